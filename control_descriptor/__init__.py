@@ -1,0 +1,1 @@
+"""Factorizations of rational matrices for python-control."""

@@ -1,0 +1,41 @@
+"""The package's exceptions and its warning; every layer may import them."""
+
+
+class ImproperSystemError(ValueError):
+    """A standard state-space form was asked of an improper system, which has none.
+
+    Examples
+    --------
+    >>> try:
+    ...     cd.dss(ct.tf("s")).A
+    ... except cd.ImproperSystemError:
+    ...     print("improper")
+    improper
+    """
+
+
+class SingularPencilError(ValueError):
+    """det(λE − A) vanishes for every λ, so the matrices define no system.
+
+    Examples
+    --------
+    >>> try:
+    ...     cd.dss(0, 1, 1, 0, E=0)
+    ... except cd.SingularPencilError:
+    ...     print("singular")
+    singular
+    """
+
+
+class AccuracyWarning(UserWarning):
+    """A result failed its own check; the message gives the measured error.
+
+    Examples
+    --------
+    To make such a result an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cd.AccuracyWarning)
+    ...     N, M = cd.nrcf(ct.tf(1, [1, -1]))
+    """

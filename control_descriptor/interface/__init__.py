@@ -1,0 +1,1 @@
+"""Top layer: python-control objects, names and messages."""

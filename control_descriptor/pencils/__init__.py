@@ -1,0 +1,1 @@
+"""Bottom layer: algorithms on bare arrays."""

@@ -1,0 +1,1 @@
+"""Middle layer: algorithms on one immutable `Realization`."""

@@ -1,0 +1,71 @@
+"""The one data type of this layer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..pencils.arrays import Array, is_identity
+
+Timebase = float | bool | None
+
+
+@dataclass(frozen=True, eq=False)
+class Realization:
+    """G(λ) = C(λE − A)⁻¹B + D, as 2-D float arrays that nobody writes to.
+
+    `dt` has python-control's meaning; None counts as continuous.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    E: Array
+    dt: Timebase
+
+    @classmethod
+    def standard(cls, A: Array, B: Array, C: Array, D: Array, dt: Timebase) -> Realization:
+        """Return the system with E = I."""
+        return cls(A, B, C, D, np.eye(len(A)), dt)
+
+    @classmethod
+    def static(cls, D: Array, dt: Timebase) -> Realization:
+        """Return the system without states."""
+        p, m = D.shape
+        return cls.standard(np.zeros((0, 0)), np.zeros((0, m)), np.zeros((p, 0)), D, dt)
+
+    @property
+    def matrices(self) -> tuple[Array, Array, Array, Array, Array]:
+        return self.A, self.B, self.C, self.D, self.E
+
+    @property
+    def order(self) -> int:
+        return len(self.A)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Numbers of outputs and of inputs."""
+        return self.D.shape[0], self.D.shape[1]
+
+    @property
+    def discrete(self) -> bool:
+        return bool(self.dt)
+
+    @cached_property
+    def is_standard(self) -> bool:
+        """Whether E is exactly the identity."""
+        return is_identity(self.E)
+
+    @property
+    def T(self) -> Realization:
+        return Realization(self.A.T, self.C.T, self.B.T, self.D.T, self.E.T, self.dt)
+
+    def select(
+        self, outputs: slice | list[int] = slice(None), inputs: slice | list[int] = slice(None)
+    ) -> Realization:
+        """Return some rows and columns of G, with the same dynamics."""
+        D = self.D[outputs][:, inputs]
+        return Realization(self.A, self.B[:, inputs], self.C[outputs], D, self.E, self.dt)

@@ -1,0 +1,182 @@
+"""Sums, products, inverses and loops of realizations, by matrix formulas alone.
+
+No function here decides a rank or removes a state. The caller sees to it that shapes and
+time bases agree; a result takes the time base of the first operand that has one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..pencils.arrays import Array
+from .realization import Realization, Timebase
+
+# An elimination that would amplify rounding errors by more than this is left undone.
+_MAX_GROWTH = 1e4
+
+
+def negate(sys: Realization) -> Realization:
+    """Return −G."""
+    return Realization(sys.A, sys.B, -sys.C, -sys.D, sys.E, sys.dt)
+
+
+def add(first: Realization, second: Realization) -> Realization:
+    """Return the sum of two systems of one shape."""
+    A, E, dt = _joint_dynamics([first, second])
+    B, C = np.vstack([first.B, second.B]), np.hstack([first.C, second.C])
+    return Realization(A, B, C, first.D + second.D, E, dt)
+
+
+def multiply(left: Realization, right: Realization) -> Realization:
+    """Return left·right; the states of `right` come first, as in python-control."""
+    A, E, _ = _joint_dynamics([right, left])
+    A[right.order :, : right.order] = left.B @ right.C
+    B, C = np.vstack([right.B, left.B @ right.D]), np.hstack([left.D @ right.C, left.C])
+    return Realization(A, B, C, left.D @ right.D, E, _timebase([left, right]))
+
+
+def hstack(systems: Sequence[Realization]) -> Realization:
+    """Return [G₁ G₂ …]."""
+    A, E, dt = _joint_dynamics(systems)
+    C, D = np.hstack([sys.C for sys in systems]), np.hstack([sys.D for sys in systems])
+    return Realization(A, _diagonal([sys.B for sys in systems]), C, D, E, dt)
+
+
+def vstack(systems: Sequence[Realization]) -> Realization:
+    """Return [G₁; G₂; …]."""
+    return hstack([sys.T for sys in systems]).T
+
+
+def append(systems: Sequence[Realization]) -> Realization:
+    """Return diag(G₁, G₂, …)."""
+    A, E, dt = _joint_dynamics(systems)
+    B, C, D = (_diagonal([getattr(sys, name) for sys in systems]) for name in "BCD")
+    return Realization(A, B, C, D, E, dt)
+
+
+def conjugate(sys: Realization) -> Realization:
+    """Return G~, which is Gᵀ(−s) or Gᵀ(1/z).
+
+    In discrete time the input w is copied into the state, so that A need not be inverted::
+
+        z [Aᵀ Cᵀ] [x]  =  [Eᵀ 0] [x]  +  [ 0] u,      y = Bᵀx + Dᵀu.
+          [0  0 ] [w]     [0  I] [w]     [−I]
+    """
+    if not sys.discrete or not sys.order:
+        return Realization(-sys.A.T, -sys.C.T, sys.B.T, sys.D.T, sys.E.T, sys.dt)
+    n, (p, m) = sys.order, sys.shape
+    E = np.vstack([np.hstack([sys.A.T, sys.C.T]), np.zeros((p, n + p))])
+    B = np.vstack([np.zeros((n, p)), -np.eye(p)])
+    C = np.hstack([sys.B.T, np.zeros((m, p))])
+    return Realization(_diagonal([sys.E.T, np.eye(p)]), B, C, sys.D.T, E, sys.dt)
+
+
+def inverse(sys: Realization) -> Realization:
+    """Return G⁻¹ of order n + m, without any arithmetic; G must be square and of full rank.
+
+    The system pencil of G is the pole pencil of its inverse::
+
+        λ [E 0] [x]  =  [A B] [x]  +  [ 0] y,      output u.
+          [0 0] [u]     [C D] [u]     [−I]
+    """
+    n, m = sys.order, sys.shape[1]
+    A, E = np.block([[sys.A, sys.B], [sys.C, sys.D]]), _diagonal([sys.E, np.zeros((m, m))])
+    B, C = np.vstack([np.zeros((n, m)), -np.eye(m)]), np.eye(m, n + m, n)
+    return Realization(A, B, C, np.zeros((m, m)), E, sys.dt)
+
+
+def compact_inverse(sys: Realization) -> Realization:
+    """Return G⁻¹ with the order and the E of G if D is safe to invert, else as `inverse`."""
+    pencil = inverse(sys)
+    compact = _eliminate_last(pencil, np.abs(sys.D))
+    # A small D swamps A in A − B·D⁻¹·C.
+    swamped = sys.A.any() and np.abs(compact.A).max() > _MAX_GROWTH * np.abs(sys.A).max()
+    return pencil if swamped else compact
+
+
+def feedback(forward: Realization, back: Realization, sign: float) -> Realization:
+    """Return (I − sign·G·K)⁻¹G; see `close_loop`."""
+    p, m = forward.shape
+    inputs = Realization.static(np.hstack([np.eye(m), sign * np.eye(m)]), None)
+    outputs = vstack([Realization.static(np.eye(p), None), back])
+    loop = multiply(outputs, multiply(forward, inputs))
+    return close_loop(loop, m)
+
+
+def lft(upper: Realization, lower: Realization, nu: int, ny: int) -> Realization:
+    """Return the star product; see `close_loop`.
+
+    The last `ny` outputs of `upper` drive the first inputs of `lower`, whose first `nu` outputs
+    drive the last inputs of `upper`.
+    """
+    both = append([upper, lower])
+    (p, m), (rows, columns) = upper.shape, both.shape
+    outputs = [*range(p - ny), *range(p + nu, rows), *range(p, p + nu), *range(p - ny, p)]
+    inputs = [*range(m - nu), *range(m + ny, columns), *range(m - nu, m + ny)]
+    return close_loop(both.select(outputs, inputs), nu + ny)
+
+
+def close_loop(sys: Realization, count: int) -> Realization:
+    """Connect the last `count` outputs to the last `count` inputs.
+
+    The loop signals w obey 0 = C₂x + D₂₁u + (D₂₂ − I)w. They are eliminated if that is safe,
+    and else stay as algebraic states. The pencil is singular if the loop is ill posed.
+    """
+    p, m = sys.shape[0] - count, sys.shape[1] - count
+    A, B, C, D, E = sys.matrices
+    closed = Realization(
+        np.block([[A, B[:, m:]], [C[p:], D[p:, m:] - np.eye(count)]]),
+        np.vstack([B[:, :m], D[p:, :m]]),
+        np.hstack([C[:p], D[:p, m:]]),
+        D[:p, :m],
+        _diagonal([E, np.zeros((count, count))]),
+        sys.dt,
+    )
+    return _eliminate_last(closed, np.abs(D[p:, m:]) + np.eye(count))
+
+
+def _eliminate_last(sys: Realization, sizes: Array) -> Realization:
+    """Solve the last equations, which are algebraic, for the last states if that is safe.
+
+    `sizes` holds the magnitudes of the terms that made up each entry of the pivot block.
+    """
+    n = sys.order - len(sizes)
+    A, B, C, D, E = sys.matrices
+    try:
+        # The spectral radius is the condition number in the best units.
+        growth = np.abs(np.linalg.eigvals(np.abs(np.linalg.inv(A[n:, n:])) @ sizes))
+    except np.linalg.LinAlgError:
+        return sys
+    if growth.max(initial=0) > _MAX_GROWTH:
+        return sys
+    solved = np.linalg.solve(A[n:, n:], np.hstack([A[n:, :n], B[n:]]))
+    F, H = solved[:, :n], solved[:, n:]
+    return Realization(
+        A[:n, :n] - A[:n, n:] @ F,
+        B[:n] - A[:n, n:] @ H,
+        C[:, :n] - C[:, n:] @ F,
+        D - C[:, n:] @ H,
+        E[:n, :n],
+        sys.dt,
+    )
+
+
+def _joint_dynamics(systems: Sequence[Realization]) -> tuple[Array, Array, Timebase]:
+    A, E = _diagonal([sys.A for sys in systems]), _diagonal([sys.E for sys in systems])
+    return A, E, _timebase(systems)
+
+
+def _timebase(systems: Sequence[Realization]) -> Timebase:
+    return next((sys.dt for sys in systems if sys.dt is not None), None)
+
+
+def _diagonal(blocks: Sequence[Array]) -> Array:
+    """Return the block diagonal matrix; SciPy's takes ten times as long on small blocks."""
+    M = np.zeros((sum(b.shape[0] for b in blocks), sum(b.shape[1] for b in blocks)))
+    row = column = 0
+    for block in blocks:
+        M[row : row + block.shape[0], column : column + block.shape[1]] = block
+        row, column = row + block.shape[0], column + block.shape[1]
+    return M

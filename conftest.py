@@ -1,0 +1,20 @@
+"""Settings shared by the tests and the doctests."""
+
+import control as ct
+import matplotlib
+import numpy as np
+import pytest
+
+import control_descriptor as cd
+
+matplotlib.use("Agg")
+
+
+def pytest_configure(config):
+    # Not in setup.cfg: pytest reads that before the checkout is on the import path.
+    config.addinivalue_line("filterwarnings", "error::control_descriptor.errors.AccuracyWarning")
+
+
+@pytest.fixture(autouse=True)
+def _doctest_names(doctest_namespace):
+    doctest_namespace.update(np=np, ct=ct, cd=cd)

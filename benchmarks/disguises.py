@@ -58,7 +58,7 @@ def change_realization(case: Case, rng: np.random.Generator) -> Case:
             taken = np.append(taken, np.linalg.eigvals(block))
             model = _with_unobservable(model, rate * block, e * np.eye(len(block)), rate, rng)
         if not finite_only:
-            k = rng.integers(1, 4)
+            k = int(rng.integers(1, 4))
             model = _with_unobservable(model, a * np.eye(k), e * np.eye(k, k=1), rate, rng)
         model = model.T
     if finite_only:

@@ -97,7 +97,7 @@ def checks_for(case: Case) -> dict[str, Check]:
     return checks
 
 
-def range_error(case: Case, R: Model, X: Model, region: str = "none") -> float:
+def range_error(case: Case, R: Model, X: Model, *, region: str = "none") -> float:
     """Judge G = R·X, with R stable and of least degree for the zeros in a region."""
     expect("rank", R.D.shape[1], case.rank)
     _require_stable("R", R, case.dt)
@@ -131,7 +131,7 @@ def coprime_error(case: Case, N: Model, M: Model) -> float:
     _require_stable("M", M, case.dt)
     if case.expected:
         expect("order of M", M.order, case.expected.degree)
-    errors = []
+    errors: list[Any] = []
     for x, g, scale in zip(case.points, case.values, case.scales, strict=True):
         n, m = N(x), M(x)
         errors += [norm(g @ m - n) / max(norm(g), min(scale, 1))]
@@ -205,7 +205,7 @@ def _duals(systems: Any) -> list[Model]:
 
 def _zero_split(region: str, case: Case, G: Any) -> float:
     R, X = _models(G.range_factorization(region))
-    return range_error(case, R, X, region)
+    return range_error(case, R, X, region=region)
 
 
 def _structure(case: Case, G: Any) -> float:

@@ -87,7 +87,7 @@ def boundary_poles(rng: np.random.Generator) -> Case:
 
 
 def _pick(rng: np.random.Generator, items: Sequence[Item]) -> Item:
-    return items[rng.integers(len(items))]
+    return items[int(rng.integers(len(items)))]
 
 
 def _boundary_factors(rng: np.random.Generator, dt: int) -> Factors:

@@ -1,0 +1,159 @@
+"""Score the package on systems of known structure, beside SLICOT, or on your own plants.
+
+Run `python -m benchmarks.accuracy` in a checkout. The exit status is 1 if anything misses.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from . import slicot
+from .cases import FAMILIES, make_case, seeded
+from .disguises import DISGUISES
+from .judge import BOUND, expect, factor_degrees, failure, judge, to_system
+from .model import Case
+from .plants import plant_case, read_plant
+
+ROW = "{:<16}{:>7}{:>12}{:>12}{:>12}{:>10}"
+
+
+def score_families(families: Sequence[str], seeds: range, bound: float, verbose: bool) -> int:
+    """Print a row of scores for each family; return the number of cases missed."""
+    print(ROW.format("", "", "ours:", "ours:", "SLICOT:", ""))
+    print(ROW.format("family", "cases", "all checks", "structure", "structure", "seconds"))
+    missed = 0
+    for family in families:
+        start = time.perf_counter()
+        right = structure = rival = 0
+        for seed in seeds:
+            case = make_case(family, seed)
+            misses = judge(case, bound)
+            right += not misses
+            structure += not misses.keys() & {"dss", "structure"}
+            rival += slicot.is_right(case)
+            if verbose:
+                _print_misses(f"{family} {seed}", misses, case.description)
+        seconds = f"{time.perf_counter() - start:.1f}"
+        print(ROW.format(family, len(seeds), right, structure, rival, seconds), flush=True)
+        missed += len(seeds) - right
+    return missed
+
+
+def score_plants(paths: Sequence[Path], seeds: range, bound: float, verbose: bool) -> int:
+    """Print a row for each plant, disguised once for each seed; return the number of misses."""
+    missed = 0
+    for path in paths:
+        start = time.perf_counter()
+        try:
+            plant = plant_case(path.stem, *read_plant(path))
+        except Exception as fault:
+            print(f"{path.stem:<28}cannot be used: {fault}", flush=True)
+            missed += 1
+            continue
+        misses = judge(plant, bound)
+        cells = [f"as given: {', '.join(misses) or 'right'}"]
+        missed += bool(misses)
+        if verbose:
+            _print_misses(path.stem, misses, "as given")
+        if seeds:
+            scores = _score_disguises(plant, seeds, bound, verbose)
+            cells += [f"{name}: {right}/{total}" for name, (right, total) in scores.items()]
+            missed += sum(total - right for right, total in scores.values())
+        size, seconds = f"{plant.model.order:>5} states", time.perf_counter() - start
+        print(f"{path.stem:<28}{size}  {'  '.join(cells)}  ({seconds:.1f} s)", flush=True)
+    return missed
+
+
+def disguised_plant(plant: Case, disguise: str, seed: int) -> Case:
+    """Return a plant as `--disguise` presents it."""
+    return DISGUISES[disguise](plant, seeded(disguise, seed))
+
+
+def _score_disguises(
+    plant: Case, seeds: range, bound: float, verbose: bool
+) -> dict[str, tuple[int, int]]:
+    """Return, for each disguise, how many copies were right and how many could be judged."""
+    degrees: dict[str, int] = {}
+
+    def same_degrees(case: Case) -> float:
+        for name, found in factor_degrees(to_system(case)).items():
+            expect(name, found, degrees.setdefault(name, found))
+        return 0.0
+
+    if failure(lambda: same_degrees(plant), may_warn=True):
+        return dict.fromkeys(DISGUISES, (0, len(seeds)))
+
+    def misses_of(case: Case) -> dict[str, str]:
+        reason = failure(lambda: same_degrees(case), may_warn=True)
+        return judge(case, bound) | ({"degrees": reason} if reason else {})
+
+    scores = {}
+    for name in DISGUISES:
+        right = total = 0
+        for seed in seeds:
+            case, label = disguised_plant(plant, name, seed), f"{plant.description} {name} {seed}"
+            if (error := case.data_error()) > bound / 10:
+                print(f"  {label}: not judged, as the disguise itself moves G by {error:.0e}")
+                continue
+            misses = misses_of(case)
+            right, total = right + (not misses), total + 1
+            if verbose:
+                _print_misses(label, misses, case.description)
+        scores[name] = right, total
+    return scores
+
+
+def _print_misses(label: str, misses: dict[str, str], description: str) -> None:
+    for check, reason in misses.items():
+        print(f"  {label} {check}: {reason} [{description}]", flush=True)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
+    add = parser.add_argument
+    add("--count", type=int, help="cases for each family (60), or for each plant and disguise (1)")
+    add("--seed", type=int, default=0, help="the first seed (0)")
+    add("--family", action="extend", nargs="+", choices=FAMILIES, help="these families only")
+    add("--bound", type=float, default=BOUND, help=f"the largest relative error ({BOUND:g})")
+    add("--verbose", action="store_true", help="print a line for each miss")
+    add(
+        "--plants",
+        type=Path,
+        nargs="+",
+        metavar="FOLDER",
+        help="judge these .mat files or folders of them, with A, B, C and optionally D, E, dt; "
+        "families then run only if named",
+    )
+    add("--disguise", action="store_true", help="also change each plant's units and realization")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if options.seed < 0 or (options.count is not None and options.count < 1):
+        parser.error("--seed must be at least 0 and --count at least 1")
+    if options.disguise and not options.plants:
+        parser.error("--disguise needs --plants")
+    paths = []
+    for path in options.plants or []:
+        found = [path] if path.is_file() else sorted(path.glob("*.mat"))
+        if not found:
+            parser.error(f"no .mat file at {path}")
+        paths += found
+
+    first, settings = options.seed, (options.bound, options.verbose)
+    missed = 0
+    if options.family or not paths:
+        seeds = range(first, first + (options.count or 60))
+        missed += score_families(options.family or list(FAMILIES), seeds, *settings)
+    copies = (options.count or 1) if options.disguise else 0
+    missed += score_plants(paths, range(first, first + copies), *settings)
+    print(f"{missed} missed")
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,75 @@
+"""The plants that are timed, and the hand-written factorizations that they are timed against."""
+
+from typing import Any
+
+import control as ct
+import numpy as np
+import scipy.linalg
+
+from .model import Array, Model, random_rotation
+
+INPUTS = 5
+TALL_OUTPUTS = 8
+ALGEBRAIC_STATES = 5
+
+
+def square(n: int, outputs: int = INPUTS) -> Model:
+    """Return a dense random plant with a few unstable poles."""
+    normal = np.random.default_rng(n).standard_normal
+    A = normal((n, n)) / np.sqrt(n) - 0.9 * np.eye(n)
+    B, C = normal((n, INPUTS)), normal((outputs, n)) / np.sqrt(n)
+    return Model(A, B, C, normal((outputs, INPUTS)), np.eye(n))
+
+
+def tall(n: int) -> Model:
+    return square(n, TALL_OUTPUTS)
+
+
+def singular(n: int) -> Model:
+    """Return the square plant with algebraic states coupled to it, rows and columns rotated."""
+    rng, k = np.random.default_rng([n, 1]), ALGEBRAIC_STATES
+    normal = rng.standard_normal
+    A, B, C, D, E = square(n)
+    model = Model(
+        np.block([[A, normal((n, k)) / np.sqrt(n)], [normal((k, n)) / np.sqrt(n), -np.eye(k)]]),
+        np.vstack([B, normal((k, INPUTS))]),
+        np.hstack([C, normal((INPUTS, k)) / np.sqrt(n)]),
+        D,
+        scipy.linalg.block_diag(E, np.zeros((k, k))),
+    )
+    return model.transformed(random_rotation(rng, n + k), random_rotation(rng, n + k))
+
+
+def chain(n: int) -> Model:
+    """Return a one-input chain of n states, of relative degree n.
+
+    Neighbours exchange energy without loss and each state leaks a little, so the gain
+    from end to end does not underflow, as it would in a chain of lags.
+    """
+    identity = np.eye(n)
+    A = np.eye(n, k=-1) - np.eye(n, k=1) - identity / n
+    return Model(A, identity[:, :1], identity[-1:], np.zeros((1, 1)), identity)
+
+
+def nrcf_by_care(model: Model) -> tuple[Any, Any]:
+    """Return N and M from `control.care`, with the cross term folded into A and Q."""
+    A, B, C, D, _ = model
+    R, S = np.eye(B.shape[1]) + D.T @ D, C.T @ D
+    cross = np.linalg.solve(R, S.T)
+    Q = C.T @ C - S @ cross
+    gain = ct.care(A - B @ cross, B, (Q + Q.T) / 2, R, method="slycot")[2]
+    return _factors(model, R, gain + cross)
+
+
+def nrcf_by_lqr(model: Model) -> tuple[Any, Any]:
+    """Return N and M from `control.lqr` with a cross term."""
+    A, B, C, D, _ = model
+    R = np.eye(B.shape[1]) + D.T @ D
+    return _factors(model, R, ct.lqr(A, B, C.T @ C, R, C.T @ D)[0])
+
+
+def _factors(model: Model, R: Array, gain: Array) -> tuple[Any, Any]:
+    A, B, C, D, _ = model
+    W = np.linalg.inv(np.linalg.cholesky(R)).T
+    A, B = A - B @ gain, B @ W
+    return ct.ss(A, B, C - D @ gain, D @ W), ct.ss(A, B, -gain, W)

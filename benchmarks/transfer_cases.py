@@ -74,7 +74,14 @@ def near_boundary(rng: np.random.Generator) -> Case:
     factor, other = _boundary_factors(rng, dt)[:2]
     multiplicity = _pick(rng, [0, 0, 1, 2])
     f = _pushed_outside(factor, dt) * polynomial(other) ** multiplicity
-    return _system_with(rng, dt, f, f"with zeros just outside {factor}, on {other}^{multiplicity}")
+    note = f"with zeros just outside {factor}, on {other}^{multiplicity}"
+    while True:
+        case = _system_with(rng, dt, f, note)
+        # By chance a second zero can fall on the boundary next to it. Rounding splits a
+        # double zero almost as far, so such a pair cannot be told from one.
+        zeros = case.expected.zeros if case.expected else np.zeros(0)
+        if np.sum(np.abs(zeros - np.roots(factor)[0]) < 1e-3) == 1:
+            return case
 
 
 def boundary_poles(rng: np.random.Generator) -> Case:

@@ -1,0 +1,153 @@
+"""Diagonal scalings that undo a choice of units."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .arrays import Array, power_of_two
+
+
+def balance_pencil(
+    S: Array, E: Array, junk: float, free_frequency: bool
+) -> tuple[Array, Array, float]:
+    """Return row scales, column scales and a frequency ω that even out the pencil S − ωE.
+
+    E is the leading square block of the λ part. The scaling minimizes the sum of x² − log x²
+    over the nonzero entries x. That is convex, so the result does not depend on the units of
+    the data. It holds the links of a chain near 1, which a norm alone would shrink to nothing,
+    and a tiny entry pulls no harder than any other.
+    """
+    unit = float(np.abs(S).max(initial=0.0)) or 1.0
+    unit_E = (float(np.abs(E).max(initial=0.0)) or 1.0) if free_frequency else unit
+    P, Q = (S / unit) ** 2, (E / unit_E) ** 2
+    trusted = _trusted(P, junk), _trusted(Q, junk)
+    u, v, w = _Equilibration(*trusted, free_frequency).solve()
+    n = len(E)
+    if trusted[0] is not P or trusted[1] is not Q:
+        doubted = u @ (P - trusted[0]) @ v + w * u[:n] @ (Q - trusted[1]) @ v[:n]
+        # Entries that the scaling of the others makes significant were no junk.
+        if doubted > 1e-16:
+            u, v, w = _Equilibration(P, Q, free_frequency).solve()
+    return np.sqrt(u) / unit, np.sqrt(v), float(np.sqrt(w) * unit / unit_E)
+
+
+def balance_matrix(M: Array) -> Array:
+    """Return the powers of two t for which M·t / t[:, None] has even row and column norms."""
+    return lapack.dgebal(M, scale=1, permute=0)[3] if M.size else np.ones(0)
+
+
+def equilibrate(M: Array, sweeps: int = 4) -> tuple[Array, Array]:
+    """Return powers of two that bring the largest entry of each row and column near 1."""
+    M, rows, columns = np.abs(M), np.ones(M.shape[0]), np.ones(M.shape[1])
+    for _ in range(sweeps):
+        scaled = M * rows[:, None] * columns
+        rows /= power_of_two(np.sqrt(scaled.max(axis=1, initial=0.0)))
+        columns /= power_of_two(np.sqrt(scaled.max(axis=0, initial=0.0)))
+    return rows, columns
+
+
+def _trusted(squares: Array, junk: float) -> Array:
+    """Drop the entries that look like rounding errors of their row and of their column."""
+    if not squares.size:
+        return squares
+    level = junk**2 * np.minimum.outer(squares.max(axis=1), squares.max(axis=0))
+    doubted = (squares < level) & (squares > 0)
+    return np.where(doubted, 0.0, squares) if doubted.any() else squares
+
+
+class _Equilibration:
+    """Finds u, v, w such that uᵢ·(P + wQ)ᵢⱼ·vⱼ has the row and column sums of its pattern."""
+
+    def __init__(self, P: Array, Q: Array, free: bool) -> None:
+        n = len(Q)
+        self.P, self.Q = P, np.zeros(P.shape)
+        self.Q[:n, :n] = Q
+        # A and E get the same total weight, although E may be much sparser.
+        weight = max(np.count_nonzero(P[:n, :n]) / max(np.count_nonzero(Q), 1), 1.0)
+        self.patterns = (P > 0).astype(float), weight * (self.Q > 0)
+        self.targets = self._sums(*self.patterns)
+        self.free = free and Q.any()
+        self.dense = np.count_nonzero(P[:n, :n]) > 0.8 * n * n
+        self.cuts = np.cumsum(P.shape)
+
+    def solve(self) -> tuple[Array, Array, float]:
+        x = np.zeros(len(self.targets))
+        if self.dense:
+            for _ in range(12):
+                if self._sweep(x) < 0.05:
+                    return self._factors(x)
+        else:
+            x = self._least_squares()
+        for _ in range(60):
+            self._sweep(x)
+            parts = self._scaled(x)
+            step = self._newton(*parts, self.targets - self._sums(*parts))
+            longest = np.abs(step).max()
+            x += self._damped(x, step * min(1.0, 20 / max(longest, 1.0)))
+            if longest < 0.2:
+                break
+        return self._factors(x)
+
+    def _least_squares(self) -> Array:
+        """Fit the logarithms of the entries: a start that is free of units."""
+        logs = [
+            pattern * np.log(np.where(M > 0, M, 1.0) / np.maximum(pattern, 1.0))
+            for M, pattern in zip((self.P, self.Q), self.patterns, strict=True)
+        ]
+        return np.clip(self._newton(*self.patterns, -self._sums(*logs)), -200, 200)
+
+    def _sweep(self, x: Array) -> float:
+        """Meet the row, column and frequency sums in turn; return the largest change."""
+        before, (rows, columns) = x.copy(), self.cuts
+        u, v, w = self._factors(x)
+        u = _ratio(self.targets[:rows], self.P @ v + w * (self.Q @ v))
+        weighted = u @ self.Q
+        v = _ratio(self.targets[rows:columns], u @ self.P + w * weighted)
+        x[:columns] = np.log(np.append(u, v))
+        if self.free:
+            x[-1] = np.log(self.targets[-1] / (weighted @ v))
+        return float(np.abs(x - before).max())
+
+    def _newton(self, P: Array, Q: Array, right: Array) -> Array:
+        """Solve with the Hessian at the scaled entries P and Q, by eliminating the rows."""
+        rows = len(P)
+        # The ridge settles the scalings that change no entry.
+        diagonal = self._sums(P, Q) + 1e-9 * (self.targets + 1)
+        diagonal[-1] += 1e-6 if self.free else 1e100
+        coupling = np.column_stack([P + Q, Q.sum(axis=1)])
+        reduced = coupling / diagonal[:rows, None]
+        H = np.diag(diagonal[rows:])
+        H[-1, :-1] = H[:-1, -1] = Q.sum(axis=0)
+        tail = np.linalg.solve(H - coupling.T @ reduced, right[rows:] - right[:rows] @ reduced)
+        return np.append(right[:rows] / diagonal[:rows] - reduced @ tail, tail)
+
+    def _damped(self, x: Array, step: Array) -> Array:
+        cost = self._cost(x)
+        for _ in range(20):
+            if self._cost(x + step) <= cost:
+                break
+            step = step / 2
+        return step
+
+    def _cost(self, x: Array) -> float:
+        with np.errstate(all="ignore"):
+            u, v, w = self._factors(x)
+            return float(u @ self.P @ v + w * (u @ self.Q @ v) - self.targets @ x)
+
+    def _factors(self, x: Array) -> tuple[Array, Array, float]:
+        u, v, w = np.split(np.exp(x), self.cuts)
+        return u, v, float(w[0])
+
+    def _scaled(self, x: Array) -> tuple[Array, Array]:
+        u, v, w = self._factors(x)
+        return u[:, None] * self.P * v, (w * u)[:, None] * self.Q * v
+
+    @staticmethod
+    def _sums(P: Array, Q: Array) -> Array:
+        both = P + Q
+        return np.concatenate([both.sum(axis=1), both.sum(axis=0), [Q.sum()]])
+
+
+def _ratio(targets: Array, sums: Array) -> Array:
+    return np.divide(targets, sums, out=np.ones(len(sums)), where=sums > 0)

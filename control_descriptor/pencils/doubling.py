@@ -1,0 +1,59 @@
+"""Structure-preserving doubling: a Riccati equation by matrix products alone.
+
+Only NumPy is called here, since alternating between two BLAS libraries makes their thread
+pools compete.
+"""
+
+import numpy as np
+
+from .arrays import EPS, Array
+
+
+def double(A: Array, B: Array, C: Array, limit: int) -> tuple[Array, float]:
+    """Solve X = CᵀC + AᵀX(I + BBᵀX)⁻¹A, for a stabilizable and detectable (A, B, C).
+
+    Each step squares the closed loop, so convergence proves its stability. Returns X and a
+    growth factor, which reaches about 1/eps if an unstable mode is hidden up to rounding.
+    """
+    n, steps = len(A), 0
+    inputs, outputs = np.vdot(B, B), np.vdot(C, C)
+    with np.errstate(all="ignore"):
+        while n > 64 and max(B.shape[1], len(C)) < n / 3 and _running(A, steps, limit):
+            A, B, C = _factored_step(A, B, C)
+            steps += 1
+        G, H, identity = B @ B.T, C.T @ C, np.eye(n)
+        while _running(A, steps, limit):
+            W = np.linalg.inv(identity + G @ H)
+            WA = W @ A
+            A, G, H = A @ WA, G + A @ W @ G @ A.T, H + A.T @ H @ WA
+            steps += 1
+    return H, float(2.0**steps * max(np.trace(G) * outputs, np.trace(H) * inputs))
+
+
+def _running(A: Array, steps: int, limit: int) -> bool:
+    """Whether another step is due. The error of X is of the order of ‖A‖²."""
+    square = np.vdot(A, A)
+    if square < EPS:
+        return False
+    if steps == limit or not square < 1e60:
+        raise np.linalg.LinAlgError("doubling did not converge")
+    return True
+
+
+def _factored_step(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+    """Take one step on the factors of G = BBᵀ and H = CᵀC, while their rank is low."""
+    K = C @ B
+    right = np.linalg.inv(np.linalg.cholesky(np.eye(K.shape[1]) + K.T @ K)).T
+    left = np.linalg.inv(np.linalg.cholesky(np.eye(len(K)) + K @ K.T))
+    AB, CA = A @ (B @ right), C @ A
+    square = A @ A
+    square -= AB @ ((K @ right).T @ CA)
+    return square, _thinned(np.hstack([B, AB])), _thinned(np.vstack([C, left @ CA]).T).T
+
+
+def _thinned(B: Array) -> Array:
+    """Drop the directions that add less than rounding to BBᵀ."""
+    if B.shape[1] < 32:
+        return B
+    values, vectors = np.linalg.eigh(B.T @ B)
+    return B @ vectors[:, values > EPS * values[-1]]

@@ -1,0 +1,83 @@
+"""Unobservable subspaces by a test per eigenvalue, which needs no long staircase."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .arrays import Array, generic, size
+from .clusters import clusters
+from .orthogonal import split
+from .rank import Policy
+from .spectrum import Spectrum
+from .staircase import staircase
+
+
+def unobservable(
+    spectrum: Spectrum, C: Array, policy: Policy, what: str,
+    *, scale: float = 1.0, drift: float = 0.0, among: Array | None = None,
+) -> Array:
+    """Return an orthonormal basis of the largest invariant subspace in the kernel of C.
+
+    A simple eigenvalue belongs to it if C annihilates its eigenvector. A cluster gets a
+    staircase inside its own invariant subspace. `scale` is the size of the data that C came
+    from and `drift` its relative error; `among` marks the eigenvalues that matter.
+    """
+    n = len(spectrum.T)
+    among = np.ones(n, bool) if among is None else among
+    if not among.any():
+        return np.zeros((n, 0))
+    C = C / (max(size(C), scale) or 1.0)
+    noise = policy.noise + drift
+    if size(C) <= policy.noise:
+        return np.eye(n)
+    hidden, simple, parts = np.zeros(n, bool), among | among[spectrum.partners], []
+    for group in clusters(spectrum, policy.separation):
+        select = np.zeros(n, bool)
+        select[group] = select[spectrum.partners[group]] = True
+        # A cluster and its conjugate are done together, once.
+        if (simple & select).any():
+            part = _in_cluster(spectrum, select, C, policy, noise)
+            if part.shape[1] == np.count_nonzero(select):
+                hidden |= select
+            else:
+                parts.append(part)
+        simple &= ~select
+    indices = np.flatnonzero(simple & (spectrum.values.imag >= 0))
+    hidden[indices] = _unseen(spectrum, indices, C, policy, noise, what)
+    hidden |= hidden[spectrum.partners]
+    whole = spectrum.subspace(hidden)
+    return split(np.hstack([whole, *parts]))[0] if parts else whole
+
+
+def _unseen(
+    spectrum: Spectrum, indices: Array, C: Array, policy: Policy, noise: float, what: str
+) -> Array:
+    """Tell for some simple eigenvalues whether C annihilates their eigenvectors."""
+    vectors = spectrum.vectors[:, indices]
+    seen = np.linalg.norm(spectrum.rotate(C @ spectrum.Z) @ vectors, axis=0)
+    seen /= np.linalg.norm(vectors, axis=0)
+    errors = np.full(len(indices), noise)
+    doubtful = (seen > noise) & (seen <= policy.ceiling)
+    if doubtful.any():
+        growth = spectrum.sensitivities(generic(len(C)) @ C, indices[doubtful])
+        errors[doubtful] = policy.drift(noise * (1 + spectrum.scale * growth))
+    return policy.negligible(seen, errors, what)
+
+
+def _in_cluster(spectrum: Spectrum, select: Array, C: Array, policy: Policy, noise: float) -> Array:
+    """Return the unobservable part of the invariant subspace of one cluster."""
+    T, Z = spectrum.reorder(select)
+    n, k = len(T), np.count_nonzero(select)
+    C, block, growth = C @ Z, T[:k, :k], 0.0
+    if k < n:
+        # An error Δ below the block changes C1 by C2·X, where T22·X − X·T11 = Δ.
+        probe = C[:, k:].T @ generic(len(C), k)
+        X, factor, _ = lapack.dtrsyl(T[k:, k:], block, probe, trana="T", tranb="T", isgn=-1)
+        growth = spectrum.scale * size(X) / max(factor, 1e-300)
+    stairs = staircase(
+        (block - np.trace(block) / k * np.eye(k)).T, C[:, :k].T * spectrum.scale,
+        np.zeros((0, k)), np.zeros((0, len(C))), np.eye(k), policy,
+        scale=spectrum.scale, error=spectrum.scale * float(policy.drift(noise * (1 + growth))),
+    )
+    return Z[:, :k] @ stairs.rows

@@ -1,0 +1,36 @@
+"""The stability region of both time bases. Its boundary counts as stable."""
+
+import numpy as np
+
+from .arrays import EPS, Array
+
+
+def instability(values: Array, discrete: bool) -> Array:
+    """Return signed distances to the boundary: positive outside, negative inside."""
+    return np.abs(values) - 1 if discrete else np.real(values)
+
+
+def is_stable(A: Array, discrete: bool) -> bool:
+    """Whether all eigenvalues of A lie strictly inside."""
+    return bool(np.all(instability(np.linalg.eigvals(A), discrete) < 0))
+
+
+def onto_boundary(values: Array, discrete: bool) -> Array:
+    """Return the nearest boundary points, never rounded to the unstable side."""
+    if not discrete:
+        return 1j * np.imag(values)
+    points = values / np.abs(values)
+    return np.where(np.abs(points) > 1, points * (1 - 2 * EPS), points)
+
+
+def boundary_points(frequencies: Array, discrete: bool) -> Array:
+    """Return the boundary points of some frequencies, in radians per unit time or sample."""
+    return np.exp(1j * frequencies) if discrete else 1j * frequencies
+
+
+def mirror(values: Array, margins: Array | float, discrete: bool) -> Array:
+    """Reflect points at the boundary, and keep them at least `margins` away from it."""
+    if discrete:
+        radii = np.abs(values)
+        return values / radii * np.minimum(np.minimum(radii, 1 / radii), 1 / (1 + margins))
+    return 1j * np.imag(values) - np.maximum(np.abs(np.real(values)), margins)

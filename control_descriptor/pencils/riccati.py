@@ -1,0 +1,237 @@
+"""The state feedback and input map that make a system inner."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+from slycot import sb03md57
+from slycot.exceptions import SlycotArithmeticError, SlycotResultWarning
+
+from .arrays import EPS, Array, power_of_two, size
+from .balance import balance_matrix
+from .cayley import to_discrete, within_disc
+from .doubling import double
+from .region import is_stable
+
+logger = logging.getLogger(__name__)
+
+# Below this order one Schur form is as quick as doubling, and more accurate.
+_SMALL = 40
+
+
+@dataclass(frozen=True)
+class Solution:
+    """With u = F·x + root⁻¹·v the system is inner from v; X is its observability Gramian.
+
+    `residual` is the relative defect in that Gramian's equation.
+    """
+
+    X: Array
+    F: Array
+    root: Array
+    residual: float
+
+
+@dataclass(frozen=True)
+class Riccati:
+    """Minimize ‖Cx + Du‖ over the inputs that stabilize a system without boundary zeros.
+
+    D has full column rank, except in discrete time, where it may be singular.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    discrete: bool
+
+    def solutions(self, detectable: bool) -> Iterator[Solution]:
+        """Yield stabilizing solutions, each by a slower and more careful method than the last.
+
+        `detectable` says that the system has no unstable zero, which doubling needs.
+        """
+        if not self.A.size:
+            yield self._complete(self.A)
+            return
+        problem, scales = self._balanced()
+        methods: list[Callable[[], Array]] = [problem._by_pencil]
+        if not self.discrete:
+            methods.insert(0, problem._by_hamiltonian)
+        if detectable:
+            methods.insert(0 if len(self.A) > _SMALL else len(methods), problem._by_doubling)
+        for method in methods:
+            logger.info("Riccati equation of order %d, %s", len(self.A), method.__name__)
+            try:
+                solution = problem._complete(method())
+                # Doubling converges only to the stabilizing solution.
+                if method == problem._by_doubling and solution.residual < 1e3 * EPS:
+                    yield _unscaled(solution, scales)
+                solution = problem._refined(solution)
+                if is_stable(problem.A + problem.B @ solution.F, self.discrete):
+                    yield _unscaled(solution, scales)
+            except np.linalg.LinAlgError as failure:
+                logger.info("that method failed: %s", failure)
+
+    def certified_solution(self) -> Solution | None:
+        """Solve by doubling, if that also proves that no unstable mode is hidden.
+
+        Such a mode would make the solution, or that of the dual equation, as large as rounding
+        lets it be.
+        """
+        problem, scales = self._balanced()
+        try:
+            X, growth = double(*problem._symplectic(), limit=24)
+            solution = problem._complete(X)
+        except np.linalg.LinAlgError:
+            return None
+        logger.debug("doubling: growth %.1e, residual %.1e", growth, solution.residual)
+        return _unscaled(solution, scales) if growth < 1e13 else None
+
+    def _balanced(self) -> tuple[Riccati, Array]:
+        """Scale the states so as to balance the Hamiltonian matrix."""
+        try:
+            A, B, C = _folded(self.A, self.B, self.C, self.D) if not self.discrete else (
+                self._symplectic()
+            )
+        except np.linalg.LinAlgError:
+            return self, np.ones(len(self.A))
+        n, H = len(A), _hamiltonian(A, B, C)
+        np.fill_diagonal(H, 0.0 if self.discrete else H.diagonal())
+        scales = balance_matrix(H)
+        t = power_of_two(np.sqrt(scales[:n] / scales[n:]))
+        A, B, C = self.A * t / t[:, None], self.B / t[:, None], self.C * t
+        return Riccati(A, B, C, self.D, self.discrete), t
+
+    def _symplectic(self) -> tuple[Array, Array, Array]:
+        """Return a discrete problem with the same X, no cross term and unit input weight.
+
+        A change of variable moves an unstable point to infinity, where the gain has full rank.
+        """
+        A, B, C, D = self.A, self.B, self.C, self.D
+        if self.discrete:
+            return _folded(*within_disc(A, B, C, D, 0.317))
+        rates = np.sqrt(np.einsum("ij,ij->i", A, A))
+        rates = rates[rates > 0]
+        shift = 0.873 * np.exp(np.log(rates).mean()) if rates.size else 1.0
+        return _folded(*to_discrete(A, B, C, D, shift))
+
+    def _by_doubling(self) -> Array:
+        return double(*self._symplectic(), limit=64)[0]
+
+    def _by_hamiltonian(self) -> Array:
+        n = len(self.A)
+        A, B, C = _folded(self.A, self.B, self.C, self.D)
+        if not C.any():
+            # Without a state weight, one Lyapunov equation of half the order does it.
+            return np.linalg.inv(_lyapunov(A.T, -B @ B.T, discrete=False))
+        _, Z, count = scipy.linalg.schur(_hamiltonian(A, B, C), sort="lhp")
+        if count != n:
+            raise np.linalg.LinAlgError("the Hamiltonian has eigenvalues on the boundary")
+        return np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T)
+
+    def _by_pencil(self) -> Array:
+        """Solve by QZ on the extended pencil, which inverts neither D nor DᵀD."""
+        A, B, C, D = self.A, self.B, self.C, self.D
+        n, m, p = len(A), D.shape[1], len(D)
+        # Unknowns: x, the costate, u, and y = Cx + Du, so that nothing is squared.
+        x, c, u, y = (slice(a, a + k) for a, k in ((0, n), (n, n), (2 * n, m), (2 * n + m, p)))
+        H, J = np.zeros((2, 2 * n + m + p, 2 * n + m + p))
+        H[x, x], H[x, u], J[x, x] = A, B, np.eye(n)
+        H[c, y], H[u, y], H[y, x], H[y, u], H[y, y] = -C.T, D.T, C, D, -np.eye(p)
+        if self.discrete:
+            H[c, c], J[c, c], J[u, c] = np.eye(n), A.T, -B.T
+        else:
+            H[c, c], H[u, c], J[c, c] = -A.T, B.T, np.eye(n)
+        Q = scipy.linalg.qr(H[:, 2 * n :])[0][:, m + p :]
+        try:
+            Z = scipy.linalg.ordqz(
+                Q.T @ H[:, : 2 * n], Q.T @ J[:, : 2 * n], sort="iuc" if self.discrete else "lhp"
+            )[5]
+        except ValueError as failure:
+            raise np.linalg.LinAlgError(str(failure)) from failure
+        return np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T)
+
+    def _complete(self, X: Array) -> Solution:
+        """Derive the feedback and the residual from X."""
+        if not np.isfinite(X).all():
+            raise np.linalg.LinAlgError("the solution overflowed")
+        A, B, C, D, X = self.A, self.B, self.C, self.D, (X + X.T) / 2
+        XB = X @ B
+        if self.discrete:
+            root = np.linalg.cholesky(D.T @ D + B.T @ XB).T
+            K = np.linalg.solve(root.T, D.T @ C + XB.T @ A)
+        else:
+            Q, root = _positive_qr(D)
+            K = Q.T @ C + np.linalg.solve(root.T, XB.T)
+        F = -np.linalg.solve(root, K)
+        defect, bound = self._defect(X, F)
+        return Solution(X, F, root, size(defect) / (bound or 1.0))
+
+    def _defect(self, X: Array, F: Array) -> tuple[Array, float]:
+        """Return the residual of the closed loop's Lyapunov equation, and its terms' size."""
+        A, C = self.A + self.B @ F, self.C + self.D @ F
+        XA, Q = X @ A, C.T @ C
+        if self.discrete:
+            return A.T @ XA - X + Q, size(X) + size(Q)
+        return XA + XA.T + Q, size(XA) + size(Q)
+
+    def _refined(self, solution: Solution) -> Solution:
+        """Take Newton steps while they pay."""
+        last = np.inf
+        for _ in range(12):
+            defect, _ = self._defect(solution.X, solution.F)
+            try:
+                step = _lyapunov(self.A + self.B @ solution.F, defect, self.discrete)
+                candidate = self._complete(solution.X + step)
+            except np.linalg.LinAlgError:
+                break
+            change = size(step) / (size(solution.X) or 1.0)
+            if change > 0.7 * last and candidate.residual > 0.7 * solution.residual:
+                break
+            solution, last = candidate, change
+            if change < 1e-10:
+                break
+        return solution
+
+
+def _unscaled(solution: Solution, t: Array) -> Solution:
+    return replace(solution, X=solution.X / t / t[:, None], F=solution.F / t)
+
+
+def _positive_qr(D: Array) -> tuple[Array, Array]:
+    """Return D = Q·R with a positive diagonal. Large rows go first, to spare the small ones."""
+    order = np.argsort(-np.abs(D).max(axis=1, initial=0.0), kind="stable")
+    Q, R = np.linalg.qr(D[order])
+    signs = np.where(R.diagonal() < 0, -1.0, 1.0)
+    return Q[np.argsort(order)] * signs, R * signs[:, None]
+
+
+def _folded(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Array]:
+    """Fold the cross term and the input weight into A, B and C."""
+    Q, R = _positive_qr(D)
+    B, cross = np.linalg.solve(R.T, B.T).T, Q.T @ C
+    return A - B @ cross, B, C - Q @ cross if len(Q) > len(R) else C[:0]
+
+
+def _hamiltonian(A: Array, B: Array, C: Array) -> Array:
+    n = len(A)
+    H = np.empty((2 * n, 2 * n), order="F")
+    H[:n, :n], H[:n, n:], H[n:, :n], H[n:, n:] = A, -B @ B.T, -C.T @ C, -A.T
+    return H
+
+
+def _lyapunov(A: Array, Q: Array, discrete: bool) -> Array:
+    """Solve AᵀX + XA + Q = 0, or AᵀXA − X + Q = 0."""
+    try:
+        with warnings.catch_warnings():
+            # A nearly singular equation shows in the residual, which the caller tests.
+            warnings.simplefilter("ignore", SlycotResultWarning)
+            out = sb03md57(np.array(A, order="F"), C=-(Q + Q.T) / 2, dico="D" if discrete else "C")
+    except SlycotArithmeticError as failure:
+        raise np.linalg.LinAlgError("the Lyapunov solver failed") from failure
+    return out[2] / out[3]

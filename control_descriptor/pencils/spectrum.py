@@ -1,0 +1,184 @@
+"""Ordered Schur forms of regular pencils, and the sensitivity of their eigenvalues."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
+
+from .arrays import EPS, Array, generic, is_identity, size
+
+# Shifts in units of ‖A‖/‖E‖. They are positive first, since most eigenvalues are not.
+_SHIFTS = (1.37, 0.29, -1.83, 4.7, -0.41, 0.053)
+_BLOCK = 48
+
+
+@dataclass(frozen=True)
+class Operator:
+    """A matrix M = divisor⁻¹·(…) whose invariant subspaces deflate the pencil A − λE.
+
+    M is E⁻¹A if `shift` is None, else (A − shift·E)⁻¹E. The second never inverts an
+    ill-conditioned E, and costs a third of the QZ algorithm. `scale` is the size of data whose
+    relative errors act on M as those of the pencil do.
+    """
+
+    M: Array
+    divisor: Array | None
+    shift: float | None
+    scale: float
+
+    @classmethod
+    def of(cls, A: Array, E: Array, scale: float = 0.0) -> Operator:
+        """Choose the form that amplifies errors least; `scale` is that of the data."""
+        if is_identity(E):
+            return cls(A, None, None, max(size(A), scale))
+        top, bottom = max(size(A), scale) or 1.0, size(E) or 1.0
+        best, least = None, np.inf
+        for shift in (None, *(factor * top / bottom for factor in _SHIFTS)):
+            divisor = E if shift is None else A - shift * E
+            try:
+                inverse = np.linalg.inv(divisor)
+            except np.linalg.LinAlgError:
+                continue
+            growth = size(inverse) * (bottom if shift is None else top)
+            if growth < least:
+                best, least = (divisor, shift), growth
+            if least < 30:
+                break
+        if best is None:
+            raise np.linalg.LinAlgError("eigenvalue step: the pencil is singular")
+        divisor, shift = best
+        M = np.linalg.solve(divisor, A if shift is None else E)
+        natural = top / bottom if shift is None else bottom / top
+        return cls(M, divisor, shift, max(size(M), least * natural))
+
+    def divide(self, B: Array) -> Array:
+        """Map vectors of the pencil's row space to the space that M acts on."""
+        return B if self.divisor is None else np.linalg.solve(self.divisor, B)
+
+    def eigenvalues(self, values: Array) -> Array:
+        """Map eigenvalues of M to those of the pencil."""
+        if self.shift is None:
+            return values
+        return self.shift + 1 / np.where(values == 0, EPS**2, values)
+
+    def stretch(self, values: Array) -> Array:
+        """Return the factors by which `eigenvalues` magnifies small distances."""
+        if self.shift is None:
+            return np.ones(len(values))
+        return 1 / np.maximum(np.abs(values), EPS**2) ** 2
+
+
+class Spectrum:
+    """A real Schur form M = Z·T·Zᵀ, where errors in M are relative to `scale`."""
+
+    def __init__(self, T: Array, Z: Array, scale: float, dual: Spectrum | None = None) -> None:
+        self.T, self.Z, self.scale, self._dual = T, Z, scale or 1.0, dual
+        self.pairs = np.flatnonzero(T.diagonal(-1))
+        self.values = T.diagonal().astype(complex)
+        i = self.pairs
+        imaginary = np.sqrt(np.abs(T[i + 1, i])) * np.sqrt(np.abs(T[i, i + 1]))
+        # The dual lists the same eigenvalues backwards.
+        imaginary *= 1 if dual is None else -1
+        self.values[i] += 1j * imaginary
+        self.values[i + 1] -= 1j * imaginary
+        self.partners = np.arange(len(T))
+        self.partners[i], self.partners[i + 1] = i + 1, i
+
+    @classmethod
+    def of(cls, M: Array, scale: float) -> Spectrum:
+        T, Z = scipy.linalg.schur(M) if M.size else (M, M)
+        return cls(T, Z, scale)
+
+    @property
+    def dual(self) -> Spectrum:
+        """The Schur form of Mᵀ, at no cost."""
+        if self._dual is None:
+            self._dual = Spectrum(self.T.T[::-1, ::-1], self.Z[:, ::-1], self.scale, self)
+        return self._dual
+
+    def reorder(self, select: Array) -> tuple[Array, Array]:
+        """Return T and Z with the selected eigenvalues first."""
+        if select.all() or not select.any():
+            return self.T, self.Z
+        T, Z, *_, info = lapack.dtrsen(select, self.T, self.Z, job="N")
+        if info:
+            raise np.linalg.LinAlgError("Schur reordering: eigenvalues are too close to part")
+        return T, Z
+
+    def subspace(self, select: Array) -> Array:
+        """Return an orthonormal basis of the invariant subspace of the selected eigenvalues."""
+        return self.reorder(select)[1][:, : np.count_nonzero(select)]
+
+    def rotate(self, M: Array, adjoint: bool = False) -> Array:
+        """Multiply by the unitary G, or its conjugate, for which Gᴴ·T·G is triangular."""
+        i = self.pairs
+        a, b = self.T[i, i + 1].astype(complex), 1j * self.values[i].imag
+        length = np.hypot(np.abs(a), np.abs(b))
+        a, b = a / length, (b.conj() if adjoint else b) / length
+        M = M.astype(complex)
+        M[:, i], M[:, i + 1] = M[:, i] * a + M[:, i + 1] * b, M[:, i + 1] * a + M[:, i] * b
+        return M
+
+    @cached_property
+    def triangular(self) -> Array:
+        """The complex Schur form, with `values` on its diagonal."""
+        return np.triu(self.rotate(self.rotate(self.T).T, adjoint=True).T)
+
+    @cached_property
+    def vectors(self) -> Array:
+        """Eigenvectors of `triangular`, with a unit diagonal. Defective ones may overflow."""
+        gaps = self._gaps(self.values)
+        np.fill_diagonal(gaps, 1.0)
+        return _substitute(self.triangular, gaps, np.eye(len(gaps), dtype=complex))
+
+    @cached_property
+    def conditions(self) -> Array:
+        """Condition numbers of the eigenvalues."""
+        with np.errstate(all="ignore"):
+            product = _lengths(self.vectors) * _lengths(self.dual.vectors)[::-1]
+        return np.minimum(product, 1 / EPS**2)
+
+    def resolvent_norms(self, points: Array) -> Array:
+        """Estimate ‖(M − point·I)⁻¹‖ by one round of inverse iteration."""
+        gaps, T = self._gaps(points), self.triangular
+        with np.errstate(all="ignore"):
+            X = _substitute(T, gaps, np.outer(generic(len(T)), np.ones(len(points), complex)))
+            X = _substitute(T.T[::-1, ::-1], gaps[::-1], (X / _lengths(X)).conj()[::-1])
+        return _lengths(X)
+
+    def sensitivities(self, row: Array, indices: Array) -> Array:
+        """Estimate how fast row·x changes with M, for some simple eigenvalues' unit vectors x."""
+        gaps = self._gaps(self.values[indices])
+        gaps[indices, np.arange(len(indices))] = np.inf
+        right = np.repeat(self.rotate(row[None] @ self.Z).T, len(indices), axis=1)
+        return _lengths(_substitute(self.triangular.T[::-1, ::-1], gaps[::-1], right[::-1]))
+
+    def _gaps(self, points: Array) -> Array:
+        gaps = self.values[:, None] - points
+        tiny = EPS * self.scale
+        gaps[np.abs(gaps) < tiny] = tiny
+        return gaps
+
+
+def _substitute(T: Array, diagonals: Array, X: Array) -> Array:
+    """Solve with upper triangular T for each column of X, each with a diagonal of its own."""
+    X = np.array(X, order="C")
+    with np.errstate(all="ignore"):
+        for end in range(len(T), 0, -_BLOCK):
+            start = max(end - _BLOCK, 0)
+            X[start:end] -= np.ascontiguousarray(T[start:end, end:]) @ X[end:]
+            block = np.ascontiguousarray(T[start:end, start:end])
+            rows, pivots = X[start:end], diagonals[start:end]
+            for i in range(end - start - 1, -1, -1):
+                rows[i] = (rows[i] - block[i, i + 1 :] @ rows[i + 1 :]) / pivots[i]
+    return X
+
+
+def _lengths(X: Array) -> Array:
+    """Return column norms; inf where a column overflowed."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(np.linalg.norm(X, axis=0), nan=np.inf, posinf=np.inf)

@@ -1,0 +1,57 @@
+"""Which zeros of G go into its range basis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..pencils.arrays import Array
+from ..pencils.region import instability
+
+Zeros = str | Callable[[complex], bool]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A region of the extended complex plane, by name or by predicate.
+
+    Points are given to it in multiples of `unit`, the frequency of the scaled system.
+    """
+
+    zeros: Zeros
+    discrete: bool
+    unit: float = 1.0
+
+    @property
+    def infinite(self) -> bool:
+        """Whether infinity is in the region."""
+        if callable(self.zeros):
+            return bool(self.zeros(complex(np.inf)))
+        return self.zeros in ("infinite", "all", "unstable" if self.discrete else "stable")
+
+    @property
+    def has_finite(self) -> bool:
+        return self.zeros not in ("none", "infinite")
+
+    @property
+    def has_stable(self) -> bool:
+        """Whether the region may hold finite points that are stable."""
+        return self.has_finite and self.zeros != "unstable"
+
+    def marks(self, values: Array) -> Array:
+        """Mark the finite points that are in the region."""
+        if not callable(self.zeros):
+            unstable = instability(values, self.discrete) > 0
+            named = {"unstable": unstable, "stable": ~unstable}
+            return named.get(self.zeros, np.full(len(values), self.has_finite))
+        values = self.unit * values
+        marks = np.array([bool(self.zeros(complex(value))) for value in values], bool)
+        for value, mark in zip(values, marks, strict=True):
+            if value.imag > 0 and bool(self.zeros(complex(value).conjugate())) != mark:
+                raise ValueError(
+                    f"the predicate `zeros` splits the conjugate pair at {value:.6g}; a real "
+                    "factor needs a predicate that is symmetric about the real axis"
+                )
+        return marks

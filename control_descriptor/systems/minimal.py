@@ -1,0 +1,42 @@
+"""Minimal realizations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ..pencils.rank import Policy
+from .checks import checked, difference_error
+from .constrained import Constrained
+from .hidden import minimal_at_infinity, without_disconnected_states, without_hidden_modes
+from .realization import Realization
+from .scaling import Scaled, scale
+
+
+def minimal_realization(sys: Realization, tol: float | None = None) -> Realization:
+    """Remove all hidden and non-dynamic modes; E = I if G is proper.
+
+    A realization that is minimal and standard already comes back as it is.
+    """
+    scaled, form = minimal_form(sys, tol)
+    if form.system.order + form.count == sys.order and (sys.is_standard or form.count):
+        return sys
+    return scaled.restore(form.realization(), inputs=True, outputs=True)
+
+
+def minimal_form(sys: Realization, tol: float | None) -> tuple[Scaled, Constrained]:
+    """Return the scaled system and a checked minimal form of it."""
+    sys = without_disconnected_states(sys)
+
+    def route(policy: Policy) -> Iterator[tuple[Scaled, Constrained]]:
+        scaled = scale(sys, policy)
+        form = minimal_at_infinity(scaled.system, policy)
+        yield scaled, without_hidden_modes(form, policy, True, True)
+
+    return checked("minimal realization", tol, route, lambda pair: reduction_error(*pair))
+
+
+def reduction_error(scaled: Scaled, form: Constrained) -> float:
+    """Measure what the removal of modes did to the transfer matrix."""
+    if form.system.order + form.count == scaled.system.order:
+        return 0.0
+    return difference_error(scaled.system, form.descriptor())

@@ -1,0 +1,120 @@
+"""The range routine G = R·X, on which every factorization stands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..pencils.arrays import EPS, Array
+from ..pencils.rank import Policy
+from ..pencils.region import instability
+from .choice import Choice, Zeros
+from .constrained import Constrained
+from .feedback import Feedback, Poles, assigning_feedback, inner_feedbacks, stable_feedbacks
+from .hidden import minimal_at_infinity, without_disconnected_states, without_hidden_modes
+from .kronecker import Reduction, reduce
+from .realization import Realization
+from .samples import sampled_rank
+from .scaling import Scaled, scale
+from .steps import constrain, standardize
+
+Factors = tuple[Realization, Realization]
+
+
+def range_factors(
+    sys: Realization, zeros: Zeros, poles: Poles, inner: bool, policy: Policy,
+    rank: int | None = None,
+) -> Iterator[Factors]:
+    """Yield unchecked pairs R, X under one policy, each found more carefully than the last."""
+    (p, m), dt = sys.shape, sys.dt
+    scaled = scale(without_disconnected_states(sys), policy)
+    rank = sampled_rank(scaled, policy) if rank is None else rank
+    choice = Choice(zeros, sys.discrete, scaled.frequency)
+    given = isinstance(poles, np.ndarray) and poles.size
+    if not rank and not given:
+        yield Realization.static(np.zeros((p, 0)), dt), Realization.static(np.zeros((0, m)), dt)
+        return
+    form = minimal_at_infinity(scaled.system, policy)
+    if rank < p or choice.has_finite or choice.infinite or given:
+        reduction = reduce(form, rank, choice, policy)
+        form = reduction.form
+        if rank < p or reduction.basis.system.order or given:
+            yield from _factors(scaled, reduction, poles, inner, policy)
+            return
+    # G has full row rank and none of the chosen zeros, so R = I.
+    if form.system.order + form.count < sys.order or not (sys.is_standard or form.count):
+        sys = scaled.restore(form.realization(), inputs=True, outputs=True)
+    yield Realization.static(np.eye(p), dt), sys
+
+
+def graph_bases(sys: Realization, policy: Policy) -> Iterator[Realization]:
+    """Yield unchecked inner bases of the range of [G; I].
+
+    That matrix has full rank and no zeros, so the reduction only has to make it proper.
+    """
+    scaled = scale(without_disconnected_states(sys), policy)
+    form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, False, False)
+    basis = graph(form, scaled)
+    for law in inner_feedbacks(basis):
+        yield scaled.restore(law.closed_loop(basis), inputs=False, outputs=False)
+
+
+def graph(form: Constrained, scaled: Scaled) -> Realization:
+    """Return a standard basis of the pairs (y, u) that `form` allows, in G's own units."""
+    sys, k = form.system, form.count
+    y = np.hstack([sys.C[k:], sys.D[k:]]) / scaled.outputs[:, None]
+    u = np.eye(len(scaled.inputs), y.shape[1], sys.order + k) * scaled.inputs[:, None]
+    return standardize(constrain(form.with_outputs(np.vstack([y, u])).system, k).system)[0]
+
+
+def _factors(
+    scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool, policy: Policy
+) -> Iterator[Factors]:
+    basis, coordinates = standardize(reduction.basis.system)
+    outputs = scaled.outputs[:, None]
+    basis = replace(basis, C=basis.C / outputs, D=basis.D / outputs)
+    for law in _feedbacks(basis, scaled, reduction, poles, inner, policy):
+        F = law.F if coordinates is None else law.F @ coordinates
+        X = _cofactor(reduction, law.root @ np.hstack([-F, np.eye(len(F))]))
+        yield (
+            scaled.restore(law.closed_loop(basis), inputs=False, outputs=False),
+            scaled.restore(X, inputs=True, outputs=False),
+        )
+
+
+def _feedbacks(
+    basis: Realization, scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool,
+    policy: Policy,
+) -> Iterator[Feedback]:
+    zeros, m = reduction.zeros, basis.shape[1]
+    if inner:
+        _require_unstable(scaled.frequency * zeros, reduction.infinite, basis.discrete)
+        yield from inner_feedbacks(basis, detectable=not zeros.size and not reduction.infinite)
+    elif poles is None:
+        yield Feedback(np.zeros((m, basis.order)), np.eye(m))
+    elif isinstance(poles, str):
+        yield from stable_feedbacks(basis, zeros, scaled.rate, policy)
+    else:
+        yield assigning_feedback(basis, poles / scaled.frequency, zeros, scaled.frequency)
+
+
+def _require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:
+    stable = [f"{zero:.6g}" for zero in zeros[instability(zeros, discrete) <= 0]]
+    if stable or (infinite and not discrete):
+        raise ValueError(
+            f"an inner basis can hold only unstable zeros, but `zeros` chooses the one at "
+            f"{stable[0] if stable else 'infinity'}; use zeros='unstable' or inner=False"
+        )
+
+
+def _cofactor(reduction: Reduction, signal: Array) -> Realization:
+    """Return X: the dynamics of G, with the input of R, signal·(state, input), as the output."""
+    form, rows = reduction.form, signal @ reduction.basis.columns.T
+    # Left in, rounding residue would later be scaled up as if it were data.
+    rows[np.abs(rows) < EPS / 4 * np.abs(rows).max(axis=1, keepdims=True, initial=0.0)] = 0
+    states = form.system.order + form.count
+    if not rows[:, :states].any():
+        return Realization.static(rows[:, states:], form.system.dt)
+    return form.with_outputs(rows).realization()

@@ -1,0 +1,130 @@
+"""Values of a system at a few telling points, by dense solves, and how far to trust them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..pencils.arrays import EPS, Array, generic, size
+from ..pencils.clusters import settled_eigenvalues
+from ..pencils.orthogonal import singular_values
+from ..pencils.rank import Policy
+from ..pencils.region import boundary_points
+from ..pencils.spectrum import Operator, Spectrum
+from .realization import Realization
+from .scaling import Scaled, scale
+
+# Above this order, a solve is dear enough to do with fewer points, one at a time.
+_LARGE = 150
+
+
+def values_at(sys: Realization, points: Array) -> Array:
+    """Return G at each point, stacked along the first axis."""
+    A, B, C, D, E = sys.matrices
+    if sys.order <= _LARGE:
+        return C @ np.linalg.solve(points[:, None, None] * E - A, B[None].astype(complex)) + D
+    return np.array([C @ np.linalg.solve(point * E - A, B) + D for point in points])
+
+
+def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
+    """Return G at each point, and the norms of its changes when the data are rounded."""
+    A, B, C, D, E = sys.matrices
+    values, noise = [], []
+    for point in points:
+        X, Y = _solutions(sys, point, refine=True)
+        values.append(C @ X + D)
+        X, Y = np.abs(X), np.abs(Y)
+        terms = Y @ ((np.abs(A) + abs(point) * np.abs(E)) @ X + np.abs(B)) + np.abs(C) @ X
+        noise.append(EPS * np.linalg.norm(terms + np.abs(D)))
+    return np.array(values), np.array(noise)
+
+
+def sampled_rank(scaled: Scaled, policy: Policy) -> int:
+    """Return the normal rank: the largest that G shows, above its rounding, at generic points."""
+    sys, rank = scaled.system, 0
+    full = min(sys.shape)
+    # Infinity is a sample that costs nothing.
+    if sys.is_standard and full and singular_values(sys.D)[-1] > 1e4 * policy.ceiling**0.9:
+        return full
+    for point in generic_points(scaled):
+        if rank == full:
+            break
+        X, Y = _solutions(sys, point, refine=False)
+        reach = np.outer(1 + np.linalg.norm(Y, axis=1), 1 + np.linalg.norm(X, axis=0))
+        values = singular_values((sys.C @ X + sys.D) / reach)
+        error = policy.noise * max(size(sys.A), abs(point), 1.0)
+        rank = policy.rank(values, error, "sample of G", least=rank)
+    return rank
+
+
+def generic_points(scaled: Scaled) -> Iterator[complex]:
+    """Yield unstable points at many distances from zero frequency, the likeliest first."""
+    for k, power in enumerate((0, -1.5, 1, -3, 2.5, -5, 4.5, -7.5)):
+        offset = 0.83 * scaled.rate * 10.0**power * np.exp(1j * (1.21 + 0.037 * k))
+        yield offset + scaled.system.discrete
+    if scaled.system.discrete:
+        yield from (0.31 * np.exp(2.2j), 1.07 * np.exp(2.9j))
+
+
+def probe_points(*systems: Realization) -> Array:
+    """Return points on the stability boundary that span the dynamics of the systems."""
+    discrete, order = systems[0].discrete, max(sys.order for sys in systems)
+    speeds = np.concatenate([_speeds(sys) for sys in systems])
+    low, high = (speeds.min() / 3.1, speeds.max() * 2.9) if speeds.size else (0.31, 2.9)
+    if discrete:
+        low, high = min(low, 0.053), 3.03
+    decades = np.log10(high / low)
+    count = min(2 + 2 * decades, 20) if order <= _LARGE else min(1 + decades, 12)
+    steps = np.arange(max(int(count), 3))
+    return boundary_points(low * (high / low) ** (steps / steps[-1]), discrete)
+
+
+def _speeds(sys: Realization) -> Array:
+    """Return the distances from zero frequency of the slowest and the fastest finite pole."""
+    if not sys.order:
+        return np.zeros(0)
+    if sys.is_standard:
+        A = sys.A - sys.discrete * sys.E
+        try:
+            low, high = 1 / _spectral_radius(np.linalg.inv(A)), _spectral_radius(A)
+            # A wider span may be a rounded integrator's, which only eigenvalues can tell.
+            if 1e-3 * high < low < np.inf:
+                return np.array([low, high])
+        except np.linalg.LinAlgError:
+            pass
+    scaled = scale(sys)
+    operator = Operator.of(scaled.system.A, scaled.system.E, 1.0)
+    spectrum = Spectrum.of(operator.M, operator.scale)
+    poles = settled_eigenvalues(spectrum, operator, 1e-13, sys.discrete)
+    speeds = np.abs(poles - sys.discrete)
+    speeds = speeds[(speeds > 1e-7 * scaled.rate) & (speeds < 1e7 * scaled.rate)]
+    return scaled.frequency * np.append(speeds, scaled.rate)
+
+
+def _spectral_radius(M: Array) -> float:
+    """Estimate it, to a small factor, from the growth of a vector."""
+    unit = np.abs(M).max() or 1.0
+    v = generic(len(M))
+    with np.errstate(all="ignore"):
+        for _ in range(2):
+            start = v = v / np.linalg.norm(v)
+            for _ in range(4):
+                v = M @ v / unit
+        return unit * (np.linalg.norm(v) / np.linalg.norm(start)) ** 0.25
+
+
+def _solutions(sys: Realization, point: complex, refine: bool) -> tuple[Array, Array]:
+    """Return (λE − A)⁻¹B and C(λE − A)⁻¹."""
+    if not sys.order or not min(sys.shape):
+        return sys.B.astype(complex), sys.C.astype(complex)
+    M = complex(point) * sys.E - sys.A
+    factors, pivots, info = lapack.zgetrf(M)
+    if info:
+        raise np.linalg.LinAlgError("sampling: a point is a pole")
+    X = lapack.zgetrs(factors, pivots, sys.B)[0]
+    if refine:
+        # One step makes the errors small entry by entry, whatever the units.
+        X += lapack.zgetrs(factors, pivots, sys.B - M @ X)[0]
+    return X, lapack.zgetrs(factors, pivots, sys.C.T, trans=1)[0].T

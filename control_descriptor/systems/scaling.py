@@ -1,0 +1,82 @@
+"""Exact changes of units that bring a system's entries near 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..pencils.arrays import Array, power_of_two, size
+from ..pencils.balance import balance_pencil
+from ..pencils.rank import Policy
+from .realization import Realization
+
+_DEFAULT = Policy()
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A system with system(λ/frequency) = diag(outputs)·G(λ)·diag(inputs).
+
+    G's state is `states` times its state, and `rate` is a typical speed of its dynamics.
+    """
+
+    system: Realization
+    frequency: float
+    inputs: Array
+    outputs: Array
+    states: Array
+    rate: float
+
+    def restore(self, sys: Realization, *, inputs: bool, outputs: bool) -> Realization:
+        """Undo the scaling of time, and of the signals that `sys` shares with the system."""
+        A, B, C, D, E = sys.matrices
+        root = power_of_two(np.sqrt(self.frequency))
+        right = self.inputs if inputs else 1.0
+        left = self.outputs[:, None] if outputs else 1.0
+        B, C = B * (self.frequency / root) / right, C * root / left
+        return Realization(A * self.frequency, B, C, D / left / right, E, sys.dt)
+
+
+def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
+    """Scale equations, states, inputs, outputs and continuous time by powers of two.
+
+    A, E and each column of [B; D] and row of [C D] get a norm near 1. An invertible diagonal
+    E is a mere scaling of the equations, and becomes I.
+    """
+    A, B, C, D, E = sys.matrices
+    n, diagonal = sys.order, sys.E.diagonal()
+    S = np.block([[A, B], [C, D]])
+    rows, columns, typical = balance_pencil(S, E, policy.junk, not sys.discrete)
+    outputs, inputs = power_of_two(rows[n:]), power_of_two(columns[n:])
+    if diagonal.all() and np.count_nonzero(E) == n:
+        states = power_of_two(np.sqrt(columns[:n] / (rows[:n] * np.abs(diagonal) * typical)))
+        equations, E = 1 / (states * diagonal), np.eye(n)
+        A = equations[:, None] * A * states
+        top = 1.0 if sys.discrete else float(power_of_two(size(A) or typical))
+        bottom = 1.0
+    else:
+        states, equations = power_of_two(columns[:n]), power_of_two(rows[:n])
+        A, E = equations[:, None] * A * states, equations[:, None] * E * states
+        top, bottom = float(power_of_two(size(A))), float(power_of_two(size(E)))
+        if sys.discrete:
+            top = bottom = max(top, bottom)
+    B = (equations / top)[:, None] * B * inputs
+    C, D = outputs[:, None] * C * states, outputs[:, None] * D * inputs
+    left, right, common = _signal_scales(B, C, D)
+    B, C, D = B / common * right, left[:, None] * C * common, left[:, None] * D * right
+    system, frequency = Realization(A / top, B, C, D, E / bottom, sys.dt), top / bottom
+    rate = typical / frequency
+    return Scaled(system, frequency, inputs * right, outputs * left, states * common, rate)
+
+
+def _signal_scales(B: Array, C: Array, D: Array) -> tuple[Array, Array, float]:
+    """Return scales of the outputs and of the inputs, and one for all the states."""
+    b, c, d = (B * B).sum(axis=0), (C * C).sum(axis=1), D * D
+    left, right, common = np.ones(len(c)), np.ones(len(b)), 1.0
+    for _ in range(3):
+        if b.any() and c.any():
+            common = float(power_of_two(((b * right**2).max() / (c * left**2).max()) ** 0.25))
+        right /= power_of_two(right * np.sqrt(b / common**2 + left**2 @ d))
+        left /= power_of_two(left * np.sqrt(c * common**2 + d @ right**2))
+    return left, right, common

@@ -1,0 +1,64 @@
+"""The standard realization, with E = I, that is equivalent to a descriptor system."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import SingularPencilError
+from ..pencils.arrays import condition, size
+from ..pencils.balance import equilibrate
+from ..pencils.rank import Policy
+from .checks import checked
+from .constrained import Constrained
+from .hidden import minimal_at_infinity
+from .minimal import reduction_error
+from .realization import Realization
+from .samples import generic_points
+from .scaling import Scaled, scale
+from .steps import divided
+
+
+def standard_form(sys: Realization) -> Realization | None:
+    """Eliminate the algebraic part and divide by E; return None if G is improper.
+
+    If the dynamic states are a subset of the given ones, they keep their coordinates.
+    """
+    if sys.is_standard:
+        return sys
+
+    def route(policy: Policy) -> Iterator[tuple[Scaled, Constrained]]:
+        scaled = scale(sys, policy)
+        yield scaled, minimal_at_infinity(scaled.system, policy)
+
+    scaled, form = checked("standard form", None, route, lambda pair: reduction_error(*pair))
+    if form.count:
+        return None
+    dynamic = sys.E.any(axis=0)
+    if np.count_nonzero(dynamic) != form.system.order:
+        return scaled.restore(form.realization(), inputs=True, outputs=True)
+    A, B, C, D, _ = divided(form.system).matrices
+    t, speed, outputs = scaled.states[dynamic], scaled.frequency, scaled.outputs[:, None]
+    A, B = speed * t[:, None] * A / t, speed * t[:, None] * B / scaled.inputs
+    return Realization.standard(A, B, C / t / outputs, D / outputs / scaled.inputs, sys.dt)
+
+
+def require_regular(sys: Realization) -> None:
+    """Raise `SingularPencilError` if λE − A is singular for every λ."""
+    if sys.is_standard:
+        return
+    M = 1.37 * (size(sys.A) or 1.0) / (size(sys.E) or 1.0) * sys.E - sys.A
+    rows, columns = equilibrate(np.abs(M) + np.abs(sys.A))
+    if condition(rows[:, None] * M * columns) < 1e10:
+        return
+    scaled = scale(sys.select([], []))
+    for point in generic_points(scaled):
+        M = abs(point) * scaled.system.E - scaled.system.A
+        rows, columns = equilibrate(np.abs(M) + np.abs(scaled.system.A))
+        if condition(rows[:, None] * M * columns) < 1e14:
+            return
+    raise SingularPencilError(
+        "the pencil λE − A is singular for every λ, so the equations do not determine the "
+        "state; look in A and E for a missing or repeated equation, or an unused state"
+    )

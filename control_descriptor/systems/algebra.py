@@ -90,7 +90,7 @@ def inverse(sys: Realization) -> Realization:
 def compact_inverse(sys: Realization) -> Realization:
     """Return G⁻¹ with the order and the E of G if D is safe to invert, else as `inverse`."""
     pencil = inverse(sys)
-    compact = _eliminate_last(pencil, np.abs(sys.D))
+    compact = _eliminate_last(pencil, sys.shape[1])
     # A small D swamps A in A − B·D⁻¹·C.
     swamped = sys.A.any() and np.abs(compact.A).max() > _MAX_GROWTH * np.abs(sys.A).max()
     return pencil if swamped else compact
@@ -99,10 +99,8 @@ def compact_inverse(sys: Realization) -> Realization:
 def feedback(forward: Realization, back: Realization, sign: float) -> Realization:
     """Return (I − sign·G·K)⁻¹G; see `close_loop`."""
     p, m = forward.shape
-    inputs = Realization.static(np.hstack([np.eye(m), sign * np.eye(m)]), None)
-    outputs = vstack([Realization.static(np.eye(p), None), back])
-    loop = multiply(outputs, multiply(forward, inputs))
-    return close_loop(loop, m)
+    mix = Realization.static(np.hstack([np.eye(m), sign * np.eye(m)]), None)
+    return lft(multiply(forward.select([*range(p)] * 2), mix), back, m, p)
 
 
 def lft(upper: Realization, lower: Realization, nu: int, ny: int) -> Realization:
@@ -126,30 +124,37 @@ def close_loop(sys: Realization, count: int) -> Realization:
     """
     p, m = sys.shape[0] - count, sys.shape[1] - count
     A, B, C, D, E = sys.matrices
+    pivot = D[p:, m:] - np.eye(count)
     closed = Realization(
-        np.block([[A, B[:, m:]], [C[p:], D[p:, m:] - np.eye(count)]]),
+        np.block([[A, B[:, m:]], [C[p:], pivot]]),
         np.vstack([B[:, :m], D[p:, :m]]),
         np.hstack([C[:p], D[:p, m:]]),
         D[:p, :m],
         _diagonal([E, np.zeros((count, count))]),
         sys.dt,
     )
-    return _eliminate_last(closed, np.abs(D[p:, m:]) + np.eye(count))
+    return _eliminate_last(closed, count)
 
 
-def _eliminate_last(sys: Realization, sizes: Array) -> Realization:
-    """Solve the last equations, which are algebraic, for the last states if that is safe.
+def condition(M: Array, sizes: Array) -> float:
+    """Return the condition number of M in the best units of its rows and columns.
 
-    `sizes` holds the magnitudes of the terms that made up each entry of the pivot block.
+    `sizes` holds the magnitudes of the terms that made up each entry, so that cancellation
+    counts. The number is the spectral radius of |M⁻¹|·sizes, and infinite for singular M.
     """
-    n = sys.order - len(sizes)
-    A, B, C, D, E = sys.matrices
     try:
-        # The spectral radius is the condition number in the best units.
-        growth = np.abs(np.linalg.eigvals(np.abs(np.linalg.inv(A[n:, n:])) @ sizes))
+        with np.errstate(over="ignore", invalid="ignore"):
+            growth = np.abs(np.linalg.inv(M)) @ sizes
+        return float(np.abs(np.linalg.eigvals(growth)).max(initial=0))
     except np.linalg.LinAlgError:
-        return sys
-    if growth.max(initial=0) > _MAX_GROWTH:
+        return np.inf
+
+
+def _eliminate_last(sys: Realization, count: int) -> Realization:
+    """Solve the last `count` equations, which are algebraic, for as many states if that is safe."""
+    n = sys.order - count
+    A, B, C, D, E = sys.matrices
+    if condition(A[n:, n:], np.abs(A[n:, n:])) > _MAX_GROWTH:
         return sys
     solved = np.linalg.solve(A[n:, n:], np.hstack([A[n:, :n], B[n:]]))
     F, H = solved[:, :n], solved[:, n:]

@@ -1,0 +1,157 @@
+"""From matrices and other libraries' models to a `Realization`, and back to python-control."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import control as ct
+import numpy as np
+import scipy.signal
+import scipy.sparse
+
+from ..pencils.arrays import Array
+from ..systems.polynomials import fractions
+from ..systems.realization import Realization, Timebase
+from ..systems.standard import require_regular
+from ..systems.transfer import realize
+from .arguments import check_order, real_array, timebase
+
+_SCIPY_MODELS = (scipy.signal.lti, scipy.signal.dlti)
+_GAINS = (numbers.Number, np.generic, np.ndarray, list, tuple)
+
+
+def from_matrices(A: Any, B: Any, C: Any, D: Any, E: Any, dt: Timebase) -> Realization:
+    """Check and copy the matrices, reading flat vectors and D = 0 as `control.ss` does."""
+    for matrix in (A, E):
+        check_order(min(getattr(matrix, "shape", ()), default=0))
+    A = np.atleast_2d(real_array(A, "A"))
+    n = len(A) if A.size else 0
+    check_order(n)
+    A = _shaped(A, "A", (n, n), "square")
+    B, C, D = real_array(B, "B"), real_array(C, "C"), real_array(D, "D")
+    if n:
+        B = B.reshape((n, -1) if B.size == n else (1, -1)) if B.ndim < 2 else B
+        C = C.reshape((-1, n) if C.size == n else (-1, 1)) if C.ndim < 2 else C
+        p, m = len(C), B.shape[1]
+    elif D.ndim == 0 and B.ndim == C.ndim == 2 and len(C) and B.shape[1]:
+        p, m = len(C), B.shape[1]
+    else:
+        p, m = (0, 0) if D.shape == (0,) else np.atleast_2d(D).shape
+    if D.ndim == 0 and D == 0:
+        D = np.zeros((p, m))
+    elif D.ndim < 2 and D.size == p * m and 1 in (p, m):
+        D = D.reshape(p, m)
+    B = _shaped(B, "B", (n, m), "with a row for each state")
+    C = _shaped(C, "C", (p, n), "with a column for each state")
+    D = _shaped(D, "D", (p, m), "with the rows of C and the columns of B")
+    if E is None:
+        return Realization.standard(A, B, C, D, dt)
+    E = _shaped(np.atleast_2d(real_array(E, "E")), "E", (n, n), "like A")
+    realization = Realization(A, B, C, D, E, dt)
+    if not realization.is_standard:
+        require_regular(realization)
+    return realization
+
+
+def _shaped(M: Array, name: str, shape: tuple[int, int], rule: str) -> Array:
+    if M.shape != shape and (M.size or 0 not in shape):
+        raise ValueError(f"{name} must be {shape[0]}×{shape[1]}, {rule}, but has shape {M.shape}")
+    return M.reshape(shape)
+
+
+def without_useless_states(sys: Realization) -> Realization:
+    """Drop the states whose row of [A B] or column of [A; C] is zero, as `control.ss` can."""
+    A, B, C, D, E = sys.matrices
+    coupling = E - np.diag(E.diagonal())
+    driven = A.any(axis=1) | B.any(axis=1) | coupling.any(axis=1)
+    seen = A.any(axis=0) | C.any(axis=0) | coupling.any(axis=0)
+    keep = driven & seen
+    return Realization(A[keep][:, keep], B[keep], C[:, keep], D, E[keep][:, keep], sys.dt)
+
+
+def is_model(value: Any) -> bool:
+    """Whether `value` is of a type that `from_model` takes."""
+    types = (ct.StateSpace, ct.TransferFunction, *_SCIPY_MODELS, *_GAINS)
+    return isinstance(value, types) or scipy.sparse.issparse(value)
+
+
+def require_model(model: Any, name: str) -> None:
+    """Refuse what `from_model` does not take; `name` is the argument's."""
+    if is_model(model):
+        return
+    if isinstance(model, ct.FrequencyResponseData):
+        raise TypeError(
+            f"{name} is frequency response data, but a model is needed; "
+            "fit a StateSpace or TransferFunction to the data first"
+        )
+    if isinstance(model, ct.NonlinearIOSystem):
+        raise TypeError(
+            f"{name} is a nonlinear system, but a linear model is needed; "
+            "use control.linearize at an operating point first"
+        )
+    raise TypeError(
+        f"{name} must be a StateSpace, a TransferFunction, a scipy.signal system, a number or "
+        f"a 2-D array, not {type(model).__name__}"
+    )
+
+
+def from_model(model: Any, name: str) -> Realization:
+    """Realize a linear model or a gain; `name` is the argument's, for messages."""
+    require_model(model, name)
+    if isinstance(model, ct.StateSpace):
+        return from_matrices(model.A, model.B, model.C, model.D, None, timebase(model.dt))
+    if isinstance(model, ct.TransferFunction):
+        if 0 in model.shape:
+            return Realization.static(np.zeros(model.shape), model.dt)
+        return _from_fractions(model.num_list, model.den_list, timebase(model.dt), name)
+    if isinstance(model, _SCIPY_MODELS):
+        return _from_scipy(model, name)
+    return Realization.static(np.atleast_2d(real_array(model, name)), None)
+
+
+def _from_scipy(model: Any, name: str) -> Realization:
+    dt = 0 if model.dt is None else timebase(model.dt)
+    if isinstance(model, scipy.signal.StateSpace):
+        return from_matrices(model.A, model.B, model.C, model.D, None, dt)
+    if isinstance(model, scipy.signal.ZerosPolesGain):
+        # Its to_tf() would drop leading coefficients below 1e-14.
+        num, den = scipy.signal.zpk2tf(model.zeros, model.poles, model.gain)
+    else:
+        num, den = model.num, model.den
+    rows = np.atleast_2d(num)
+    return _from_fractions([[row] for row in rows], [[den]] * len(rows), dt, name)
+
+
+def _from_fractions(num: Any, den: Any, dt: Timebase, name: str) -> Realization:
+    num = [[real_array(c, f"a numerator of {name}") for c in row] for row in num]
+    den = [[real_array(c, f"a denominator of {name}") for c in row] for row in den]
+    check_order(max(len(c) - 1 for row in num + den for c in row))
+    return realize(num, den, dt)
+
+
+def to_state_space(sys: Realization) -> ct.StateSpace:
+    """Return the plain system for a realization with E = I."""
+    if 0 not in sys.shape:
+        return ct.StateSpace(sys.A, sys.B, sys.C, sys.D, sys.dt, remove_useless_states=False)
+    # The constructor would turn 1×0 matrices into 0×0.
+    plain = ct.StateSpace([], [], [], 0, sys.dt)
+    plain.A, plain.B, plain.C, plain.D = (M.copy() for M in sys.matrices[:4])
+    plain.set_states(sys.order)
+    return _resized(plain, sys.shape)
+
+
+def to_transfer_function(sys: Realization) -> ct.TransferFunction:
+    """Return the transfer function, each entry in lowest terms."""
+    if 0 not in sys.shape:
+        return ct.TransferFunction(*fractions(sys), sys.dt)
+    # The constructor takes no empty matrix.
+    empty = ct.TransferFunction(0, 1, sys.dt)
+    empty.num_array, empty.den_array = np.empty((2, *sys.shape), dtype=object)
+    return _resized(empty, sys.shape)
+
+
+def _resized(model: ct.LTI, shape: tuple[int, int]) -> ct.LTI:
+    model.set_outputs(shape[0])
+    model.set_inputs(shape[1])
+    return model

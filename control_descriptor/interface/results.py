@@ -1,0 +1,121 @@
+"""The named results of the package's calls."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import fields
+from typing import NamedTuple
+
+import control as ct
+import numpy as np
+
+from ..pencils.arrays import Array
+from ..systems import structure
+
+
+class Descriptor(NamedTuple):
+    """The read-only matrices of G(λ) = C(λE − A)⁻¹B + D."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    E: Array
+
+
+class RangeFactorization(NamedTuple):
+    """G = R·X, with R of full column rank and X of full row rank."""
+
+    R: ct.LTI
+    X: ct.LTI
+
+
+class CoimageFactorization(NamedTuple):
+    """G = X·R, with X of full column rank and R of full row rank."""
+
+    X: ct.LTI
+    R: ct.LTI
+
+
+class InnerOuter(NamedTuple):
+    """G = inner·outer."""
+
+    inner: ct.LTI
+    outer: ct.LTI
+
+
+class OuterInner(NamedTuple):
+    """G = outer·inner."""
+
+    outer: ct.LTI
+    inner: ct.LTI
+
+
+class CoprimeFactors(NamedTuple):
+    """G = N·M⁻¹ from `nrcf`, or G = M⁻¹·N from `nlcf`."""
+
+    N: ct.LTI
+    M: ct.LTI
+
+
+class SpecialKroneckerForm(NamedTuple):
+    """A realization, the orthogonal U and Z that reduce its system pencil, and the block sizes."""
+
+    realization: ct.StateSpace
+    U: Array
+    Z: Array
+    rows: tuple[int, ...]
+    columns: tuple[int, ...]
+
+
+class LoopShaping(NamedTuple):
+    """A controller for the plant, one for the shaped plant, and the level γ with its infimum."""
+
+    controller: ct.LTI
+    shaped_controller: ct.LTI
+    gamma: float
+    gamma_min: float
+
+
+class Structure(structure.Structure):
+    """The structure of a rational matrix, whatever its realization; prints as a table.
+
+    Attributes
+    ----------
+    normal_rank : int
+        The rank of G(λ) at almost every λ.
+    mcmillan_degree : int
+        The number of poles, finite and infinite.
+    poles, zeros : ndarray
+        The finite ones, with multiplicity.
+    infinite_poles, infinite_zeros : list of int
+        The orders of those at infinity.
+    right_indices, left_indices : list of int
+        The minimal indices of the right and of the left null space.
+    """
+
+    _LONGEST_LIST = 12
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [(field.name, self._cell(getattr(self, field.name))) for field in fields(self)]
+
+    def _cell(self, value: int | list[int] | Array) -> str:
+        if isinstance(value, int | np.integer):
+            return str(value)
+        values = np.sort(value)
+        text = ", ".join(_number(x) for x in values[: self._LONGEST_LIST]) or "none"
+        return text + (f", ... ({len(values)} in all)" if len(values) > self._LONGEST_LIST else "")
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:17}{text}" for name, text in self._rows())
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = (cell("th", name) + cell("td", html.escape(text)) for name, text in self._rows())
+        return "<table>\n" + "".join(f"<tr>{row}</tr>\n" for row in rows) + "</table>"
+
+
+def _number(x: complex) -> str:
+    # Adding zero turns -0 into 0.
+    real = f"{x.real + 0:.5g}"
+    return real if x.imag == 0 else f"{real}{x.imag:+.5g}j"

@@ -1,0 +1,580 @@
+"""The class `DescriptorStateSpace`, and the functions that build one."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..pencils.arrays import Array
+from ..systems import algebra, structure
+from ..systems.minimal import minimal_realization
+from ..systems.realization import Realization
+from ..systems.response import evaluate
+from ..systems.sampling import bilinear
+from ..systems.scaling import Scaled, scale
+from . import arguments, conversion, pickling
+from .base import DescriptorBase, distinct, on_common_timebase, realization_of
+from .display import Display
+from .docstrings import with_shared_parts
+from .factorizations import Factorizations
+from .operators import Operators, size
+from .results import Descriptor, Structure
+
+_POSITIONAL = ("A", "B", "C", "D", "E", "dt")
+_ALPHAS = {"bilinear": 0.5, "tustin": 0.5, "euler": 0.0, "forward_diff": 0.0, "backward_diff": 1.0}
+_HOLDS = ("zoh", "foh", "impulse")
+
+
+class DescriptorStateSpace(Factorizations, Operators, Display):
+    """A `control.StateSpace` for G(λ) = C(λE − A)⁻¹B + D, where E may be singular.
+
+    The constructor takes the arguments of `dss`. The matrices cannot be changed afterwards.
+
+    Attributes
+    ----------
+    descriptor : named tuple
+        The read-only matrices A, B, C, D and E as given.
+    A, B, C, D : ndarray
+        An equivalent standard realization, which is what python-control's functions read. With
+        invertible E it has E⁻¹A and E⁻¹B, in the given state coordinates. With singular E the
+        algebraic states are eliminated. If G is improper there is none, and reading one of
+        these raises `ImproperSystemError`.
+    nstates : int
+        The order of that standard realization, or the descriptor order if G is improper.
+
+    See Also
+    --------
+    dss
+
+    Examples
+    --------
+    A first-order lag with one algebraic state:
+
+    >>> G = cd.DescriptorStateSpace([[-1, 0], [1, -1]], [1, 0], [0, 1], 0, [[2, 0], [0, 0]])
+    >>> G.descriptor.A.shape, G.A
+    ((2, 2), array([[-0.5]]))
+    """
+
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        for key in ("input", "output", "state"):
+            if key in keywords and key + "s" not in keywords:
+                keywords[key + "s"] = keywords.pop(key)
+        prune = keywords.pop("remove_useless_states", False)
+        if len(args) == 1 and "B" not in keywords:
+            realization = _from_model(args[0], keywords)
+        else:
+            realization = _from_matrices(args, keywords)
+        if prune:
+            realization, keywords["states"] = conversion.without_useless_states(realization), None
+        self._initialize(realization, **keywords)
+        if len(args) == 1 and isinstance(args[0], DescriptorBase) and not prune:
+            self._state_indices = args[0]._state_indices | self._state_indices
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (pickling.pack(self),)
+
+    @cached_property
+    def _scaled(self) -> Scaled:
+        return scale(self._realization)
+
+    def horner(self, x: Any, warn_infinite: bool = True) -> Array:
+        """Evaluate G at one or more complex points; ``sys(x)`` calls this.
+
+        At infinity and at a pole of the realization each entry gets its limit.
+
+        Parameters
+        ----------
+        x : complex or 1-D array of complex
+            The points.
+        warn_infinite : bool, default True
+            Whether to warn at a pole, where the value is ``inf + nan·j``.
+
+        Returns
+        -------
+        ndarray
+            The values, indexed by output, input and point.
+
+        Examples
+        --------
+        >>> cd.dss(ct.tf("s")).horner([1, 2]).real
+        array([[[1., 2.]]])
+        """
+        points = np.atleast_1d(x).astype(complex)
+        if points.ndim > 1:
+            raise ValueError(f"input list must be 1D, but x has shape {points.shape}")
+        values = evaluate(self._scaled, points)
+        if warn_infinite and np.isinf(values).any():
+            warnings.warn("singular matrix in frequency response", RuntimeWarning, stacklevel=3)
+        return values.transpose(1, 2, 0)
+
+    def poles(self) -> Array:
+        """Return the finite poles of the realization, hidden modes included.
+
+        Returns
+        -------
+        ndarray
+            The finite eigenvalues of A − λE. `structure` gives the poles of G itself.
+
+        Examples
+        --------
+        >>> cd.dss(ct.tf([1, 0, 0], [1, 2])).poles().real.round(6)
+        array([-2.])
+        """
+        return structure.finite_poles(self._realization)
+
+    def zeros(self) -> Array:
+        """Return the finite zeros of the realization, decoupling zeros included.
+
+        Returns
+        -------
+        ndarray
+            The points where the system pencil loses rank. `structure` gives the zeros of G.
+
+        Examples
+        --------
+        >>> cd.dss(ct.tf([1, 3], [1])).zeros().real.round(6)
+        array([-3.])
+        """
+        return structure.finite_zeros(self._realization)
+
+    def is_proper(self) -> bool:
+        """Tell whether G is finite at infinity, and so has a standard realization.
+
+        Returns
+        -------
+        bool
+            True if `A`, `B`, `C` and `D` exist.
+
+        Examples
+        --------
+        >>> G = cd.dss(ct.tf("s"))
+        >>> G.is_proper(), G.inv().is_proper()
+        (False, True)
+        """
+        return self._standard is not None
+
+    @with_shared_parts
+    def normal_rank(self, *, tol: float | None = None) -> int:
+        """Return the rank that G(λ) has at almost every λ.
+
+        Parameters
+        ----------
+        {tol}
+
+        Returns
+        -------
+        int
+            The normal rank.
+
+        Examples
+        --------
+        >>> cd.dss(ct.tf(1, [1, 2]) * np.ones((2, 2))).normal_rank()
+        1
+        """
+        return structure.normal_rank(self._realization, arguments.tolerance(tol))
+
+    @with_shared_parts
+    def structure(self, *, tol: float | None = None) -> Structure:
+        """Return the rank, degree, poles, zeros and minimal indices of G.
+
+        These are properties of the rational matrix, whatever its realization.
+
+        Parameters
+        ----------
+        {tol}
+
+        Returns
+        -------
+        Structure
+            A result that prints as a table.
+
+        Examples
+        --------
+        >>> s = ct.tf("s")
+        >>> cd.dss(ct.combine_tf([[s - 1], [1 / (s + 2)]])).structure()
+        normal_rank      1
+        mcmillan_degree  2
+        poles            -2
+        zeros            none
+        infinite_poles   1
+        infinite_zeros   none
+        right_indices    none
+        left_indices     2
+        """
+        found = structure.structure(self._realization, arguments.tolerance(tol))
+        return Structure(**{field.name: getattr(found, field.name) for field in fields(found)})
+
+    @with_shared_parts
+    def minreal(self, tol: float | None = None) -> DescriptorStateSpace:
+        """Return a realization of G of least order.
+
+        Uncontrollable and unobservable modes go, finite and infinite, and so do non-dynamic ones.
+
+        Parameters
+        ----------
+        {tol}
+
+        Returns
+        -------
+        DescriptorStateSpace
+            The same G with the same signal names, and with E = I if it is proper.
+
+        Examples
+        --------
+        >>> G = cd.dss(ct.tf([1, 1], [1])) * ct.tf(1, [1, 3, 2])
+        >>> len(G.descriptor.A), len(G.minreal().descriptor.A)
+        (4, 1)
+        """
+        minimal = minimal_realization(self._realization, arguments.tolerance(tol))
+        return self._result(minimal, self.output_labels, self.input_labels)
+
+    def to_ss(self, **keywords: Any) -> ct.StateSpace:
+        """Return the standard realization as a plain `StateSpace`.
+
+        Parameters
+        ----------
+        **keywords
+            New values for `name`, `inputs`, `outputs` or `states`.
+
+        Returns
+        -------
+        StateSpace
+            A system with copies of `A`, `B`, `C` and `D`, and the same names and time base.
+
+        Raises
+        ------
+        ImproperSystemError
+            If G is improper.
+
+        Examples
+        --------
+        >>> cd.dss(-1, 1, 1, 0, E=2).to_ss().A
+        array([[-0.5]])
+        """
+        plain = conversion.to_state_space(self._require_standard())
+        plain._copy_names(self)
+        plain.update_names(**keywords)
+        return plain
+
+    def to_tf(self, **keywords: Any) -> ct.TransferFunction:
+        """Return G as a `TransferFunction`, improper or not, each entry in lowest terms.
+
+        Parameters
+        ----------
+        **keywords
+            New values for `name`, `inputs` or `outputs`.
+
+        Returns
+        -------
+        TransferFunction
+            G with monic denominators, and the same signal names and time base.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the polynomials do not reproduce G, as happens at high degrees.
+
+        Examples
+        --------
+        >>> G = cd.dss(ct.tf(2, [1, 3])).inv().to_tf()
+        >>> G.num_array[0, 0].round(6), G.den_array[0, 0]
+        (array([0.5, 1.5]), array([1.]))
+        """
+        transfer = conversion.to_transfer_function(self._realization)
+        if not self._generic_name_check():
+            transfer.name = self._name_or_default(self.name, prefix_suffix_name="converted")
+        signals = {"inputs": self.input_labels, "outputs": self.output_labels}
+        transfer.update_names(**(signals | keywords))
+        return transfer
+
+    def sample(
+        self,
+        Ts: float,
+        method: str = "zoh",
+        alpha: float | None = None,
+        prewarp_frequency: float | None = None,
+        name: str | None = None,
+        copy_names: bool = True,
+        **keywords: Any,
+    ) -> DescriptorStateSpace:
+        """Convert a continuous-time system to discrete time.
+
+        Parameters
+        ----------
+        Ts : float
+            The sampling time.
+        method : str, default "zoh"
+            "zoh", "foh" or "impulse", which need a proper system; or one of the substitutions
+            s = (z − 1)/(Ts·(αz + 1 − α)), which do not: "tustin" or "bilinear" (α = ½), "euler"
+            or "forward_diff" (α = 0), "backward_diff" (α = 1), "gbt" (α given).
+        alpha : float, optional
+            α for "gbt", between 0 and 1.
+        prewarp_frequency : float, optional
+            For α = ½, a frequency in rad/s at which both systems have the same response.
+        name : str, optional
+            The name of the result.
+        copy_names : bool, default True
+            Whether the result takes the names of this system and its signals.
+        **keywords
+            New values for `inputs`, `outputs` or `states`.
+
+        Returns
+        -------
+        DescriptorStateSpace
+            The sampled system; a minimal realization if this one is improper.
+
+        Raises
+        ------
+        ImproperSystemError
+            If a hold method is asked of an improper system.
+
+        Examples
+        --------
+        >>> G = cd.dss(ct.tf("s")).sample(0.1, "tustin")
+        >>> np.allclose(G(3), 2 / 0.1 * (3 - 1) / (3 + 1))
+        True
+        """
+        if not self.isctime():
+            raise ValueError(f"only a continuous-time system can be sampled; this has dt={self.dt}")
+        period = arguments.real_number(Ts, "Ts")
+        if period <= 0:
+            raise ValueError(f"Ts must be a positive sampling time, not {Ts}")
+        alpha = _alpha(arguments.option(method, "method", [*_HOLDS, *_ALPHAS, "gbt"]), alpha)
+        step = _prewarped(period, alpha, prewarp_frequency)
+        if alpha is None:
+            sampled = realization_of(self.to_ss().sample(period, method), "the sampled system")
+        elif self._standard is not None:
+            sampled = bilinear(self._standard, step, alpha, period)
+        else:
+            sampled = minimal_realization(bilinear(self._realization, step, alpha, period), None)
+        result = self._result(replace(sampled, dt=arguments.timebase(Ts)))
+        if copy_names:
+            result.name = self._name_or_default(self.name, prefix_suffix_name="sampled")
+            result.update_names(inputs=self.input_labels, outputs=self.output_labels)
+            if self.is_proper() and sampled.order == self.nstates:
+                result.set_states(self.state_labels)
+        result.update_names(name=name or result.name, **keywords)
+        return result
+
+
+def _alpha(method: str, alpha: float | None) -> float | None:
+    """Return the weight of a bilinear method, or None for a hold method."""
+    if method != "gbt":
+        return _ALPHAS.get(method)
+    if alpha is None or not 0 <= arguments.real_number(alpha, "alpha") <= 1:
+        raise ValueError(f"method 'gbt' needs alpha between 0 and 1, not {alpha}")
+    return float(alpha)
+
+
+def _prewarped(period: float, alpha: float | None, frequency: float | None) -> float:
+    """Return the step that makes Tustin's map exact at the frequency."""
+    if frequency is None:
+        return period
+    if alpha != 0.5:
+        warnings.warn("prewarp_frequency ignored: incompatible conversion", stacklevel=3)
+        return period
+    frequency = arguments.real_number(frequency, "prewarp_frequency")
+    if not 0 <= frequency * period < math.pi:
+        raise ValueError(f"prewarp_frequency must lie in [0, π/Ts), not {frequency}")
+    return 2 * math.tan(frequency * period / 2) / frequency if frequency else period
+
+
+def _from_model(model: Any, keywords: dict[str, Any]) -> Realization:
+    """Realize the model; take dt out of `keywords`, and put in the names that it lacks."""
+    realization = realization_of(model, "sys")
+    if "dt" in keywords:
+        realization = replace(realization, dt=arguments.timebase(keywords.pop("dt")))
+    if isinstance(model, ct.InputOutputSystem):
+        own = isinstance(model, DescriptorBase)
+        names = {
+            "name": model.name,
+            "inputs": distinct(model.input_labels, model.ninputs),
+            "outputs": distinct(model.output_labels, model.noutputs),
+            "states": distinct(
+                model._descriptor_labels if own else model.state_labels, realization.order
+            ),
+        }
+        keywords.update({key: value for key, value in names.items() if keywords.get(key) is None})
+    return realization
+
+
+def _from_matrices(args: Sequence[Any], keywords: dict[str, Any]) -> Realization:
+    """Realize the matrices, taking them and dt out of `keywords` where they are given there."""
+    given = dict(zip(_POSITIONAL, args, strict=False))
+    for key in [key for key in _POSITIONAL if key in keywords]:
+        if key in given:
+            raise TypeError(f"{key} is given both by position and by keyword")
+        given[key] = keywords.pop(key)
+    if len(args) > len(_POSITIONAL) or not given.keys() >= set("ABCD"):
+        raise TypeError(
+            f"call dss(sys) or dss(A, B, C, D, E=None, dt=0); got {len(args)} positional arguments"
+        )
+    fifth = args[4] if len(args) > 4 else None
+    if isinstance(fifth, numbers.Number) or getattr(fifth, "shape", None) == ():
+        raise TypeError(
+            f"the fifth argument is the bare number {fifth}, which control.ss reads as dt and "
+            f"MATLAB's dss as E; write E={fifth} or dt={fifth}"
+        )
+    dt = arguments.timebase(given.get("dt", ct.config.defaults["control.default_dt"]))
+    A, B, C, D, E = (given.get(key) for key in "ABCDE")
+    realization = conversion.from_matrices(A, B, C, D, E, dt)
+    return realization if realization.order or "dt" in given else replace(realization, dt=None)
+
+
+def _restore(contents: dict[str, Any]) -> DescriptorStateSpace:
+    """Rebuild a pickled system."""
+    return pickling.unpack(DescriptorStateSpace, contents)
+
+
+# Pickles name this function, so its address must outlast any change of layout.
+_restore.__module__ = "control_descriptor"
+
+
+def dss(*args: Any, **keywords: Any) -> DescriptorStateSpace:
+    """Build a descriptor system G(λ) = C(λE − A)⁻¹B + D.
+
+    ``dss(A, B, C, D, E=None, dt=0)`` builds it from matrices, and ``dss(sys)`` converts a model.
+
+    Parameters
+    ----------
+    A, B, C, D : array_like or sparse matrix
+        Real matrices. As in `control.ss`, B and C may be flat vectors, and D may be 0.
+    E : array_like or sparse matrix, optional
+        By default the identity. It may be singular, as long as det(λE − A) is not zero for
+        every λ. A bare number must be written ``E=...``, since `control.ss` has dt in this place.
+    sys : StateSpace, TransferFunction, scipy.signal system, number or 2-D array
+        A model to convert, with its time base and names. A transfer function may be MIMO and
+        improper, and gets a minimal realization.
+    dt : float, True or None, optional
+        0 for continuous time, the sampling time or True for discrete time, None for either.
+        The default is python-control's: 0, but None for a static gain.
+    name : str, optional
+        The name of the system.
+    inputs, outputs, states : str or list of str, optional
+        The names of the signals, and of the descriptor states.
+
+    Returns
+    -------
+    DescriptorStateSpace
+        The system; it holds its own copies of the matrices.
+
+    Raises
+    ------
+    SingularPencilError
+        If det(λE − A) is zero for every λ.
+    ValueError
+        If shapes do not fit, an entry is complex or not finite, or there are more than 10,000
+        states.
+    TypeError
+        If `sys` is frequency response data, a nonlinear system or no model at all.
+
+    Examples
+    --------
+    A differentiator, from matrices and from its transfer function:
+
+    >>> G = cd.dss(np.eye(2), [0, -1], [1, 0], 0, [[0, 1], [0, 0]])
+    >>> np.allclose([G(2j), cd.dss(ct.tf("s"))(2j)], 2j)
+    True
+    """
+    return DescriptorStateSpace(*args, **keywords)
+
+
+def as_descriptor(model: Any, name: str = "sys") -> DescriptorStateSpace:
+    """Convert the model, unless it is a descriptor system already; `name` is the argument's."""
+    conversion.require_model(model, name)
+    return model if isinstance(model, DescriptorStateSpace) else DescriptorStateSpace(model)
+
+
+def dssdata(sys: Any) -> Descriptor:
+    """Return the descriptor matrices of a system.
+
+    Parameters
+    ----------
+    sys : system, number or array
+        Anything that `dss` takes.
+
+    Returns
+    -------
+    Descriptor
+        The named tuple ``A, B, C, D, E`` of read-only arrays.
+
+    Examples
+    --------
+    >>> cd.dssdata(cd.dss(-1, 1, 1, 0, E=2)).E
+    array([[2.]])
+    """
+    return as_descriptor(sys).descriptor
+
+
+def hstack(systems: Iterable[Any]) -> DescriptorStateSpace:
+    """Return the block row [G₁ G₂ …], which adds the outputs of its blocks.
+
+    Parameters
+    ----------
+    systems : sequence of systems, numbers or arrays
+        The blocks, with equally many outputs and a common time base.
+
+    Returns
+    -------
+    DescriptorStateSpace
+        The block row. It keeps the output names if the blocks agree on them, and the input names
+        if those are all different.
+
+    Examples
+    --------
+    >>> cd.hstack([ct.tf("s"), 1])(2).real
+    array([[2., 1.]])
+    """
+    return _stack(systems, algebra.hstack, shared=0)
+
+
+def vstack(systems: Iterable[Any]) -> DescriptorStateSpace:
+    """Return the block column [G₁; G₂; …], which feeds one input to all its blocks.
+
+    Parameters
+    ----------
+    systems : sequence of systems, numbers or arrays
+        The blocks, with equally many inputs and a common time base.
+
+    Returns
+    -------
+    DescriptorStateSpace
+        The block column. It keeps the input names if the blocks agree on them, and the output
+        names if those are all different.
+
+    Examples
+    --------
+    >>> cd.vstack([ct.tf("s"), 1])(2).real
+    array([[2.],
+           [1.]])
+    """
+    return _stack(systems, algebra.vstack, shared=1)
+
+
+def _stack(
+    systems: Iterable[Any], join: Callable[[Sequence[Realization]], Realization], shared: int
+) -> DescriptorStateSpace:
+    """Join blocks that have their outputs (`shared` = 0) or their inputs (1) in common."""
+    if not isinstance(systems, Iterable):
+        raise TypeError("systems must be a list of the blocks, as in hstack([G1, G2])")
+    blocks = [as_descriptor(block, "a block of systems") for block in systems]
+    if len({block.shape[shared] for block in blocks}) != 1:
+        signals = "inputs" if shared else "outputs"
+        raise ValueError(
+            f"systems must hold one or more blocks with equally many {signals}, "
+            f"but their shapes are [{', '.join(map(size, blocks))}]"
+        )
+    arguments.check_order(sum(block._realization.order for block in blocks))
+    joined = join(on_common_timebase(*(block._realization for block in blocks)))
+    labels = [(block.output_labels, block.input_labels) for block in blocks]
+    common = labels[0][shared] if len({tuple(pair[shared]) for pair in labels}) == 1 else None
+    chained = [label for pair in labels for label in pair[1 - shared]]
+    return blocks[0]._result(joined, *((chained, common) if shared else (common, chained)))

@@ -1,0 +1,70 @@
+"""to_tf: lowest terms, exact degrees and exact roots at the origin."""
+
+import control as ct
+import numpy as np
+import pytest
+from interface_cases import assert_values, plain, rotated, with_derivative
+from numpy.testing import assert_allclose
+
+import control_descriptor as cd
+
+FRACTIONS = [
+    ([2], [1, 3, 2]),
+    ([1, 0], [1, 2, 3]),
+    ([3, 0, 0], [1, 3, 3, 1]),
+    ([1, 2], [1, 4, 0, 0]),
+    ([5], [1, 0, 0, 0]),
+    ([2, 1, 0], [1]),
+    ([1, 0, 4, 1], [1, 5]),
+    ([-7], [1]),
+]
+
+
+def assert_entry(H, i, j, num, den):
+    for got, want in ((H.num_array[i, j], num), (H.den_array[i, j], den)):
+        assert len(got) == len(want)
+        assert len(np.trim_zeros(got, "b")) == len(np.trim_zeros(want, "b"))
+        assert_allclose(got, want, rtol=1e-9, atol=1e-11)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize(("num", "den"), FRACTIONS)
+def test_round_trip_in_any_coordinates(num, den, dt):
+    G = cd.dss(ct.tf(num, den, dt))
+    for H in (G, *(rotated(*G.descriptor, dt, seed) for seed in range(3))):
+        assert_entry(H.to_tf(), 0, 0, num, den)
+
+
+def test_each_entry_is_in_lowest_terms():
+    entries = [FRACTIONS[:3], [FRACTIONS[3], ([0], [1]), FRACTIONS[5]]]
+    G = cd.dss(ct.combine_tf([[ct.tf(*entry, 0) for entry in row] for row in entries]))
+    for H in (G.to_tf(), rotated(*G.descriptor).to_tf()):
+        for i, j in np.ndindex(2, 3):
+            assert_entry(H, i, j, *entries[i][j])
+
+
+def test_slow_pole_is_not_moved_to_the_origin():
+    H = cd.dss(ct.tf(1, [1, 1e3, 1e-6])).to_tf()
+    assert_allclose(H.den_array[0, 0], [1, 1e3, 1e-6], rtol=1e-6)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_random_improper_system(dt):
+    G = with_derivative(plain(0, 6, 2, 3, dt))
+    assert_values(G.to_tf(), G)
+
+
+def test_product_with_the_inverse_is_the_identity():
+    G = cd.dss(plain(0, 3, 2, 2))
+    H = (G * G.inv()).to_tf()
+    for i, j in np.ndindex(2, 2):
+        assert_allclose(H.num_array[i, j], [i == j], atol=1e-12)
+        assert_allclose(H.den_array[i, j], [1])
+
+
+def test_polynomials_that_cannot_hold_the_system_are_not_passed_off():
+    poles = np.linspace(0.9, 0.999, 30)
+    with pytest.warns(cd.AccuracyWarning, match="relative error"):
+        cd.dss(np.diag(poles), np.ones(30), np.ones(30), 0, dt=1).to_tf()
+    with pytest.raises(np.linalg.LinAlgError, match="overflow"):
+        cd.dss(np.diag(-1e12 * np.arange(1, 31)), np.ones(30), np.ones(30), 0).to_tf()

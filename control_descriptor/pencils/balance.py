@@ -21,14 +21,21 @@ def balance_pencil(
     unit = float(np.abs(S).max(initial=0.0)) or 1.0
     unit_E = (float(np.abs(E).max(initial=0.0)) or 1.0) if free_frequency else unit
     P, Q = (S / unit) ** 2, (E / unit_E) ** 2
-    trusted = _trusted(P, junk), _trusted(Q, junk)
-    u, v, w = _Equilibration(*trusted, free_frequency).solve()
     n = len(E)
-    if trusted[0] is not P or trusted[1] is not Q:
-        doubted = u @ (P - trusted[0]) @ v + w * u[:n] @ (Q - trusted[1]) @ v[:n]
+    doubted = _junk(P, n, junk), _junk(Q, n, junk)
+    for _ in range(4):
+        trusted = (np.where(out, 0.0, M) for M, out in zip((P, Q), doubted, strict=True))
+        u, v, w = _Equilibration(*trusted, free_frequency).solve()
+        if not (doubted[0].any() or doubted[1].any()):
+            break
         # Entries that the scaling of the others makes significant were no junk.
-        if doubted > 1e-16:
-            u, v, w = _Equilibration(P, Q, free_frequency).solve()
+        still = [
+            out & (M * factor < (1e3 * junk) ** 2)
+            for M, out, factor in zip((P, Q), doubted, (np.outer(u, v), w * np.outer(u[:n], v[:n])), strict=True)
+        ]
+        if all(map(np.array_equal, still, doubted)):
+            break
+        doubted = still[0], still[1]
     return np.sqrt(u) / unit, np.sqrt(v), float(np.sqrt(w) * unit / unit_E)
 
 
@@ -47,13 +54,16 @@ def equilibrate(M: Array, sweeps: int = 4) -> tuple[Array, Array]:
     return rows, columns
 
 
-def _trusted(squares: Array, junk: float) -> Array:
-    """Drop the entries that look like rounding errors of their row and of their column."""
-    if not squares.size:
-        return squares
-    level = junk**2 * np.minimum.outer(squares.max(axis=1), squares.max(axis=0))
-    doubted = (squares < level) & (squares > 0)
-    return np.where(doubted, 0.0, squares) if doubted.any() else squares
+def _junk(squares: Array, n: int, level: float) -> Array:
+    """Mark the entries that look like rounding errors of their row and of their column."""
+    relative = squares.copy()
+    # A, and each input and output, have units of their own.
+    relative[:n, :n] /= squares[:n, :n].max(initial=0.0) or 1.0
+    for signals in (relative[n:].T, relative[:, n:]):
+        largest = signals.max(axis=0, initial=0.0)
+        signals /= np.where(largest > 0, largest, 1.0)
+    bound = np.minimum.outer(relative.max(axis=1, initial=0.0), relative.max(axis=0, initial=0.0))
+    return (relative < level**2 * bound) & (squares > 0)
 
 
 class _Equilibration:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Array, generic, size
+from .arrays import EPS, Array, generic, size
 from .clusters import clusters
 from .orthogonal import split
 from .rank import Policy
-from .spectrum import Spectrum
+from .spectrum import Spectrum, lengths
 from .staircase import staircase
+
+# The refinement of a subspace solves a dense system in all of its entries.
+_MAX_UNKNOWNS = 1600
 
 
 def unobservable(
@@ -47,7 +50,41 @@ def unobservable(
     hidden[indices] = _unseen(spectrum, indices, C, policy, noise, what)
     hidden |= hidden[spectrum.partners]
     whole = spectrum.subspace(hidden)
-    return split(np.hstack([whole, *parts]))[0] if parts else whole
+    basis = split(np.hstack([whole, *parts]))[0] if parts else whole
+    return _refined(basis, spectrum.M / spectrum.scale, C)
+
+
+def _refined(V: Array, M: Array, C: Array) -> Array:
+    """Improve a basis by Gauss-Newton steps on both of its conditions at once.
+
+    As an invariant subspace alone it is as ill-conditioned as its eigenvalues are close to the
+    others. That C annihilates it pins it down, so that dropping it adds no error to the data.
+    """
+    n, k = V.shape
+    if not 0 < k * (n - k) <= _MAX_UNKNOWNS:
+        return V
+    best, least = V, np.inf
+    for _ in range(3):
+        V, W = split(V)
+        coupling, seen = W.T @ M @ V, C @ V
+        error = max(size(coupling), size(seen))
+        if error > least / 2:
+            break
+        best, least = V, error
+        if error < 8 * EPS:
+            break
+        # Normal equations of M22·X − X·M11 = −M21 and C2·X = −C1, for the basis V + W·X.
+        M11, M22, C2 = V.T @ M @ V, W.T @ M @ W, C @ W
+        cross = np.kron(M22, M11)
+        normal = np.kron(M22.T @ M22 + C2.T @ C2, np.eye(k)) + np.kron(np.eye(n - k), M11 @ M11.T)
+        normal -= cross + cross.T
+        normal[np.diag_indices_from(normal)] *= 1 + 16 * EPS
+        right = M22.T @ coupling - coupling @ M11.T + C2.T @ seen
+        *_, X, info = lapack.dposv(normal.T, right.ravel(), overwrite_a=True)
+        if info:
+            break
+        V = V - W @ X.reshape(n - k, k)
+    return best
 
 
 def _unseen(
@@ -55,8 +92,8 @@ def _unseen(
 ) -> Array:
     """Tell for some simple eigenvalues whether C annihilates their eigenvectors."""
     vectors = spectrum.vectors[:, indices]
-    seen = np.linalg.norm(spectrum.rotate(C @ spectrum.Z) @ vectors, axis=0)
-    seen /= np.linalg.norm(vectors, axis=0)
+    with np.errstate(all="ignore"):
+        seen = lengths(spectrum.rotate(C @ spectrum.Z) @ (vectors / lengths(vectors)))
     errors = np.full(len(indices), noise)
     doubtful = (seen > noise) & (seen <= policy.ceiling)
     if doubtful.any():

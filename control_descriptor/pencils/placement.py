@@ -1,13 +1,15 @@
 """State feedback that moves poles."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from slycot import sb01bd
-from slycot.exceptions import SlycotArithmeticError, SlycotResultWarning
+from slycot.exceptions import SlycotError, SlycotResultWarning
 
 from .arrays import Array, size
 from .clusters import settled_eigenvalues
+from .observability import unobservable
 from .rank import Policy
 from .region import instability, is_stable, mirror
 from .spectrum import Operator, Spectrum
@@ -30,31 +32,37 @@ def place(A: Array, B: Array, poles: Array) -> Array:
             # It warns of large gains; the caller measures what they cost.
             warnings.simplefilter("ignore", SlycotResultWarning)
             out = sb01bd(n, m, n, bound, np.array(A), np.array(B), paired, "C")
-    except SlycotArithmeticError as failure:
+    except SlycotError as failure:
         raise np.linalg.LinAlgError("pole placement failed") from failure
     if out[3] < n:
         raise np.linalg.LinAlgError("pole placement: some poles cannot be moved")
     return out[5]
 
 
-def stabilize(
-    A: Array, B: Array, avoid: Array, rate: float, policy: Policy, discrete: bool
+def move_poles(
+    A: Array, B: Array, C: Array, zeros: Array, rate: float, policy: Policy, discrete: bool,
+    stabilize: bool,
 ) -> Array:
-    """Return F such that A + B·F is stable and keeps the stable poles of A.
+    """Return a feedback F that moves the poles that cancel `zeros`, and unstable ones if asked.
 
-    Unstable poles go to their mirror images, but clear of the boundary and of the points in
-    `avoid`. `rate` is the typical speed of the dynamics.
+    They go to their mirror images, but clear of the boundary and of the zeros. `rate` is the
+    typical speed of the dynamics.
     """
     operator = Operator.of(A, np.eye(len(A)), 1.0)
     spectrum = Spectrum.of(A, operator.scale)
     poles = settled_eigenvalues(spectrum, operator, policy.noise, discrete)
     worst = np.maximum(instability(poles, discrete), instability(spectrum.values, discrete))
-    move = worst >= -_SAFETY * np.abs(poles)
-    # A multiple pole moves as a whole.
-    move = np.isin(poles, poles[move])
+    move = stabilize & (worst >= -_SAFETY * np.abs(poles))
+    if zeros.size:
+        near = np.abs(poles[:, None] - zeros).min(axis=1) < 1e-2 * (np.abs(poles) + rate)
+        loose = replace(policy, noise=policy.ceiling)
+        V = unobservable(spectrum, C, loose, "poles that cancel no zero", among=near)
+        move[np.abs(poles[:, None] - np.linalg.eigvals(V.T @ A @ V)).argmin(axis=0)] = True
+    # A multiple pole moves as a whole, and with its conjugate.
+    move = np.isin(poles, poles[move | move[spectrum.partners]])
     T, Z = spectrum.reorder(~move)
     kept = np.count_nonzero(~move)
-    targets = _targets(poles[move], avoid, rate, discrete)
+    targets = _targets(poles[move], zeros, rate, discrete)
     T, B, Z = T[kept:, kept:], Z[:, kept:].T @ B, Z[:, kept:]
     F = place(T, B, targets)
     if not is_stable(T + B @ F, discrete):
@@ -62,20 +70,16 @@ def stabilize(
     return F @ Z.T
 
 
-def _targets(poles: Array, avoid: Array, rate: float, discrete: bool) -> Array:
+def _targets(poles: Array, zeros: Array, rate: float, discrete: bool) -> Array:
     speeds = np.abs(poles - 1) if discrete else np.abs(poles)
-    on_boundary = instability(poles, discrete) <= _SAFETY * np.abs(poles)
+    on_boundary = np.abs(instability(poles, discrete)) <= _SAFETY * np.abs(poles)
     margins = np.where(on_boundary, np.where(speeds > 0, speeds, rate) / 2, 0.0)
     targets = mirror(poles, margins, discrete)
-    for _ in range(len(avoid) * 4):
+    for _ in range(4 * len(zeros)):
         depths = -instability(targets, discrete)
-        gaps = np.abs(targets[:, None] - avoid).min(axis=1)
-        close = gaps < 0.1 * depths
+        close = np.abs(targets[:, None] - zeros).min(axis=1) < 0.1 * depths
         if not close.any():
             break
-        if discrete:
-            # Step towards the boundary: there is always room, even beside a zero at 0.
-            targets[close] *= 1 + 0.15 * depths[close] / np.abs(targets[close])
-        else:
-            targets[close] -= 0.17 * depths[close]
+        # A step along the real axis keeps pairs conjugate, and this one cannot leave the region.
+        targets[close] -= 0.17 * depths[close]
     return targets

@@ -31,13 +31,16 @@ class Policy:
         An entry this small beside both its row and its column gets no say in the scaling.
     shortcuts
         Whether well-conditioned matrices may be inverted to save work.
+    floor
+        A row or column of E that is this small beside the others counts as empty.
     """
 
     noise: float = 1e-12
     ceiling: float = 1e-8
     separation: float = 1e-6
-    junk: float = 1e-13
+    junk: float = 1e-11
     shortcuts: bool = True
+    floor: float = EPS
 
     def drift(self, error: float | Array, value: float | Array = 1.0) -> Array:
         """Bound the angle by which an error turns a vector of length `value`."""
@@ -73,7 +76,7 @@ def policies(tol: float | None) -> tuple[Policy, ...]:
         noise = max(tol, EPS)
         ceiling = max(noise, min(1e4 * noise, noise**0.5))
         separation = min(noise**0.5, 1e-3)
-        return tuple(Policy(noise, ceiling, separation, noise, fast) for fast in (True, False))
+        return tuple(Policy(noise, ceiling, separation, noise, fast, noise) for fast in (True, False))
     return (
         Policy(),
         Policy(shortcuts=False),

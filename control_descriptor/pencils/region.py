@@ -32,5 +32,5 @@ def mirror(values: Array, margins: Array | float, discrete: bool) -> Array:
     """Reflect points at the boundary, and keep them at least `margins` away from it."""
     if discrete:
         radii = np.abs(values)
-        return values / radii * np.minimum(np.minimum(radii, 1 / radii), 1 / (1 + margins))
+        return values / np.maximum(np.maximum(radii**2, 1.0), radii * (1 + margins))
     return 1j * np.imag(values) - np.maximum(np.abs(np.real(values)), margins)

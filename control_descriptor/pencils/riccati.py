@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 from slycot import sb03md57
-from slycot.exceptions import SlycotArithmeticError, SlycotResultWarning
+from slycot.exceptions import SlycotError, SlycotResultWarning
 
 from .arrays import EPS, Array, power_of_two, size
 from .balance import balance_matrix
-from .cayley import to_discrete, within_disc
+from .cayley import Quadruple, to_discrete, within_disc
 from .doubling import double
 from .region import is_stable
 
@@ -28,12 +28,14 @@ _SMALL = 40
 class Solution:
     """With u = F·x + root⁻¹·v the system is inner from v; X is its observability Gramian.
 
-    `residual` is the relative defect in that Gramian's equation.
+    `loop` realizes that inner system, in coordinates of its own. `residual` is the relative
+    defect in the Gramian's equation.
     """
 
     X: Array
     F: Array
     root: Array
+    loop: Quadruple
     residual: float
 
 
@@ -72,7 +74,10 @@ class Riccati:
                 if method == problem._by_doubling and solution.residual < 1e3 * EPS:
                     yield _unscaled(solution, scales)
                 solution = problem._refined(solution)
-                if is_stable(problem.A + problem.B @ solution.F, self.discrete):
+                if is_stable(solution.loop[0], self.discrete):
+                    yield _unscaled(solution, scales)
+                solution = problem._graded(solution.X)
+                if is_stable(solution.loop[0], self.discrete):
                     yield _unscaled(solution, scales)
             except np.linalg.LinAlgError as failure:
                 logger.info("that method failed: %s", failure)
@@ -101,7 +106,7 @@ class Riccati:
         except np.linalg.LinAlgError:
             return self, np.ones(len(self.A))
         n, H = len(A), _hamiltonian(A, B, C)
-        np.fill_diagonal(H, 0.0 if self.discrete else H.diagonal())
+        np.fill_diagonal(H, 1.0 if self.discrete else H.diagonal())
         scales = balance_matrix(H)
         t = power_of_two(np.sqrt(scales[:n] / scales[n:]))
         A, B, C = self.A * t / t[:, None], self.B / t[:, None], self.C * t
@@ -168,25 +173,40 @@ class Riccati:
         else:
             Q, root = _positive_qr(D)
             K = Q.T @ C + np.linalg.solve(root.T, XB.T)
-        F = -np.linalg.solve(root, K)
-        defect, bound = self._defect(X, F)
-        return Solution(X, F, root, size(defect) / (bound or 1.0))
+        W = np.linalg.inv(root)
+        B, D = B @ W, (D @ W if self.discrete else Q)
+        loop = A - B @ K, B, C - D @ K, D
+        defect, bound = self._defect(X, loop)
+        return Solution(X, -W @ K, root, loop, size(defect) / (bound or 1.0))
 
-    def _defect(self, X: Array, F: Array) -> tuple[Array, float]:
+    def _defect(self, X: Array, loop: Quadruple) -> tuple[Array, float]:
         """Return the residual of the closed loop's Lyapunov equation, and its terms' size."""
-        A, C = self.A + self.B @ F, self.C + self.D @ F
+        A, _, C, _ = loop
         XA, Q = X @ A, C.T @ C
         if self.discrete:
             return A.T @ XA - X + Q, size(X) + size(Q)
         return XA + XA.T + Q, size(XA) + size(Q)
 
+    def _graded(self, X: Array) -> Solution:
+        """Refine X in the coordinates in which it is I.
+
+        A large gain then acts on a few states, and no longer swamps all entries of the closed
+        loop. The change is a rotation and a scaling, so it costs no accuracy.
+        """
+        values, V = np.linalg.eigh(X)
+        t = power_of_two(np.sqrt(np.maximum(np.abs(values), EPS * np.abs(values).max())))
+        forth, back = t[:, None] * V.T, V / t
+        problem = Riccati(forth @ self.A @ back, forth @ self.B, self.C @ back, self.D, self.discrete)
+        solution = problem._refined(problem._complete(np.diag(values / t**2)))
+        return replace(solution, X=forth.T @ solution.X @ forth, F=solution.F @ forth)
+
     def _refined(self, solution: Solution) -> Solution:
         """Take Newton steps while they pay."""
         last = np.inf
         for _ in range(12):
-            defect, _ = self._defect(solution.X, solution.F)
+            defect, _ = self._defect(solution.X, solution.loop)
             try:
-                step = _lyapunov(self.A + self.B @ solution.F, defect, self.discrete)
+                step = _lyapunov(solution.loop[0], defect, self.discrete)
                 candidate = self._complete(solution.X + step)
             except np.linalg.LinAlgError:
                 break
@@ -232,6 +252,6 @@ def _lyapunov(A: Array, Q: Array, discrete: bool) -> Array:
             # A nearly singular equation shows in the residual, which the caller tests.
             warnings.simplefilter("ignore", SlycotResultWarning)
             out = sb03md57(np.array(A, order="F"), C=-(Q + Q.T) / 2, dico="D" if discrete else "C")
-    except SlycotArithmeticError as failure:
+    except SlycotError as failure:
         raise np.linalg.LinAlgError("the Lyapunov solver failed") from failure
     return out[2] / out[3]

@@ -75,8 +75,10 @@ class Operator:
 class Spectrum:
     """A real Schur form M = Z·T·Zᵀ, where errors in M are relative to `scale`."""
 
-    def __init__(self, T: Array, Z: Array, scale: float, dual: Spectrum | None = None) -> None:
-        self.T, self.Z, self.scale, self._dual = T, Z, scale or 1.0, dual
+    def __init__(
+        self, M: Array, T: Array, Z: Array, scale: float, dual: Spectrum | None = None
+    ) -> None:
+        self.M, self.T, self.Z, self.scale, self._dual = M, T, Z, scale or 1.0, dual
         self.pairs = np.flatnonzero(T.diagonal(-1))
         self.values = T.diagonal().astype(complex)
         i = self.pairs
@@ -91,13 +93,14 @@ class Spectrum:
     @classmethod
     def of(cls, M: Array, scale: float) -> Spectrum:
         T, Z = scipy.linalg.schur(M) if M.size else (M, M)
-        return cls(T, Z, scale)
+        return cls(M, T, Z, scale)
 
     @property
     def dual(self) -> Spectrum:
         """The Schur form of Mᵀ, at no cost."""
         if self._dual is None:
-            self._dual = Spectrum(self.T.T[::-1, ::-1], self.Z[:, ::-1], self.scale, self)
+            T, Z = self.T.T[::-1, ::-1], self.Z[:, ::-1]
+            self._dual = Spectrum(self.M.T, T, Z, self.scale, self)
         return self._dual
 
     def reorder(self, select: Array) -> tuple[Array, Array]:
@@ -139,7 +142,7 @@ class Spectrum:
     def conditions(self) -> Array:
         """Condition numbers of the eigenvalues."""
         with np.errstate(all="ignore"):
-            product = _lengths(self.vectors) * _lengths(self.dual.vectors)[::-1]
+            product = lengths(self.vectors) * lengths(self.dual.vectors)[::-1]
         return np.minimum(product, 1 / EPS**2)
 
     def resolvent_norms(self, points: Array) -> Array:
@@ -147,15 +150,16 @@ class Spectrum:
         gaps, T = self._gaps(points), self.triangular
         with np.errstate(all="ignore"):
             X = _substitute(T, gaps, np.outer(generic(len(T)), np.ones(len(points), complex)))
-            X = _substitute(T.T[::-1, ::-1], gaps[::-1], (X / _lengths(X)).conj()[::-1])
-        return _lengths(X)
+            first = lengths(X)
+            X = _substitute(T.T[::-1, ::-1], gaps[::-1], (X / first).conj()[::-1])
+        return np.maximum(lengths(X), first / len(T))
 
     def sensitivities(self, row: Array, indices: Array) -> Array:
         """Estimate how fast row·x changes with M, for some simple eigenvalues' unit vectors x."""
         gaps = self._gaps(self.values[indices])
         gaps[indices, np.arange(len(indices))] = np.inf
         right = np.repeat(self.rotate(row[None] @ self.Z).T, len(indices), axis=1)
-        return _lengths(_substitute(self.triangular.T[::-1, ::-1], gaps[::-1], right[::-1]))
+        return lengths(_substitute(self.triangular.T[::-1, ::-1], gaps[::-1], right[::-1]))
 
     def _gaps(self, points: Array) -> Array:
         gaps = self.values[:, None] - points
@@ -178,7 +182,7 @@ def _substitute(T: Array, diagonals: Array, X: Array) -> Array:
     return X
 
 
-def _lengths(X: Array) -> Array:
+def lengths(X: Array) -> Array:
     """Return column norms; inf where a column overflowed."""
     with np.errstate(all="ignore"):
         return np.nan_to_num(np.linalg.norm(X, axis=0), nan=np.inf, posinf=np.inf)

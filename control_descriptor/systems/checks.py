@@ -52,7 +52,7 @@ def checked(
                 if np.isfinite(error) and (not found or error < found[-1][0] / 10):
                     found.append((error, result))
         except np.linalg.LinAlgError as failure:
-            logger.info("%s: %s", what, failure)
+            logger.info("%s: %s", what, failure, exc_info=logger.isEnabledFor(logging.DEBUG))
             failures.append(str(failure))
     if not found:
         reason = failures[0] if failures else "self-check: every candidate was invalid"

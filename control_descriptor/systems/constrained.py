@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..pencils.arrays import EPS, Array, block_diagonal, condition, size
+from ..pencils.arrays import Array, block_diagonal, condition, size
 from ..pencils.balance import equilibrate
 from ..pencils.orthogonal import leading, singular_values, split
 from ..pencils.rank import Policy
@@ -125,7 +125,7 @@ def _kernels(E: Array, policy: Policy) -> tuple[Array, Array]:
     capacitance is no zero.
     """
     n, magnitudes = len(E), np.abs(E)
-    floor = (policy.junk if policy.junk >= policy.noise else EPS) * magnitudes.max()
+    floor = policy.floor * magnitudes.max()
     rows, columns = magnitudes.max(axis=1) > floor, magnitudes.max(axis=0) > floor
     core = E[rows][:, columns]
     left, right = equilibrate(core)

@@ -12,7 +12,7 @@ from ..pencils.rank import Policy
 from .algebra import compact_inverse, conjugate, inverse, multiply
 from .checks import checked, coprime_error, difference_error, pinv_error, product_error
 from .choice import Choice, Zeros
-from .feedback import Feedback, Poles, placement_error, riccati
+from .feedback import Poles, placement_error, riccati
 from .hidden import minimal_at_infinity, without_hidden_modes
 from .kronecker import KroneckerForm, reduce
 from .range import Factors, graph_bases, range_factors
@@ -73,9 +73,8 @@ def normalized_graph(sys: Realization, tol: float | None = None) -> Realization:
         if policy == Policy() and sys.is_standard and sys.order:
             m = sys.shape[1]
             C, D = np.vstack([sys.C, np.zeros((m, sys.order))]), np.vstack([sys.D, np.eye(m)])
-            stacked = replace(sys, C=C, D=D)
-            if solution := riccati(stacked).certified_solution():
-                yield Feedback(solution.F, solution.root).closed_loop(stacked)
+            if solution := riccati(replace(sys, C=C, D=D)).certified_solution():
+                yield Realization.standard(*solution.loop, sys.dt)
         yield from graph_bases(sys, policy)
 
     return checked("coprime factorization", tol, route, lambda graph: coprime_error(sys, graph))

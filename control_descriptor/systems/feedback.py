@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..pencils.arrays import Array, generic, size
-from ..pencils.placement import place, stabilize
+from ..pencils.arrays import Array, generic, power_of_two, size
+from ..pencils.placement import move_poles, place
 from ..pencils.rank import Policy
 from ..pencils.riccati import Riccati
 from .realization import Realization
@@ -18,23 +18,23 @@ Poles = str | Array | None
 
 @dataclass(frozen=True)
 class Feedback:
-    """The law u = F·x + root⁻¹·v."""
+    """The law u = F·x + root⁻¹·v, and `loop`, the system from v."""
 
     F: Array
     root: Array
+    loop: Realization
 
-    def closed_loop(self, sys: Realization) -> Realization:
-        """Return the system from v."""
+    @classmethod
+    def plain(cls, sys: Realization, F: Array) -> Feedback:
         A, B, C, D, E = sys.matrices
-        W = np.linalg.inv(self.root)
-        return Realization(A + B @ self.F, B @ W, C + D @ self.F, D @ W, E, sys.dt)
+        return cls(F, np.eye(len(F)), Realization(A + B @ F, B, C + D @ F, D, E, sys.dt))
 
 
 def inner_feedbacks(sys: Realization, detectable: bool = True) -> Iterator[Feedback]:
     """Yield ever more carefully computed laws that make a standard system inner."""
     solution = None
     for solution in riccati(sys).solutions(detectable):
-        yield Feedback(solution.F, solution.root)
+        yield Feedback(solution.F, solution.root, Realization.standard(*solution.loop, sys.dt))
     if solution is None:
         raise np.linalg.LinAlgError("Riccati equation: no stabilizing solution was found")
 
@@ -43,24 +43,28 @@ def riccati(sys: Realization) -> Riccati:
     return Riccati(sys.A, sys.B, sys.C, sys.D, sys.discrete)
 
 
-def stable_feedbacks(
-    sys: Realization, zeros: Array, rate: float, policy: Policy
+def moving_feedbacks(
+    sys: Realization, zeros: Array, rate: float, policy: Policy, stabilize: bool
 ) -> Iterator[Feedback]:
-    """Yield a law that moves only the unstable poles, clear of `zeros`; then a gentler one.
+    """Yield a law that moves only the poles that must move; then a gentler one.
 
     Few inputs cannot put many poles in given places without a huge gain. An optimal regulator
     moves all poles, but only as far as it does no harm.
     """
-    (A, B, _, _, identity), m = sys.matrices, sys.shape[1]
+    (A, B, C, D, identity), m = sys.matrices, sys.shape[1]
+    if not stabilize and not zeros.size:
+        yield Feedback.plain(sys, np.zeros((m, sys.order)))
+        return
+    C = C / power_of_two(np.linalg.norm(np.hstack([C, D]), axis=1))[:, None]
     try:
-        F = stabilize(A, B, zeros, rate, policy, sys.discrete)
+        F = move_poles(A, B, C, zeros, rate, policy, sys.discrete, stabilize)
     except np.linalg.LinAlgError:
         pass
     else:
-        yield Feedback(F, np.eye(m))
+        yield Feedback.plain(sys, F)
     C, D = np.vstack([identity, np.zeros((m, sys.order))]), np.eye(sys.order + m, m, -sys.order)
     for law in inner_feedbacks(Realization.standard(A, B, C, D, sys.dt)):
-        yield Feedback(law.F, np.eye(m))
+        yield Feedback.plain(sys, law.F)
 
 
 def assigning_feedback(sys: Realization, poles: Array, zeros: Array, unit: float) -> Feedback:
@@ -75,7 +79,7 @@ def assigning_feedback(sys: Realization, poles: Array, zeros: Array, unit: float
                 f"`poles` puts a pole on the zero {unit * zero:.6g} of the basis, which would "
                 "cancel it; move that pole or leave the zero out"
             )
-    return Feedback(place(sys.A, sys.B, poles), np.eye(sys.shape[1]))
+    return Feedback.plain(sys, place(sys.A, sys.B, poles))
 
 
 def placement_error(sys: Realization, poles: Array) -> float:

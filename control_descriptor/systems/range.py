@@ -12,7 +12,7 @@ from ..pencils.rank import Policy
 from ..pencils.region import instability
 from .choice import Choice, Zeros
 from .constrained import Constrained
-from .feedback import Feedback, Poles, assigning_feedback, inner_feedbacks, stable_feedbacks
+from .feedback import Feedback, Poles, assigning_feedback, inner_feedbacks, moving_feedbacks
 from .hidden import minimal_at_infinity, without_disconnected_states, without_hidden_modes
 from .kronecker import Reduction, reduce
 from .realization import Realization
@@ -56,9 +56,8 @@ def graph_bases(sys: Realization, policy: Policy) -> Iterator[Realization]:
     """
     scaled = scale(without_disconnected_states(sys), policy)
     form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, False, False)
-    basis = graph(form, scaled)
-    for law in inner_feedbacks(basis):
-        yield scaled.restore(law.closed_loop(basis), inputs=False, outputs=False)
+    for law in inner_feedbacks(graph(form, scaled)):
+        yield scaled.restore(law.loop, inputs=False, outputs=False)
 
 
 def graph(form: Constrained, scaled: Scaled) -> Realization:
@@ -79,7 +78,7 @@ def _factors(
         F = law.F if coordinates is None else law.F @ coordinates
         X = _cofactor(reduction, law.root @ np.hstack([-F, np.eye(len(F))]))
         yield (
-            scaled.restore(law.closed_loop(basis), inputs=False, outputs=False),
+            scaled.restore(law.loop, inputs=False, outputs=False),
             scaled.restore(X, inputs=True, outputs=False),
         )
 
@@ -88,16 +87,14 @@ def _feedbacks(
     basis: Realization, scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool,
     policy: Policy,
 ) -> Iterator[Feedback]:
-    zeros, m = reduction.zeros, basis.shape[1]
+    zeros = reduction.zeros
     if inner:
         _require_unstable(scaled.frequency * zeros, reduction.infinite, basis.discrete)
         yield from inner_feedbacks(basis, detectable=not zeros.size and not reduction.infinite)
-    elif poles is None:
-        yield Feedback(np.zeros((m, basis.order)), np.eye(m))
-    elif isinstance(poles, str):
-        yield from stable_feedbacks(basis, zeros, scaled.rate, policy)
-    else:
+    elif isinstance(poles, np.ndarray):
         yield assigning_feedback(basis, poles / scaled.frequency, zeros, scaled.frequency)
+    else:
+        yield from moving_feedbacks(basis, zeros, scaled.rate, policy, stabilize=poles is not None)
 
 
 def _require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:

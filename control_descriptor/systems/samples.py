@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..pencils.arrays import EPS, Array, generic, size
-from ..pencils.clusters import settled_eigenvalues
 from ..pencils.orthogonal import singular_values
 from ..pencils.rank import Policy
 from ..pencils.region import boundary_points
-from ..pencils.spectrum import Operator, Spectrum
+from .constrained import Constrained
+from .pencil import SystemPencil
 from .realization import Realization
 from .scaling import Scaled, scale
 
@@ -94,10 +94,9 @@ def _speeds(sys: Realization) -> Array:
                 return np.array([low, high])
         except np.linalg.LinAlgError:
             pass
-    scaled = scale(sys)
-    operator = Operator.of(scaled.system.A, scaled.system.E, 1.0)
-    spectrum = Spectrum.of(operator.M, operator.scale)
-    poles = settled_eigenvalues(spectrum, operator, 1e-13, sys.discrete)
+    scaled, policy = scale(sys), Policy()
+    form = Constrained.of(scaled.system, policy)
+    poles = SystemPencil(form.pole_system, form.count, policy).finite
     speeds = np.abs(poles - sys.discrete)
     speeds = speeds[(speeds > 1e-7 * scaled.rate) & (speeds < 1e7 * scaled.rate)]
     return scaled.frequency * np.append(speeds, scaled.rate)

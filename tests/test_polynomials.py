@@ -43,6 +43,12 @@ def test_each_entry_is_in_lowest_terms():
             assert_entry(H, i, j, *entries[i][j])
 
 
+def test_entry_that_is_small_by_its_units_is_kept():
+    H = cd.dss(np.diag([-1, -2]), [[1, 1], [0, 1e18]], np.eye(2), 0).to_tf()
+    assert_entry(H, 0, 1, [1], [1, 1])
+    assert_entry(H, 1, 0, [0], [1])
+
+
 def test_slow_pole_is_not_moved_to_the_origin():
     H = cd.dss(ct.tf(1, [1, 1e3, 1e-6])).to_tf()
     assert_allclose(H.den_array[0, 0], [1, 1e3, 1e-6], rtol=1e-6)

@@ -14,12 +14,13 @@ from ..errors import AccuracyWarning
 from ..pencils.arrays import EPS, Array
 from .realization import Realization
 from .response import count_at_origin, is_singular, values_at
-from .scaling import scale
-from .structure import structure
+from .scaling import Scaled, scale
+from .structure import finite_poles, structure
 
 Polynomials = list[list[Array]]
 
 _WARNING_LEVEL = 1e-6
+_ZERO = np.zeros(1), np.ones(1), 0.0
 
 
 def fractions(sys: Realization) -> tuple[Polynomials, Polynomials]:
@@ -31,10 +32,11 @@ def fractions(sys: Realization) -> tuple[Polynomials, Polynomials]:
     p, m = sys.shape
     numerators: Polynomials = [[] for _ in range(p)]
     denominators: Polynomials = [[] for _ in range(p)]
-    worst = 0.0
+    worst, residues = 0.0, _residues(scaled)
     for i, j in np.ndindex(p, m):
         with np.errstate(all="ignore"):
-            numerator, denominator, error = _fraction(scaled.system.select([i], [j]))
+            entry = scaled.system.select([i], [j])
+            numerator, denominator, error = _ZERO if residues[i, j] else _fraction(entry)
             powers = np.arange(len(numerator)) + len(denominator) - len(numerator)
             numerator = numerator * scaled.frequency**powers
             numerator /= scaled.outputs[i] * scaled.inputs[j]
@@ -57,13 +59,28 @@ def fractions(sys: Realization) -> tuple[Polynomials, Polynomials]:
     return numerators, denominators
 
 
+def _residues(scaled: Scaled) -> Array:
+    """Mark the entries that are rounding noise beside their row and their column.
+
+    Taken alone, such an entry would pass for a genuine system. It must be negligible at every
+    point, both in the given units and in the scaled ones.
+    """
+    sys = scaled.system
+    if not sys.order or 1 in sys.shape:
+        return np.zeros(sys.shape, dtype=bool)
+    sizes = np.abs(values_at(sys, _sample_points(finite_poles(sys), sys.discrete)))
+    both = np.concatenate([sizes, sizes / scaled.outputs[:, None] / scaled.inputs])
+    beside = np.minimum(both.max(axis=1, keepdims=True), both.max(axis=2, keepdims=True))
+    return (both <= 20 * EPS * beside).all(axis=0)
+
+
 def _fraction(entry: Realization) -> tuple[Array, Array, float]:
     """Return numerator, denominator and relative error for one input and one output."""
     if not entry.order:
         return entry.D[0], np.ones(1), 0.0
     found = structure(entry, None)
     if not found.normal_rank:
-        return np.zeros(1), np.ones(1), 0.0
+        return _ZERO
     poles, zeros = _clean_origin(entry, np.asarray(found.poles), np.asarray(found.zeros))
     numerator, denominator = (np.atleast_1d(np.poly(roots).real) for roots in (zeros, poles))
     points = _sample_points(np.concatenate([poles, zeros]), entry.discrete)

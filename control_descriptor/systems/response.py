@@ -25,8 +25,10 @@ INFINITE = complex(np.inf, np.nan)
 _FEW = 24
 # Entries in the work arrays of one batch of points.
 _BATCH = 2**20
-_REFINEMENTS = 3
+_REFINEMENTS = 5
 _ACCURACY = 1e-11
+_STALLED_ACCURACY = 1e-9
+# Candidates for the shift, in units of a typical point; one at most is likely to be near a pole.
 _SHIFTS = (1.37, -0.59, 3.11)
 
 
@@ -41,7 +43,8 @@ def evaluate(scaled: Scaled, points: Array) -> Array:
     finite, infinite = np.isfinite(points), np.isinf(points)
     values[finite] = values_at(sys, points[finite] / scaled.frequency)
     if infinite.any():
-        values[infinite] = _limit(sys, np.inf)
+        for i, j in np.ndindex(sys.shape):
+            values[infinite, i, j] = _limit(sys, i, j, np.inf)
     poles = np.isinf(values)
     with np.errstate(invalid="ignore"):
         values /= scaled.outputs[:, None] * scaled.inputs
@@ -56,19 +59,44 @@ def values_at(sys: Realization, points: Array) -> Array:
     if sys.shape[0] < sys.shape[1]:
         return values_at(sys.T, points).transpose(0, 2, 1)
     values = np.full((len(points), *sys.shape), complex(np.nan, np.nan))
+    left = np.arange(len(points))
     with np.errstate(all="ignore"):
-        if min(len(points), sys.order) > _FEW:
-            values = _by_reduction(sys, points)
-        left = ~np.isfinite(values).all(axis=(1, 2))
+        # One reduction serves all points, unless they span very many decades of a stiff model.
+        gained = len(points)
+        while min(len(left), gained, sys.order) > _FEW:
+            values[left] = _by_reduction(sys, points[left])
+            failed = left[~np.isfinite(values[left]).all(axis=(1, 2))]
+            left, gained = failed, len(left) - len(failed)
         values[left] = _by_elimination(sys, points[left])
-    singular = ~np.isfinite(values).all(axis=(1, 2))
+    doubtful = ~np.isfinite(values)
     # Integrators are common, and in general coordinates rounding hides them from LU.
     steady = 1.0 if sys.discrete else 0.0
     if steady in points and is_singular(steady * sys.E, sys.A):
-        singular |= points == steady
-    for point in np.unique(points[singular]):
-        values[points == point] = _limit(sys, point)
+        # Gains are near 1 after scaling, so the floor spares values that are zero to rounding.
+        noisy = _rounding_error(sys, steady) > np.maximum(1e-3 * np.abs(values), 1e-6)
+        doubtful[points == steady] |= noisy[points == steady]
+    for point in np.unique(points[doubtful.any(axis=(1, 2))]):
+        here = points == point
+        for i, j in np.argwhere(doubtful[here].any(axis=0)):
+            try:
+                values[here, i, j] = _limit(sys, i, j, point)
+            except np.linalg.LinAlgError:
+                # Without a minimal realization, what LU gave is the best there is.
+                if not np.isfinite(values[here, i, j]).all():
+                    raise
     return values
+
+
+def _rounding_error(sys: Realization, point: complex) -> Array:
+    """Bound, to first order, what rounding the entries of the matrices does to G(point)."""
+    A, B, C, D, E = sys.matrices
+    try:
+        inverse = np.linalg.inv(point * E - A)
+    except np.linalg.LinAlgError:
+        return np.full(sys.shape, np.inf)
+    X, Y = np.abs(inverse @ B), np.abs(C @ inverse)
+    sizes = abs(point) * np.abs(E) + np.abs(A)
+    return EPS * (Y @ (sizes @ X + np.abs(B)) + np.abs(C) @ X + np.abs(D))
 
 
 def is_singular(first: Array, second: Array) -> bool:
@@ -92,21 +120,17 @@ def count_at_origin(roots: Array, tolerance: float, size: float | None = None) -
     return count
 
 
-def _limit(sys: Realization, point: complex) -> Array:
-    """Return the limit of each entry, from a minimal realization of that entry."""
-    limit = np.full(sys.shape, INFINITE)
+def _limit(sys: Realization, i: int, j: int, point: complex) -> complex:
+    """Return the limit of one entry, from a minimal realization of that entry."""
+    entry = minimal_realization(sys.select([i], [j]), None)
+    if np.isinf(point):
+        standard = standard_form(entry)
+        return INFINITE if standard is None else standard.D.item()
     size = max(float(np.linalg.norm(sys.A, 1)), abs(point), EPS)
-    for i, j in np.ndindex(sys.shape):
-        entry = minimal_realization(sys.select([i], [j]), None)
-        if np.isinf(point):
-            standard = standard_form(entry)
-            if standard is not None:
-                limit[i, j] = standard.D.item()
-        elif not count_at_origin(finite_poles(entry) - point, 100 * EPS, size):
-            with suppress(np.linalg.LinAlgError):
-                state = np.linalg.solve(point * entry.E - entry.A, entry.B)
-                limit[i, j] = (entry.C @ state + entry.D).item()
-    return limit
+    if not count_at_origin(finite_poles(entry) - point, 100 * EPS, size):
+        with suppress(np.linalg.LinAlgError):
+            return (entry.C @ np.linalg.solve(point * entry.E - entry.A, entry.B) + entry.D).item()
+    return INFINITE
 
 
 def _by_elimination(sys: Realization, points: Array) -> Array:
@@ -142,7 +166,7 @@ def _by_reduction(sys: Realization, points: Array) -> Array:
     """
     values = np.full((len(points), *sys.shape), complex(np.nan, np.nan))
     inverses = {}
-    for shift in _SHIFTS:
+    for shift in np.multiply(_SHIFTS, np.median(np.abs(points)) or 1.0):
         with suppress(np.linalg.LinAlgError):
             inverses[shift] = np.linalg.inv(shift * sys.E - sys.A)
     if not inverses:
@@ -163,13 +187,13 @@ def _by_reduction(sys: Realization, points: Array) -> Array:
 def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Array]) -> Array:
     """Refine the states of all points at once, until each value has settled.
 
-    A point is done when a correction hardly changes its value, or when its residual is at the
-    rounding level of each equation, so that LU would do no better.
+    A point is done when a correction hardly changes its value, or when LU would do no better:
+    the residual is at the rounding level of each equation, or small corrections stop shrinking.
     """
     A, B, C, D, E = sys.matrices
     n, (p, m) = sys.order, sys.shape
     values = np.full((len(points), p, m), complex(np.nan, np.nan))
-    active = np.arange(len(points))
+    active, previous = np.arange(len(points)), np.full(len(points), np.inf)
     X = solve(np.tile(B, len(points)), np.repeat(points, m))
     for _ in range(_REFINEMENTS):
         columns, rhs = np.repeat(points[active], m), np.tile(B, len(active))
@@ -182,10 +206,12 @@ def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Arr
         found = _times(C, X).reshape(p, -1, m) + D[:, None]
         noise = EPS * np.outer(np.abs(C).sum(axis=1), np.abs(step).max(axis=0))
         change = (np.abs(_times(C, step)) + noise).reshape(p, -1, m)
-        floor = 1e-8 * np.abs(found).max(axis=(0, 2), keepdims=True)
-        done = exact | (change <= _ACCURACY * (np.abs(found) + floor)).all(axis=(0, 2))
+        peak, worst = np.abs(found).max(axis=(0, 2)), change.max(axis=(0, 2))
+        settled = (change <= _ACCURACY * (np.abs(found) + 1e-8 * peak[:, None])).all(axis=(0, 2))
+        stalled = (0.1 * previous < worst) & (worst <= _STALLED_ACCURACY * peak)
+        done = exact | settled | stalled
         values[active[done]] = found[:, done].transpose(1, 0, 2)
-        active, X = active[~done], X[:, np.repeat(~done, m)]
+        active, previous, X = active[~done], worst[~done], X[:, np.repeat(~done, m)]
         if not active.size:
             break
     return values

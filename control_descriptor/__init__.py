@@ -27,7 +27,8 @@ from .interface.results import (
     SpecialKroneckerForm,
     Structure,
 )
-from .interface.statespace import DescriptorStateSpace, dss, dssdata, hstack, vstack
+from .interface.stacking import hstack, vstack
+from .interface.statespace import DescriptorStateSpace, dss, dssdata
 from .interface.statespace import _restore as _restore  # Pickles name it here.
 
 __version__ = "0.1.0"

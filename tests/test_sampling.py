@@ -37,6 +37,13 @@ def test_pole_that_goes_to_infinity():
     assert_values(sampled, lambda z: -(z + 1) / 40)
 
 
+@pytest.mark.parametrize("method", ["zoh", "tustin"])
+def test_system_without_inputs(method):
+    sampled = cd.dss(-1, np.zeros((1, 0)), 1, 0).sample(1e-3, method)
+    assert sampled.shape == (1, 0)
+    assert_allclose(sampled.A, np.exp(-1e-3))
+
+
 def test_prewarping():
     G = with_derivative(plain(0))
     sampled = ct.c2d(G, 0.2, "tustin", prewarp_frequency=7, name="D", inputs="e")

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
@@ -14,26 +13,24 @@ import control as ct
 import numpy as np
 
 from ..pencils.arrays import Array
-from ..systems import algebra, structure
+from ..systems import structure
 from ..systems.minimal import minimal_realization
 from ..systems.realization import Realization
 from ..systems.response import evaluate
-from ..systems.sampling import bilinear
 from ..systems.scaling import Scaled, scale
 from . import arguments, conversion, pickling
-from .base import DescriptorBase, distinct, on_common_timebase, realization_of
+from .base import DescriptorBase, distinct, realization_of
 from .display import Display
 from .docstrings import with_shared_parts
 from .factorizations import Factorizations
-from .operators import Operators, size
+from .operators import Operators
 from .results import Descriptor, Structure
+from .sampling import Sampling
 
 _POSITIONAL = ("A", "B", "C", "D", "E", "dt")
-_ALPHAS = {"bilinear": 0.5, "tustin": 0.5, "euler": 0.0, "forward_diff": 0.0, "backward_diff": 1.0}
-_HOLDS = ("zoh", "foh", "impulse")
 
 
-class DescriptorStateSpace(Factorizations, Operators, Display):
+class DescriptorStateSpace(Factorizations, Operators, Sampling, Display):
     """A `control.StateSpace` for G(λ) = C(λE − A)⁻¹B + D, where E may be singular.
 
     The constructor takes the arguments of `dss`. The matrices cannot be changed afterwards.
@@ -242,7 +239,7 @@ class DescriptorStateSpace(Factorizations, Operators, Display):
         Parameters
         ----------
         **keywords
-            New values for `name`, `inputs`, `outputs` or `states`.
+            Keywords of `control.StateSpace`, such as new names.
 
         Returns
         -------
@@ -261,8 +258,7 @@ class DescriptorStateSpace(Factorizations, Operators, Display):
         """
         plain = conversion.to_state_space(self._require_standard())
         plain._copy_names(self)
-        plain.update_names(**keywords)
-        return plain
+        return ct.StateSpace(plain, **keywords) if keywords else plain
 
     def to_tf(self, **keywords: Any) -> ct.TransferFunction:
         """Return G as a `TransferFunction`, improper or not, each entry in lowest terms.
@@ -270,7 +266,7 @@ class DescriptorStateSpace(Factorizations, Operators, Display):
         Parameters
         ----------
         **keywords
-            New values for `name`, `inputs` or `outputs`.
+            Keywords of `control.TransferFunction`, such as new names.
 
         Returns
         -------
@@ -291,100 +287,8 @@ class DescriptorStateSpace(Factorizations, Operators, Display):
         transfer = conversion.to_transfer_function(self._realization)
         if not self._generic_name_check():
             transfer.name = self._name_or_default(self.name, prefix_suffix_name="converted")
-        signals = {"inputs": self.input_labels, "outputs": self.output_labels}
-        transfer.update_names(**(signals | keywords))
-        return transfer
-
-    def sample(
-        self,
-        Ts: float,
-        method: str = "zoh",
-        alpha: float | None = None,
-        prewarp_frequency: float | None = None,
-        name: str | None = None,
-        copy_names: bool = True,
-        **keywords: Any,
-    ) -> DescriptorStateSpace:
-        """Convert a continuous-time system to discrete time.
-
-        Parameters
-        ----------
-        Ts : float
-            The sampling time.
-        method : str, default "zoh"
-            "zoh", "foh" or "impulse", which need a proper system; or one of the substitutions
-            s = (z − 1)/(Ts·(αz + 1 − α)), which do not: "tustin" or "bilinear" (α = ½), "euler"
-            or "forward_diff" (α = 0), "backward_diff" (α = 1), "gbt" (α given).
-        alpha : float, optional
-            α for "gbt", between 0 and 1.
-        prewarp_frequency : float, optional
-            For α = ½, a frequency in rad/s at which both systems have the same response.
-        name : str, optional
-            The name of the result.
-        copy_names : bool, default True
-            Whether the result takes the names of this system and its signals.
-        **keywords
-            New values for `inputs`, `outputs` or `states`.
-
-        Returns
-        -------
-        DescriptorStateSpace
-            The sampled system; a minimal realization if this one is improper.
-
-        Raises
-        ------
-        ImproperSystemError
-            If a hold method is asked of an improper system.
-
-        Examples
-        --------
-        >>> G = cd.dss(ct.tf("s")).sample(0.1, "tustin")
-        >>> np.allclose(G(3), 2 / 0.1 * (3 - 1) / (3 + 1))
-        True
-        """
-        if not self.isctime():
-            raise ValueError(f"only a continuous-time system can be sampled; this has dt={self.dt}")
-        period = arguments.real_number(Ts, "Ts")
-        if period <= 0:
-            raise ValueError(f"Ts must be a positive sampling time, not {Ts}")
-        alpha = _alpha(arguments.option(method, "method", [*_HOLDS, *_ALPHAS, "gbt"]), alpha)
-        step = _prewarped(period, alpha, prewarp_frequency)
-        if alpha is None:
-            sampled = realization_of(self.to_ss().sample(period, method), "the sampled system")
-        elif self._standard is not None:
-            sampled = bilinear(self._standard, step, alpha, period)
-        else:
-            sampled = minimal_realization(bilinear(self._realization, step, alpha, period), None)
-        result = self._result(replace(sampled, dt=arguments.timebase(Ts)))
-        if copy_names:
-            result.name = self._name_or_default(self.name, prefix_suffix_name="sampled")
-            result.update_names(inputs=self.input_labels, outputs=self.output_labels)
-            if self.is_proper() and sampled.order == self.nstates:
-                result.set_states(self.state_labels)
-        result.update_names(name=name or result.name, **keywords)
-        return result
-
-
-def _alpha(method: str, alpha: float | None) -> float | None:
-    """Return the weight of a bilinear method, or None for a hold method."""
-    if method != "gbt":
-        return _ALPHAS.get(method)
-    if alpha is None or not 0 <= arguments.real_number(alpha, "alpha") <= 1:
-        raise ValueError(f"method 'gbt' needs alpha between 0 and 1, not {alpha}")
-    return float(alpha)
-
-
-def _prewarped(period: float, alpha: float | None, frequency: float | None) -> float:
-    """Return the step that makes Tustin's map exact at the frequency."""
-    if frequency is None:
-        return period
-    if alpha != 0.5:
-        warnings.warn("prewarp_frequency ignored: incompatible conversion", stacklevel=3)
-        return period
-    frequency = arguments.real_number(frequency, "prewarp_frequency")
-    if not 0 <= frequency * period < math.pi:
-        raise ValueError(f"prewarp_frequency must lie in [0, π/Ts), not {frequency}")
-    return 2 * math.tan(frequency * period / 2) / frequency if frequency else period
+        transfer.update_names(inputs=self.input_labels, outputs=self.output_labels)
+        return ct.TransferFunction(transfer, **keywords) if keywords else transfer
 
 
 def _from_model(model: Any, keywords: dict[str, Any]) -> Realization:
@@ -512,69 +416,3 @@ def dssdata(sys: Any) -> Descriptor:
     array([[2.]])
     """
     return as_descriptor(sys).descriptor
-
-
-def hstack(systems: Iterable[Any]) -> DescriptorStateSpace:
-    """Return the block row [G₁ G₂ …], which adds the outputs of its blocks.
-
-    Parameters
-    ----------
-    systems : sequence of systems, numbers or arrays
-        The blocks, with equally many outputs and a common time base.
-
-    Returns
-    -------
-    DescriptorStateSpace
-        The block row. It keeps the output names if the blocks agree on them, and the input names
-        if those are all different.
-
-    Examples
-    --------
-    >>> cd.hstack([ct.tf("s"), 1])(2).real
-    array([[2., 1.]])
-    """
-    return _stack(systems, algebra.hstack, shared=0)
-
-
-def vstack(systems: Iterable[Any]) -> DescriptorStateSpace:
-    """Return the block column [G₁; G₂; …], which feeds one input to all its blocks.
-
-    Parameters
-    ----------
-    systems : sequence of systems, numbers or arrays
-        The blocks, with equally many inputs and a common time base.
-
-    Returns
-    -------
-    DescriptorStateSpace
-        The block column. It keeps the input names if the blocks agree on them, and the output
-        names if those are all different.
-
-    Examples
-    --------
-    >>> cd.vstack([ct.tf("s"), 1])(2).real
-    array([[2.],
-           [1.]])
-    """
-    return _stack(systems, algebra.vstack, shared=1)
-
-
-def _stack(
-    systems: Iterable[Any], join: Callable[[Sequence[Realization]], Realization], shared: int
-) -> DescriptorStateSpace:
-    """Join blocks that have their outputs (`shared` = 0) or their inputs (1) in common."""
-    if not isinstance(systems, Iterable):
-        raise TypeError("systems must be a list of the blocks, as in hstack([G1, G2])")
-    blocks = [as_descriptor(block, "a block of systems") for block in systems]
-    if len({block.shape[shared] for block in blocks}) != 1:
-        signals = "inputs" if shared else "outputs"
-        raise ValueError(
-            f"systems must hold one or more blocks with equally many {signals}, "
-            f"but their shapes are [{', '.join(map(size, blocks))}]"
-        )
-    arguments.check_order(sum(block._realization.order for block in blocks))
-    joined = join(on_common_timebase(*(block._realization for block in blocks)))
-    labels = [(block.output_labels, block.input_labels) for block in blocks]
-    common = labels[0][shared] if len({tuple(pair[shared]) for pair in labels}) == 1 else None
-    chained = [label for pair in labels for label in pair[1 - shared]]
-    return blocks[0]._result(joined, *((chained, common) if shared else (common, chained)))

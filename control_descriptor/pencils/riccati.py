@@ -193,11 +193,9 @@ class Riccati:
         A large gain then acts on a few states, and no longer swamps all entries of the closed
         loop. The change is a rotation and a scaling, so it costs no accuracy.
         """
-        values, V = np.linalg.eigh(X)
-        t = power_of_two(np.sqrt(np.maximum(np.abs(values), EPS * np.abs(values).max())))
-        forth, back = t[:, None] * V.T, V / t
+        forth, back, X = grading(X)
         problem = Riccati(forth @ self.A @ back, forth @ self.B, self.C @ back, self.D, self.discrete)
-        solution = problem._refined(problem._complete(np.diag(values / t**2)))
+        solution = problem._refined(problem._complete(X))
         return replace(solution, X=forth.T @ solution.X @ forth, F=solution.F @ forth)
 
     def _refined(self, solution: Solution) -> Solution:
@@ -217,6 +215,13 @@ class Riccati:
             if change < 1e-10:
                 break
         return solution
+
+
+def grading(X: Array) -> tuple[Array, Array, Array]:
+    """Return a change of state that brings the Gramian X near I, its inverse, and the new X."""
+    values, V = np.linalg.eigh(X)
+    t = power_of_two(np.sqrt(np.maximum(np.abs(values), EPS * np.abs(values).max(initial=0.0))))
+    return t[:, None] * V.T, V / t, np.diag(values / t**2)
 
 
 def _unscaled(solution: Solution, t: Array) -> Solution:

@@ -11,7 +11,7 @@ from ..pencils.balance import equilibrate
 from ..pencils.orthogonal import leading, singular_values, split
 from ..pencils.rank import Policy
 from .realization import Realization
-from .steps import MAX_GROWTH, Step, divided, standardize
+from .steps import MAX_GROWTH, Step, constrain, divided, standardize
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,20 @@ class Constrained:
         (A, B, C, D, E), k, n = self.system.matrices, self.count, self.system.order
         C, D = np.vstack([C[:k], rows[:, :n]]), np.vstack([D[:k], rows[:, n:]])
         return Constrained(Realization(A, B, C, D, E, self.system.dt), k)
+
+    @classmethod
+    def inverting(cls, sys: Realization, count: int, driven: int) -> Constrained:
+        """Return the system whose input is the first `driven` outputs of `sys`.
+
+        Its `count` inputs become free, and its other first `count` outputs are held at zero.
+        """
+        B = np.pad(sys.B, ((0, 0), (0, driven)))
+        D = np.hstack([sys.D, -np.eye(sys.shape[0], driven)])
+        return cls(Realization(sys.A, B, sys.C, D, sys.E, sys.dt), count)
+
+    def solutions(self) -> Realization:
+        """Return a standard system with fewer inputs whose outputs are those that y can take."""
+        return standardize(constrain(self.system, self.count).system)[0]
 
     def without_nondynamic_modes(self, policy: Policy, drift: float = 0.0) -> Constrained:
         """Solve the constraints for as many algebraic states as D11 allows; D11 is then zero."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,16 +11,15 @@ from ..pencils.rank import Policy
 from .algebra import compact_inverse, conjugate, inverse, multiply
 from .checks import checked, coprime_error, difference_error, pinv_error, product_error
 from .choice import Choice, Zeros
-from .feedback import Poles, placement_error, riccati
-from .hidden import minimal_at_infinity, without_hidden_modes
+from .feedback import Poles, placement_error
+from .graph import inner_graphs
+from .hidden import minimal_at_infinity
 from .kronecker import KroneckerForm, reduce
-from .range import Factors, graph_bases, range_factors
+from .minimal import tidied
+from .range import Factors, range_factors
 from .realization import Realization
 from .samples import sampled_rank
 from .scaling import scale
-
-# Above this order, a search for cancellations would cost more than the pseudo-inverse itself.
-_MAX_MINIMAL_PINV = 500
 
 
 def range_factorization(
@@ -68,16 +66,10 @@ def nrcf(sys: Realization, tol: float | None = None) -> Factors:
 
 def normalized_graph(sys: Realization, tol: float | None = None) -> Realization:
     """Return [N; M], the inner basis of the range of [G; I]."""
-
-    def route(policy: Policy) -> Iterator[Realization]:
-        if policy == Policy() and sys.is_standard and sys.order:
-            m = sys.shape[1]
-            C, D = np.vstack([sys.C, np.zeros((m, sys.order))]), np.vstack([sys.D, np.eye(m)])
-            if solution := riccati(replace(sys, C=C, D=D)).certified_solution():
-                yield Realization.standard(*solution.loop, sys.dt)
-        yield from graph_bases(sys, policy)
-
-    return checked("coprime factorization", tol, route, lambda graph: coprime_error(sys, graph))
+    return checked(
+        "coprime factorization", tol,
+        lambda policy: inner_graphs(sys, policy), lambda graph: coprime_error(sys, graph),
+    )
 
 
 def pinv(sys: Realization, tol: float | None = None) -> Realization:
@@ -91,7 +83,7 @@ def pinv(sys: Realization, tol: float | None = None) -> Realization:
             for Vt, G2t in range_factors(G1.T, "none", None, True, policy, rank):
                 middle = (compact_inverse if policy.shortcuts else inverse)(G2t.T)
                 product = multiply(conjugate(Vt.T), multiply(middle, conjugate(U)))
-                yield from ((tidy, rank) for tidy in _tidied(product, policy))
+                yield from ((tidy, rank) for tidy in tidied(product, policy))
 
     return checked(
         "pseudo-inverse", tol, route, lambda pair: pinv_error(sys, *pair) if pair[1] else 0.0
@@ -114,19 +106,3 @@ def special_kronecker_form(
         return max(difference_error(sys, form.realization), form.error())
 
     return checked("special Kronecker-like form", tol, route, measure)
-
-
-def _tidied(sys: Realization, policy: Policy) -> Iterator[Realization]:
-    """Yield ever less reduced realizations, since each reduction may cost accuracy."""
-    small = sys.order <= _MAX_MINIMAL_PINV
-    if small or not sys.is_standard:
-        try:
-            scaled = scale(sys, policy)
-            forms = [minimal_at_infinity(scaled.system, policy)]
-            if small:
-                forms.insert(0, without_hidden_modes(forms[0], policy, True, True))
-        except np.linalg.LinAlgError:
-            forms = []
-        for form in forms:
-            yield scaled.restore(form.realization(), inputs=True, outputs=True)
-    yield sys

@@ -98,6 +98,14 @@ def reduce(
     known = _shared_dynamics(form, rank, policy, stable_unobservable, stable_uncontrollable)
     if known is None:
         form = without_hidden_modes(form, policy, stable_unobservable, stable_uncontrollable)
+    return separate(form, rank, choice, policy, known)
+
+
+def separate(
+    form: Constrained, rank: int, choice: Choice, policy: Policy,
+    known: ZeroDynamics | None = None,
+) -> Reduction:
+    """Reduce a system as it stands, so that its unobservable modes count as zeros."""
     proper = step = constrain(form.system, form.count)
     sys, infinite, states = proper.system, 0, None
     logger.info("separating the zeros of %d states", sys.order)

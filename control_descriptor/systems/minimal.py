@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
 
 from ..pencils.rank import Policy
 from .checks import checked, difference_error
@@ -10,6 +13,9 @@ from .constrained import Constrained
 from .hidden import minimal_at_infinity, without_disconnected_states, without_hidden_modes
 from .realization import Realization
 from .scaling import Scaled, scale
+
+# Above this order, a search for cancellations costs more than the result that it would tidy.
+_MAX_TIDY_ORDER = 500
 
 
 def minimal_realization(sys: Realization, tol: float | None = None) -> Realization:
@@ -33,6 +39,23 @@ def minimal_form(sys: Realization, tol: float | None) -> tuple[Scaled, Constrain
         yield scaled, without_hidden_modes(form, policy, True, True)
 
     return checked("minimal realization", tol, route, lambda pair: reduction_error(*pair))
+
+
+def tidied(sys: Realization, policy: Policy, limit: int = _MAX_TIDY_ORDER) -> Iterator[Realization]:
+    """Yield ever less reduced, unchecked realizations, as each reduction may cost accuracy."""
+    small = sys.order <= limit
+    if small or not sys.is_standard:
+        forms = []
+        with suppress(np.linalg.LinAlgError):
+            scaled = scale(sys, policy)
+            forms.append(minimal_at_infinity(scaled.system, policy))
+            if small:
+                form = without_hidden_modes(forms[0], policy, True, True)
+                forms += [form] if form.system.order < forms[0].system.order else []
+        for form in reversed(forms):
+            yield scaled.restore(form.realization(), inputs=True, outputs=True)
+    if not (small and sys.is_standard):
+        yield sys
 
 
 def reduction_error(scaled: Scaled, form: Constrained) -> float:

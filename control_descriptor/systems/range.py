@@ -11,14 +11,13 @@ from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
 from ..pencils.region import instability
 from .choice import Choice, Zeros
-from .constrained import Constrained
 from .feedback import Feedback, Poles, assigning_feedback, inner_feedbacks, moving_feedbacks
-from .hidden import minimal_at_infinity, without_disconnected_states, without_hidden_modes
+from .hidden import minimal_at_infinity, without_disconnected_states
 from .kronecker import Reduction, reduce
 from .realization import Realization
 from .samples import sampled_rank
 from .scaling import Scaled, scale
-from .steps import constrain, standardize
+from .steps import standardize
 
 Factors = tuple[Realization, Realization]
 
@@ -49,38 +48,37 @@ def range_factors(
     yield Realization.static(np.eye(p), dt), sys
 
 
-def graph_bases(sys: Realization, policy: Policy) -> Iterator[Realization]:
-    """Yield unchecked inner bases of the range of [G; I].
-
-    That matrix has full rank and no zeros, so the reduction only has to make it proper.
-    """
-    scaled = scale(without_disconnected_states(sys), policy)
-    form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, False, False)
-    for law in inner_feedbacks(graph(form, scaled)):
-        yield scaled.restore(law.loop, inputs=False, outputs=False)
-
-
-def graph(form: Constrained, scaled: Scaled) -> Realization:
-    """Return a standard basis of the pairs (y, u) that `form` allows, in G's own units."""
-    sys, k = form.system, form.count
-    y = np.hstack([sys.C[k:], sys.D[k:]]) / scaled.outputs[:, None]
-    u = np.eye(len(scaled.inputs), y.shape[1], sys.order + k) * scaled.inputs[:, None]
-    return standardize(constrain(form.with_outputs(np.vstack([y, u])).system, k).system)[0]
-
-
 def _factors(
     scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool, policy: Policy
 ) -> Iterator[Factors]:
+    for R, rows in bases(scaled, reduction, poles, inner, policy):
+        form, states = reduction.form, reduction.form.system.order + reduction.form.count
+        if rows[:, :states].any():
+            X = form.with_outputs(rows).realization()
+        else:
+            X = Realization.static(rows[:, states:], R.dt)
+        yield (
+            scaled.restore(R, inputs=False, outputs=False),
+            scaled.restore(X, inputs=True, outputs=False),
+        )
+
+
+def bases(
+    scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool, policy: Policy
+) -> Iterator[tuple[Realization, Array]]:
+    """Yield R, with its outputs in G's units, and the map from G's (x, u) to R's input.
+
+    That map, as the output of G's dynamics, is X.
+    """
     basis, coordinates = standardize(reduction.basis.system)
     outputs = scaled.outputs[:, None]
     basis = replace(basis, C=basis.C / outputs, D=basis.D / outputs)
     for law in _feedbacks(basis, scaled, reduction, poles, inner, policy):
         F = law.F if coordinates is None else law.F @ coordinates
-        X = _cofactor(reduction, law.root @ np.hstack([-F, np.eye(len(F))]))
-        yield (
-            scaled.restore(law.loop, inputs=False, outputs=False),
-            scaled.restore(X, inputs=True, outputs=False),
-        )
+        rows = law.root @ np.hstack([-F, np.eye(len(F))]) @ reduction.basis.columns.T
+        # Left in, rounding residue would later be scaled up as if it were data.
+        rows[np.abs(rows) < EPS / 4 * np.abs(rows).max(axis=1, keepdims=True, initial=0.0)] = 0
+        yield law.loop, rows
 
 
 def _feedbacks(
@@ -104,14 +102,3 @@ def _require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:
             f"an inner basis can hold only unstable zeros, but `zeros` chooses the one at "
             f"{stable[0] if stable else 'infinity'}; use zeros='unstable' or inner=False"
         )
-
-
-def _cofactor(reduction: Reduction, signal: Array) -> Realization:
-    """Return X: the dynamics of G, with the input of R, signal·(state, input), as the output."""
-    form, rows = reduction.form, signal @ reduction.basis.columns.T
-    # Left in, rounding residue would later be scaled up as if it were data.
-    rows[np.abs(rows) < EPS / 4 * np.abs(rows).max(axis=1, keepdims=True, initial=0.0)] = 0
-    states = form.system.order + form.count
-    if not rows[:, :states].any():
-        return Realization.static(rows[:, states:], form.system.dt)
-    return form.with_outputs(rows).realization()

@@ -1,0 +1,140 @@
+"""Null spaces, linear equations and spectral factors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..pencils.arrays import Array
+from ..pencils.orthogonal import split
+from ..pencils.rank import Policy
+from .algebra import hstack, negate
+from .checks import adjoint, checked, gain_scale, identity_error, inner_defect, norms
+from .choice import Choice
+from .constrained import Constrained
+from .feedback import inner_feedbacks, moving_feedbacks
+from .graph import with_mirrored_poles
+from .hidden import minimal_at_infinity, without_disconnected_states
+from .kronecker import reduce
+from .minimal import tidied
+from .range import range_factors
+from .realization import Realization
+from .samples import probe_points, sampled_rank
+from .scaling import scale
+from .steps import divided, drop_infinite_zeros
+from .structure import normal_rank
+from .zeros import ZeroDynamics
+
+_NO_ZEROS = np.zeros(0, complex)
+
+
+def left_nullspace(sys: Realization, inner: bool = False, tol: float | None = None) -> Realization:
+    """Return a stable proper N of least degree whose rows are a basis of those with N·G = 0."""
+
+    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+        g, n = values
+        errors = norms(n @ g) / np.maximum(norms(n), 1e-100) / gain_scale(g)
+        if inner:
+            errors = np.maximum(errors, inner_defect(adjoint(n)))
+        return errors, noise[0] / gain_scale(g)
+
+    return checked(
+        "null space", tol, lambda policy: _left_kernels(sys, inner, policy),
+        lambda N: identity_error(identity, [sys, N], probe_points(sys, N)),
+    )
+
+
+def solve(G: Realization, F: Realization, tol: float | None = None) -> Realization:
+    """Return a minimal X with G·X = F, stable and proper if the equation allows it.
+
+    The columns of [X; I] lie in the null space of [G −F].
+    """
+    both, m, k = hstack([G, negate(F)]), G.shape[1], F.shape[1]
+    rank = normal_rank(G, tol)
+    if normal_rank(both, tol) > rank:
+        raise ValueError(
+            "G·X = F has no solution, since F leaves the range of G; "
+            "G.pinv() * F is the least-squares solution"
+        )
+    if not rank or not k:
+        return Realization.static(np.zeros((m, k)), both.dt)
+
+    def route(policy: Policy) -> Iterator[Realization]:
+        for N in _left_kernels(both.T, False, policy, rank):
+            X = _quotient(N.T.select([*range(m, m + k), *range(m)]), k, policy)
+            yield from tidied(X, policy, limit=X.order)
+
+    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+        g, f, x = values
+        scale = np.maximum(gain_scale(f), 1e-3 * norms(g) * norms(x))
+        return norms(g @ x - f) / scale, (noise[0] * norms(x) + noise[1]) / scale
+
+    return checked(
+        "solution", tol, route, lambda X: identity_error(identity, [G, F, X], probe_points(both))
+    )
+
+
+def spectral_factor(sys: Realization, tol: float | None = None) -> Realization:
+    """Return S with S~S = G~G: the outer factor, once G's unstable poles are mirrored."""
+
+    def route(policy: Policy) -> Iterator[Realization]:
+        for stable in with_mirrored_poles(sys.T, policy):
+            for _, outer in range_factors(stable.T, "unstable", None, True, policy):
+                yield from tidied(outer, policy)
+
+    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+        (g, s), scale = values, gain_scale(values[0])
+        return norms(adjoint(s) @ s - adjoint(g) @ g) / scale / scale, noise[0] / scale
+
+    return checked(
+        "spectral factor", tol, route,
+        lambda S: identity_error(identity, [sys, S], probe_points(sys)),
+    )
+
+
+def _left_kernels(
+    sys: Realization, inner: bool, policy: Policy, rank: int | None = None
+) -> Iterator[Realization]:
+    """Yield unchecked bases: the inputs that keep the outputs of Rᵀ at zero, R a range basis."""
+    scaled, p = scale(without_disconnected_states(sys), policy), sys.shape[0]
+    rank = sampled_rank(scaled, policy) if rank is None else rank
+    if rank in (0, p):
+        yield Realization.static(np.eye(p)[rank:], sys.dt)
+        return
+    form = minimal_at_infinity(scaled.system, policy)
+    R = reduce(form, rank, Choice("none", sys.discrete), policy).basis.system
+    inputs = scaled.outputs[:, None] * np.eye(p, R.order + p, R.order)
+    kernel = Constrained(R.T, rank).with_outputs(inputs).solutions()
+    if inner:
+        laws = inner_feedbacks(kernel)
+    else:
+        laws = moving_feedbacks(kernel, _NO_ZEROS, scaled.rate, policy, stabilize=True)
+    for law in laws:
+        yield scaled.restore(law.loop, inputs=False, outputs=False).T
+
+
+def _quotient(N: Realization, k: int, policy: Policy) -> Realization:
+    """Return N₂·N₁ᴿ for N = [N₁; N₂], where N₁ has k rows and N₁ᴿ is a right inverse.
+
+    The inputs that N₁ leaves free get a feedback law, which stabilizes the poles they can move.
+    """
+    scaled = scale(N, policy)
+    sys, n = scaled.system, N.order
+    dual, stairs = drop_infinite_zeros(sys.select(slice(k)).T, k, policy)
+    dynamics = ZeroDynamics(dual.system.T, k, policy, stairs.drift)
+    (A, B, _, _, E), V, free = dynamics.system.matrices, dynamics.right, sys.shape[1] - k
+    rows, count = split(E @ V)[0].T, V.shape[1]
+    empty = np.zeros((0, count)), np.zeros((0, free))
+    movable = divided(Realization(rows @ A @ V, rows @ B, *empty, rows @ E @ V, sys.dt))
+    gain = next(moving_feedbacks(movable, _NO_ZEROS, scaled.rate, policy, stabilize=True)).F
+    motions = dynamics.motions(V)
+    states = dual.rows @ motions[: dual.system.order, :count]
+    law = np.hstack([-gain @ np.linalg.pinv(states), motions[dual.system.order :, count:].T])
+    outputs = np.hstack([sys.C, sys.D])
+    outputs = np.vstack([outputs[:k], law, outputs[k:]])
+    square = Realization(sys.A, sys.B, outputs[:, :n], outputs[:, n:], sys.E, sys.dt)
+    X = Constrained.inverting(square, k + free, k).descriptor()
+    units = replace(scaled, inputs=1 / scaled.outputs[:k], outputs=scaled.outputs[k:])
+    return units.restore(X, inputs=True, outputs=True)

@@ -1,7 +1,8 @@
 """Descriptor systems and factorizations of rational matrices for python-control.
 
 `dss` wraps a model, improper ones included, in a `control.StateSpace` whose methods give
-range bases, inner-outer and normalized coprime factors, and the pseudo-inverse.
+range bases, inner-outer and normalized coprime factors, and the pseudo-inverse. Null spaces,
+spectral factors, the ν-gap and loop shaping are built on these.
 """
 
 from .errors import AccuracyWarning, ImproperSystemError, SingularPencilError
@@ -9,24 +10,30 @@ from .interface.functions import (
     coimage_basis,
     coimage_factorization,
     innerouter,
+    left_nullspace,
     nlcf,
     nrcf,
     outerinner,
     pinv,
     range_basis,
     range_factorization,
+    right_nullspace,
+    solve,
     special_kronecker_form,
+    spectral_factor,
 )
 from .interface.results import (
     CoimageFactorization,
     CoprimeFactors,
     Descriptor,
     InnerOuter,
+    LoopShaping,
     OuterInner,
     RangeFactorization,
     SpecialKroneckerForm,
     Structure,
 )
+from .interface.robust import ncfmargin, ncfsyn, nugap
 from .interface.stacking import hstack, vstack
 from .interface.statespace import DescriptorStateSpace, dss, dssdata
 from .interface.statespace import _restore as _restore  # Pickles name it here.
@@ -41,6 +48,7 @@ __all__ = [
     "DescriptorStateSpace",
     "ImproperSystemError",
     "InnerOuter",
+    "LoopShaping",
     "OuterInner",
     "RangeFactorization",
     "SingularPencilError",
@@ -52,12 +60,19 @@ __all__ = [
     "dssdata",
     "hstack",
     "innerouter",
+    "left_nullspace",
+    "ncfmargin",
+    "ncfsyn",
     "nlcf",
     "nrcf",
+    "nugap",
     "outerinner",
     "pinv",
     "range_basis",
     "range_factorization",
+    "right_nullspace",
+    "solve",
     "special_kronecker_form",
+    "spectral_factor",
     "vstack",
 ]

@@ -116,3 +116,23 @@ def special_kronecker_form(
     sys: Any, zeros: ZeroChoice = "none", *, tol: float | None = None
 ) -> SpecialKroneckerForm:
     return as_descriptor(sys).special_kronecker_form(zeros, tol=tol)
+
+
+@documented_by(DescriptorStateSpace.left_nullspace)
+def left_nullspace(sys: Any, *, inner: bool = False, tol: float | None = None) -> ct.LTI:
+    return in_kind(sys, as_descriptor(sys).left_nullspace(inner=inner, tol=tol))
+
+
+@documented_by(DescriptorStateSpace.right_nullspace)
+def right_nullspace(sys: Any, *, inner: bool = False, tol: float | None = None) -> ct.LTI:
+    return in_kind(sys, as_descriptor(sys).right_nullspace(inner=inner, tol=tol))
+
+
+@documented_by(DescriptorStateSpace.solve)
+def solve(sys: Any, F: Any, *, tol: float | None = None) -> ct.LTI:
+    return in_kind(sys, as_descriptor(sys).solve(F, tol=tol))
+
+
+@documented_by(DescriptorStateSpace.spectral_factor)
+def spectral_factor(sys: Any, side: str = "right", *, tol: float | None = None) -> ct.LTI:
+    return in_kind(sys, as_descriptor(sys).spectral_factor(side, tol=tol))

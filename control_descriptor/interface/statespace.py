@@ -22,6 +22,7 @@ from . import arguments, conversion, pickling
 from .base import DescriptorBase, distinct, realization_of
 from .display import Display
 from .docstrings import with_shared_parts
+from .equations import Equations
 from .factorizations import Factorizations
 from .operators import Operators
 from .results import Descriptor, Structure
@@ -30,7 +31,7 @@ from .sampling import Sampling
 _POSITIONAL = ("A", "B", "C", "D", "E", "dt")
 
 
-class DescriptorStateSpace(Factorizations, Operators, Sampling, Display):
+class DescriptorStateSpace(Factorizations, Equations, Operators, Sampling, Display):
     """A `control.StateSpace` for G(λ) = C(λE − A)⁻¹B + D, where E may be singular.
 
     The constructor takes the arguments of `dss`. The matrices cannot be changed afterwards.

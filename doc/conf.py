@@ -35,6 +35,7 @@ import control_descriptor as cd
 warnings.simplefilter("error", cd.AccuracyWarning)
 """
 
+pygments_style = "sphinx"
 html_theme = "alabaster"
 html_theme_options = {
     "description": "Descriptor systems and factorizations for python-control",

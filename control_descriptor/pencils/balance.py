@@ -13,7 +13,7 @@ def balance_pencil(
 ) -> tuple[Array, Array, float]:
     """Return row scales, column scales and a frequency ω that even out the pencil S − ωE.
 
-    E is the leading square block of the λ part. The scaling minimizes the sum of x² − log x²
+    E is the leading square block of the λ part. The scaling minimizes a weighted sum of x² − log x²
     over the nonzero entries x. That is convex, so the result does not depend on the units of
     the data. It holds the links of a chain near 1, which a norm alone would shrink to nothing,
     and a tiny entry pulls no harder than any other.
@@ -67,15 +67,13 @@ def _junk(squares: Array, n: int, level: float) -> Array:
 
 
 class _Equilibration:
-    """Finds u, v, w such that uᵢ·(P + wQ)ᵢⱼ·vⱼ has the row and column sums of its pattern."""
+    """Finds u, v, w such that uᵢ·(P + wQ)ᵢⱼ·vⱼ has the row and column sums of its weights."""
 
     def __init__(self, P: Array, Q: Array, free: bool) -> None:
         n = len(Q)
         self.P, self.Q = P, np.zeros(P.shape)
         self.Q[:n, :n] = Q
-        # A and E get the same total weight, although E may be much sparser.
-        weight = max(np.count_nonzero(P[:n, :n]) / max(np.count_nonzero(Q), 1), 1.0)
-        self.patterns = (P > 0).astype(float), weight * (self.Q > 0)
+        self.patterns = _weights(P), _weights(self.Q)
         self.targets = self._sums(*self.patterns)
         self.free = free and Q.any()
         self.dense = np.count_nonzero(P[:n, :n]) > 0.8 * n * n
@@ -102,7 +100,7 @@ class _Equilibration:
     def _least_squares(self) -> Array:
         """Fit the logarithms of the entries: a start that is free of units."""
         logs = [
-            pattern * np.log(np.where(M > 0, M, 1.0) / np.maximum(pattern, 1.0))
+            pattern * np.log(np.divide(M, pattern, out=np.ones(M.shape), where=M > 0))
             for M, pattern in zip((self.P, self.Q), self.patterns, strict=True)
         ]
         return np.clip(self._newton(*self.patterns, -self._sums(*logs)), -200, 200)
@@ -157,6 +155,15 @@ class _Equilibration:
     def _sums(P: Array, Q: Array) -> Array:
         both = P + Q
         return np.concatenate([both.sum(axis=1), both.sum(axis=0), [Q.sum()]])
+
+
+def _weights(M: Array) -> Array:
+    """Weigh the nonzero entries so that a full row has no more say than a sparse one."""
+    pattern = (M > 0).astype(float)
+    rows, columns = pattern.sum(axis=1), pattern.sum(axis=0)
+    pattern /= np.sqrt(np.maximum(rows, 1.0))[:, None]
+    pattern /= np.sqrt(np.maximum(columns, 1.0))
+    return pattern
 
 
 def _ratio(targets: Array, sums: Array) -> Array:

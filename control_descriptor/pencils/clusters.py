@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from .arrays import Array
+from .balance import balance_matrix
 from .region import instability, onto_boundary
-from .spectrum import Operator, Spectrum
+from .spectrum import Operator, Spectrum, graded_eigenvalues
 
 # However ill-conditioned, a simple eigenvalue is not moved onto the boundary from further
 # than this, relative to its modulus.
@@ -39,46 +41,94 @@ def clusters(spectrum: Spectrum, level: float) -> list[Array]:
 
 
 def settled_eigenvalues(
-    spectrum: Spectrum, operator: Operator, level: float, discrete: bool
+    spectrum: Spectrum, operator: Operator, level: float, discrete: bool, strict: bool = False
 ) -> Array:
     """Return the pencil's eigenvalues with rounding taken out, in the order of the Schur form.
 
     A k-fold eigenvalue scatters by the k-th root of the error, but its mean is accurate: each
     member is replaced by the mean. What is within its error of the stability boundary, or of
-    the origin, is put on it.
+    the origin, is put on it. `strict` makes it an error if the Schur form is too inaccurate to
+    tell real eigenvalues from pairs, where a balanced copy of the matrix can.
     """
-    centres, error = spectrum.values.copy(), level * spectrum.scale
-    radii, scatter = error * spectrum.conditions, np.zeros(len(centres))
+    centres, error = _sharpened(spectrum, strict), level * spectrum.scale
+    radii = error * spectrum.conditions
+    gaps = np.abs(centres[:, None] - centres)
+    np.fill_diagonal(gaps, np.inf)
+    spans = np.minimum(1e-3 * gaps.min(axis=1, initial=np.inf), 1e4 * error)
+
+    def margin(centre: Array) -> float:
+        distance = instability(operator.eigenvalues(centre), discrete)
+        return abs(float((distance / operator.stretch(centre))[0]))
+
     for cluster in clusters(spectrum, level):
-        for group in _multiples(spectrum.values, cluster, 100 * error * spectrum.scale):
-            members = spectrum.values[group]
+        for group in _multiples(centres, cluster, 100 * error * spectrum.scale, margin):
+            members, select = centres[group], np.zeros(len(centres), bool)
+            select[group] = select[spectrum.partners[group]] = True
             real = spectrum.partners[group[0]] in group
             centres[group] = members.mean().real if real else members.mean()
-            scatter[group], radii[group] = np.ptp(members.real), radii[group].min()
+            spans[group] = max(np.abs(members - members.mean()).max(), 100 * error)
+            if real:
+                radii[group] = error * spectrum.mean_condition(select)
     values, stretch = operator.eigenvalues(centres), operator.stretch(centres)
-    reach = np.maximum(stretch * np.maximum(scatter, 100 * error), _REACH * np.abs(values))
+    reach = np.maximum(stretch * np.maximum(spans, error), _REACH * np.abs(values))
     reach = np.minimum(reach, stretch * radii)
     # A huge eigenvalue of uncertain size is still not at the origin.
     values[(np.abs(values) <= reach) & (reach <= np.abs(operator.shift or np.inf) / 2)] = 0
     near = (np.abs(instability(values, discrete)) <= reach) & (reach < np.abs(values) / 2)
     values[near] = onto_boundary(values[near], discrete)
-    first = spectrum.pairs
-    values[first + 1] = values[first].conj()
-    return values
+    mirrored = values[spectrum.partners].conj()
+    if strict and np.any(np.abs(values - mirrored) > 1e-3 * np.abs(values)):
+        raise np.linalg.LinAlgError("eigenvalue step: this scaling loses the small eigenvalues")
+    return (values + mirrored) / 2
 
 
-def _multiples(values: Array, group: Array, error: float) -> Iterator[Array]:
-    """Split a cluster at its widest gaps until each part looks like one multiple eigenvalue.
+def count_at_origin(roots: Array, tolerance: float, size: float | None = None) -> int:
+    """Return how many of the smallest `roots` are one multiple root at 0, split by rounding.
 
-    The squares of a scattered eigenvalue's offsets sum to about the error; those of distinct
-    eigenvalues do not.
+    Such roots scatter, but the coefficients of their polynomial stay below `tolerance`, in units
+    of `size`. By default that is the magnitude of the next root, or 1 if there is none.
+    """
+    roots = roots[np.argsort(np.abs(roots))]
+    count = int(np.count_nonzero(roots == 0))
+    for k in range(count + 1, len(roots) + 1):
+        unit = size or (abs(roots[k]) if k < len(roots) else 1.0)
+        small = abs(roots[k - 1]) < 0.1 * unit
+        if small and np.abs(np.poly(roots[:k] / unit)[1:]).max() <= tolerance:
+            count = k
+    return count
+
+
+def _sharpened(spectrum: Spectrum, strict: bool) -> Array:
+    """Return the eigenvalues, from a balanced copy of the matrix if that is very different."""
+    values, scales = spectrum.values, balance_matrix(spectrum.M)
+    if scales.max(initial=1.0) > 1e3 * scales.min(initial=np.inf):
+        others = graded_eigenvalues(spectrum.M)
+        others = others[linear_sum_assignment(np.abs(values[:, None] - others))[1]]
+        if strict or np.array_equal(others[spectrum.partners], others.conj()):
+            return others
+    return values.copy()
+
+
+def _multiples(
+    values: Array, group: Array, error: float, margin: Callable[[Array], float]
+) -> Iterator[Array]:
+    """Split a cluster at its widest gaps, and yield the parts that are one multiple eigenvalue.
+
+    Rounding scatters it on a ring, so the squares of the offsets cancel, or sum to about the
+    error. The slow eigenvalues of a stiff model pass the last test too, but they lie about as
+    far from the boundary as from each other, which scatter would do only by accident.
     """
     pending = [group]
     while pending:
         group = pending.pop()
-        offsets = values[group] - values[group].mean()
-        moment = abs(np.sum(offsets**2))
-        if len(group) <= 2 or moment <= max(error, 0.05 * np.sum(np.abs(offsets) ** 2)):
+        if len(group) == 1:
+            continue
+        centre = values[group].mean(keepdims=True)
+        offsets = values[group] - centre
+        moment, spread = abs(np.sum(offsets**2)), np.abs(offsets).max()
+        ring = moment <= 0.05 * np.sum(np.abs(offsets) ** 2)
+        slow = spread / 50 < margin(centre) < 50 * spread
+        if ring or (not slow and (len(group) == 2 or moment <= error)):
             yield group
             continue
         distances = np.abs(offsets[:, None] - offsets)

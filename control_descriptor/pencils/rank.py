@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,8 +31,12 @@ class Policy:
         An entry this small beside both its row and its column gets no say in the scaling.
     shortcuts
         Whether well-conditioned matrices may be inverted to save work.
+    grading
+        From 0, a scaling that suits the middle frequencies, to 1, one that spares slow poles.
     floor
         A row or column of E that is this small beside the others counts as empty.
+    last_resort
+        Whether a proper result may keep its algebraic states, rather than be inaccurate.
     """
 
     noise: float = 1e-12
@@ -40,7 +44,9 @@ class Policy:
     separation: float = 1e-6
     junk: float = 1e-11
     shortcuts: bool = True
+    grading: float = 0.0
     floor: float = EPS
+    last_resort: bool = False
 
     def drift(self, error: float | Array, value: float | Array = 1.0) -> Array:
         """Bound the angle by which an error turns a vector of length `value`."""
@@ -76,13 +82,18 @@ def policies(tol: float | None) -> tuple[Policy, ...]:
         noise = max(tol, EPS)
         ceiling = max(noise, min(1e4 * noise, noise**0.5))
         separation = min(noise**0.5, 1e-3)
-        return tuple(Policy(noise, ceiling, separation, noise, fast, noise) for fast in (True, False))
+        first = Policy(noise, ceiling, separation, junk=noise, floor=noise)
+        return first, replace(first, shortcuts=False, grading=0.5)
+    sharp = Policy(1e-14, 1e-11, 1e-8, junk=0.0)
     return (
         Policy(),
-        Policy(shortcuts=False),
-        Policy(1e-14, 1e-11, 1e-8, 0.0),
+        Policy(shortcuts=False, grading=0.5),
+        Policy(grading=1.0),
+        sharp,
+        replace(sharp, grading=1.0),
         Policy(1e-10, 1e-6, 1e-4),
-        Policy(4 * EPS, 1e-14, 1e-10, 0.0, shortcuts=False),
+        Policy(4 * EPS, 1e-14, 1e-10, junk=0.0, shortcuts=False),
+        replace(sharp, shortcuts=False, last_resort=True),
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from .arrays import EPS, Array, power_of_two, size
 from .balance import balance_matrix
 from .cayley import Quadruple, to_discrete, within_disc
 from .doubling import double
+from .orthogonal import complement
 from .region import is_stable
 
 logger = logging.getLogger(__name__)
@@ -26,17 +27,24 @@ _SMALL = 40
 
 @dataclass(frozen=True)
 class Solution:
-    """With u = F·x + root⁻¹·v the system is inner from v; X is its observability Gramian.
+    """With u = F·x + root⁻¹·v the system is inner from v.
 
-    `loop` realizes that inner system, in coordinates of its own. `residual` is the relative
-    defect in the Gramian's equation.
+    `loop` realizes that inner system, with the state `coordinates`·x. X is the observability
+    Gramian of `loop`, and `residual` the relative defect in its equation.
     """
 
     X: Array
     F: Array
     root: Array
     loop: Quadruple
+    coordinates: Array
     residual: float
+
+    def then(self, other: Solution) -> Solution:
+        """Chain the solution of a problem that was posed on this one's loop."""
+        T = self.coordinates
+        F = self.F + np.linalg.solve(self.root, other.F @ T)
+        return replace(other, F=F, root=other.root @ self.root, coordinates=other.coordinates @ T)
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class Riccati:
     D: Array
     discrete: bool
 
-    def solutions(self, detectable: bool) -> Iterator[Solution]:
+    def solutions(self, detectable: bool, graded_only: bool = False) -> Iterator[Solution]:
         """Yield stabilizing solutions, each by a slower and more careful method than the last.
 
         `detectable` says that the system has no unstable zero, which doubling needs.
@@ -60,21 +68,23 @@ class Riccati:
         if not self.A.size:
             yield self._complete(self.A)
             return
-        problem, scales = self._balanced()
-        methods: list[Callable[[], Array]] = [problem._by_pencil]
+        balanced, plain = self._balanced(), (self, np.ones(len(self.A)))
+        routes = [(Riccati._by_pencil, *balanced), (Riccati._by_pencil, *plain)]
         if not self.discrete:
-            methods.insert(0, problem._by_hamiltonian)
-        if detectable:
-            methods.insert(0 if len(self.A) > _SMALL else len(methods), problem._by_doubling)
-        for method in methods:
+            routes.insert(0, (Riccati._by_hamiltonian, *balanced))
+        if self.D.shape[0] == self.D.shape[1]:
+            routes.insert(0, (Riccati._by_lyapunov, *plain))
+        elif detectable:
+            routes.insert(0 if len(self.A) > _SMALL else 2, (Riccati._by_doubling, *balanced))
+        for method, problem, scales in routes:
             logger.info("Riccati equation of order %d, %s", len(self.A), method.__name__)
             try:
-                solution = problem._complete(method())
+                solution = problem._complete(method(problem))
                 # Doubling converges only to the stabilizing solution.
-                if method == problem._by_doubling and solution.residual < 1e3 * EPS:
+                if method is Riccati._by_doubling and solution.residual < 1e3 * EPS and not graded_only:
                     yield _unscaled(solution, scales)
                 solution = problem._refined(solution)
-                if is_stable(solution.loop[0], self.discrete):
+                if not graded_only and is_stable(solution.loop[0], self.discrete):
                     yield _unscaled(solution, scales)
                 solution = problem._graded(solution.X)
                 if is_stable(solution.loop[0], self.discrete):
@@ -97,12 +107,32 @@ class Riccati:
         logger.debug("doubling: growth %.1e, residual %.1e", growth, solution.residual)
         return _unscaled(solution, scales) if growth < 1e13 else None
 
+    def completion(self) -> Quadruple:
+        """Complete a system that is inner already to a square one of the same order.
+
+        The formulas invert its Gramian, which is singular to working precision at all but small
+        orders. Each grading and refinement resolves 16 more decades of it.
+        """
+        problem, X = self, _lyapunov(self.A, self.C.T @ self.C, self.discrete)
+        for _ in range(6):
+            solution = problem._graded(X)
+            problem, X = Riccati(*solution.loop, self.discrete), solution.X
+            values = np.linalg.eigvalsh(X)
+            if values.min(initial=1.0) > 1e-3 * values.max(initial=0.0):
+                break
+        (A, B, C, D), L = solution.loop, np.linalg.cholesky(X).T
+        if self.discrete:
+            columns = complement(np.block([[L @ A, L @ B], [C, D]]))
+            B_new, D_new = np.linalg.solve(L, columns[: len(A)]), columns[len(A) :]
+        else:
+            D_new = complement(D)
+            B_new = -np.linalg.solve(X, C.T @ D_new)
+        return A, np.hstack([B, B_new]), C, np.hstack([D, D_new])
+
     def _balanced(self) -> tuple[Riccati, Array]:
         """Scale the states so as to balance the Hamiltonian matrix."""
         try:
-            A, B, C = _folded(self.A, self.B, self.C, self.D) if not self.discrete else (
-                self._symplectic()
-            )
+            A, B, C = self._unit_weight()
         except np.linalg.LinAlgError:
             return self, np.ones(len(self.A))
         n, H = len(A), _hamiltonian(A, B, C)
@@ -111,6 +141,10 @@ class Riccati:
         t = power_of_two(np.sqrt(scales[:n] / scales[n:]))
         A, B, C = self.A * t / t[:, None], self.B / t[:, None], self.C * t
         return Riccati(A, B, C, self.D, self.discrete), t
+
+    def _unit_weight(self) -> tuple[Array, Array, Array]:
+        """Return a problem with the same X and time base, no cross term and unit input weight."""
+        return self._symplectic() if self.discrete else _folded(self.A, self.B, self.C, self.D)
 
     def _symplectic(self) -> tuple[Array, Array, Array]:
         """Return a discrete problem with the same X, no cross term and unit input weight.
@@ -128,12 +162,14 @@ class Riccati:
     def _by_doubling(self) -> Array:
         return double(*self._symplectic(), limit=64)[0]
 
+    def _by_lyapunov(self) -> Array:
+        """Solve for a square system, whose zeros are all unstable: X⁻¹ obeys a linear equation."""
+        A, B, _ = self._unit_weight()
+        return np.linalg.inv(_lyapunov(A.T, -B @ B.T, self.discrete))
+
     def _by_hamiltonian(self) -> Array:
         n = len(self.A)
-        A, B, C = _folded(self.A, self.B, self.C, self.D)
-        if not C.any():
-            # Without a state weight, one Lyapunov equation of half the order does it.
-            return np.linalg.inv(_lyapunov(A.T, -B @ B.T, discrete=False))
+        A, B, C = self._unit_weight()
         _, Z, count = scipy.linalg.schur(_hamiltonian(A, B, C), sort="lhp")
         if count != n:
             raise np.linalg.LinAlgError("the Hamiltonian has eigenvalues on the boundary")
@@ -143,6 +179,10 @@ class Riccati:
         """Solve by QZ on the extended pencil, which inverts neither D nor DᵀD."""
         A, B, C, D = self.A, self.B, self.C, self.D
         n, m, p = len(A), D.shape[1], len(D)
+        # The pencil, unlike the equation, depends on the units of the signals.
+        gain = float(power_of_two(max(size(C), size(D) if self.discrete else 0.0)))
+        units = power_of_two(np.linalg.norm(np.vstack([B, D / gain]), axis=0))
+        B, C, D = B / units, C / gain, D / gain / units
         # Unknowns: x, the costate, u, and y = Cx + Du, so that nothing is squared.
         x, c, u, y = (slice(a, a + k) for a, k in ((0, n), (n, n), (2 * n, m), (2 * n + m, p)))
         H, J = np.zeros((2, 2 * n + m + p, 2 * n + m + p))
@@ -159,7 +199,7 @@ class Riccati:
             )[5]
         except ValueError as failure:
             raise np.linalg.LinAlgError(str(failure)) from failure
-        return np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T)
+        return gain**2 * np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T)
 
     def _complete(self, X: Array) -> Solution:
         """Derive the feedback and the residual from X."""
@@ -177,7 +217,7 @@ class Riccati:
         B, D = B @ W, (D @ W if self.discrete else Q)
         loop = A - B @ K, B, C - D @ K, D
         defect, bound = self._defect(X, loop)
-        return Solution(X, -W @ K, root, loop, size(defect) / (bound or 1.0))
+        return Solution(X, -W @ K, root, loop, np.eye(len(X)), size(defect) / (bound or 1.0))
 
     def _defect(self, X: Array, loop: Quadruple) -> tuple[Array, float]:
         """Return the residual of the closed loop's Lyapunov equation, and its terms' size."""
@@ -196,7 +236,7 @@ class Riccati:
         forth, back, X = grading(X)
         problem = Riccati(forth @ self.A @ back, forth @ self.B, self.C @ back, self.D, self.discrete)
         solution = problem._refined(problem._complete(X))
-        return replace(solution, X=forth.T @ solution.X @ forth, F=solution.F @ forth)
+        return replace(solution, F=solution.F @ forth, coordinates=forth)
 
     def _refined(self, solution: Solution) -> Solution:
         """Take Newton steps while they pay."""
@@ -225,7 +265,7 @@ def grading(X: Array) -> tuple[Array, Array, Array]:
 
 
 def _unscaled(solution: Solution, t: Array) -> Solution:
-    return replace(solution, X=solution.X / t / t[:, None], F=solution.F / t)
+    return replace(solution, F=solution.F / t, coordinates=solution.coordinates / t)
 
 
 def _positive_qr(D: Array) -> tuple[Array, Array]:

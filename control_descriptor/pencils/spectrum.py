@@ -9,10 +9,11 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from .arrays import EPS, Array, generic, is_identity, size
+from .arrays import EPS, Array, generic, is_identity, power_of_two, size
+from .balance import balance_matrix
 
 # Shifts in units of ‖A‖/‖E‖. They are positive first, since most eigenvalues are not.
-_SHIFTS = (1.37, 0.29, -1.83, 4.7, -0.41, 0.053)
+_SHIFTS = (1.37, 0.29, -1.83, 4.7, -0.41, 0.053, 3.1e-3, 1.3e-4, 2.9e-6)
 _BLOCK = 48
 
 
@@ -52,7 +53,7 @@ class Operator:
             raise np.linalg.LinAlgError("eigenvalue step: the pencil is singular")
         divisor, shift = best
         M = np.linalg.solve(divisor, A if shift is None else E)
-        natural = top / bottom if shift is None else bottom / top
+        natural = top / bottom if shift is None else max(bottom / top, 0.3 / abs(shift))
         return cls(M, divisor, shift, max(size(M), least * natural))
 
     def divide(self, B: Array) -> Array:
@@ -92,8 +93,11 @@ class Spectrum:
 
     @classmethod
     def of(cls, M: Array, scale: float) -> Spectrum:
-        T, Z = scipy.linalg.schur(M) if M.size else (M, M)
-        return cls(M, T, Z, scale)
+        if not M.size:
+            return cls(M, M, M, scale)
+        order = _largest_first(M)
+        T, Z = scipy.linalg.schur(M[np.ix_(order, order)])
+        return cls(M, T, Z[np.argsort(order)], scale)
 
     @property
     def dual(self) -> Spectrum:
@@ -115,6 +119,12 @@ class Spectrum:
     def subspace(self, select: Array) -> Array:
         """Return an orthonormal basis of the invariant subspace of the selected eigenvalues."""
         return self.reorder(select)[1][:, : np.count_nonzero(select)]
+
+    def mean_condition(self, select: Array) -> float:
+        """Return the condition number of the mean of the selected eigenvalues."""
+        n, k = len(self.T), np.count_nonzero(select)
+        out = lapack.dtrsen(select, self.T, self.Z, job="E", wantq=0, lwork=max(k * (n - k), 1))
+        return 1 / max(out[5], EPS**2)
 
     def rotate(self, M: Array, adjoint: bool = False) -> Array:
         """Multiply by the unitary G, or its conjugate, for which Gᴴ·T·G is triangular."""
@@ -166,6 +176,23 @@ class Spectrum:
         tiny = EPS * self.scale
         gaps[np.abs(gaps) < tiny] = tiny
         return gaps
+
+
+def graded_eigenvalues(M: Array) -> Array:
+    """Return the eigenvalues of M; if its entries determine the small ones well, so do these."""
+    t = balance_matrix(M)
+    M = M * t / t[:, None]
+    order = _largest_first(M)
+    return np.linalg.eigvals(M[np.ix_(order, order)]).astype(complex)
+
+
+def _largest_first(M: Array) -> Array:
+    """Return the order of the states in which the QR algorithm spares small eigenvalues."""
+    magnitudes = np.abs(M)
+    sizes = power_of_two(magnitudes.max(axis=0, initial=0.0) * magnitudes.max(axis=1, initial=0.0))
+    if sizes.max(initial=1.0) < 1e4 * sizes.min(initial=np.inf):
+        return np.arange(len(M))
+    return np.argsort(-sizes, kind="stable")
 
 
 def _substitute(T: Array, diagonals: Array, X: Array) -> Array:

@@ -71,7 +71,8 @@ def staircase(
     local, bottom = size(S[:n]), max(size(S[n : n + p]), scale)
     floor = policy.noise * max(local, scale)
     stairs: list[Stair] = []
-    found, drift = 0, 0.0
+    # Data that take rounding to compress were computed themselves, and may be well above noise.
+    found, drift, least = 0, 0.0, 0.0 if error else policy.ceiling / 10
     while True:
         feedthrough = S[n : n + p, :m]
         if p:
@@ -82,7 +83,7 @@ def staircase(
             break
         if found:
             if np.count_nonzero(feedthrough.any(axis=0)) > found:
-                drift = float(policy.drift(doubt, values[found - 1]))
+                drift = max(float(policy.drift(doubt, values[found - 1])), least)
             S[:, :m] = S[:, :m] @ np.hstack(split(leading(feedthrough.T, found))[::-1])
         values, doubt = singular_values(S[:n, :idle]), floor + error + drift * local
         steered = policy.rank(values, doubt, "steered states", least=int(onto))
@@ -94,7 +95,7 @@ def staircase(
             left.apply(U)
             right.apply(S[:, m:].T)
             if error or drift or not (left.exact and right.exact and steered == idle):
-                drift = float(policy.drift(doubt, values[steered - 1]))
+                drift = max(float(policy.drift(doubt, values[steered - 1])), least)
         S, U = S[steered:, idle:], U[steered:]
         n, m, error = n - steered, found + steered, 0.0
     S = np.roll(S, -m, axis=1)

@@ -42,6 +42,8 @@ def checked(
     found: list[tuple[float, Result]] = []
     failures: list[str] = []
     for policy in policies(tol):
+        if policy.last_resort and found and found[-1][0] < POOR / 10:
+            break
         try:
             for result in route(policy):
                 error = measure(result)
@@ -75,7 +77,10 @@ def identity_error(identity: Identity, systems: Sequence[Realization], points: A
         if not error <= GOOD:
             pairs = [careful_values_at(sys, points) for sys in systems]
             errors, noise = identity([pair[0] for pair in pairs], [pair[1] for pair in pairs])
-            error = np.maximum(errors - _SLACK * noise, 0).max()
+            # A point close to a multiple pole proves nothing, but most points must count.
+            blind = _SLACK * noise > POOR
+            excused = _SLACK * noise if blind.mean() <= 1 / 3 else np.minimum(_SLACK * noise, GOOD)
+            error = np.maximum(errors - excused, 0).max()
     return float(error) if np.isfinite(error) else np.inf
 
 
@@ -99,7 +104,7 @@ def product_error(G: Realization, R: Realization, X: Realization, inner: bool = 
             errors = np.maximum(errors, inner_defect(r))
         return errors, noise[0] / gain_scale(g)
 
-    return identity_error(identity, [G, R, X], probe_points(G, R))
+    return identity_error(identity, [G, R, X], probe_points(G, R) if inner else probe_points(G))
 
 
 def coprime_error(G: Realization, graph: Realization) -> float:
@@ -119,6 +124,8 @@ def pinv_error(G: Realization, inverse: Realization, rank: int) -> float:
 
     def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
         (g, got), scale = values, gain_scale(values[0])
+        if not rank:
+            return norms(g) / scale, noise[0] / scale
         U, s, Vh = np.linalg.svd(g, full_matrices=False)
         want = adjoint(U[:, :, :rank] / s[:, None, :rank] @ Vh[:, :rank])
         weight = s[:, rank - 1] / scale
@@ -126,7 +133,7 @@ def pinv_error(G: Realization, inverse: Realization, rank: int) -> float:
         errors = np.where(weight > 1e-11, norms(got - want) / norms(want) * weight, 0.0)
         return errors, noise[0] / scale
 
-    return identity_error(identity, [G, inverse], probe_points(G))
+    return identity_error(identity, [G, inverse], probe_points(G, inverse))
 
 
 def norms(values: Array) -> Array:

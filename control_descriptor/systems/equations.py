@@ -9,6 +9,7 @@ import numpy as np
 
 from ..pencils.arrays import Array
 from ..pencils.orthogonal import split
+from ..pencils.placement import move_poles
 from ..pencils.rank import Policy
 from .algebra import hstack, negate
 from .checks import adjoint, checked, gain_scale, identity_error, inner_defect, norms
@@ -105,12 +106,12 @@ def _left_kernels(
         return
     form = minimal_at_infinity(scaled.system, policy)
     R = reduce(form, rank, Choice("none", sys.discrete), policy).basis.system
-    inputs = scaled.outputs[:, None] * np.eye(p, R.order + p, R.order)
+    inputs = np.eye(p, R.order + p, R.order)
     kernel = Constrained(R.T, rank).with_outputs(inputs).solutions()
     if inner:
-        laws = inner_feedbacks(kernel)
+        laws = inner_feedbacks(kernel, scaled.outputs)
     else:
-        laws = moving_feedbacks(kernel, _NO_ZEROS, scaled.rate, policy, stabilize=True)
+        laws = moving_feedbacks(kernel, scaled.outputs, _NO_ZEROS, scaled.rate, policy, stabilize=True)
     for law in laws:
         yield scaled.restore(law.loop, inputs=False, outputs=False).T
 
@@ -128,7 +129,7 @@ def _quotient(N: Realization, k: int, policy: Policy) -> Realization:
     rows, count = split(E @ V)[0].T, V.shape[1]
     empty = np.zeros((0, count)), np.zeros((0, free))
     movable = divided(Realization(rows @ A @ V, rows @ B, *empty, rows @ E @ V, sys.dt))
-    gain = next(moving_feedbacks(movable, _NO_ZEROS, scaled.rate, policy, stabilize=True)).F
+    gain = move_poles(movable.A, movable.B, movable.C, _NO_ZEROS, scaled.rate, policy, N.discrete)
     motions = dynamics.motions(V)
     states = dual.rows @ motions[: dual.system.order, :count]
     law = np.hstack([-gain @ np.linalg.pinv(states), motions[dual.system.order :, count:].T])

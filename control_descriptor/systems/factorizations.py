@@ -6,12 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..pencils.allpass import complete
 from ..pencils.rank import Policy
 from .algebra import compact_inverse, conjugate, inverse, multiply
 from .checks import checked, coprime_error, difference_error, pinv_error, product_error
 from .choice import Choice, Zeros
-from .feedback import Poles, placement_error
+from .feedback import Poles, placement_error, riccati
 from .graph import inner_graphs
 from .hidden import minimal_at_infinity
 from .kronecker import KroneckerForm, reduce
@@ -30,7 +29,7 @@ def range_factorization(
     def measure(factors: Factors) -> float:
         error = product_error(sys, *factors, inner=inner)
         if isinstance(poles, np.ndarray) and poles.size:
-            return max(error, placement_error(factors[0], poles))
+            return max(error, placement_error(factors[0], poles, scale(sys).frequency))
         return error
 
     return checked(
@@ -47,7 +46,7 @@ def innerouter(sys: Realization, square: bool = False, tol: float | None = None)
     def route(policy: Policy) -> Iterator[Factors]:
         for Gi, Go in range_factors(sys, "unstable", None, True, policy):
             if Gi.shape[0] > Gi.shape[1]:
-                Gi = Realization.standard(*complete(Gi.A, Gi.B, Gi.C, Gi.D, Gi.discrete), Gi.dt)
+                Gi = Realization.standard(*riccati(Gi).completion(), Gi.dt)
             yield Gi, Go
 
     def measure(factors: Factors) -> float:
@@ -86,7 +85,7 @@ def pinv(sys: Realization, tol: float | None = None) -> Realization:
                 yield from ((tidy, rank) for tidy in tidied(product, policy))
 
     return checked(
-        "pseudo-inverse", tol, route, lambda pair: pinv_error(sys, *pair) if pair[1] else 0.0
+        "pseudo-inverse", tol, route, lambda pair: pinv_error(sys, *pair)
     )[0]
 
 

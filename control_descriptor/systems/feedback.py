@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
-from ..pencils.arrays import Array, generic, power_of_two, size
+from ..pencils.arrays import Array, generic
+from ..pencils.orthogonal import singular_values
 from ..pencils.placement import move_poles, place
 from ..pencils.rank import Policy
-from ..pencils.riccati import Riccati
+from ..pencils.region import instability
+from ..pencils.riccati import Riccati, Solution
 from .realization import Realization
 
 Poles = str | Array | None
@@ -30,13 +34,38 @@ class Feedback:
         return cls(F, np.eye(len(F)), Realization(A + B @ F, B, C + D @ F, D, E, sys.dt))
 
 
-def inner_feedbacks(sys: Realization, detectable: bool = True) -> Iterator[Feedback]:
-    """Yield ever more carefully computed laws that make a standard system inner."""
+def inner_feedbacks(
+    sys: Realization, units: Array, detectable: bool = True
+) -> Iterator[Feedback]:
+    """Yield ever more carefully computed laws that make diag(units)·G inner, for a standard G."""
+    solutions = riccati(weighted(sys, units)).solutions(detectable)
     solution = None
-    for solution in riccati(sys).solutions(detectable):
+    for solution in chain(solutions, _by_continuation(sys, units, detectable)):
         yield Feedback(solution.F, solution.root, Realization.standard(*solution.loop, sys.dt))
     if solution is None:
         raise np.linalg.LinAlgError("Riccati equation: no stabilizing solution was found")
+
+
+def _by_continuation(sys: Realization, units: Array, detectable: bool) -> Iterator[Solution]:
+    """Bring in units that differ widely in small steps, each from the last inner system."""
+    middle = np.exp(np.log(units).mean())
+    steps = int(np.ceil(np.log10(units.max() / units.min()) / 1.5))
+    if steps < 2 or not sys.order:
+        return
+    total = None
+    for weights in [np.full(len(units), middle), *[(units / middle) ** (1 / steps)] * steps]:
+        step = next(riccati(weighted(sys, weights)).solutions(detectable, graded_only=True), None)
+        if step is None:
+            return
+        total = total.then(step) if total else step
+        sys = Realization.standard(*step.loop, sys.dt)
+    if total:
+        yield total
+
+
+def weighted(sys: Realization, units: Array) -> Realization:
+    """Return diag(units)·G."""
+    return replace(sys, C=units[:, None] * sys.C, D=units[:, None] * sys.D)
 
 
 def riccati(sys: Realization) -> Riccati:
@@ -44,27 +73,29 @@ def riccati(sys: Realization) -> Riccati:
 
 
 def moving_feedbacks(
-    sys: Realization, zeros: Array, rate: float, policy: Policy, stabilize: bool
+    sys: Realization, units: Array, zeros: Array, rate: float, policy: Policy, stabilize: bool
 ) -> Iterator[Feedback]:
-    """Yield a law that moves only the poles that must move; then a gentler one.
+    """Yield a law for diag(units)·G that moves only the poles that must move; then gentler ones.
 
-    Few inputs cannot put many poles in given places without a huge gain. An optimal regulator
-    moves all poles, but only as far as it does no harm.
+    Few inputs cannot put many poles in given places without a huge gain, and poles far from the
+    natural ones cost digits. An optimal regulator moves all poles, to where they do least harm.
     """
-    (A, B, C, D, identity), m = sys.matrices, sys.shape[1]
+    (A, B, C, _, identity), m = sys.matrices, sys.shape[1]
+    target = weighted(sys, units)
     if not stabilize and not zeros.size:
-        yield Feedback.plain(sys, np.zeros((m, sys.order)))
+        yield Feedback.plain(target, np.zeros((m, sys.order)))
         return
-    C = C / power_of_two(np.linalg.norm(np.hstack([C, D]), axis=1))[:, None]
-    try:
+    with suppress(np.linalg.LinAlgError):
         F = move_poles(A, B, C, zeros, rate, policy, sys.discrete, stabilize)
-    except np.linalg.LinAlgError:
-        pass
-    else:
-        yield Feedback.plain(sys, F)
+        yield Feedback.plain(target, F)
+    # The inner basis would cancel stable zeros, and has no room for infinite ones.
+    biproper = sys.discrete or singular_values(sys.D).min(initial=1.0) > policy.ceiling
+    if biproper and np.all(instability(zeros, sys.discrete) > 0):
+        with suppress(np.linalg.LinAlgError):
+            yield from inner_feedbacks(sys, units, detectable=not zeros.size)
     C, D = np.vstack([identity, np.zeros((m, sys.order))]), np.eye(sys.order + m, m, -sys.order)
-    for law in inner_feedbacks(Realization.standard(A, B, C, D, sys.dt)):
-        yield Feedback.plain(sys, law.F)
+    for law in inner_feedbacks(Realization.standard(A, B, C, D, sys.dt), np.ones(len(D))):
+        yield Feedback.plain(target, law.F)
 
 
 def assigning_feedback(sys: Realization, poles: Array, zeros: Array, unit: float) -> Feedback:
@@ -82,9 +113,13 @@ def assigning_feedback(sys: Realization, poles: Array, zeros: Array, unit: float
     return Feedback.plain(sys, place(sys.A, sys.B, poles))
 
 
-def placement_error(sys: Realization, poles: Array) -> float:
-    """Compare characteristic polynomials, which unlike multiple roots are well conditioned."""
-    radii = np.abs(poles[poles != 0]) if poles.any() else np.array([size(sys.A) or 1.0])
+def placement_error(sys: Realization, poles: Array, rate: float) -> float:
+    """Compare characteristic polynomials, which unlike multiple roots are well conditioned.
+
+    `rate` is a frequency at which to compare them if all poles are at the origin.
+    """
+    radii = np.abs(poles[poles != 0]) if poles.any() else np.array([rate])
+    radii = np.maximum(radii, float(sys.discrete))
     errors = []
     for point in np.quantile(radii, [0, 0.5, 1]) * 1.31 * np.exp(1j * (0.9 + 0.3 * generic(3))):
         sign, logarithm = np.linalg.slogdet(point * sys.E - sys.A)

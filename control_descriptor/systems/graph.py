@@ -11,7 +11,7 @@ from ..pencils.rank import Policy
 from .choice import Choice
 from .constrained import Constrained
 from .feedback import inner_feedbacks, riccati
-from .hidden import minimal_at_infinity, without_disconnected_states, without_hidden_modes
+from .hidden import minimal_at_infinity, without_hidden_modes
 from .kronecker import separate
 from .range import bases
 from .realization import Realization
@@ -29,8 +29,7 @@ def inner_graphs(sys: Realization, policy: Policy) -> Iterator[Realization]:
         if solution:
             yield Realization.standard(*solution.loop, sys.dt)
     scaled, basis = _scaled_graph(sys, policy)
-    units = np.append(1 / scaled.outputs, scaled.inputs)[:, None]
-    for law in inner_feedbacks(replace(basis, C=units * basis.C, D=units * basis.D)):
+    for law in inner_feedbacks(basis, np.append(1 / scaled.outputs, scaled.inputs)):
         yield scaled.restore(law.loop, inputs=False, outputs=False)
 
 
@@ -54,7 +53,7 @@ def with_mirrored_poles(sys: Realization, policy: Policy) -> Iterator[Realizatio
 
 
 def _scaled_graph(sys: Realization, policy: Policy) -> tuple[Scaled, Realization]:
-    scaled = scale(without_disconnected_states(sys), policy)
+    scaled = scale(sys, policy)
     form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, False, False)
     return scaled, _with_inputs(form).solutions()
 

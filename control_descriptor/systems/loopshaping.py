@@ -7,16 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import ImproperSystemError
-from ..pencils.arrays import Array
+from ..pencils.arrays import EPS, Array
 from ..pencils.cayley import to_discrete
 from ..pencils.orthogonal import complement
-from ..pencils.rank import Policy
+from ..pencils.rank import Policy, policies
+from ..pencils.region import instability
 from ..pencils.riccati import Riccati, grading
 from .algebra import multiply
 from .checks import checked
 from .realization import Realization
-from .robustness import closed_loop, continuous_graph, ncfmargin
+from .robustness import continuous_graph, ncfmargin
 from .standard import standard_form
+from .structure import structure
 
 # Beyond this γ, rounding the controller's matrices alone can use up the margin 1/γ.
 _MAX_GAMMA = 1e6
@@ -31,25 +33,32 @@ def ncfsyn(
         raise ImproperSystemError(
             "ncfsyn needs a proper shaped plant W2·G·W1; add roll-off poles to the weights"
         )
+    if sum(_unstable_poles(sys, tol) for sys in (G, W1, W2)) > _unstable_poles(shaped, tol):
+        raise ValueError(
+            "W2·G·W1 cancels a pole that is not stable, so no controller of the form W1·K·W2 "
+            "stabilizes G; move the weights' poles and zeros off the zeros and poles of G"
+        )
     graph = continuous_graph(shaped, tol)
 
     def route(policy: Policy) -> Iterator[tuple[Realization, float]]:
-        # No rank is decided here, so one policy is as good as the next.
-        if policy.shortcuts:
-            yield from _central_controllers(graph, shaped, factor)
+        # No rank is decided here, so only the first policy counts. Where rounding eats the slack
+        # of the central controller, that of a lower γ still keeps the promise.
+        if policy == policies(tol)[0]:
+            for aim in (factor, (1 + factor) / 2):
+                yield from _central_controllers(graph, shaped, aim)
 
     def shortfall(design: tuple[Realization, float]) -> float:
         margin = ncfmargin(shaped, design[0])
         return max(1 - margin * factor * design[1], 0.0) if margin else np.inf
 
     K, gamma_min = checked("loop shaping", tol, route, shortfall)
-    controller = multiply(W1, multiply(K, W2))
-    if (W1.order or W2.order) and closed_loop(G, controller, tol) is None:
-        raise ValueError(
-            "the weights cancel a pole or zero of G that is not stable, so no controller of the "
-            "form W1·K·W2 stabilizes G; move the weights' poles and zeros off those of G"
-        )
-    return controller, K, factor * gamma_min, gamma_min
+    return multiply(W1, multiply(K, W2)), K, factor * gamma_min, gamma_min
+
+
+def _unstable_poles(sys: Realization, tol: float | None) -> int:
+    """Count the finite poles of G that are not strictly stable."""
+    poles = structure(sys, tol).poles
+    return int(np.count_nonzero(instability(poles, sys.discrete) >= -4 * EPS * np.abs(poles)))
 
 
 def _central_controllers(
@@ -85,7 +94,7 @@ def _gramians(A: Array, B: Array, C: Array) -> Iterator[Array]:
     """Yield solutions of AᵀX + XA − XBBᵀX + CᵀC = 0."""
     (n, m), p = B.shape, len(C)
     problem = Riccati(A, B, np.vstack([C, np.zeros((m, n))]), np.eye(p + m, m, -p), False)
-    return (solution.X for solution in problem.solutions(detectable=True))
+    return (s.coordinates.T @ s.X @ s.coordinates for s in problem.solutions(detectable=True))
 
 
 def _controller(A: Array, B: Array, C: Array, D: Array, plant: Realization) -> Realization:

@@ -8,10 +8,12 @@ from contextlib import suppress
 import numpy as np
 
 from ..pencils.rank import Policy
-from .checks import checked, difference_error
+from ..pencils.spectrum import graded_eigenvalues
+from .checks import checked, difference_error, norms
 from .constrained import Constrained
 from .hidden import minimal_at_infinity, without_disconnected_states, without_hidden_modes
 from .realization import Realization
+from .samples import careful_values_at, moving_poles
 from .scaling import Scaled, scale
 
 # Above this order, a search for cancellations costs more than the result that it would tidy.
@@ -43,18 +45,16 @@ def minimal_form(sys: Realization, tol: float | None) -> tuple[Scaled, Constrain
 
 def tidied(sys: Realization, policy: Policy, limit: int = _MAX_TIDY_ORDER) -> Iterator[Realization]:
     """Yield ever less reduced, unchecked realizations, as each reduction may cost accuracy."""
-    small = sys.order <= limit
-    if small or not sys.is_standard:
-        forms = []
+    small, forms = sys.order <= limit, []
+    if (small or not sys.is_standard) and not policy.last_resort:
+        scaled = scale(sys, policy)
+        forms.append(minimal_at_infinity(scaled.system, policy))
         with suppress(np.linalg.LinAlgError):
-            scaled = scale(sys, policy)
-            forms.append(minimal_at_infinity(scaled.system, policy))
-            if small:
-                form = without_hidden_modes(forms[0], policy, True, True)
-                forms += [form] if form.system.order < forms[0].system.order else []
+            form = without_hidden_modes(forms[0], policy, True, True) if small else forms[0]
+            forms += [form] if form.system.order < forms[0].system.order else []
         for form in reversed(forms):
             yield scaled.restore(form.realization(), inputs=True, outputs=True)
-    if not (small and sys.is_standard):
+    if not forms or forms[0].count:
         yield sys
 
 
@@ -62,4 +62,23 @@ def reduction_error(scaled: Scaled, form: Constrained) -> float:
     """Measure what the removal of modes did to the transfer matrix."""
     if form.system.order + form.count == scaled.system.order:
         return 0.0
-    return difference_error(scaled.system, form.descriptor())
+    sys, reduced = scaled.system, form.descriptor()
+    if sys.is_standard and _lost_pole(sys, reduced):
+        return 1.0
+    return difference_error(sys, reduced)
+
+
+def _lost_pole(sys: Realization, reduced: Realization) -> bool:
+    """Whether G is seen to have a pole that the reduced system lacks.
+
+    Where the gain of a stiff model is far below its peak, no difference would show that.
+    """
+    poles, kept = moving_poles(sys), graded_eigenvalues(reduced.A) - sys.discrete
+    gone = poles[np.abs(poles[:, None] - kept).min(axis=1, initial=np.inf) > 0.03 * np.abs(poles)]
+    for pole in np.unique(np.append(gone[:2], gone[-2:])):
+        points = sys.discrete + pole * (1 + np.array([1e-4j, 3e-2j]))
+        values, noise = careful_values_at(sys, points)
+        near, far = norms(values)
+        if near > 30 * far and near > 1e3 * noise[0]:
+            return True
+    return False

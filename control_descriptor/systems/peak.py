@@ -3,60 +3,78 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
+import scipy.linalg
 from slycot import ab13dd
 from slycot.exceptions import SlycotError, SlycotResultWarning
 
-from ..pencils.rank import Policy
-from .checks import checked
+from ..pencils.arrays import Array, block_diagonal
 from .realization import Realization
 from .samples import probe_points, values_at
 from .scaling import scale
 
-# The gains in question are near 1 or above, so a peak below this is rounding noise.
-_NOISE = 1e-13
+_ACCURACY = 1e-10
+# The gains in question are of order 1, so a peak below this is rounding noise.
+_NOISE = 1e-12
 
 
 def peak_gain(sys: Realization) -> float:
-    """Return the H∞ norm of a standard continuous system, by SLICOT's level-set iteration.
+    """Return the H∞ norm of a standard continuous system, by level sets.
 
-    It is checked by dense solves: G attains it, and exceeds it at none of the probe points.
+    SLICOT's iteration stops early on the nearly flat gains that normalized factors have. So its
+    peak is checked against the next level set, and raised while that shows a higher gain.
     """
     if not min(sys.shape):
         return 0.0
-    direct = float(np.linalg.norm(sys.D, 2))
+    peak = float(np.linalg.norm(sys.D, 2))
     if not sys.order:
-        return direct
-    sampled = max(direct, _gains(sys, *probe_points(sys)))
-    if sampled < _NOISE:
-        return sampled
-
-    def route(policy: Policy) -> Iterator[tuple[float, float]]:
-        scaled = scale(sys, policy)
-        balanced = scaled.restore(scaled.system, inputs=True, outputs=True)
-        yield _level_sets(balanced if policy.shortcuts else sys)
-
-    def measure(found: tuple[float, float]) -> float:
-        peak, frequency = found
-        attained = _gains(sys, 1j * frequency) if np.isfinite(frequency) else direct
-        return max(abs(attained - peak), sampled - peak) / max(peak, 1.0)
-
-    return checked("peak gain", None, route, measure)[0]
-
-
-def _gains(sys: Realization, *points: complex) -> float:
-    return float(np.linalg.norm(values_at(sys, np.array(points)), 2, axis=(1, 2)).max())
+        return peak
+    scaled = scale(sys)
+    sys = scaled.restore(scaled.system, inputs=True, outputs=True)
+    peak = max(peak, _largest_gain(sys, np.append(probe_points(sys).imag, 0.0)))
+    if peak < _NOISE:
+        return peak
+    peak = max(peak, _largest_gain(sys, _slicot_peak(sys)))
+    for _ in range(50):
+        level = peak * (1 + _ACCURACY)
+        crossings = _crossings(sys, level)
+        between = np.append(crossings[1:] + crossings[:-1], 2 * np.sqrt(crossings[1:] * crossings[:-1]))
+        peak = max(peak, _largest_gain(sys, between / 2))
+        if peak <= level:
+            return peak
+    raise np.linalg.LinAlgError("peak gain: the level-set iteration did not converge")
 
 
-def _level_sets(sys: Realization) -> tuple[float, float]:
+def _largest_gain(sys: Realization, frequencies: Array) -> float:
+    if not frequencies.size:
+        return 0.0
+    return float(np.linalg.norm(values_at(sys, 1j * frequencies), 2, axis=(1, 2)).max())
+
+
+def _slicot_peak(sys: Realization) -> Array:
+    """Return the frequency of SLICOT's peak, if it finds a finite one."""
     (A, B, C, D, E), (p, m) = map(np.array, sys.matrices), sys.shape
-    try:
-        with warnings.catch_warnings():
-            # Whether the result stands is decided by the caller's check.
-            warnings.simplefilter("ignore", SlycotResultWarning)
-            peak, frequency = ab13dd("C", "I", "S", "D", sys.order, m, p, A, E, B, C, D, 1e-11)
-    except SlycotError as failure:
-        raise np.linalg.LinAlgError("the level-set iteration did not converge") from failure
-    return float(peak), float(frequency)
+    with suppress(SlycotError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", SlycotResultWarning)
+        frequency = ab13dd("C", "I", "S", "D", sys.order, m, p, A, E, B, C, D, _ACCURACY)[1]
+        if np.isfinite(frequency):
+            return np.array([frequency])
+    return np.zeros(0)
+
+
+def _crossings(sys: Realization, level: float) -> Array:
+    """Return frequencies that include all those at which a singular value equals `level`.
+
+    They are the imaginary zeros of [G/level, −I; −I, G~/level]. Extra ones do no harm.
+    """
+    (A, B, C, D, E), (p, m), root = sys.matrices, sys.shape, np.sqrt(level)
+    direct = np.block([[D / level, -np.eye(p)], [-np.eye(m), D.T / level]])
+    pencil = np.block([
+        [block_diagonal(A, -A.T), block_diagonal(B, -C.T) / root],
+        [block_diagonal(C, B.T) / root, direct],
+    ])
+    zeros = scipy.linalg.eigvals(pencil, block_diagonal(block_diagonal(E, E), 0 * direct))
+    zeros = zeros[np.isfinite(zeros)]
+    return np.unique(np.append(np.abs(zeros[np.abs(zeros.real) <= 0.01 * np.abs(zeros)].imag), 0))

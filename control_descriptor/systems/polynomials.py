@@ -12,8 +12,9 @@ import numpy as np
 
 from ..errors import AccuracyWarning
 from ..pencils.arrays import EPS, Array
+from ..pencils.clusters import count_at_origin
 from .realization import Realization
-from .response import count_at_origin, is_singular, values_at
+from .response import is_singular, values_at
 from .scaling import Scaled, scale
 from .structure import finite_poles, structure
 

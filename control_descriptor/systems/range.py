@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
 from ..pencils.region import instability
 from .choice import Choice, Zeros
-from .feedback import Feedback, Poles, assigning_feedback, inner_feedbacks, moving_feedbacks
+from .feedback import Feedback, Poles, assigning_feedback, inner_feedbacks, moving_feedbacks, weighted
 from .hidden import minimal_at_infinity, without_disconnected_states
 from .kronecker import Reduction, reduce
 from .realization import Realization
@@ -35,8 +34,11 @@ def range_factors(
     if not rank and not given:
         yield Realization.static(np.zeros((p, 0)), dt), Realization.static(np.zeros((0, m)), dt)
         return
+    plain = rank == p and not (choice.has_finite or choice.infinite or given)
+    if plain and policy.last_resort:
+        yield Realization.static(np.eye(p), dt), sys
     form = minimal_at_infinity(scaled.system, policy)
-    if rank < p or choice.has_finite or choice.infinite or given:
+    if not plain:
         reduction = reduce(form, rank, choice, policy)
         form = reduction.form
         if rank < p or reduction.basis.system.order or given:
@@ -71,8 +73,6 @@ def bases(
     That map, as the output of G's dynamics, is X.
     """
     basis, coordinates = standardize(reduction.basis.system)
-    outputs = scaled.outputs[:, None]
-    basis = replace(basis, C=basis.C / outputs, D=basis.D / outputs)
     for law in _feedbacks(basis, scaled, reduction, poles, inner, policy):
         F = law.F if coordinates is None else law.F @ coordinates
         rows = law.root @ np.hstack([-F, np.eye(len(F))]) @ reduction.basis.columns.T
@@ -85,14 +85,15 @@ def _feedbacks(
     basis: Realization, scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool,
     policy: Policy,
 ) -> Iterator[Feedback]:
-    zeros = reduction.zeros
+    zeros, units = reduction.zeros, 1 / scaled.outputs
     if inner:
         _require_unstable(scaled.frequency * zeros, reduction.infinite, basis.discrete)
-        yield from inner_feedbacks(basis, detectable=not zeros.size and not reduction.infinite)
+        yield from inner_feedbacks(basis, units, not zeros.size and not reduction.infinite)
     elif isinstance(poles, np.ndarray):
-        yield assigning_feedback(basis, poles / scaled.frequency, zeros, scaled.frequency)
+        unit = scaled.frequency
+        yield assigning_feedback(weighted(basis, units), poles / unit, zeros, unit)
     else:
-        yield from moving_feedbacks(basis, zeros, scaled.rate, policy, stabilize=poles is not None)
+        yield from moving_feedbacks(basis, units, zeros, scaled.rate, policy, poles is not None)
 
 
 def _require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:

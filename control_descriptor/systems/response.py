@@ -12,6 +12,7 @@ import scipy.sparse.linalg
 
 from ..pencils.arrays import EPS, Array
 from .algebra import condition
+from ..pencils.clusters import count_at_origin
 from .minimal import minimal_realization
 from .realization import Realization
 from .scaling import Scaled
@@ -102,22 +103,6 @@ def _rounding_error(sys: Realization, point: complex) -> Array:
 def is_singular(first: Array, second: Array) -> bool:
     """Whether rounding errors in the entries could make first − second singular."""
     return condition(first - second, np.abs(first) + np.abs(second)) > 0.01 / EPS
-
-
-def count_at_origin(roots: Array, tolerance: float, size: float | None = None) -> int:
-    """Return how many of the smallest `roots` are one multiple root at 0, split by rounding.
-
-    Such roots scatter, but the coefficients of their polynomial stay below `tolerance`, in units
-    of `size`. By default that is the magnitude of the next root, or 1 if there is none.
-    """
-    roots = roots[np.argsort(np.abs(roots))]
-    count = int(np.count_nonzero(roots == 0))
-    for k in range(count + 1, len(roots) + 1):
-        unit = size or (abs(roots[k]) if k < len(roots) else 1.0)
-        small = abs(roots[k - 1]) < 0.1 * unit
-        if small and np.abs(np.poly(roots[:k] / unit)[1:]).max() <= tolerance:
-            count = k
-    return count
 
 
 def _limit(sys: Realization, i: int, j: int, point: complex) -> complex:

@@ -7,13 +7,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..pencils.arrays import EPS, Array
+from ..pencils.arrays import Array
 from ..pencils.cayley import to_continuous
 from ..pencils.orthogonal import singular_values
 from .algebra import conjugate, multiply
 from .factorizations import normalized_graph
 from .peak import peak_gain
 from .realization import Realization
+
+# Rounding lends a margin of up to this to a loop with a pole on the boundary.
+_NO_MARGIN = 1e-12
 
 
 def nugap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
@@ -30,24 +33,18 @@ def nugap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
 
 def ncfmargin(G: Realization, K: Realization, tol: float | None = None) -> float:
     """Return 1/‖(Ñ_K·N + M̃_K·M)⁻¹‖∞ if that inverse is stable and proper, and else 0."""
-    closed = closed_loop(G, K, tol)
-    if closed is None:
-        return 0.0
-    margin = 1 / max(peak_gain(closed), 1.0)
-    return margin if margin > 100 * EPS else 0.0
-
-
-def closed_loop(G: Realization, K: Realization, tol: float | None) -> Realization | None:
-    """Return (Ñ_K·N + M̃_K·M)⁻¹ in continuous time; None if the loop is not internally stable."""
     m = G.shape[1]
     left = _left_graph(K, 1.0, tol)
     # The controller's input is y, which comes first in the plant's graph.
     left = left.select(inputs=[*range(m, left.shape[1]), *range(m)])
     loop = multiply(left, continuous_graph(G, tol))
-    if singular_values(loop.D).min(initial=1.0) <= 100 * EPS:
-        return None
+    if singular_values(loop.D).min(initial=1.0) <= _NO_MARGIN:
+        return 0.0
     closed = _inverted(loop)
-    return closed if np.all(_poles(closed).real < 0) else None
+    if np.any(_poles(closed).real >= 0):
+        return 0.0
+    margin = 1 / max(peak_gain(closed), 1.0)
+    return margin if margin > _NO_MARGIN else 0.0
 
 
 def continuous_graph(sys: Realization, tol: float | None) -> Realization:

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..pencils.arrays import EPS, Array, generic, size
+from ..pencils.clusters import count_at_origin
 from ..pencils.orthogonal import singular_values
 from ..pencils.rank import Policy
 from ..pencils.region import boundary_points
+from ..pencils.spectrum import graded_eigenvalues
 from .constrained import Constrained
 from .pencil import SystemPencil
 from .realization import Realization
@@ -33,7 +35,7 @@ def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     A, B, C, D, E = sys.matrices
     values, noise = [], []
     for point in points:
-        X, Y = _solutions(sys, point, refine=True)
+        X, Y = _solutions(sys, point)
         values.append(C @ X + D)
         X, Y = np.abs(X), np.abs(Y)
         terms = Y @ ((np.abs(A) + abs(point) * np.abs(E)) @ X + np.abs(B)) + np.abs(C) @ X
@@ -48,10 +50,14 @@ def sampled_rank(scaled: Scaled, policy: Policy) -> int:
     # Infinity is a sample that costs nothing.
     if sys.is_standard and full and singular_values(sys.D)[-1] > 1e4 * policy.ceiling**0.9:
         return full
-    for point in generic_points(scaled):
+    for k, point in enumerate(generic_points(scaled)):
         if rank == full:
             break
-        X, Y = _solutions(sys, point, refine=False)
+        try:
+            # Where the pencil is singular to working precision, no error bound holds.
+            X, Y = _solutions(sys, point, worst_condition=1 / EPS / 10 if k else np.inf)
+        except np.linalg.LinAlgError:
+            continue
         reach = np.outer(1 + np.linalg.norm(Y, axis=1), 1 + np.linalg.norm(X, axis=0))
         values = singular_values((sys.C @ X + sys.D) / reach)
         error = policy.noise * max(size(sys.A), abs(point), 1.0)
@@ -94,12 +100,26 @@ def _speeds(sys: Realization) -> Array:
                 return np.array([low, high])
         except np.linalg.LinAlgError:
             pass
-    scaled, policy = scale(sys), Policy()
-    form = Constrained.of(scaled.system, policy)
-    poles = SystemPencil(form.pole_system, form.count, policy).finite
-    speeds = np.abs(poles - sys.discrete)
-    speeds = speeds[(speeds > 1e-7 * scaled.rate) & (speeds < 1e7 * scaled.rate)]
-    return scaled.frequency * np.append(speeds, scaled.rate)
+    speeds = np.abs(moving_poles(sys))
+    if not speeds.size:
+        scaled = scale(sys)
+        return np.array([scaled.frequency * scaled.rate])
+    return speeds[np.abs(np.log10(speeds / np.median(speeds))) < 8]
+
+
+def moving_poles(sys: Realization) -> Array:
+    """Return the offsets of the finite poles from zero frequency, without the integrators."""
+    if sys.is_standard:
+        unit = size(sys.A) or 1.0
+        poles = graded_eigenvalues(sys.A - sys.discrete * sys.E)
+        poles = poles[np.argsort(np.abs(poles))][count_at_origin(poles / unit, 1e-12) :]
+    else:
+        policy = Policy(shortcuts=False)
+        scaled = scale(sys, policy)
+        form = Constrained.of(scaled.system, policy)
+        pencil = SystemPencil(form.pole_system, form.count, policy)
+        poles = scaled.frequency * pencil.finite - sys.discrete
+    return poles[poles != 0]
 
 
 def _spectral_radius(M: Array) -> float:
@@ -114,16 +134,15 @@ def _spectral_radius(M: Array) -> float:
         return unit * (np.linalg.norm(v) / np.linalg.norm(start)) ** 0.25
 
 
-def _solutions(sys: Realization, point: complex, refine: bool) -> tuple[Array, Array]:
+def _solutions(sys: Realization, point: complex, worst_condition: float = np.inf) -> tuple[Array, Array]:
     """Return (λE − A)⁻¹B and C(λE − A)⁻¹."""
     if not sys.order or not min(sys.shape):
         return sys.B.astype(complex), sys.C.astype(complex)
     M = complex(point) * sys.E - sys.A
     factors, pivots, info = lapack.zgetrf(M)
-    if info:
+    if info or lapack.zgecon(factors, np.abs(M).sum(axis=0).max())[0] < 1 / worst_condition:
         raise np.linalg.LinAlgError("sampling: a point is a pole")
     X = lapack.zgetrs(factors, pivots, sys.B)[0]
-    if refine:
-        # One step makes the errors small entry by entry, whatever the units.
-        X += lapack.zgetrs(factors, pivots, sys.B - M @ X)[0]
+    # One refinement makes the errors small entry by entry, whatever the units.
+    X += lapack.zgetrs(factors, pivots, sys.B - M @ X)[0]
     return X, lapack.zgetrs(factors, pivots, sys.C.T, trans=1)[0].T

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..pencils.arrays import Array, power_of_two, size
-from ..pencils.balance import balance_pencil
+from ..pencils.balance import balance_matrix, balance_pencil
 from ..pencils.rank import Policy
 from .realization import Realization
 
@@ -53,6 +53,9 @@ def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
         states = power_of_two(np.sqrt(columns[:n] / (rows[:n] * np.abs(diagonal) * typical)))
         equations, E = 1 / (states * diagonal), np.eye(n)
         A = equations[:, None] * A * states
+        if policy.grading:
+            t = power_of_two(balance_matrix(A - sys.discrete * E) ** policy.grading)
+            A, states, equations = A * t / t[:, None], states * t, equations / t
         top = 1.0 if sys.discrete else float(power_of_two(size(A) or typical))
         bottom = 1.0
     else:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy, policies
+from ..pencils.spectrum import graded_eigenvalues
 from .checks import checked
 from .constrained import Constrained
 from .minimal import minimal_form
@@ -34,9 +35,13 @@ class Structure:
 
 def structure(sys: Realization, tol: float | None = None) -> Structure:
     """Read the structure of G off the pole and system pencils of a minimal realization."""
-    scaled, form = minimal_form(sys, tol)
+    minimal = minimal_form(sys, tol)
 
     def route(policy: Policy) -> Iterator[tuple[Structure, float]]:
+        scaled, form = minimal
+        if policy.grading and not form.count:
+            scaled = scale(scaled.restore(form.realization(), inputs=True, outputs=True), policy)
+            form = Constrained(scaled.system, 0)
         rank = sampled_rank(scaled, policy)
         poles = SystemPencil(form.pole_system, form.count, policy)
         zeros = SystemPencil(form.system, form.count + rank, policy)
@@ -58,7 +63,7 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
 def finite_poles(sys: Realization) -> Array:
     """Return the finite eigenvalues of A − λE, hidden modes included."""
     if sys.is_standard:
-        return np.linalg.eigvals(sys.A).astype(complex)
+        return graded_eigenvalues(sys.A)
     return finite_zeros(sys.select([], []))
 
 

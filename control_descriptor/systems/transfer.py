@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import convolution_matrix
 
-from ..pencils.arrays import Array
+from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
 from .algebra import add, hstack
 from .minimal import minimal_realization
@@ -41,14 +42,45 @@ def _normalized(num: Array, den: Array) -> Entry:
 
 
 def _column(entries: Sequence[Entry], dt: Timebase) -> Realization:
-    """Realize one column, with one companion block for each different denominator."""
+    """Realize one column, with a companion block for each denominator that divides no other."""
+    blocks: list[tuple[Array, list[Array]]] = []
+    for i, (num, den) in sorted(enumerate(entries), key=lambda item: -len(item[1][1])):
+        for common, numerators in blocks:
+            if (factor := _quotient(common, den)) is not None:
+                numerators[i] = np.convolve(num, factor) if num.size else num
+                break
+        else:
+            blocks.append((den, [num if k == i else num[:0] for k in range(len(entries))]))
     sys = Realization.static(np.zeros((len(entries), 1)), dt)
-    for den in dict.fromkeys(tuple(den) for _, den in entries):
-        shared = [num if tuple(own) == den else num[:0] for num, own in entries]
-        length = max(len(den), *map(len, shared))
-        numerators = np.array([np.pad(num, (0, length - len(num))) for num in shared])
-        sys = add(sys, _companion(numerators, np.array(den), dt))
+    for den, numerators in blocks:
+        length = max(len(den), *map(len, numerators))
+        padded = np.array([np.pad(num, (0, length - len(num))) for num in numerators])
+        sys = add(sys, _companion(padded, den, dt))
     return sys
+
+
+def _quotient(multiple: Array, divisor: Array) -> Array | None:
+    """Divide two monic polynomials, if that leaves only rounding in every coefficient."""
+    shifts = np.flatnonzero(multiple)[0], np.flatnonzero(divisor)[0]
+    multiple, divisor = multiple[shifts[0] :], divisor[shifts[1] :]
+    length = len(multiple) - len(divisor) + 1
+    if shifts[0] < shifts[1] or length < 1:
+        return None
+    quotient = multiple if len(divisor) == 1 else np.ones(1)
+    if length > 1 and len(divisor) > 1:
+        # The size that each coefficient would have if none of its terms cancelled.
+        sizes = np.poly(-np.abs(np.roots(multiple[::-1])))[::-1]
+        if not sizes.all():
+            return None
+        M = convolution_matrix(divisor, length) / sizes[:, None]
+        units, quotient = np.linalg.norm(M, axis=0), np.zeros(length)
+        for _ in range(2):
+            residual = (multiple - np.convolve(divisor, quotient)) / sizes
+            quotient += np.linalg.lstsq(M / units, residual)[0] / units
+    residual = np.abs(multiple - np.convolve(divisor, quotient))
+    if np.any(residual > 32 * EPS * np.convolve(np.abs(divisor), np.abs(quotient))):
+        return None
+    return np.pad(quotient, (shifts[0] - shifts[1], 0))
 
 
 def _companion(numerators: Array, den: Array, dt: Timebase) -> Realization:
@@ -65,4 +97,6 @@ def _companion(numerators: Array, den: Array, dt: Timebase) -> Realization:
         return Realization(A, B, numerators, np.zeros((p, 1)), E, dt)
     D = numerators[:, n:]
     A[n - 1 :] = -den[:n]
-    return Realization(A, B, numerators[:, :n] - D * den[:n], D, E, dt)
+    # With the highest derivative first, the QR algorithm finds slow poles to full accuracy.
+    C = numerators[:, :n] - D * den[:n]
+    return Realization(A[::-1, ::-1], B[::-1], C[:, ::-1], D, E, dt)

@@ -124,9 +124,10 @@ class ZeroDynamics:
     def zeros(self) -> Array:
         """The finite zeros, in the order of the regular part's Schur form."""
         # What the cuts threw away shows how large the errors really are.
-        level = max(self.policy.noise, 10 * self.leak)
-        spectrum = self.regular.spectrum
-        return settled_eigenvalues(spectrum, self.operator, level, self.system.discrete)
+        level = max(self.policy.noise / 10, 10 * self.leak)
+        spectrum, discrete = self.regular.spectrum, self.system.discrete
+        strict = self.policy.shortcuts and not self.policy.grading
+        return settled_eigenvalues(spectrum, self.operator, level, discrete, strict)
 
     def without(self, kept: Array) -> Array:
         """Return a basis of the right structure and of the zeros that are not marked."""

@@ -18,6 +18,8 @@ REGIONS = ["none", "unstable", "stable", "finite", "infinite", "all"]
 FAMILIES = ["exact", "boundary-zeros", "realization", "products", "boundary-poles", "units"]
 # Outputs, inputs and rank.
 STATIC = [(1, 1, 1), (3, 2, 2), (2, 3, 2), (3, 3, 1), (2, 3, 0)]
+# G = 0 behind rotated hidden modes, so that its values are rounding noise.
+DISGUISED_ZERO = "realization:54"
 
 
 def seeds(count):

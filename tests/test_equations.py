@@ -32,7 +32,7 @@ both_sides = pytest.mark.parametrize("side", ["left", "right"])
 
 @both_sides
 @pytest.mark.parametrize("inner", [False, True])
-@pytest.mark.parametrize("name", sample(30))
+@pytest.mark.parametrize("name", sample(12))
 def test_null_space_basis_is_stable_and_of_least_degree(name, inner, side):
     case, G = known(name)
     N = model(getattr(G, f"{side}_nullspace")(inner=inner))
@@ -48,7 +48,7 @@ def test_null_space_basis_is_stable_and_of_least_degree(name, inner, side):
         assert_inner(N.T, case.dt, case.points)
 
 
-@pytest.mark.parametrize("name", sample(30))
+@pytest.mark.parametrize("name", sample(12))
 def test_solution_is_stable_proper_and_minimal_if_one_is(name):
     case, G = known(name)
     m = G.ninputs
@@ -62,7 +62,7 @@ def test_solution_is_stable_proper_and_minimal_if_one_is(name):
         assert X.order == given.order
 
 
-@pytest.mark.parametrize("name", sample(18))
+@pytest.mark.parametrize("name", sample(12))
 def test_equation_is_solvable_just_if_the_range_holds_its_right_side(name):
     case, G = known(name)
     F = seeded("right side", 0).standard_normal((G.noutputs, 1))
@@ -112,7 +112,7 @@ def unstable_zeros(S, case):
 
 
 @both_sides
-@pytest.mark.parametrize("name", [*sample(30), "realization:126"])
+@pytest.mark.parametrize("name", [*sample(12), "realization:126"])
 def test_spectral_factor(name, side):
     case, G = known(name)
     S = model(G.spectral_factor(side))

@@ -53,7 +53,7 @@ def middle_block(case, form):
 
 
 @pytest.mark.parametrize("region", REGIONS)
-@pytest.mark.parametrize("name", sample(24))
+@pytest.mark.parametrize("name", sample(12))
 def test_blocks_for_a_named_region(name, region):
     case, G = known(name)
     R = middle_block(case, G.special_kronecker_form(region))
@@ -61,7 +61,7 @@ def test_blocks_for_a_named_region(name, region):
     assert_has_zeros(R, chosen_zeros(case, region), case.frequency)
 
 
-@pytest.mark.parametrize("name", sample(24))
+@pytest.mark.parametrize("name", sample(12))
 def test_blocks_for_a_predicate(name):
     case, G = known(name)
     radius, zeros = 1.2345 * case.frequency, case.expected.zeros

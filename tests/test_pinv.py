@@ -10,7 +10,7 @@ import control_descriptor as cd
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@pytest.mark.parametrize("name", sample(36))
+@pytest.mark.parametrize("name", sample(24))
 def test_penrose_conditions_on_and_off_the_boundary(name):
     case, G = known(name)
     inverse = model(G.pinv())

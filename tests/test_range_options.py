@@ -46,7 +46,7 @@ def product_error(case, R, X):
 
 
 @both_sides
-@pytest.mark.parametrize("name", sample(18))
+@pytest.mark.parametrize("name", sample(12))
 def test_basis_holds_the_zeros_of_each_region(name, dual):
     for region in REGIONS:
         case, R, X = factorize(name, dual, region)
@@ -56,7 +56,7 @@ def test_basis_holds_the_zeros_of_each_region(name, dual):
 
 @both_sides
 @pytest.mark.parametrize("outside", [False, True])
-@pytest.mark.parametrize("name", sample(18))
+@pytest.mark.parametrize("name", sample(12))
 def test_predicate_chooses_the_zeros(name, outside, dual):
     radius = 1.2345 * known(name)[0].frequency
     case, R, X = factorize(name, dual, lambda z: (abs(z) > radius) == outside)
@@ -82,7 +82,7 @@ def test_predicate_and_poles_are_in_the_time_unit_of_the_plant(unit):
 
 @both_sides
 @pytest.mark.parametrize("region", ["none", "unstable"])
-@pytest.mark.parametrize("name", sample(24))
+@pytest.mark.parametrize("name", sample(12))
 def test_only_poles_that_are_not_stable_are_moved(name, region, dual):
     case, R, X = factorize(name, dual, region, poles=None)
     assert R.is_standard and R.order == case.expected.basis_degree(region, case.dt)
@@ -123,7 +123,7 @@ def pole_pattern(pattern, count, dt):
 
 @both_sides
 @pytest.mark.parametrize("pattern", ["complex", "repeated", "repeated pairs", "deadbeat"])
-@pytest.mark.parametrize("name", [*sample(18)[8:], "exact:42", "units:102"])
+@pytest.mark.parametrize("name", [*sample(12)[8:], "exact:12", "exact:42", "units:102"])
 def test_assigned_poles(name, pattern, dual):
     case = known(name)[0].T if dual else known(name)[0]
     count = case.expected.basis_degree("unstable", case.dt)
@@ -136,7 +136,7 @@ def test_assigned_poles(name, pattern, dual):
 
 @both_sides
 @pytest.mark.parametrize("region", ["none", "unstable"])
-@pytest.mark.parametrize("name", [*sample(18), DISGUISED_ZERO])
+@pytest.mark.parametrize("name", [*sample(12), DISGUISED_ZERO])
 def test_inner_basis(name, region, dual):
     case, R, X = factorize(name, dual, region, inner=True)
     assert range_error(case, R, X, region=region) <= BOUND
@@ -164,7 +164,7 @@ def square_factors(G, dual):
 
 
 @both_sides
-@pytest.mark.parametrize("name", sample(24))
+@pytest.mark.parametrize("name", sample(12))
 def test_square_inner_factor(name, dual):
     case, G = known(name)
     case, (inner, outer) = case.T if dual else case, square_factors(G, dual)

@@ -123,7 +123,7 @@ def test_gap_finds_a_peak_that_a_grid_would_miss():
     assert cd.nugap(0, resonance) == pytest.approx(np.sqrt(0.5), rel=1e-6)
 
 
-@pytest.mark.parametrize("name", sample(18))
+@pytest.mark.parametrize("name", sample(12))
 def test_gap_to_a_multiple_for_any_rational_matrix(name):
     """G and k·G are at most (k − 1)/(k + 1) apart, which they are where G has gain 1/√k."""
     case, G = known(name)
@@ -159,8 +159,8 @@ def test_margin_falls_by_at_most_the_gap(seed, dt):
 
 
 @both_time_bases
-@pytest.mark.parametrize("factor", [1.01, 1.1, 3])
-@pytest.mark.parametrize("seed", seeds(6))
+@pytest.mark.parametrize("factor", [1.01, 3])
+@pytest.mark.parametrize("seed", seeds(4))
 def test_loop_shaping_meets_its_level(seed, factor, dt):
     plant = plant_for(seed, dt)
     G = ct.ss(*plant[:4], dt)

@@ -164,7 +164,7 @@ def square_factors(G, dual):
 
 
 @both_sides
-@pytest.mark.parametrize("name", sample(12))
+@pytest.mark.parametrize("name", [*sample(12), "exact:18"])
 def test_square_inner_factor(name, dual):
     case, G = known(name)
     case, (inner, outer) = case.T if dual else case, square_factors(G, dual)

@@ -63,6 +63,9 @@ def settled_eigenvalues(
     for cluster in clusters(spectrum, level):
         for group in _multiples(centres, cluster, 100 * error * spectrum.scale, margin):
             members, select = centres[group], np.zeros(len(centres), bool)
+            if operator.shift and np.abs(members - members.mean()).max() > abs(members.mean()) / 3:
+                # These surround infinity, which is no eigenvalue: they are merely large.
+                continue
             select[group] = select[spectrum.partners[group]] = True
             real = spectrum.partners[group[0]] in group
             centres[group] = members.mean().real if real else members.mean()

@@ -27,7 +27,7 @@ def double(A: Array, B: Array, C: Array, limit: int) -> tuple[Array, float]:
             WA = W @ A
             A, G, H = A @ WA, G + A @ W @ G @ A.T, H + A.T @ H @ WA
             steps += 1
-    return H, float(2.0**steps * max(np.trace(G) * outputs, np.trace(H) * inputs))
+    return H, float(2.0**steps * max(np.linalg.norm(G) * outputs, np.linalg.norm(H) * inputs))
 
 
 def _running(A: Array, steps: int, limit: int) -> bool:

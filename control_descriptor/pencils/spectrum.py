@@ -186,6 +186,16 @@ def graded_eigenvalues(M: Array) -> Array:
     return np.linalg.eigvals(M[np.ix_(order, order)]).astype(complex)
 
 
+def rough_eigenvalues(A: Array, E: Array) -> Array:
+    """Return the finite results of the QZ algorithm, smallest first.
+
+    The last few may be rounded copies of infinity.
+    """
+    values = scipy.linalg.eigvals(A, E)
+    values = values[np.isfinite(values)]
+    return values[np.argsort(np.abs(values))]
+
+
 def _largest_first(M: Array) -> Array:
     """Return the order of the states in which the QR algorithm spares small eigenvalues."""
     magnitudes = np.abs(M)

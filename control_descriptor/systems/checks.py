@@ -45,14 +45,18 @@ def checked(
         if policy.last_resort and found and found[-1][0] < POOR / 10:
             break
         try:
+            errors: list[float] = []
             for result in route(policy):
-                error = measure(result)
+                errors.append(error := measure(result))
                 logger.info("%s: measured error %.1e", what, error)
                 if error <= max(GOOD, allowance):
                     return result
                 # An earlier result rests on likelier ranks, so a later one must be much better.
                 if np.isfinite(error) and (not found or error < found[-1][0] / 10):
                     found.append((error, result))
+                # An error that more care does not change comes from the policy's decisions.
+                if len(errors) >= 3 and max(errors[-3:]) < 1.001 * min(errors[-3:]):
+                    break
         except np.linalg.LinAlgError as failure:
             logger.info("%s: %s", what, failure, exc_info=logger.isEnabledFor(logging.DEBUG))
             failures.append(str(failure))

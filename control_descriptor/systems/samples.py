@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..pencils.arrays import EPS, Array, generic, size
+from ..pencils.balance import equilibrate
 from ..pencils.clusters import count_at_origin
 from ..pencils.orthogonal import singular_values
 from ..pencils.rank import Policy
 from ..pencils.region import boundary_points
-from ..pencils.spectrum import graded_eigenvalues
+from ..pencils.spectrum import graded_eigenvalues, rough_eigenvalues
 from .constrained import Constrained
-from .pencil import SystemPencil
 from .realization import Realization
 from .scaling import Scaled, scale
+from .steps import drop_infinite_zeros
 
 # Above this order, a solve is dear enough to do with fewer points, one at a time.
 _LARGE = 150
@@ -32,14 +34,11 @@ def values_at(sys: Realization, points: Array) -> Array:
 
 def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and the norms of its changes when the data are rounded."""
-    A, B, C, D, E = sys.matrices
     values, noise = [], []
     for point in points:
         X, Y = _solutions(sys, point)
-        values.append(C @ X + D)
-        X, Y = np.abs(X), np.abs(Y)
-        terms = Y @ ((np.abs(A) + abs(point) * np.abs(E)) @ X + np.abs(B)) + np.abs(C) @ X
-        noise.append(EPS * np.linalg.norm(terms + np.abs(D)))
+        values.append(sys.C @ X + sys.D)
+        noise.append(EPS * np.linalg.norm(_terms(sys, point, X, Y)))
     return np.array(values), np.array(noise)
 
 
@@ -58,9 +57,15 @@ def sampled_rank(scaled: Scaled, policy: Policy) -> int:
             X, Y = _solutions(sys, point, worst_condition=1 / EPS / 10 if k else np.inf)
         except np.linalg.LinAlgError:
             continue
-        reach = np.outer(1 + np.linalg.norm(Y, axis=1), 1 + np.linalg.norm(X, axis=0))
-        values = singular_values((sys.C @ X + sys.D) / reach)
-        error = policy.noise * max(size(sys.A), abs(point), 1.0)
+        if policy.junk:
+            reach = np.outer(1 + np.linalg.norm(Y, axis=1), 1 + np.linalg.norm(X, axis=0))
+            scales, error = 1 / reach, policy.noise * max(size(sys.A), abs(point), 1.0)
+        else:
+            # If no entry is junk, each has an error in proportion to its own size.
+            terms = _terms(sys, point, X, Y)
+            scales = np.outer(*equilibrate(terms))
+            error = policy.noise * size(scales * terms)
+        values = singular_values(scales * (sys.C @ X + sys.D))
         rank = policy.rank(values, error, "sample of G", least=rank)
     return rank
 
@@ -93,33 +98,37 @@ def _speeds(sys: Realization) -> Array:
         return np.zeros(0)
     if sys.is_standard:
         A = sys.A - sys.discrete * sys.E
-        try:
+        with suppress(np.linalg.LinAlgError):
             low, high = 1 / _spectral_radius(np.linalg.inv(A)), _spectral_radius(A)
             # A wider span may be a rounded integrator's, which only eigenvalues can tell.
             if 1e-3 * high < low < np.inf:
                 return np.array([low, high])
-        except np.linalg.LinAlgError:
-            pass
-    speeds = np.abs(moving_poles(sys))
-    if not speeds.size:
-        scaled = scale(sys)
-        return np.array([scaled.frequency * scaled.rate])
-    return speeds[np.abs(np.log10(speeds / np.median(speeds))) < 8]
+        speeds = np.abs(moving_poles(sys))
+        if speeds.size:
+            return speeds[np.abs(np.log10(speeds / np.median(speeds))) < 8]
+    scaled = scale(sys)
+    speeds = np.zeros(0) if sys.is_standard else _descriptor_speeds(scaled.system)
+    return scaled.frequency * (speeds if speeds.size else np.array([scaled.rate]))
+
+
+def _descriptor_speeds(sys: Realization) -> Array:
+    policy = Policy()
+    form = Constrained.of(sys, policy).without_nondynamic_modes(policy)
+    if not form.count and form.system.is_standard:
+        return _speeds(form.system)
+    finite = form.system.order
+    with suppress(np.linalg.LinAlgError):
+        finite = drop_infinite_zeros(form.pole_system, form.count, policy)[0].system.order
+    poles = rough_eigenvalues(sys.A - sys.discrete * sys.E, sys.E)[:finite]
+    speeds = np.abs(poles[count_at_origin(poles, 1e-12) :])
+    return speeds[np.abs(np.log10(speeds / np.median(speeds))) < 9] if speeds.size else speeds
 
 
 def moving_poles(sys: Realization) -> Array:
-    """Return the offsets of the finite poles from zero frequency, without the integrators."""
-    if sys.is_standard:
-        unit = size(sys.A) or 1.0
-        poles = graded_eigenvalues(sys.A - sys.discrete * sys.E)
-        poles = poles[np.argsort(np.abs(poles))][count_at_origin(poles / unit, 1e-12) :]
-    else:
-        policy = Policy(shortcuts=False)
-        scaled = scale(sys, policy)
-        form = Constrained.of(scaled.system, policy)
-        pencil = SystemPencil(form.pole_system, form.count, policy)
-        poles = scaled.frequency * pencil.finite - sys.discrete
-    return poles[poles != 0]
+    """Return the offsets of a standard system's poles from zero frequency, save integrators."""
+    poles = graded_eigenvalues(sys.A - sys.discrete * sys.E)
+    poles = poles[np.argsort(np.abs(poles))]
+    return poles[count_at_origin(poles / (size(sys.A) or 1.0), 1e-12) :]
 
 
 def _spectral_radius(M: Array) -> float:
@@ -132,6 +141,12 @@ def _spectral_radius(M: Array) -> float:
             for _ in range(4):
                 v = M @ v / unit
         return unit * (np.linalg.norm(v) / np.linalg.norm(start)) ** 0.25
+
+
+def _terms(sys: Realization, point: complex, X: Array, Y: Array) -> Array:
+    """Bound the change of G(point) per relative change of the entries of the matrices."""
+    A, B, C, D, E, X, Y = map(np.abs, (*sys.matrices, X, Y))
+    return Y @ ((A + abs(point) * E) @ X + B) + C @ X + D
 
 
 def _solutions(sys: Realization, point: complex, worst_condition: float = np.inf) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..pencils.arrays import Array, power_of_two, size
 from ..pencils.balance import balance_matrix, balance_pencil
 from ..pencils.rank import Policy
+from ..pencils.spectrum import rough_eigenvalues
 from .realization import Realization
 
 _DEFAULT = Policy()
@@ -48,8 +49,16 @@ def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
     n, diagonal = sys.order, sys.E.diagonal()
     S = np.block([[A, B], [C, D]])
     rows, columns, typical = balance_pencil(S, E, policy.junk, not sys.discrete)
+    folded = diagonal.all() and np.count_nonzero(E) == n
+    if policy.grading and not folded and not sys.discrete:
+        # The entries vote for the speed of the largest group of poles; go between the groups.
+        left, right = rows[:n, None], columns[:n]
+        speeds = np.abs(rough_eigenvalues(left * A * right, left * typical * E * right))
+        if speeds.any():
+            typical *= float(np.exp(np.log(speeds[speeds > 0]).mean()))
+            rows, columns, _ = balance_pencil(S, typical * E, policy.junk, False)
     outputs, inputs = power_of_two(rows[n:]), power_of_two(columns[n:])
-    if diagonal.all() and np.count_nonzero(E) == n:
+    if folded:
         states = power_of_two(np.sqrt(columns[:n] / (rows[:n] * np.abs(diagonal) * typical)))
         equations, E = 1 / (states * diagonal), np.eye(n)
         A = equations[:, None] * A * states

@@ -17,7 +17,7 @@ from benchmarks.plants import plant_case, read_plant
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared"
 if not (FOLDER / "exact_cases.json").exists():
-    pytest.skip("the reference data are not in ../shared", allow_module_level=True)
+    pytest.skip("the optional reference models are not installed", allow_module_level=True)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -71,5 +71,5 @@ def test_loop_shaping_on_a_plant(name):
 
 def test_level_of_the_integrator_chain_is_reported_as_too_large():
     G, dt = plant("integrator_chain")
-    with pytest.raises(np.linalg.LinAlgError, match=r"gamma_min is about [12]\.\de\+09, too large"):
+    with pytest.raises(np.linalg.LinAlgError, match=r"gamma_min is too large.*2e\+09"):
         cd.ncfsyn(cd.dss(*G, dt=dt))

@@ -73,7 +73,10 @@ def corrupt_scaling(monkeypatch, error, when=lambda policy: True):
     """Make the first step of every route change G; return a list that counts the faults."""
     faults = []
 
-    def faulty(sys, policy):
+    def faulty(sys, policy=None):
+        # Without a policy the caller is the check, which only looks for points to probe.
+        if policy is None:
+            return scale(sys)
         if when(policy):
             faults.append(policy)
             A, B, C, D, E = sys.matrices

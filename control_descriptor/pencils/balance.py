@@ -22,20 +22,21 @@ def balance_pencil(
     unit_E = (float(np.abs(E).max(initial=0.0)) or 1.0) if free_frequency else unit
     P, Q = (S / unit) ** 2, (E / unit_E) ** 2
     n = len(E)
-    doubted = _junk(P, n, junk), _junk(Q, n, junk)
-    for _ in range(4):
-        trusted = (np.where(out, 0.0, M) for M, out in zip((P, Q), doubted, strict=True))
-        u, v, w = _Equilibration(*trusted, free_frequency).solve()
-        if not (doubted[0].any() or doubted[1].any()):
+    P_doubted, Q_doubted = _junk(P, n, junk), _junk(Q, n, junk)
+    while True:
+        problem = _Equilibration(P * ~P_doubted, Q * ~Q_doubted, free_frequency)
+        u, v, w = problem.solve()
+        if not (P_doubted.any() or Q_doubted.any()):
             break
-        # Entries that the scaling of the others makes significant were no junk.
-        still = [
-            out & (M * factor < (1e3 * junk) ** 2)
-            for M, out, factor in zip((P, Q), doubted, (np.outer(u, v), w * np.outer(u[:n], v[:n])), strict=True)
-        ]
-        if all(map(np.array_equal, still, doubted)):
+        # An entry was no junk if the scaling of the others makes it significant, or if it is
+        # what gives a sparse model its time scale.
+        sparse = np.count_nonzero(P_doubted) < P.size - np.count_nonzero(P)
+        limit = 0.0 if sparse and problem.timeless() else (1e3 * junk) ** 2
+        P_real = P_doubted & (P * np.outer(u, v) >= limit)
+        Q_real = Q_doubted & (Q * np.outer(w * u[:n], v[:n]) >= limit)
+        if not (P_real.any() or Q_real.any()):
             break
-        doubted = still[0], still[1]
+        P_doubted, Q_doubted = P_doubted & ~P_real, Q_doubted & ~Q_real
     return np.sqrt(u) / unit, np.sqrt(v), float(np.sqrt(w) * unit / unit_E)
 
 
@@ -90,12 +91,18 @@ class _Equilibration:
         for _ in range(60):
             self._sweep(x)
             parts = self._scaled(x)
-            step = self._newton(*parts, self.targets - self._sums(*parts))
+            step = self._newton(parts[0], parts[1], self.targets - self._sums(*parts))
             longest = np.abs(step).max()
             x += self._damped(x, step * min(1.0, 20 / max(longest, 1.0)))
             if longest < 0.2:
                 break
         return self._factors(x)
+
+    def timeless(self) -> bool:
+        """Whether any frequency is as good as another, as for a chain of integrators."""
+        push = np.zeros(len(self.targets))
+        push[-1] = 1.0
+        return bool(self.free and self._newton(*self.patterns, push)[-1] > 1e4)
 
     def _least_squares(self) -> Array:
         """Fit the logarithms of the entries: a start that is free of units."""

@@ -21,7 +21,7 @@ class Compression:
             return
         self.swaps = [[i, j] for i, j in enumerate(lapack.dgetrf(basis)[1]) if i != j]
         basis = np.array(basis)
-        self._swap(basis)
+        self.swap(basis)
         height = np.flatnonzero(basis.any(axis=1)).max(initial=count - 1) + 1
         packed, T, _ = lapack.dgeqrt(count, basis[:height])
         if T.any():
@@ -34,7 +34,7 @@ class Compression:
 
     def apply(self, M: Array) -> None:
         """Overwrite M with Qᵀ·M."""
-        self._swap(M)
+        self.swap(M)
         if not self.exact:
             top = M[: len(self.V)]
             W = self.T.T @ (self.V.T @ top)
@@ -53,16 +53,22 @@ class Compression:
             pairs.append((V, -V @ self.T.T))
         return pairs
 
-    def _swap(self, M: Array) -> None:
+    def swap(self, M: Array) -> None:
+        """Apply the row swaps alone."""
         for swap in self.swaps:
             M[swap] = M[swap[::-1]]
 
 
 def split(basis: Array) -> tuple[Array, Array]:
-    """Return orthonormal bases of the span of independent columns and of its complement."""
-    Q = np.eye(len(basis))
-    Compression(basis).apply(Q)
-    return Q[: basis.shape[1]].T, Q[basis.shape[1] :].T
+    """Return orthonormal bases of the span of independent columns and of its complement.
+
+    Coordinates that the columns do not touch stay as they are, and in their order.
+    """
+    count, compression = basis.shape[1], Compression(basis)
+    Q, order = np.eye(len(basis)), np.arange(len(basis))
+    compression.apply(Q)
+    compression.swap(order)
+    return Q[:count].T, Q[count + np.argsort(order[count:])].T
 
 
 def complement(basis: Array) -> Array:

@@ -292,6 +292,8 @@ def _hamiltonian(A: Array, B: Array, C: Array) -> Array:
 
 def _lyapunov(A: Array, Q: Array, discrete: bool) -> Array:
     """Solve AᵀX + XA + Q = 0, or AᵀXA − X + Q = 0."""
+    if not A.size:
+        return Q
     try:
         with warnings.catch_warnings():
             # A nearly singular equation shows in the residual, which the caller tests.

@@ -41,9 +41,12 @@ def checked(
     allowance = 0.0 if tol is None else 100 * tol
     found: list[tuple[float, Result]] = []
     failures: list[str] = []
-    for policy in policies(tol):
-        if policy.last_resort and found and found[-1][0] < POOR / 10:
-            break
+    ladder = policies(tol)
+    for policy in ladder:
+        least = found[-1][0] if found else np.inf
+        # Other ranks are no price to pay for the last digit, nor is E ≠ I for the last few.
+        if least < (POOR / 10 if policy.last_resort else 4 * GOOD) and policy.noise != ladder[0].noise:
+            continue
         try:
             errors: list[float] = []
             for result in route(policy):
@@ -81,9 +84,11 @@ def identity_error(identity: Identity, systems: Sequence[Realization], points: A
         if not error <= GOOD:
             pairs = [careful_values_at(sys, points) for sys in systems]
             errors, noise = identity([pair[0] for pair in pairs], [pair[1] for pair in pairs])
-            # A point close to a multiple pole proves nothing, but most points must count.
-            blind = _SLACK * noise > POOR
-            excused = _SLACK * noise if blind.mean() <= 1 / 3 else np.minimum(_SLACK * noise, GOOD)
+            # A point close to a multiple pole proves nothing, but most points must count,
+            # unless G is nothing but rounding.
+            excused = _SLACK * noise
+            if np.mean(excused > POOR) > 1 / 3 and np.any(norms(pairs[0][0]) > _SLACK * pairs[0][1]):
+                excused = np.minimum(excused, GOOD)
             error = np.maximum(errors - excused, 0).max()
     return float(error) if np.isfinite(error) else np.inf
 

@@ -78,12 +78,12 @@ def solve(G: Realization, F: Realization, tol: float | None = None) -> Realizati
 
 
 def spectral_factor(sys: Realization, tol: float | None = None) -> Realization:
-    """Return S with S~S = G~G: the outer factor, once G's unstable poles are mirrored."""
+    """Return S with S~S = G~G: the outer factor, with its unstable poles mirrored."""
 
     def route(policy: Policy) -> Iterator[Realization]:
-        for stable in with_mirrored_poles(sys.T, policy):
-            for _, outer in range_factors(stable.T, "unstable", None, True, policy):
-                yield from tidied(outer, policy)
+        for _, outer in range_factors(sys, "unstable", None, True, policy):
+            for stable in with_mirrored_poles(outer.T, policy):
+                yield from tidied(stable.T, policy)
 
     def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
         (g, s), scale = values, gain_scale(values[0])

@@ -22,6 +22,10 @@ from .structure import structure
 
 # Beyond this γ, rounding the controller's matrices alone can use up the margin 1/γ.
 _MAX_GAMMA = 1e6
+_TOO_LARGE = (
+    "choose weights that ask less of the plant, since gamma_min is too large for a controller "
+    "in double precision"
+)
 
 
 def ncfsyn(
@@ -46,6 +50,7 @@ def ncfsyn(
         if policy == policies(tol)[0]:
             for aim in (factor, (1 + factor) / 2):
                 yield from _central_controllers(graph, shaped, aim)
+        raise np.linalg.LinAlgError(_TOO_LARGE)
 
     def shortfall(design: tuple[Realization, float]) -> float:
         margin = ncfmargin(shaped, design[0])
@@ -78,10 +83,7 @@ def _central_controllers(
         for Z in _gramians(a.T, c.T, b.T):
             gamma_min = float(np.sqrt(1 + np.abs(np.linalg.eigvals(X @ Z)).max(initial=0.0)))
             if gamma_min > _MAX_GAMMA:
-                raise np.linalg.LinAlgError(
-                    f"gamma_min is about {gamma_min:.1e}, too large for a controller in double "
-                    "precision; choose weights that ask less of the plant"
-                )
+                raise np.linalg.LinAlgError(f"{_TOO_LARGE} (it is roughly {gamma_min:.0e})")
             square = (factor * gamma_min) ** 2
             gain = np.linalg.solve((1 - square) * np.eye(len(a)) + Z @ X, square * Z @ c.T)
             # The controller's graph, from the rotated y to (y, u).

@@ -38,7 +38,10 @@ def minimal_form(sys: Realization, tol: float | None) -> tuple[Scaled, Constrain
     def route(policy: Policy) -> Iterator[tuple[Scaled, Constrained]]:
         scaled = scale(sys, policy)
         form = minimal_at_infinity(scaled.system, policy)
-        yield scaled, without_hidden_modes(form, policy, True, True)
+        form = without_hidden_modes(form, policy, True, True)
+        if form.system.order + form.count < sys.order and policy == Policy():
+            yield scaled, _without_residue(form, policy)
+        yield scaled, form
 
     return checked("minimal realization", tol, route, lambda pair: reduction_error(*pair))
 
@@ -66,6 +69,13 @@ def reduction_error(scaled: Scaled, form: Constrained) -> float:
     if sys.is_standard and _lost_pole(sys, reduced):
         return 1.0
     return difference_error(sys, reduced)
+
+
+def _without_residue(form: Constrained, policy: Policy) -> Constrained:
+    """Clear the entries that only rounding filled, lest a later scaling take them for data."""
+    A, B, C, D, E = form.system.matrices
+    A, B, C = (np.where(np.abs(M) < policy.noise / 10, 0.0, M) for M in (A, B, C))
+    return Constrained(Realization(A, B, C, D, E, form.system.dt), form.count)
 
 
 def _lost_pole(sys: Realization, reduced: Realization) -> bool:

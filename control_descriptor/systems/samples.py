@@ -101,7 +101,7 @@ def _speeds(sys: Realization) -> Array:
         with suppress(np.linalg.LinAlgError):
             low, high = 1 / _spectral_radius(np.linalg.inv(A)), _spectral_radius(A)
             # A wider span may be a rounded integrator's, which only eigenvalues can tell.
-            if 1e-3 * high < low < np.inf:
+            if 1e-3 * high < low < np.inf and high > 1e-2 * size(A):
                 return np.array([low, high])
         speeds = np.abs(moving_poles(sys))
         if speeds.size:
@@ -120,7 +120,7 @@ def _descriptor_speeds(sys: Realization) -> Array:
     with suppress(np.linalg.LinAlgError):
         finite = drop_infinite_zeros(form.pole_system, form.count, policy)[0].system.order
     poles = rough_eigenvalues(sys.A - sys.discrete * sys.E, sys.E)[:finite]
-    speeds = np.abs(poles[count_at_origin(poles, 1e-12) :])
+    speeds = np.abs(_without_integrators(poles, 1.0))
     return speeds[np.abs(np.log10(speeds / np.median(speeds))) < 9] if speeds.size else speeds
 
 
@@ -128,7 +128,12 @@ def moving_poles(sys: Realization) -> Array:
     """Return the offsets of a standard system's poles from zero frequency, save integrators."""
     poles = graded_eigenvalues(sys.A - sys.discrete * sys.E)
     poles = poles[np.argsort(np.abs(poles))]
-    return poles[count_at_origin(poles / (size(sys.A) or 1.0), 1e-12) :]
+    return _without_integrators(poles, size(sys.A) or 1.0)
+
+
+def _without_integrators(poles: Array, unit: float) -> Array:
+    """Drop from poles, smallest first, those that only rounding keeps from the origin."""
+    return poles[max(count_at_origin(poles / unit, 1e-12), count_at_origin(poles, 1e-11, unit)) :]
 
 
 def _spectral_radius(M: Array) -> float:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 Array = NDArray[Any]
 
@@ -38,12 +37,15 @@ def block_diagonal(first: Array, second: Array) -> Array:
 
 
 def condition(M: Array) -> float:
-    """Estimate the 1-norm condition number of a square matrix; inf if it is singular."""
+    """Return the 1-norm condition number of a square matrix; inf if it is singular."""
     if not M.size:
         return 1.0
-    factors, _, info = lapack.dgetrf(M)
-    reciprocal = 0.0 if info else lapack.dgecon(factors, np.abs(M).sum(axis=0).max())[0]
-    return 1 / reciprocal if reciprocal > 0 else np.inf
+    try:
+        inverse = np.linalg.inv(M)
+    except np.linalg.LinAlgError:
+        return np.inf
+    product = float(np.abs(M).sum(axis=0).max()) * float(np.abs(inverse).sum(axis=0).max())
+    return np.inf if np.isnan(product) else product
 
 
 def generic(*shape: int) -> Array:

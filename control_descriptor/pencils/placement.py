@@ -9,6 +9,7 @@ from slycot.exceptions import SlycotError, SlycotResultWarning
 
 from .arrays import Array, size
 from .clusters import settled_eigenvalues
+from .modes import Modes
 from .observability import unobservable
 from .rank import Policy
 from .region import instability, is_stable, mirror
@@ -48,26 +49,35 @@ def move_poles(
     They go to their mirror images, but clear of the boundary and of the zeros. `rate` is the
     typical speed of the dynamics.
     """
+    modes = Modes.of(A, policy) if policy.shortcuts and stabilize and not zeros.size else None
+    if modes and (marks := modes.unstable(discrete)) is not None:
+        poles, Y = modes.values[marks], modes.left_subspace(marks)
+    else:
+        poles, Y = _poles_to_move(A, C, zeros, rate, policy, discrete, stabilize)
+    A, B = Y.T @ A @ Y, Y.T @ B
+    F = place(A, B, _targets(poles, zeros, rate, discrete))
+    if stabilize and not is_stable(A + B @ F, discrete):
+        raise np.linalg.LinAlgError("pole placement: the moved poles are too sensitive")
+    return F @ Y.T
+
+
+def _poles_to_move(
+    A: Array, C: Array, zeros: Array, rate: float, policy: Policy, discrete: bool, stabilize: bool
+) -> tuple[Array, Array]:
+    """Return those poles, and an orthonormal basis of their left invariant subspace."""
     operator = Operator.of(A, np.eye(len(A)), 1.0)
     spectrum = Spectrum.of(A, operator.scale)
     poles = settled_eigenvalues(spectrum, operator, policy.noise, discrete)
     worst = np.maximum(instability(poles, discrete), instability(spectrum.values, discrete))
     move = stabilize & (worst >= -_SAFETY * np.abs(poles))
-    if zeros.size:
+    if zeros.size and poles.size:
         near = np.abs(poles[:, None] - zeros).min(axis=1) < 1e-2 * (np.abs(poles) + rate)
         loose = replace(policy, noise=policy.ceiling)
         V = unobservable(spectrum, C, loose, "poles that cancel no zero", among=near)
         move[np.abs(poles[:, None] - np.linalg.eigvals(V.T @ A @ V)).argmin(axis=0)] = True
     # A multiple pole moves as a whole, and with its conjugate.
     move = np.isin(poles, poles[move | move[spectrum.partners]])
-    T, Z = spectrum.reorder(~move)
-    kept = np.count_nonzero(~move)
-    targets = _targets(poles[move], zeros, rate, discrete)
-    T, B, Z = T[kept:, kept:], Z[:, kept:].T @ B, Z[:, kept:]
-    F = place(T, B, targets)
-    if not is_stable(T + B @ F, discrete):
-        raise np.linalg.LinAlgError("pole placement: the moved poles are too sensitive")
-    return F @ Z.T
+    return poles[move], spectrum.dual.subspace(move[::-1])
 
 
 def _targets(poles: Array, zeros: Array, rate: float, discrete: bool) -> Array:

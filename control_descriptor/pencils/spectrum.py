@@ -80,6 +80,7 @@ class Spectrum:
         self, M: Array, T: Array, Z: Array, scale: float, dual: Spectrum | None = None
     ) -> None:
         self.M, self.T, self.Z, self.scale, self._dual = M, T, Z, scale or 1.0, dual
+        self._primal = dual
         self.pairs = np.flatnonzero(T.diagonal(-1))
         self.values = T.diagonal().astype(complex)
         i = self.pairs
@@ -139,6 +140,8 @@ class Spectrum:
     @cached_property
     def triangular(self) -> Array:
         """The complex Schur form, with `values` on its diagonal."""
+        if self._primal is not None:
+            return np.ascontiguousarray(self._primal.triangular.T[::-1, ::-1])
         return np.triu(self.rotate(self.rotate(self.T).T, adjoint=True).T)
 
     @cached_property
@@ -146,7 +149,7 @@ class Spectrum:
         """Eigenvectors of `triangular`, with a unit diagonal. Defective ones may overflow."""
         gaps = self._gaps(self.values)
         np.fill_diagonal(gaps, 1.0)
-        return _substitute(self.triangular, gaps, np.eye(len(gaps), dtype=complex))
+        return _substitute(self.triangular, gaps, np.eye(len(gaps), dtype=complex), upper=True)
 
     @cached_property
     def conditions(self) -> Array:
@@ -205,15 +208,19 @@ def _largest_first(M: Array) -> Array:
     return np.argsort(-sizes, kind="stable")
 
 
-def _substitute(T: Array, diagonals: Array, X: Array) -> Array:
-    """Solve with upper triangular T for each column of X, each with a diagonal of its own."""
+def _substitute(T: Array, diagonals: Array, X: Array, upper: bool = False) -> Array:
+    """Solve with upper triangular T for each column of X, each with a diagonal of its own.
+
+    `upper` says that X is upper triangular, as the result then is.
+    """
     X = np.array(X, order="C")
     with np.errstate(all="ignore"):
         for end in range(len(T), 0, -_BLOCK):
             start = max(end - _BLOCK, 0)
-            X[start:end] -= np.ascontiguousarray(T[start:end, end:]) @ X[end:]
+            used = slice(start if upper else 0, None)
+            rows, pivots = X[start:end, used], diagonals[start:end, used]
+            rows -= np.ascontiguousarray(T[start:end, end:]) @ X[end:, used]
             block = np.ascontiguousarray(T[start:end, start:end])
-            rows, pivots = X[start:end], diagonals[start:end]
             for i in range(end - start - 1, -1, -1):
                 rows[i] = (rows[i] - block[i, i + 1 :] @ rows[i + 1 :]) / pivots[i]
     return X

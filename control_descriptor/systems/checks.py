@@ -14,7 +14,7 @@ from ..errors import AccuracyWarning
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy, policies
 from .realization import Realization
-from .samples import careful_values_at, probe_points, values_at
+from .samples import careful_values_at, probe_points, values_of_all
 
 logger = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def checked(
 def identity_error(identity: Identity, systems: Sequence[Realization], points: Array) -> float:
     """Return the largest error of an identity that rounding of the data does not explain."""
     with np.errstate(all="ignore"):
-        values = [values_at(sys, points) for sys in systems]
+        values = values_of_all(systems, points)
         error = identity(values, [np.zeros(len(points))] * len(systems))[0].max()
         if not error <= GOOD:
             pairs = [careful_values_at(sys, points) for sys in systems]

@@ -10,12 +10,12 @@ import numpy as np
 from ..pencils.rank import Policy
 from .choice import Choice
 from .constrained import Constrained
-from .feedback import inner_feedbacks, riccati
+from .feedback import inner_feedbacks, riccati, weighted
 from .hidden import minimal_at_infinity, without_hidden_modes
 from .kronecker import separate
 from .range import bases
 from .realization import Realization
-from .scaling import Scaled, scale
+from .scaling import scale
 
 
 def inner_graphs(sys: Realization, policy: Policy) -> Iterator[Realization]:
@@ -23,13 +23,15 @@ def inner_graphs(sys: Realization, policy: Policy) -> Iterator[Realization]:
 
     [G; I] has full rank and no zeros, so its reduction only has to make it proper.
     """
-    if policy == Policy() and sys.is_standard and sys.order:
-        # Doubling can prove that there is no hidden mode to remove, and so save a Schur form.
-        solution = riccati(_with_inputs(Constrained(sys, 0)).system).certified_solution()
-        if solution:
-            yield Realization.standard(*solution.loop, sys.dt)
-    scaled, basis = _scaled_graph(sys, policy)
-    for law in inner_feedbacks(basis, np.append(1 / scaled.outputs, scaled.inputs)):
+    quick = policy == Policy()
+    if quick and sys.is_standard:
+        yield from _certified(_with_inputs(Constrained(sys, 0)).system)
+    scaled = scale(sys, policy)
+    form, units = minimal_at_infinity(scaled.system, policy), np.append(1 / scaled.outputs, scaled.inputs)
+    if quick and not sys.is_standard and not form.count and form.system.is_standard:
+        for loop in _certified(weighted(_with_inputs(form).system, units)):
+            yield scaled.restore(loop, inputs=False, outputs=False)
+    for law in inner_feedbacks(_basis(form, policy), units):
         yield scaled.restore(law.loop, inputs=False, outputs=False)
 
 
@@ -39,7 +41,8 @@ def with_mirrored_poles(sys: Realization, policy: Policy) -> Iterator[Realizatio
     With G = N·M⁻¹ and M = Mi·Mo this is N·Mo⁻¹. N and Mo share their state, so nothing is
     left to cancel.
     """
-    scaled, basis = _scaled_graph(sys, policy)
+    scaled = scale(sys, policy)
+    basis = _basis(minimal_at_infinity(scaled.system, policy), policy)
     p, m = sys.shape
     M = Constrained(basis.select(slice(p, None)), 0)
     reduction = separate(M, m, Choice("unstable", sys.discrete), policy)
@@ -52,10 +55,15 @@ def with_mirrored_poles(sys: Realization, policy: Policy) -> Iterator[Realizatio
         yield scaled.restore(quotient.descriptor(), inputs=False, outputs=True)
 
 
-def _scaled_graph(sys: Realization, policy: Policy) -> tuple[Scaled, Realization]:
-    scaled = scale(sys, policy)
-    form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, False, False)
-    return scaled, _with_inputs(form).solutions()
+def _certified(stacked: Realization) -> Iterator[Realization]:
+    """Yield the inner basis if doubling proves that no mode is in the way, at no extra cost."""
+    if stacked.order and (solution := riccati(stacked).certified_solution()):
+        yield Realization.standard(*solution.loop, stacked.dt)
+
+
+def _basis(form: Constrained, policy: Policy) -> Realization:
+    """Return a standard basis of the graph, without hidden modes that are not stable."""
+    return _with_inputs(without_hidden_modes(form, policy, False, False)).solutions()
 
 
 def _with_inputs(form: Constrained) -> Constrained:

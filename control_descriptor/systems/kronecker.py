@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pencils.arrays import Array, block_diagonal, power_of_two, size
-from ..pencils.orthogonal import complement, singular_values
+from ..pencils.orthogonal import complement
 from ..pencils.rank import Policy
 from .choice import Choice
 from .constrained import Constrained
+from .generic import generic_basis
 from .hidden import without_hidden_modes
 from .realization import Realization
 from .scaling import Scaled
@@ -93,25 +94,22 @@ def reduce(
     not stable, those that would pass for chosen zeros, and uncontrollable ones that would
     lengthen the left structure.
     """
+    sys = form.system
+    if policy.shortcuts and not minimal and not form.count and 0 < rank == sys.shape[1]:
+        if found := generic_basis(sys, choice, policy):
+            return Reduction(form, Step.identity(sys), *found, infinite=0)
     stable_unobservable = minimal or choice.has_stable
-    stable_uncontrollable = stable_unobservable or rank < form.system.shape[0] - form.count
-    known = _shared_dynamics(form, rank, policy, stable_unobservable, stable_uncontrollable)
-    if known is None:
-        form = without_hidden_modes(form, policy, stable_unobservable, stable_uncontrollable)
-    return separate(form, rank, choice, policy, known)
+    stable_uncontrollable = stable_unobservable or rank < sys.shape[0] - form.count
+    form = without_hidden_modes(form, policy, stable_unobservable, stable_uncontrollable)
+    return separate(form, rank, choice, policy)
 
 
-def separate(
-    form: Constrained, rank: int, choice: Choice, policy: Policy,
-    known: ZeroDynamics | None = None,
-) -> Reduction:
+def separate(form: Constrained, rank: int, choice: Choice, policy: Policy) -> Reduction:
     """Reduce a system as it stands, so that its unobservable modes count as zeros."""
     proper = step = constrain(form.system, form.count)
     sys, infinite, states = proper.system, 0, None
     logger.info("separating the zeros of %d states", sys.order)
-    if known is not None:
-        dynamics = known
-    elif choice.infinite:
+    if choice.infinite:
         # The dual staircase only locates the motions to drop, so the infinite zeros stay.
         dual, stairs = drop_infinite_zeros(sys.T, rank, policy)
         dynamics, states = ZeroDynamics(dual.system.T, rank, policy, stairs.drift), dual.rows
@@ -136,21 +134,3 @@ def _split(
     if states is not None:
         motions = block_diagonal(states, np.eye(step.system.shape[1])) @ motions
     return step.then(deflate(step.system, motions, basis.shape[1])), zeros
-
-
-def _shared_dynamics(
-    form: Constrained, rank: int, policy: Policy,
-    stable_unobservable: bool, stable_uncontrollable: bool,
-) -> ZeroDynamics | None:
-    """Return the zero dynamics if their Schur form also shows that no mode is in the way.
-
-    This saves a Schur form of A whenever D has full column rank.
-    """
-    sys = form.system
-    if not policy.shortcuts or form.count or not 0 < rank == sys.shape[1]:
-        return None
-    if singular_values(sys.D)[-1] < 1e3 * policy.ceiling:
-        return None
-    dynamics = ZeroDynamics(sys, rank, policy)
-    suspects = dynamics.suspects(not stable_unobservable), dynamics.suspects(not stable_uncontrollable)
-    return None if dynamics.hides_modes(*suspects) else dynamics

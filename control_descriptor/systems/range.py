@@ -59,9 +59,10 @@ def _factors(
             X = form.with_outputs(rows).realization()
         else:
             X = Realization.static(rows[:, states:], R.dt)
+        shared = form.system is scaled.system and X.order > 0
         yield (
             scaled.restore(R, inputs=False, outputs=False),
-            scaled.restore(X, inputs=True, outputs=False),
+            scaled.restore(X, inputs=True, outputs=False, states=shared),
         )
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
@@ -30,6 +31,18 @@ def values_at(sys: Realization, points: Array) -> Array:
     if sys.order <= _LARGE:
         return C @ np.linalg.solve(points[:, None, None] * E - A, B[None].astype(complex)) + D
     return np.array([C @ np.linalg.solve(point * E - A, B) + D for point in points])
+
+
+def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
+    """Return `values_at` for each system; one solve serves the first and last if it can."""
+    first, last = systems[0], systems[-1]
+    if first.order <= _LARGE or not all(
+        np.array_equal(*pair) for pair in ((first.A, last.A), (first.B, last.B), (first.E, last.E))
+    ):
+        return [values_at(sys, points) for sys in systems]
+    C, D, p = np.vstack([first.C, last.C]), np.vstack([first.D, last.D]), first.shape[0]
+    both = values_at(replace(first, C=C, D=D), points)
+    return [both[:, :p], *(values_at(sys, points) for sys in systems[1:-1]), both[:, p:]]
 
 
 def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:

@@ -29,13 +29,16 @@ class Scaled:
     states: Array
     rate: float
 
-    def restore(self, sys: Realization, *, inputs: bool, outputs: bool) -> Realization:
-        """Undo the scaling of time, and of the signals that `sys` shares with the system."""
+    def restore(self, sys: Realization, *, inputs: bool, outputs: bool, states: bool = False) -> Realization:
+        """Undo the scaling of time, and of the signals that `sys` shares with the system.
+
+        It can share the states only if it is standard.
+        """
         A, B, C, D, E = sys.matrices
-        root = power_of_two(np.sqrt(self.frequency))
+        t = self.states[:, None] if states else 1 / power_of_two(np.sqrt(self.frequency))
         right = self.inputs if inputs else 1.0
         left = self.outputs[:, None] if outputs else 1.0
-        B, C = B * (self.frequency / root) / right, C * root / left
+        A, B, C = A * t / t.T if states else A, B * (self.frequency * t) / right, C / t.T / left
         return Realization(A * self.frequency, B, C, D / left / right, E, sys.dt)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,10 +39,8 @@ def standard_form(sys: Realization) -> Realization | None:
     dynamic = sys.E.any(axis=0)
     if np.count_nonzero(dynamic) != form.system.order:
         return scaled.restore(form.realization(), inputs=True, outputs=True)
-    A, B, C, D, _ = divided(form.system).matrices
-    t, speed, outputs = scaled.states[dynamic], scaled.frequency, scaled.outputs[:, None]
-    A, B = speed * t[:, None] * A / t, speed * t[:, None] * B / scaled.inputs
-    return Realization.standard(A, B, C / t / outputs, D / outputs / scaled.inputs, sys.dt)
+    scaled = replace(scaled, states=scaled.states[dynamic])
+    return scaled.restore(divided(form.system), inputs=True, outputs=True, states=True)
 
 
 def require_regular(sys: Realization) -> None:

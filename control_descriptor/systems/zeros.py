@@ -48,7 +48,7 @@ class ZeroDynamics:
         self, sys: Realization, rank: int, policy: Policy,
         drift: float = 0.0, spectrum: Spectrum | None = None,
     ) -> None:
-        self.source, self.policy, self.drift = sys, policy, drift
+        self.policy, self.drift = policy, drift
         if 0 < rank < sys.shape[0]:
             turn = np.hstack(split(leading(sys.D, rank))).T
             sys = Realization(sys.A, sys.B, turn @ sys.C, turn @ sys.D, sys.E, sys.dt)
@@ -69,19 +69,6 @@ class ZeroDynamics:
         return unobservable(
             self.spectrum, self.system.C, self.policy, "left structure or visible modes",
             drift=self.drift, among=among,
-        )
-
-    def hides_modes(self, unobservable_among: Array, uncontrollable_among: Array) -> bool:
-        """Whether the source has hidden modes, which feedback leaves where they are."""
-        n, policy = self.system.order, self.policy
-        signals = np.vstack([self.system.C, self.columns[n:, :n]])
-        reach = self.operator.divide(self.source.B).T
-        return bool(
-            unobservable(self.spectrum, signals, policy, "observable modes", among=unobservable_among).size
-            or unobservable(
-                self.spectrum.dual, reach, policy, "controllable modes",
-                among=uncontrollable_among[::-1],
-            ).size
         )
 
     @cached_property
@@ -108,6 +95,8 @@ class ZeroDynamics:
     @cached_property
     def right(self) -> Array:
         """A basis of the right structure."""
+        if self.regular.basis.shape == self.unobserved.shape:
+            return self.unobserved[:, :0]
         return self.unobserved @ complement(self.unobserved.T @ self.regular.basis)
 
     @cached_property
@@ -135,7 +124,7 @@ class ZeroDynamics:
         return np.hstack([self.right, part.basis @ part.spectrum.subspace(~kept)])
 
     def motions(self, basis: Array) -> Array:
-        """Map states of the zero dynamics, and all its inputs, to the source's (x, u)."""
+        """Map states of the zero dynamics, and all its inputs, to the given system's (x, u)."""
         return self.columns @ block_diagonal(basis, np.eye(self.system.shape[1]))
 
     def _restrict(self, part: Part, basis: Array) -> Part:

@@ -17,8 +17,14 @@ _MAX_UNKNOWNS = 1600
 
 
 def unobservable(
-    spectrum: Spectrum, C: Array, policy: Policy, what: str,
-    *, scale: float = 1.0, drift: float = 0.0, among: Array | None = None,
+    spectrum: Spectrum,
+    C: Array,
+    policy: Policy,
+    what: str,
+    *,
+    scale: float = 1.0,
+    drift: float = 0.0,
+    among: Array | None = None,
 ) -> Array:
     """Return an orthonormal basis of the largest invariant subspace in the kernel of C.
 
@@ -105,7 +111,7 @@ def _unseen(
 def _in_cluster(spectrum: Spectrum, select: Array, C: Array, policy: Policy, noise: float) -> Array:
     """Return the unobservable part of the invariant subspace of one cluster."""
     T, Z = spectrum.reorder(select)
-    n, k = len(T), np.count_nonzero(select)
+    n, k = len(T), int(select.sum())
     C, block, growth = C @ Z, T[:k, :k], 0.0
     if k < n:
         # An error Δ below the block changes C1 by C2·X, where T22·X − X·T11 = Δ.
@@ -113,8 +119,13 @@ def _in_cluster(spectrum: Spectrum, select: Array, C: Array, policy: Policy, noi
         X, factor, _ = lapack.dtrsyl(T[k:, k:], block, probe, trana="T", tranb="T", isgn=-1)
         growth = spectrum.scale * size(X) / max(factor, 1e-300)
     stairs = staircase(
-        (block - np.trace(block) / k * np.eye(k)).T, C[:, :k].T * spectrum.scale,
-        np.zeros((0, k)), np.zeros((0, len(C))), np.eye(k), policy,
-        scale=spectrum.scale, error=spectrum.scale * float(policy.drift(noise * (1 + growth))),
+        (block - np.trace(block) / k * np.eye(k)).T,
+        C[:, :k].T * spectrum.scale,
+        np.zeros((0, k)),
+        np.zeros((0, len(C))),
+        np.eye(k),
+        policy,
+        scale=spectrum.scale,
+        error=spectrum.scale * float(policy.drift(noise * (1 + growth))),
     )
     return Z[:, :k] @ stairs.rows

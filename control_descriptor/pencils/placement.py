@@ -41,7 +41,13 @@ def place(A: Array, B: Array, poles: Array) -> Array:
 
 
 def move_poles(
-    A: Array, B: Array, C: Array, zeros: Array, rate: float, policy: Policy, discrete: bool,
+    A: Array,
+    B: Array,
+    C: Array,
+    zeros: Array,
+    rate: float,
+    policy: Policy,
+    discrete: bool,
     stabilize: bool = True,
 ) -> Array:
     """Return a feedback F that moves the poles that cancel `zeros`, and unstable ones if asked.

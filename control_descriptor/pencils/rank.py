@@ -101,6 +101,10 @@ def _log(what: str, kept: Array, dropped: Array, error: float) -> None:
     if logger.isEnabledFor(logging.DEBUG):
         logger.debug(
             "%s: rank %d of %d; smallest kept %.2e, largest dropped %.2e, threshold %.2e",
-            what, len(kept), len(kept) + len(dropped),
-            kept.min(initial=np.inf), dropped.max(initial=0.0), error,
+            what,
+            len(kept),
+            len(kept) + len(dropped),
+            kept.min(initial=np.inf),
+            dropped.max(initial=0.0),
+            error,
         )

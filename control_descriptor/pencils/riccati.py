@@ -81,7 +81,7 @@ class Riccati:
             try:
                 solution = problem._complete(method(problem))
                 # Doubling converges only to the stabilizing solution.
-                if method is Riccati._by_doubling and solution.residual < 1e3 * EPS and not graded_only:
+                if method is Riccati._by_doubling and not graded_only:
                     yield _unscaled(solution, scales)
                 solution = problem._refined(solution)
                 if not graded_only and is_stable(solution.loop[0], self.discrete):
@@ -234,7 +234,9 @@ class Riccati:
         loop. The change is a rotation and a scaling, so it costs no accuracy.
         """
         forth, back, X = grading(X)
-        problem = Riccati(forth @ self.A @ back, forth @ self.B, self.C @ back, self.D, self.discrete)
+        problem = Riccati(
+            forth @ self.A @ back, forth @ self.B, self.C @ back, self.D, self.discrete
+        )
         solution = problem._refined(problem._complete(X))
         return replace(solution, F=solution.F @ forth, coordinates=forth)
 

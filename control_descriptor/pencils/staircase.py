@@ -38,8 +38,17 @@ class Staircase:
 
 
 def staircase(
-    A: Array, B: Array, C: Array, D: Array, E: Array, policy: Policy,
-    *, rank: int | None = None, scale: float = 1.0, error: float = 0.0, onto: bool = False,
+    A: Array,
+    B: Array,
+    C: Array,
+    D: Array,
+    E: Array,
+    policy: Policy,
+    *,
+    rank: int | None = None,
+    scale: float = 1.0,
+    error: float = 0.0,
+    onto: bool = False,
 ) -> Staircase:
     """Raise the rank of D by orthogonal steps that keep the range of the system.
 

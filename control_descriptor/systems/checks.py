@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 # Errors and their rounding noise at each point, from the systems' values and noise there.
-Identity = Callable[[Sequence[Array], Sequence[Array]], tuple[Array, Array]]
+Identity = Callable[[Sequence[Array], Array], tuple[Array, Array]]
 
 GOOD = 1e-9
 POOR = 1e-6
@@ -33,26 +33,32 @@ def checked(
     tol: float | None,
     route: Callable[[Policy], Iterable[Result]],
     measure: Callable[[Result], float],
+    order: int = 0,
 ) -> Result:
     """Return the first good result that `route` yields under any policy, else the best one.
 
-    A poor one comes with an `AccuracyWarning`. With none at all, raise `LinAlgError`.
+    A poor one comes with an `AccuracyWarning`. With none at all, raise `LinAlgError`. What
+    counts as good grows with a large `order`, as rounding errors do.
     """
     allowance = 0.0 if tol is None else 100 * tol
+    good = max(GOOD * min(max(order / 400, 1), 10), allowance)
     found: list[tuple[float, Result]] = []
     failures: list[str] = []
     ladder = policies(tol)
     for policy in ladder:
         least = found[-1][0] if found else np.inf
         # Other ranks are no price to pay for the last digit, nor is E ≠ I for the last few.
-        if least < (POOR / 10 if policy.last_resort else 4 * GOOD) and policy.noise != ladder[0].noise:
+        if (
+            least < (POOR / 10 if policy.last_resort else 4 * GOOD)
+            and policy.noise != ladder[0].noise
+        ):
             continue
         try:
             errors: list[float] = []
             for result in route(policy):
                 errors.append(error := measure(result))
                 logger.info("%s: measured error %.1e", what, error)
-                if error <= max(GOOD, allowance):
+                if error <= good:
                     return result
                 # An earlier result rests on likelier ranks, so a later one must be much better.
                 if np.isfinite(error) and (not found or error < found[-1][0] / 10):
@@ -79,24 +85,25 @@ def checked(
 def identity_error(identity: Identity, systems: Sequence[Realization], points: Array) -> float:
     """Return the largest error of an identity that rounding of the data does not explain."""
     with np.errstate(all="ignore"):
-        values = values_of_all(systems, points)
-        error = identity(values, [np.zeros(len(points))] * len(systems))[0].max()
-        if not error <= GOOD:
-            pairs = [careful_values_at(sys, points) for sys in systems]
-            errors, noise = identity([pair[0] for pair in pairs], [pair[1] for pair in pairs])
+        values, noise = values_of_all(systems, points), np.zeros((len(systems), len(points)))
+        errors = identity(values, noise)[0]
+        if (doubtful := ~(errors <= GOOD)).any():
+            for k, sys in enumerate(systems):
+                values[k][doubtful], noise[k, doubtful] = careful_values_at(sys, points[doubtful])
+            errors, excused = identity(values, _SLACK * noise)
             # A point close to a multiple pole proves nothing, but most points must count,
             # unless G is nothing but rounding.
-            excused = _SLACK * noise
-            if np.mean(excused > POOR) > 1 / 3 and np.any(norms(pairs[0][0]) > _SLACK * pairs[0][1]):
+            if np.mean(excused > POOR) > 1 / 3 and np.any(norms(values[0]) > _SLACK * noise[0]):
                 excused = np.minimum(excused, GOOD)
-            error = np.maximum(errors - excused, 0).max()
+            errors = np.maximum(errors - excused, 0)
+        error = errors.max()
     return float(error) if np.isfinite(error) else np.inf
 
 
 def difference_error(G: Realization, H: Realization) -> float:
     """Measure how far H is from G."""
 
-    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         scale = gain_scale(values[0])
         return norms(values[0] - values[1]) / scale, noise[0] / scale
 
@@ -106,7 +113,7 @@ def difference_error(G: Realization, H: Realization) -> float:
 def product_error(G: Realization, R: Realization, X: Realization, inner: bool = False) -> float:
     """Measure G = R·X and, if asked, that R is inner."""
 
-    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, r, x = values
         errors = norms(g - r @ x) / gain_scale(g)
         if inner:
@@ -119,7 +126,7 @@ def product_error(G: Realization, R: Realization, X: Realization, inner: bool = 
 def coprime_error(G: Realization, graph: Realization) -> float:
     """Measure G·M = N, and that graph = [N; M] is inner."""
 
-    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         (g, both), p = values, G.shape[0]
         scale = np.maximum(norms(g), np.minimum(gain_scale(g), 1.0))
         errors = norms(g @ both[:, p:] - both[:, :p]) / scale
@@ -131,7 +138,7 @@ def coprime_error(G: Realization, graph: Realization) -> float:
 def pinv_error(G: Realization, inverse: Realization, rank: int) -> float:
     """Measure the distance to the pointwise pseudo-inverse, over that matrix's condition."""
 
-    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         (g, got), scale = values, gain_scale(values[0])
         if not rank:
             return norms(g) / scale, noise[0] / scale

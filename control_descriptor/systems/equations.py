@@ -34,7 +34,7 @@ _NO_ZEROS = np.zeros(0, complex)
 def left_nullspace(sys: Realization, inner: bool = False, tol: float | None = None) -> Realization:
     """Return a stable proper N of least degree whose rows are a basis of those with N·G = 0."""
 
-    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, n = values
         errors = norms(n @ g) / np.maximum(norms(n), 1e-100) / gain_scale(g)
         if inner:
@@ -42,7 +42,9 @@ def left_nullspace(sys: Realization, inner: bool = False, tol: float | None = No
         return errors, noise[0] / gain_scale(g)
 
     return checked(
-        "null space", tol, lambda policy: _left_kernels(sys, inner, policy),
+        "null space",
+        tol,
+        lambda policy: _left_kernels(sys, inner, policy),
         lambda N: identity_error(identity, [sys, N], probe_points(sys, N)),
     )
 
@@ -67,7 +69,7 @@ def solve(G: Realization, F: Realization, tol: float | None = None) -> Realizati
             X = _quotient(N.T.select([*range(m, m + k), *range(m)]), k, policy)
             yield from tidied(X, policy, limit=X.order)
 
-    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, f, x = values
         scale = np.maximum(gain_scale(f), 1e-3 * norms(g) * norms(x))
         return norms(g @ x - f) / scale, (noise[0] * norms(x) + noise[1]) / scale
@@ -85,12 +87,14 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Realization:
             for stable in with_mirrored_poles(outer.T, policy):
                 yield from tidied(stable.T, policy)
 
-    def identity(values: Sequence[Array], noise: Sequence[Array]) -> tuple[Array, Array]:
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         (g, s), scale = values, gain_scale(values[0])
         return norms(adjoint(s) @ s - adjoint(g) @ g) / scale / scale, noise[0] / scale
 
     return checked(
-        "spectral factor", tol, route,
+        "spectral factor",
+        tol,
+        route,
         lambda S: identity_error(identity, [sys, S], probe_points(sys)),
     )
 
@@ -111,7 +115,9 @@ def _left_kernels(
     if inner:
         laws = inner_feedbacks(kernel, scaled.outputs)
     else:
-        laws = moving_feedbacks(kernel, scaled.outputs, _NO_ZEROS, scaled.rate, policy, stabilize=True)
+        laws = moving_feedbacks(
+            kernel, scaled.outputs, _NO_ZEROS, scaled.rate, policy, stabilize=True
+        )
     for law in laws:
         yield scaled.restore(law.loop, inputs=False, outputs=False).T
 

@@ -33,8 +33,11 @@ def range_factorization(
         return error
 
     return checked(
-        "inner factorization" if inner else "range factorization", tol,
-        lambda policy: range_factors(sys, zeros, poles, inner, policy), measure,
+        "inner factorization" if inner else "range factorization",
+        tol,
+        lambda policy: range_factors(sys, zeros, poles, inner, policy),
+        measure,
+        sys.order,
     )
 
 
@@ -66,8 +69,11 @@ def nrcf(sys: Realization, tol: float | None = None) -> Factors:
 def normalized_graph(sys: Realization, tol: float | None = None) -> Realization:
     """Return [N; M], the inner basis of the range of [G; I]."""
     return checked(
-        "coprime factorization", tol,
-        lambda policy: inner_graphs(sys, policy), lambda graph: coprime_error(sys, graph),
+        "coprime factorization",
+        tol,
+        lambda policy: inner_graphs(sys, policy),
+        lambda graph: coprime_error(sys, graph),
+        sys.order,
     )
 
 
@@ -84,9 +90,7 @@ def pinv(sys: Realization, tol: float | None = None) -> Realization:
                 product = multiply(conjugate(Vt.T), multiply(middle, conjugate(U)))
                 yield from ((tidy, rank) for tidy in tidied(product, policy))
 
-    return checked(
-        "pseudo-inverse", tol, route, lambda pair: pinv_error(sys, *pair)
-    )[0]
+    return checked("pseudo-inverse", tol, route, lambda pair: pinv_error(sys, *pair), sys.order)[0]
 
 
 def special_kronecker_form(

@@ -34,9 +34,7 @@ class Feedback:
         return cls(F, np.eye(len(F)), Realization(A + B @ F, B, C + D @ F, D, E, sys.dt))
 
 
-def inner_feedbacks(
-    sys: Realization, units: Array, detectable: bool = True
-) -> Iterator[Feedback]:
+def inner_feedbacks(sys: Realization, units: Array, detectable: bool = True) -> Iterator[Feedback]:
     """Yield ever more carefully computed laws that make diag(units)·G inner, for a standard G."""
     solutions = riccati(weighted(sys, units)).solutions(detectable)
     solution = None

@@ -40,6 +40,8 @@ def generic_basis(sys: Realization, choice: Choice, policy: Policy) -> tuple[Ste
     Y = modes.left_subspace(chosen)
     k = Y.shape[1]
     # The basis takes G's output as its input.
-    basis = Realization.standard(Y.T @ M @ Y, Y.T @ B @ inverse, np.zeros((p, k)), np.eye(p), sys.dt)
+    basis = Realization.standard(
+        Y.T @ M @ Y, Y.T @ B @ inverse, np.zeros((p, k)), np.eye(p), sys.dt
+    )
     columns = np.block([[Y, C.T], [np.zeros((m, k)), D.T]])
     return Step(basis, Y, columns), modes.values[chosen]

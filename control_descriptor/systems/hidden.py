@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import logging
 
-import numpy as np
-
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy
 from .constrained import Constrained
@@ -22,7 +20,7 @@ def without_disconnected_states(sys: Realization) -> Realization:
     if not links.diagonal().all() and not sys.is_standard:
         # Equation i then need not be the one that determines state i.
         return sys
-    used = _reached(links, sys.B.any(axis=1)) & _reached(links.T, sys.C.any(axis=0))
+    used = _reached(links, sys.B) & _reached(links.T, sys.C.T)
     if used.all():
         return sys
     A, E = sys.A[used][:, used], sys.E[used][:, used]
@@ -62,8 +60,9 @@ def _observable_part(form: Constrained, dynamics: ZeroDynamics, stable_too: bool
     return form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1]))
 
 
-def _reached(links: Array, start: Array) -> Array:
-    reached, front = start.copy(), start
+def _reached(links: Array, B: Array) -> Array:
+    reached = np.count_nonzero(B, axis=1) > 0
+    front = reached.copy()
     while front.any() and not reached.all():
         front = links[:, front].any(axis=1) & ~reached
         reached |= front

@@ -26,10 +26,10 @@ logger = logging.getLogger(__name__)
 class KroneckerForm(NamedTuple):
     """Orthogonal U and Z, and the block heights and widths, of the form::
 
-        [U 0] [A − λE  B] Z  =  [ A_rg − λE_rg  ∗             ∗     ∗   ]
-        [0 I] [C       D]       [ 0             A_bl − λE_bl  B_bl  ∗   ]
-                                [ 0             0             0     B_n ]
-                                [ 0             C_bl          D_bl  ∗   ]
+    [U 0] [A − λE  B] Z  =  [ A_rg − λE_rg  ∗             ∗     ∗   ]
+    [0 I] [C       D]       [ 0             A_bl − λE_bl  B_bl  ∗   ]
+                            [ 0             0             0     B_n ]
+                            [ 0             C_bl          D_bl  ∗   ]
     """
 
     realization: Realization
@@ -44,8 +44,12 @@ class KroneckerForm(NamedTuple):
         top, bottom, mass = U @ np.hstack([A, B]) @ Z, np.hstack([C, D]) @ Z, U @ E @ Z[: len(A)]
         (a, b, _), (c, d, e, _) = np.cumsum(self.rows), np.cumsum(self.columns)
         blocks = [
-            (top, top[a:, :c]), (top, top[b:, :e]), (bottom, bottom[:, :c]),
-            (mass, mass[a:, :c]), (mass, mass[a:, d:e]), (mass, mass[b:]),
+            (top, top[a:, :c]),
+            (top, top[b:, :e]),
+            (bottom, bottom[:, :c]),
+            (mass, mass[a:, :c]),
+            (mass, mass[a:, d:e]),
+            (mass, mass[b:]),
         ]
         return max(size(block) / (size(whole) or 1.0) for whole, block in blocks)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import ImproperSystemError
 from ..pencils.arrays import EPS, Array
-from ..pencils.cayley import to_discrete
+from ..pencils.cayley import Quadruple, to_discrete
 from ..pencils.orthogonal import complement
 from ..pencils.rank import Policy, policies
 from ..pencils.region import instability
@@ -89,7 +89,7 @@ def _central_controllers(
             # The controller's graph, from the rotated y to (y, u).
             signals = a - b @ b.T @ X + gain @ c, gain, along @ b.T @ X, across
             signals = to_discrete(*signals) if plant.discrete else signals
-            yield _controller(*signals, plant), gamma_min
+            yield _controller(signals, plant), gamma_min
 
 
 def _gramians(A: Array, B: Array, C: Array) -> Iterator[Array]:
@@ -99,9 +99,9 @@ def _gramians(A: Array, B: Array, C: Array) -> Iterator[Array]:
     return (s.coordinates.T @ s.X @ s.coordinates for s in problem.solutions(detectable=True))
 
 
-def _controller(A: Array, B: Array, C: Array, D: Array, plant: Realization) -> Realization:
+def _controller(signals: Quadruple, plant: Realization) -> Realization:
     """Return K with u = −K·y, from a system whose outputs are y and u."""
-    p = plant.shape[0]
+    (A, B, C, D), p = signals, plant.shape[0]
     inverse = np.linalg.inv(D[:p])
     B, through = B @ inverse, D[p:] @ inverse
     return Realization.standard(A - B @ C[:p], B, through @ C[:p] - C[p:], -through, plant.dt)

@@ -40,7 +40,9 @@ def peak_gain(sys: Realization) -> float:
     for _ in range(50):
         level = peak * (1 + _ACCURACY)
         crossings = _crossings(sys, level)
-        between = np.append(crossings[1:] + crossings[:-1], 2 * np.sqrt(crossings[1:] * crossings[:-1]))
+        between = np.append(
+            crossings[1:] + crossings[:-1], 2 * np.sqrt(crossings[1:] * crossings[:-1])
+        )
         peak = max(peak, _largest_gain(sys, between / 2))
         if peak <= level:
             return peak
@@ -71,10 +73,12 @@ def _crossings(sys: Realization, level: float) -> Array:
     """
     (A, B, C, D, E), (p, m), root = sys.matrices, sys.shape, np.sqrt(level)
     direct = np.block([[D / level, -np.eye(p)], [-np.eye(m), D.T / level]])
-    pencil = np.block([
-        [block_diagonal(A, -A.T), block_diagonal(B, -C.T) / root],
-        [block_diagonal(C, B.T) / root, direct],
-    ])
+    pencil = np.block(
+        [
+            [block_diagonal(A, -A.T), block_diagonal(B, -C.T) / root],
+            [block_diagonal(C, B.T) / root, direct],
+        ]
+    )
     zeros = scipy.linalg.eigvals(pencil, block_diagonal(block_diagonal(E, E), 0 * direct))
     zeros = zeros[np.isfinite(zeros)]
     return np.unique(np.append(np.abs(zeros[np.abs(zeros.real) <= 0.01 * np.abs(zeros)].imag), 0))

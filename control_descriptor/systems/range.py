@@ -10,7 +10,14 @@ from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
 from ..pencils.region import instability
 from .choice import Choice, Zeros
-from .feedback import Feedback, Poles, assigning_feedback, inner_feedbacks, moving_feedbacks, weighted
+from .feedback import (
+    Feedback,
+    Poles,
+    assigning_feedback,
+    inner_feedbacks,
+    moving_feedbacks,
+    weighted,
+)
 from .hidden import minimal_at_infinity, without_disconnected_states
 from .kronecker import Reduction, reduce
 from .realization import Realization
@@ -22,7 +29,11 @@ Factors = tuple[Realization, Realization]
 
 
 def range_factors(
-    sys: Realization, zeros: Zeros, poles: Poles, inner: bool, policy: Policy,
+    sys: Realization,
+    zeros: Zeros,
+    poles: Poles,
+    inner: bool,
+    policy: Policy,
     rank: int | None = None,
 ) -> Iterator[Factors]:
     """Yield unchecked pairs R, X under one policy, each found more carefully than the last."""
@@ -83,7 +94,11 @@ def bases(
 
 
 def _feedbacks(
-    basis: Realization, scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool,
+    basis: Realization,
+    scaled: Scaled,
+    reduction: Reduction,
+    poles: Poles,
+    inner: bool,
     policy: Policy,
 ) -> Iterator[Feedback]:
     zeros, units = reduction.zeros, 1 / scaled.outputs

@@ -11,8 +11,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from ..pencils.arrays import EPS, Array
-from .algebra import condition
 from ..pencils.clusters import count_at_origin
+from .algebra import condition
 from .minimal import minimal_realization
 from .realization import Realization
 from .scaling import Scaled

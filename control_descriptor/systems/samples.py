@@ -26,11 +26,16 @@ _LARGE = 150
 
 
 def values_at(sys: Realization, points: Array) -> Array:
-    """Return G at each point, stacked along the first axis."""
+    """Return G at each point, stacked along the first axis; NaN where it is infinite."""
     A, B, C, D, E = sys.matrices
     if sys.order <= _LARGE:
-        return C @ np.linalg.solve(points[:, None, None] * E - A, B[None].astype(complex)) + D
-    return np.array([C @ np.linalg.solve(point * E - A, B) + D for point in points])
+        with suppress(np.linalg.LinAlgError):
+            return C @ np.linalg.solve(points[:, None, None] * E - A, B[None].astype(complex)) + D
+    values = np.full((len(points), *sys.shape), complex(np.nan))
+    for k, point in enumerate(points):
+        with suppress(np.linalg.LinAlgError):
+            values[k] = C @ np.linalg.solve(point * E - A, B) + D
+    return values
 
 
 def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
@@ -47,12 +52,12 @@ def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
 
 def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and the norms of its changes when the data are rounded."""
-    values, noise = [], []
-    for point in points:
-        X, Y = _solutions(sys, point)
-        values.append(sys.C @ X + sys.D)
-        noise.append(EPS * np.linalg.norm(_terms(sys, point, X, Y)))
-    return np.array(values), np.array(noise)
+    values, noise = np.full((len(points), *sys.shape), complex(np.nan)), np.zeros(len(points))
+    for k, point in enumerate(points):
+        with suppress(np.linalg.LinAlgError):
+            X, Y = _solutions(sys, point)
+            values[k], noise[k] = sys.C @ X + sys.D, EPS * np.linalg.norm(_terms(sys, point, X, Y))
+    return values, noise
 
 
 def sampled_rank(scaled: Scaled, policy: Policy) -> int:
@@ -167,7 +172,9 @@ def _terms(sys: Realization, point: complex, X: Array, Y: Array) -> Array:
     return Y @ ((A + abs(point) * E) @ X + B) + C @ X + D
 
 
-def _solutions(sys: Realization, point: complex, worst_condition: float = np.inf) -> tuple[Array, Array]:
+def _solutions(
+    sys: Realization, point: complex, worst_condition: float = np.inf
+) -> tuple[Array, Array]:
     """Return (λE − A)⁻¹B and C(λE − A)⁻¹."""
     if not sys.order or not min(sys.shape):
         return sys.B.astype(complex), sys.C.astype(complex)

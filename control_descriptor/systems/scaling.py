@@ -29,7 +29,9 @@ class Scaled:
     states: Array
     rate: float
 
-    def restore(self, sys: Realization, *, inputs: bool, outputs: bool, states: bool = False) -> Realization:
+    def restore(
+        self, sys: Realization, *, inputs: bool, outputs: bool, states: bool = False
+    ) -> Realization:
         """Undo the scaling of time, and of the signals that `sys` shares with the system.
 
         It can share the states only if it is standard.

@@ -62,7 +62,9 @@ def constrain(sys: Realization, count: int, invert: bool = False) -> Step:
         kernel = complement(np.vstack([C[:count].T, D1.T]))
         X, U = kernel[:n], active @ kernel[n:]
         top, bottom, E = A @ X, C[count:] @ X, E @ X
-    reduced = Realization(top + B @ U, B @ idle, bottom + D[count:] @ U, D[count:] @ idle, E, sys.dt)
+    reduced = Realization(
+        top + B @ U, B @ idle, bottom + D[count:] @ U, D[count:] @ idle, E, sys.dt
+    )
     return Step(reduced, np.eye(n), np.block([[X, np.zeros((n, idle.shape[1]))], [U, idle]]))
 
 
@@ -118,7 +120,9 @@ def standardize(sys: Realization) -> tuple[Realization, Array | None]:
         raise np.linalg.LinAlgError("standard form: E is singular")
     root = np.sqrt(values)
     left, right = (U / root).T, Vt.T / root
-    return Realization.standard(left @ A @ right, left @ B, C @ right, D, sys.dt), root[:, None] * Vt
+    return Realization.standard(left @ A @ right, left @ B, C @ right, D, sys.dt), root[
+        :, None
+    ] * Vt
 
 
 def divided(sys: Realization) -> Realization:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy, policies
 from ..pencils.spectrum import graded_eigenvalues
@@ -45,11 +43,19 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
         rank = sampled_rank(scaled, policy)
         poles = SystemPencil(form.pole_system, form.count, policy)
         zeros = SystemPencil(form.system, form.count + rank, policy)
-        yield Structure(
-            rank, len(poles.finite) + sum(poles.infinite),
-            scaled.frequency * poles.finite, scaled.frequency * zeros.finite,
-            poles.infinite, zeros.infinite, zeros.right_indices(), zeros.left_indices(),
-        ), zeros.dynamics.leak
+        yield (
+            Structure(
+                rank,
+                len(poles.finite) + sum(poles.infinite),
+                scaled.frequency * poles.finite,
+                scaled.frequency * zeros.finite,
+                poles.infinite,
+                zeros.infinite,
+                zeros.right_indices(),
+                zeros.left_indices(),
+            ),
+            zeros.dynamics.leak,
+        )
 
     return checked("structure", tol, route, lambda pair: pair[1])[0]
 

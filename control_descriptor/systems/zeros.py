@@ -45,8 +45,12 @@ class ZeroDynamics:
     """
 
     def __init__(
-        self, sys: Realization, rank: int, policy: Policy,
-        drift: float = 0.0, spectrum: Spectrum | None = None,
+        self,
+        sys: Realization,
+        rank: int,
+        policy: Policy,
+        drift: float = 0.0,
+        spectrum: Spectrum | None = None,
     ) -> None:
         self.policy, self.drift = policy, drift
         if 0 < rank < sys.shape[0]:
@@ -67,8 +71,12 @@ class ZeroDynamics:
     def silent(self, among: Array | None = None) -> Array:
         """Return a basis of the motions that keep all outputs at zero."""
         return unobservable(
-            self.spectrum, self.system.C, self.policy, "left structure or visible modes",
-            drift=self.drift, among=among,
+            self.spectrum,
+            self.system.C,
+            self.policy,
+            "left structure or visible modes",
+            drift=self.drift,
+            among=among,
         )
 
     @cached_property
@@ -87,8 +95,12 @@ class ZeroDynamics:
         whole = Part(np.eye(self.system.order), self.spectrum)
         part = self._restrict(whole, self.unobserved)
         fixed = unobservable(
-            part.spectrum.dual, self.steering.T @ part.basis, self.policy, "right structure",
-            scale=self.operator.scale, drift=self.drift,
+            part.spectrum.dual,
+            self.steering.T @ part.basis,
+            self.policy,
+            "right structure",
+            scale=self.operator.scale,
+            drift=self.drift,
         )
         return self._restrict(part, fixed)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 
+import numpy as np
+
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy
 from .constrained import Constrained

@@ -42,29 +42,29 @@ def checked(
     """
     allowance = 0.0 if tol is None else 100 * tol
     good = max(GOOD * min(max(order / 400, 1), 10), allowance)
+    # The next routes of a policy cost little at low orders, and may gain several digits.
+    excellent = max(GOOD / 100, allowance) if order <= 100 else good
     found: list[tuple[float, Result]] = []
     failures: list[str] = []
     ladder = policies(tol)
     for policy in ladder:
         least = found[-1][0] if found else np.inf
         # Other ranks are no price to pay for the last digit, nor is E ≠ I for the last few.
-        if (
-            least < (POOR / 10 if policy.last_resort else 4 * GOOD)
-            and policy.noise != ladder[0].noise
-        ):
+        enough = POOR / 10 if policy.last_resort else 4 * GOOD * (policy.noise != ladder[0].noise)
+        if least <= max(good, enough):
             continue
+        errors: list[float] = []
         try:
-            errors: list[float] = []
             for result in route(policy):
                 errors.append(error := measure(result))
                 logger.info("%s: measured error %.1e", what, error)
-                if error <= good:
-                    return result
                 # An earlier result rests on likelier ranks, so a later one must be much better.
-                if np.isfinite(error) and (not found or error < found[-1][0] / 10):
+                least = found[-1][0] if found else np.inf
+                if error <= good < least or error < least / 10:
                     found.append((error, result))
                 # An error that more care does not change comes from the policy's decisions.
-                if len(errors) >= 3 and max(errors[-3:]) < 1.001 * min(errors[-3:]):
+                stalled = len(errors) >= 3 and max(errors[-3:]) < 1.001 * min(errors[-3:])
+                if error <= excellent or stalled or min(errors[:-1], default=np.inf) <= good:
                     break
         except np.linalg.LinAlgError as failure:
             logger.info("%s: %s", what, failure, exc_info=logger.isEnabledFor(logging.DEBUG))
@@ -85,7 +85,12 @@ def checked(
 def identity_error(identity: Identity, systems: Sequence[Realization], points: Array) -> float:
     """Return the largest error of an identity that rounding of the data does not explain."""
     with np.errstate(all="ignore"):
-        values, noise = values_of_all(systems, points), np.zeros((len(systems), len(points)))
+        values = values_of_all(systems, points)
+        usable = np.isfinite(values[0]).all(axis=(1, 2))
+        if usable.mean() < 0.5:
+            return np.inf
+        points, values = points[usable], [value[usable] for value in values]
+        noise = np.zeros((len(systems), len(points)))
         errors = identity(values, noise)[0]
         if (doubtful := ~(errors <= GOOD)).any():
             for k, sys in enumerate(systems):

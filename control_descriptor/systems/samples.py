@@ -105,9 +105,12 @@ def probe_points(*systems: Realization) -> Array:
     if discrete:
         low, high = min(low, 0.053), 3.03
     decades = np.log10(high / low)
-    count = min(2 + 2 * decades, 20) if order <= _LARGE else min(1 + decades, 12)
+    count = min(3 + 3 * decades, 30) if order <= _LARGE else min(1 + decades, 12)
     steps = np.arange(max(int(count), 3))
-    return boundary_points(low * (high / low) ** (steps / steps[-1]), discrete)
+    frequencies = low * (high / low) ** (steps / steps[-1])
+    if discrete:
+        frequencies = np.append(frequencies, [0.83, 1.31, 1.67, 2.19, 2.57][:: 1 if order <= _LARGE else 3])
+    return boundary_points(frequencies, discrete)
 
 
 def _speeds(sys: Realization) -> Array:

@@ -52,9 +52,11 @@ def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
     """
     A, B, C, D, E = sys.matrices
     n, diagonal = sys.order, sys.E.diagonal()
-    S = np.block([[A, B], [C, D]])
-    rows, columns, typical = balance_pencil(S, E, policy.junk, not sys.discrete)
     folded = diagonal.all() and np.count_nonzero(E) == n
+    # Sampled fast, a plant has A near E, and its dynamics are in the difference.
+    fast = sys.discrete and folded and n > 0 and np.median(np.abs(A.diagonal() / diagonal - 1)) < 0.05
+    S = np.block([[A - E if fast else A, B], [C, D]])
+    rows, columns, typical = balance_pencil(S, E, policy.junk, fast or not sys.discrete)
     if policy.grading and not folded and not sys.discrete:
         # The entries vote for the speed of the largest group of poles; go between the groups.
         left, right = rows[:n, None], columns[:n]
@@ -83,7 +85,7 @@ def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
     left, right, common = _signal_scales(B, C, D)
     B, C, D = B / common * right, left[:, None] * C * common, left[:, None] * D * right
     system, frequency = Realization(A / top, B, C, D, E / bottom, sys.dt), top / bottom
-    rate = typical / frequency
+    rate = min(typical, 1.0) if sys.discrete else typical / frequency
     return Scaled(system, frequency, inputs * right, outputs * left, states * common, rate)
 
 

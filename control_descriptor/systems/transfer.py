@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 from scipy.linalg import convolution_matrix
@@ -25,11 +28,29 @@ def realize(
         [_normalized(*entry) for entry in zip(*row, strict=True)]
         for row in zip(num, den, strict=True)
     ]
+    # The poles of a plant that is sampled fast crowd at z = 1, and z − 1 tells them apart.
+    degree = sum(len(den) - 1 for row in rows for _, den in row)
+    total = -sum(den[-2] for row in rows for _, den in row if len(den) > 1)
+    origin = int(bool(dt) and degree > 0 and abs(total / degree - 1) < 0.2)
+    if origin:
+        rows = [
+            [_normalized(*map(_about_one, entry)) for entry in zip(*row, strict=True)]
+            for row in zip(num, den, strict=True)
+        ]
     by_columns = hstack([_column(column, dt) for column in zip(*rows, strict=True)])
     by_rows = hstack([_column(row, dt) for row in rows]).T
+    sys = min(by_columns, by_rows, key=lambda sys: sys.order)
     # Coefficients are exact data, however widely they range.
-    scaled = scale(min(by_columns, by_rows, key=lambda sys: sys.order), Policy(junk=0.0))
+    scaled = scale(replace(sys, A=sys.A + origin * sys.E), Policy(junk=0.0))
     return minimal_realization(scaled.restore(scaled.system, inputs=True, outputs=True))
+
+
+def _about_one(coefficients: Array) -> Array:
+    """Return the coefficients in powers of z − 1, by exact arithmetic, as they cancel."""
+    exact = [Fraction(value) for value in coefficients.tolist()]
+    for end in range(len(exact), 1, -1):
+        exact[:end] = accumulate(exact[:end])
+    return np.array(exact, float)
 
 
 def _normalized(num: Array, den: Array) -> Entry:

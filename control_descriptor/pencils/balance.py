@@ -45,6 +45,12 @@ def balance_matrix(M: Array) -> Array:
     return lapack.dgebal(M, scale=1, permute=0)[3] if M.size else np.ones(0)
 
 
+def evening(B: Array, C: Array) -> float:
+    """Return the power of two t for which B/t and C·t are of one size."""
+    b, c = np.abs(B).max(initial=0.0), np.abs(C).max(initial=0.0)
+    return float(power_of_two(np.sqrt(b) / np.sqrt(c))) if b and c else 1.0
+
+
 def equilibrate(M: Array, sweeps: int = 4) -> tuple[Array, Array]:
     """Return powers of two that bring the largest entry of each row and column near 1."""
     M, rows, columns = np.abs(M), np.ones(M.shape[0]), np.ones(M.shape[1])
@@ -88,15 +94,30 @@ class _Equilibration:
                     return self._factors(x)
         else:
             x = self._least_squares()
+        weights = self.patterns
+        for _ in range(4):
+            self._converge(x)
+            # Entries that stay tiny are no links. Many of them, all pulling one way, would skew
+            # a long chain exponentially, so they lose their say.
+            P, Q = (
+                np.minimum(weight, 1e4 * part)
+                for weight, part in zip(weights, self._scaled(x), strict=True)
+            )
+            targets = self._sums(P, Q)
+            if np.abs(targets - self.targets).sum() * len(P) < 100:
+                break
+            self.targets = targets
+        return self._factors(x)
+
+    def _converge(self, x: Array) -> None:
         for _ in range(60):
             self._sweep(x)
-            parts = self._scaled(x)
-            step = self._newton(parts[0], parts[1], self.targets - self._sums(*parts))
+            P, Q = self._scaled(x)
+            step = self._newton(P, Q, self.targets - self._sums(P, Q))
             longest = np.abs(step).max()
             x += self._damped(x, step * min(1.0, 20 / max(longest, 1.0)))
             if longest < 0.2:
                 break
-        return self._factors(x)
 
     def timeless(self) -> bool:
         """Whether any frequency is as good as another, as for a chain of integrators."""

@@ -14,9 +14,9 @@ from .balance import balance_matrix
 from .region import instability, onto_boundary
 from .spectrum import Operator, Spectrum, graded_eigenvalues
 
-# However ill-conditioned, a simple eigenvalue is not moved onto the boundary from further
-# than this, relative to its modulus.
-_REACH = 1e-7
+# Relative to its modulus, a simple eigenvalue is moved onto the boundary from this near, and
+# however ill-conditioned it is, not from beyond this reach.
+_NEAR, _REACH = 1e-10, 1e-7
 
 
 def clusters(spectrum: Spectrum, level: float) -> list[Array]:
@@ -74,7 +74,7 @@ def settled_eigenvalues(
                 radii[group] = error * spectrum.mean_condition(select)
     values, stretch = operator.eigenvalues(centres), operator.stretch(centres)
     reach = np.maximum(stretch * np.maximum(spans, error), _REACH * np.abs(values))
-    reach = np.minimum(reach, stretch * radii)
+    reach = np.maximum(np.minimum(reach, stretch * radii), _NEAR * np.abs(values))
     # A huge eigenvalue of uncertain size is still not at the origin.
     values[(np.abs(values) <= reach) & (reach <= np.abs(operator.shift or np.inf) / 2)] = 0
     near = (np.abs(instability(values, discrete)) <= reach) & (reach < np.abs(values) / 2)

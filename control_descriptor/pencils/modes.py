@@ -40,11 +40,14 @@ class Modes:
                 left = np.linalg.inv(right).T
             except np.linalg.LinAlgError:
                 return None
+            # LAPACK's balancing can spoil the eigenvectors of a matrix with tiny entries.
+            defect = M @ right - right * values.real - right[:, _partners(values)] * values.imag
+            error = max(error, 10 * size(defect))
             conditions = _lengths(right, values) * _lengths(left, values)
             gaps = np.abs(values[:, None] - values)
             np.fill_diagonal(gaps, np.inf)
             turns = np.maximum(error * (conditions / gaps).sum(axis=1), policy.ceiling)
-        if not np.isfinite(conditions).all():
+        if not np.isfinite(conditions).all() or error > policy.ceiling:
             return None
         errors = np.maximum(10 * error * conditions, policy.ceiling * (1 + np.abs(values)))
         return cls(values.astype(complex), right, left, errors, turns, policy)
@@ -76,5 +79,9 @@ class Modes:
 def _lengths(columns: Array, values: Array) -> Array:
     """Return the norms of the complex vectors whose parts the columns are."""
     squares = np.einsum("ij,ij->j", columns, columns)
-    partners = np.arange(len(values)) + np.sign(values.imag).astype(int)
-    return np.sqrt(np.where(values.imag == 0, squares, squares + squares[partners]))
+    return np.sqrt(np.where(values.imag == 0, squares, squares + squares[_partners(values)]))
+
+
+def _partners(values: Array) -> Array:
+    """Return the index of each eigenvalue's conjugate."""
+    return np.arange(len(values)) + np.sign(values.imag).astype(int)

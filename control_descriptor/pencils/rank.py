@@ -76,6 +76,9 @@ class Policy:
         return small
 
 
+LOOSE = Policy(1e-10, 1e-6, 1e-4)
+
+
 def policies(tol: float | None) -> tuple[Policy, ...]:
     """Return the policies to try, the most plausible first."""
     if tol is not None:
@@ -91,7 +94,7 @@ def policies(tol: float | None) -> tuple[Policy, ...]:
         Policy(grading=1.0),
         sharp,
         replace(sharp, grading=1.0),
-        Policy(1e-10, 1e-6, 1e-4),
+        LOOSE,
         Policy(4 * EPS, 1e-14, 1e-10, junk=0.0, shortcuts=False),
         replace(sharp, shortcuts=False, last_resort=True),
     )

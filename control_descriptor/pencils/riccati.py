@@ -13,7 +13,7 @@ from slycot import sb03md57
 from slycot.exceptions import SlycotError, SlycotResultWarning
 
 from .arrays import EPS, Array, power_of_two, size
-from .balance import balance_matrix
+from .balance import balance_matrix, evening
 from .cayley import Quadruple, to_discrete, within_disc
 from .doubling import double
 from .orthogonal import complement
@@ -107,20 +107,27 @@ class Riccati:
         logger.debug("doubling: growth %.1e, residual %.1e", growth, solution.residual)
         return _unscaled(solution, scales) if growth < 1e13 else None
 
-    def completion(self) -> Quadruple:
-        """Complete a system that is inner already to a square one of the same order.
+    def normalized(self, rounds: int = 1) -> Solution:
+        """Take a system that is inner already to coordinates in which its Gramian is near I.
 
-        The formulas invert its Gramian, which is singular to working precision at all but small
-        orders. Each grading and refinement resolves 16 more decades of it.
+        At all but small orders that Gramian is singular to working precision. Each round of
+        grading and refinement resolves 16 more decades of it.
         """
-        problem, X = self, _lyapunov(self.A, self.C.T @ self.C, self.discrete)
-        for _ in range(6):
+        problem = self._balanced()[0] if self.A.size else self
+        X = _lyapunov(problem.A, problem.C.T @ problem.C, self.discrete)
+        for _ in range(rounds):
             solution = problem._graded(X)
             problem, X = Riccati(*solution.loop, self.discrete), solution.X
             values = np.linalg.eigvalsh(X)
             if values.min(initial=1.0) > 1e-3 * values.max(initial=0.0):
                 break
-        (A, B, C, D), L = solution.loop, np.linalg.cholesky(X).T
+        return solution
+
+    def completion(self) -> Quadruple:
+        """Complete a system that is inner already to a square one of the same order."""
+        solution = self.normalized(rounds=6)
+        (A, B, C, D), X = solution.loop, solution.X
+        L = np.linalg.cholesky(X).T
         if self.discrete:
             columns = complement(np.block([[L @ A, L @ B], [C, D]]))
             B_new, D_new = np.linalg.solve(L, columns[: len(A)]), columns[len(A) :]
@@ -135,10 +142,11 @@ class Riccati:
             A, B, C = self._unit_weight()
         except np.linalg.LinAlgError:
             return self, np.ones(len(self.A))
-        n, H = len(A), _hamiltonian(A, B, C)
+        common = evening(B, C)
+        n, H = len(A), _hamiltonian(A, B / common, C * common)
         np.fill_diagonal(H, 1.0 if self.discrete else H.diagonal())
         scales = balance_matrix(H)
-        t = power_of_two(np.sqrt(scales[:n] / scales[n:]))
+        t = common * power_of_two(np.sqrt(scales[:n] / scales[n:]))
         A, B, C = self.A * t / t[:, None], self.B / t[:, None], self.C * t
         return Riccati(A, B, C, self.D, self.discrete), t
 

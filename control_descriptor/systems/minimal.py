@@ -7,13 +7,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..pencils.rank import Policy
+from ..pencils.arrays import EPS, condition
+from ..pencils.rank import LOOSE, Policy
 from ..pencils.spectrum import graded_eigenvalues
-from .checks import checked, difference_error, norms
+from .checks import GOOD, checked, difference_error, norms
 from .constrained import Constrained
 from .hidden import minimal_at_infinity, without_disconnected_states, without_hidden_modes
 from .realization import Realization
-from .samples import careful_values_at, moving_poles
+from .samples import careful_values_at, generic_points, moving_poles
 from .scaling import Scaled, scale
 
 # Above this order, a search for cancellations costs more than the result that it would tidy.
@@ -33,17 +34,30 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Realizati
 
 def minimal_form(sys: Realization, tol: float | None) -> tuple[Scaled, Constrained]:
     """Return the scaled system and a checked minimal form of it."""
-    sys = without_disconnected_states(sys)
+    return checked(
+        "minimal realization", tol,
+        lambda policy: _minimal_forms(sys, policy), lambda pair: reduction_error(*pair),
+    )
 
-    def route(policy: Policy) -> Iterator[tuple[Scaled, Constrained]]:
-        scaled = scale(sys, policy)
-        form = minimal_at_infinity(scaled.system, policy)
-        form = without_hidden_modes(form, policy, True, True)
-        if form.system.order + form.count < sys.order and policy == Policy():
-            yield scaled, _without_residue(form, policy)
-        yield scaled, form
 
-    return checked("minimal realization", tol, route, lambda pair: reduction_error(*pair))
+def prospects(sys: Realization) -> tuple[float, float]:
+    """Return the order and the error of the first attempt, by which realizations compare."""
+    with suppress(np.linalg.LinAlgError):
+        scaled, form = next(_minimal_forms(sys, Policy()))
+        if (error := reduction_error(scaled, form)) <= GOOD:
+            # A nearly singular pencil passes the check, and costs digits in all later work.
+            A, _, _, _, E = form.descriptor().matrices
+            growth = condition(next(generic_points(scaled)) * E - A)
+            return len(A), error + EPS * growth / 1e3
+    return np.inf, np.inf
+
+
+def _minimal_forms(sys: Realization, policy: Policy) -> Iterator[tuple[Scaled, Constrained]]:
+    scaled = scale(without_disconnected_states(sys), policy)
+    form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, True, True)
+    if form.system.order + form.count < scaled.system.order and policy == Policy():
+        yield scaled, _without_residue(_second_pass(scaled, form), policy)
+    yield scaled, form
 
 
 def tidied(sys: Realization, policy: Policy, limit: int = _MAX_TIDY_ORDER) -> Iterator[Realization]:
@@ -71,6 +85,17 @@ def reduction_error(scaled: Scaled, form: Constrained) -> float:
     return difference_error(sys, reduced)
 
 
+def _second_pass(scaled: Scaled, form: Constrained) -> Constrained:
+    """Remove the modes that the errors of the first pass kept visible, if that costs nothing."""
+    if form.system.order <= 100:
+        with suppress(np.linalg.LinAlgError):
+            shorter = without_hidden_modes(form, LOOSE, True, True)
+            if shorter.system.order < form.system.order:
+                allowed = max(10 * reduction_error(scaled, form), GOOD / 30)
+                return shorter if reduction_error(scaled, shorter) <= allowed else form
+    return form
+
+
 def _without_residue(form: Constrained, policy: Policy) -> Constrained:
     """Clear the entries that only rounding filled, lest a later scaling take them for data."""
     A, B, C, D, E = form.system.matrices
@@ -87,8 +112,9 @@ def _lost_pole(sys: Realization, reduced: Realization) -> bool:
     gone = poles[np.abs(poles[:, None] - kept).min(axis=1, initial=np.inf) > 0.03 * np.abs(poles)]
     for pole in np.unique(np.append(gone[:2], gone[-2:])):
         points = sys.discrete + pole * (1 + np.array([1e-4j, 3e-2j]))
-        values, noise = careful_values_at(sys, points)
-        near, far = norms(values)
+        with np.errstate(all="ignore"):
+            values, noise = careful_values_at(sys, points)
+            near, far = norms(values)
         if near > 30 * far and near > 1e3 * noise[0]:
             return True
     return False

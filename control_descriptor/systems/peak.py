@@ -10,10 +10,9 @@ import scipy.linalg
 from slycot import ab13dd
 from slycot.exceptions import SlycotError, SlycotResultWarning
 
-from ..pencils.arrays import Array, block_diagonal
+from ..pencils.arrays import Array, block_diagonal, size
 from .realization import Realization
 from .samples import probe_points, values_at
-from .scaling import scale
 
 _ACCURACY = 1e-10
 # The gains in question are of order 1, so a peak below this is rounding noise.
@@ -31,8 +30,8 @@ def peak_gain(sys: Realization) -> float:
     peak = float(np.linalg.norm(sys.D, 2))
     if not sys.order:
         return peak
-    scaled = scale(sys)
-    sys = scaled.restore(scaled.system, inputs=True, outputs=True)
+    root = np.sqrt(size(sys.A))
+    sys = Realization.standard(sys.A / root**2, sys.B / root, sys.C / root, sys.D, sys.dt)
     peak = max(peak, _largest_gain(sys, np.append(probe_points(sys).imag, 0.0)))
     if peak < _NOISE:
         return peak

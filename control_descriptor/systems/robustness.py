@@ -12,6 +12,7 @@ from ..pencils.cayley import to_continuous
 from ..pencils.orthogonal import singular_values
 from .algebra import conjugate, multiply
 from .factorizations import normalized_graph
+from .feedback import riccati
 from .peak import peak_gain
 from .realization import Realization
 
@@ -48,9 +49,8 @@ def ncfmargin(G: Realization, K: Realization, tol: float | None = None) -> float
 
 
 def continuous_graph(sys: Realization, tol: float | None) -> Realization:
-    """Return [N; M], with z = (1 + s)/(1 − s) if it is discrete."""
-    graph = normalized_graph(sys, tol)
-    A, B, C, D, _ = graph.matrices
+    """Return [N; M] with entries of even size, and with z = (1 + s)/(1 − s) if it is discrete."""
+    A, B, C, D = riccati(normalized_graph(sys, tol)).normalized().loop
     return Realization.standard(*(to_continuous(A, B, C, D) if sys.discrete else (A, B, C, D)), 0)
 
 

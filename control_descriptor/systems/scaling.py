@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..pencils.arrays import Array, power_of_two, size
-from ..pencils.balance import balance_matrix, balance_pencil
+from ..pencils.balance import balance_matrix, balance_pencil, evening
 from ..pencils.rank import Policy
 from ..pencils.spectrum import rough_eigenvalues
 from .realization import Realization
@@ -37,10 +37,15 @@ class Scaled:
         It can share the states only if it is standard.
         """
         A, B, C, D, E = sys.matrices
-        t = self.states[:, None] if states else 1 / power_of_two(np.sqrt(self.frequency))
         right = self.inputs if inputs else 1.0
         left = self.outputs[:, None] if outputs else 1.0
-        A, B, C = A * t / t.T if states else A, B * (self.frequency * t) / right, C / t.T / left
+        B, C = B * self.frequency / right, C / left
+        if states:
+            t = self.states[:, None]
+            A, B, C = A * t / t.T, B * t, C / t.T
+        else:
+            common = evening(B, C)
+            B, C = B / common, C * common
         return Realization(A * self.frequency, B, C, D / left / right, E, sys.dt)
 
 

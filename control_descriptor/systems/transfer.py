@@ -13,7 +13,7 @@ from scipy.linalg import convolution_matrix
 from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
 from .algebra import add, hstack
-from .minimal import minimal_realization
+from .minimal import minimal_realization, prospects
 from .realization import Realization, Timebase
 from .scaling import scale
 
@@ -39,10 +39,15 @@ def realize(
         ]
     by_columns = hstack([_column(column, dt) for column in zip(*rows, strict=True)])
     by_rows = hstack([_column(row, dt) for row in rows]).T
-    sys = min(by_columns, by_rows, key=lambda sys: sys.order)
-    # Coefficients are exact data, however widely they range.
-    scaled = scale(replace(sys, A=sys.A + origin * sys.E), Policy(junk=0.0))
-    return minimal_realization(scaled.restore(scaled.system, inputs=True, outputs=True))
+    candidates = []
+    for sys in sorted([by_columns, by_rows], key=lambda sys: sys.order):
+        # Coefficients are exact data, however widely they range.
+        scaled = scale(replace(sys, A=sys.A + origin * sys.E), Policy(junk=0.0))
+        candidates.append(scaled.restore(scaled.system, inputs=True, outputs=True))
+    # The smaller one is usually the better, but not if its modes are hard to remove.
+    first = prospects(candidates[0])
+    swap = first[1] > 20 * EPS and min(sys.shape) > 1 and prospects(candidates[1]) < first
+    return minimal_realization(candidates[swap])
 
 
 def _about_one(coefficients: Array) -> Array:

@@ -52,7 +52,7 @@ class ZeroDynamics:
         drift: float = 0.0,
         spectrum: Spectrum | None = None,
     ) -> None:
-        self.policy, self.drift = policy, drift
+        self.rank, self.policy, self.drift = rank, policy, drift
         if 0 < rank < sys.shape[0]:
             turn = np.hstack(split(leading(sys.D, rank))).T
             sys = Realization(sys.A, sys.B, turn @ sys.C, turn @ sys.D, sys.E, sys.dt)
@@ -125,7 +125,7 @@ class ZeroDynamics:
     def zeros(self) -> Array:
         """The finite zeros, in the order of the regular part's Schur form."""
         # What the cuts threw away shows how large the errors really are.
-        level = max(self.policy.noise / 10, 10 * self.leak)
+        level = max(self.policy.noise / (1 if self.rank else 10), 10 * self.leak, self.drift / 1e3)
         spectrum, discrete = self.regular.spectrum, self.system.discrete
         strict = self.policy.shortcuts and not self.policy.grading
         return settled_eigenvalues(spectrum, self.operator, level, discrete, strict)

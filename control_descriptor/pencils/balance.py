@@ -5,7 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Array, power_of_two
+from .arrays import Array, condition, power_of_two
+
+# A large dense matrix has no chains to skew, and its condition is dear.
+_MAX_GUARDED = 150
 
 
 def balance_pencil(
@@ -37,7 +40,26 @@ def balance_pencil(
         if not (P_real.any() or Q_real.any()):
             break
         P_doubted, Q_doubted = P_doubted & ~P_real, Q_doubted & ~Q_real
-    return np.sqrt(u) / unit, np.sqrt(v), float(np.sqrt(w) * unit / unit_E)
+    rows, columns, frequency = np.sqrt(u) / unit, np.sqrt(v), float(np.sqrt(w) * unit / unit_E)
+    if n <= _MAX_GUARDED or not problem.dense:
+        rows, columns = _guarded(S, frequency * E, rows, columns)
+    return rows, columns, frequency
+
+
+def _guarded(S: Array, E: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
+    """Keep near the given units if the proposed ones make the pencil nearly singular.
+
+    That happens when small entries, such as the fill of an orthogonal reduction, are so many
+    that they outvote the large ones.
+    """
+    n = len(E)
+    pencil = (0.43 + 0.91j) * E - S[:n, :n]
+    proposed = condition(rows[:n, None] * pencil * columns[:n])
+    if proposed > 1e4:
+        left, right = equilibrate(np.abs(S) + np.pad(np.abs(E), [(0, k - n) for k in S.shape]))
+        if condition(left[:n, None] * pencil * right[:n]) < proposed / 100:
+            return left, right
+    return rows, columns
 
 
 def balance_matrix(M: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from scipy.signal import cont2discrete
 
+from ..errors import ImproperSystemError
 from ..systems.minimal import minimal_realization
 from ..systems.realization import Realization
 from ..systems.sampling import bilinear
@@ -80,7 +81,12 @@ class Sampling(DescriptorBase):
         alpha = _alpha(arguments.option(method, "method", [*_HOLDS, *_ALPHAS, "gbt"]), alpha)
         step = _prewarped(period, alpha, prewarp_frequency)
         if alpha is None:
-            A, B, C, D, _ = cont2discrete(self._require_standard().matrices[:4], period, method)
+            if self._standard is None:
+                raise ImproperSystemError(
+                    f"an improper system cannot be sampled with method={method!r}, since the "
+                    "steps of a held input would be differentiated; use method='tustin'"
+                )
+            A, B, C, D, _ = cont2discrete(self._standard.matrices[:4], period, method)
             sampled = Realization.standard(A, B, C, D, period)
         elif self._standard is not None:
             sampled = bilinear(self._standard, step, alpha, period)

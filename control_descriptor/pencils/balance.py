@@ -22,9 +22,11 @@ def balance_pencil(
     and a tiny entry pulls no harder than any other.
     """
     unit = float(np.abs(S).max(initial=0.0)) or 1.0
-    unit_E = (float(np.abs(E).max(initial=0.0)) or 1.0) if free_frequency else unit
+    n, unit_E = len(E), unit
+    if free_frequency and E.any():
+        # Where the entries fix no frequency, the one that they are given in stays.
+        unit_E = float(np.abs(E).max()) * unit / (float(np.abs(S[:n, :n]).max()) or 1.0)
     P, Q = (S / unit) ** 2, (E / unit_E) ** 2
-    n = len(E)
     P_doubted, Q_doubted = _junk(P, n, junk), _junk(Q, n, junk)
     while True:
         problem = _Equilibration(P * ~P_doubted, Q * ~Q_doubted, free_frequency)
@@ -35,8 +37,9 @@ def balance_pencil(
         # what gives a sparse model its time scale.
         sparse = np.count_nonzero(P_doubted) < P.size - np.count_nonzero(P)
         limit = 0.0 if sparse and problem.timeless() else (1e3 * junk) ** 2
-        P_real = P_doubted & (P * np.outer(u, v) >= limit)
-        Q_real = Q_doubted & (Q * np.outer(w * u[:n], v[:n]) >= limit)
+        with np.errstate(all="ignore"):
+            P_real = P_doubted & (u[:, None] * P * v >= limit)
+            Q_real = Q_doubted & (w * u[:n, None] * Q * v[:n] >= limit)
         if not (P_real.any() or Q_real.any()):
             break
         P_doubted, Q_doubted = P_doubted & ~P_real, Q_doubted & ~Q_real

@@ -77,7 +77,8 @@ class Riccati:
         elif detectable:
             routes.insert(0 if len(self.A) > _SMALL else 2, (Riccati._by_doubling, *balanced))
         for method, problem, scales in routes:
-            logger.info("Riccati equation of order %d, %s", len(self.A), method.__name__)
+            name = method.__name__.replace("_", " ").strip()
+            logger.info("Riccati equation of order %d, %s", len(self.A), name)
             try:
                 solution = problem._complete(method(problem))
                 # Doubling converges only to the stabilizing solution.
@@ -98,6 +99,7 @@ class Riccati:
         Such a mode would make the solution, or that of the dual equation, as large as rounding
         lets it be.
         """
+        logger.info("Riccati equation of order %d, by doubling", len(self.A))
         problem, scales = self._balanced()
         try:
             X, growth = double(*problem._symplectic(), limit=24)

@@ -12,17 +12,19 @@ from ..pencils.orthogonal import split
 from ..pencils.placement import move_poles
 from ..pencils.rank import Policy
 from .algebra import hstack, negate
-from .checks import adjoint, checked, gain_scale, identity_error, inner_defect, norms
+from .checks import checked
 from .choice import Choice
 from .constrained import Constrained
 from .feedback import inner_feedbacks, moving_feedbacks
 from .graph import with_mirrored_poles
 from .hidden import minimal_at_infinity, without_disconnected_states
+from .identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from .kronecker import reduce
 from .minimal import tidied
+from .probes import probe_points
 from .range import range_factors
 from .realization import Realization
-from .samples import probe_points, sampled_rank
+from .samples import sampled_rank
 from .scaling import scale
 from .steps import divided, drop_infinite_zeros
 from .structure import normal_rank

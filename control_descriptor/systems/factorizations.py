@@ -8,11 +8,12 @@ import numpy as np
 
 from ..pencils.rank import Policy
 from .algebra import compact_inverse, conjugate, inverse, multiply
-from .checks import checked, coprime_error, difference_error, pinv_error, product_error
+from .checks import checked
 from .choice import Choice, Zeros
 from .feedback import Poles, placement_error, riccati
 from .graph import inner_graphs
 from .hidden import minimal_at_infinity
+from .identities import coprime_error, difference_error, pinv_error, product_error
 from .kronecker import KroneckerForm, reduce
 from .minimal import tidied
 from .range import Factors, range_factors

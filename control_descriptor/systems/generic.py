@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
 
 from ..pencils.arrays import Array, condition, size
@@ -10,6 +12,8 @@ from ..pencils.rank import Policy
 from .choice import Choice
 from .realization import Realization
 from .steps import MAX_GROWTH, Step
+
+logger = logging.getLogger(__name__)
 
 
 def generic_basis(sys: Realization, choice: Choice, policy: Policy) -> tuple[Step, Array] | None:
@@ -25,6 +29,7 @@ def generic_basis(sys: Realization, choice: Choice, policy: Policy) -> tuple[Ste
     Q, R = np.linalg.qr(D, mode="complete")
     if condition(R[:m]) > MAX_GROWTH or size(R) < 1 / MAX_GROWTH:
         return None
+    logger.info("looking for zeros and hidden modes among %d eigenvalues", sys.order)
     inverse = np.linalg.solve(R[:m], Q[:, :m].T)
     M = A - (B @ inverse) @ C
     modes = Modes.of(M, policy)

@@ -10,11 +10,13 @@ import numpy as np
 from ..pencils.arrays import EPS, condition
 from ..pencils.rank import LOOSE, Policy
 from ..pencils.spectrum import graded_eigenvalues
-from .checks import GOOD, checked, difference_error, norms
+from .checks import GOOD, checked
 from .constrained import Constrained
 from .hidden import minimal_at_infinity, without_disconnected_states, without_hidden_modes
+from .identities import difference_error, norms
+from .probes import moving_poles
 from .realization import Realization
-from .samples import careful_values_at, generic_points, moving_poles
+from .samples import careful_values_at, generic_points
 from .scaling import Scaled, scale
 
 # Above this order, a search for cancellations costs more than the result that it would tidy.
@@ -35,8 +37,10 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Realizati
 def minimal_form(sys: Realization, tol: float | None) -> tuple[Scaled, Constrained]:
     """Return the scaled system and a checked minimal form of it."""
     return checked(
-        "minimal realization", tol,
-        lambda policy: _minimal_forms(sys, policy), lambda pair: reduction_error(*pair),
+        "minimal realization",
+        tol,
+        lambda policy: _minimal_forms(sys, policy),
+        lambda pair: reduction_error(*pair),
     )
 
 

@@ -11,8 +11,9 @@ from slycot import ab13dd
 from slycot.exceptions import SlycotError, SlycotResultWarning
 
 from ..pencils.arrays import Array, block_diagonal, size
+from .probes import probe_points
 from .realization import Realization
-from .samples import probe_points, values_at
+from .samples import values_at
 
 _ACCURACY = 1e-10
 # The gains in question are of order 1, so a peak below this is rounding noise.

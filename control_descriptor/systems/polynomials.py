@@ -6,13 +6,11 @@ degrees are settled before any coefficient is computed, and no rounding residue 
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
-from ..errors import AccuracyWarning
 from ..pencils.arrays import EPS, Array
 from ..pencils.clusters import count_at_origin
+from .checks import POOR, warn
 from .realization import Realization
 from .response import is_singular, values_at
 from .scaling import Scaled, scale
@@ -20,7 +18,6 @@ from .structure import finite_poles, structure
 
 Polynomials = list[list[Array]]
 
-_WARNING_LEVEL = 1e-6
 _ZERO = np.zeros(1), np.ones(1), 0.0
 
 
@@ -50,12 +47,10 @@ def fractions(sys: Realization) -> tuple[Polynomials, Polynomials]:
         numerators[i].append(numerator)
         denominators[i].append(denominator)
         worst = max(worst, error)
-    if worst > _WARNING_LEVEL:
-        warnings.warn(
+    if worst > POOR:
+        warn(
             f"the transfer function differs from the system by a relative error of {worst:.1e}; "
-            "keep the model in state-space form, or reduce its order first",
-            AccuracyWarning,
-            stacklevel=3,
+            "keep the model in state-space form, or reduce its order first"
         )
     return numerators, denominators
 
@@ -115,6 +110,9 @@ def _clean_origin(entry: Realization, poles: Array, zeros: Array) -> tuple[Array
 def _sample_points(roots: Array, discrete: bool) -> Array:
     """Return points near the stability boundary that span the roots."""
     if discrete:
-        return 1.03 * np.exp(1j * np.geomspace(0.05, 3, 9))
+        # The dynamics of a plant that is sampled fast are all near z = 1.
+        speeds = np.abs(roots - 1)
+        angles = np.geomspace(speeds[speeds > 1e-9].min(initial=0.1) / 2.3, 3, 9)
+        return np.exp(angles * (0.04 + 1j))
     sizes = np.abs(roots[roots != 0]) if roots.any() else np.ones(1)
     return np.geomspace(sizes.min() / 2.3, sizes.max() * 1.9, 9) * np.exp(1.53j)

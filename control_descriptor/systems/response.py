@@ -15,6 +15,7 @@ from ..pencils.clusters import count_at_origin
 from .algebra import condition
 from .minimal import minimal_realization
 from .realization import Realization
+from .samples import rounding_error
 from .scaling import Scaled
 from .standard import standard_form
 from .structure import finite_poles
@@ -74,7 +75,7 @@ def values_at(sys: Realization, points: Array) -> Array:
     steady = 1.0 if sys.discrete else 0.0
     if steady in points and is_singular(steady * sys.E, sys.A):
         # Gains are near 1 after scaling, so the floor spares values that are zero to rounding.
-        noisy = _rounding_error(sys, steady) > np.maximum(1e-3 * np.abs(values), 1e-6)
+        noisy = rounding_error(sys, steady) > np.maximum(1e-3 * np.abs(values), 1e-6)
         doubtful[points == steady] |= noisy[points == steady]
     for point in np.unique(points[doubtful.any(axis=(1, 2))]):
         here = points == point
@@ -86,18 +87,6 @@ def values_at(sys: Realization, points: Array) -> Array:
                 if not np.isfinite(values[here, i, j]).all():
                     raise
     return values
-
-
-def _rounding_error(sys: Realization, point: complex) -> Array:
-    """Bound, to first order, what rounding the entries of the matrices does to G(point)."""
-    A, B, C, D, E = sys.matrices
-    try:
-        inverse = np.linalg.inv(point * E - A)
-    except np.linalg.LinAlgError:
-        return np.full(sys.shape, np.inf)
-    X, Y = np.abs(inverse @ B), np.abs(C @ inverse)
-    sizes = abs(point) * np.abs(E) + np.abs(A)
-    return EPS * (Y @ (sizes @ X + np.abs(B)) + np.abs(C) @ X + np.abs(D))
 
 
 def is_singular(first: Array, second: Array) -> bool:

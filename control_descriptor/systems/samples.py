@@ -1,4 +1,4 @@
-"""Values of a system at a few telling points, by dense solves, and how far to trust them."""
+"""Values of a system at a few points, by dense solves, and how far to trust them."""
 
 from __future__ import annotations
 
@@ -9,26 +9,21 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import lapack
 
-from ..pencils.arrays import EPS, Array, generic, size
+from ..pencils.arrays import EPS, Array, size
 from ..pencils.balance import equilibrate
-from ..pencils.clusters import count_at_origin
 from ..pencils.orthogonal import singular_values
 from ..pencils.rank import Policy
-from ..pencils.region import boundary_points
-from ..pencils.spectrum import graded_eigenvalues, rough_eigenvalues
-from .constrained import Constrained
 from .realization import Realization
-from .scaling import Scaled, scale
-from .steps import drop_infinite_zeros
+from .scaling import Scaled
 
 # Above this order, a solve is dear enough to do with fewer points, one at a time.
-_LARGE = 150
+LARGE = 150
 
 
 def values_at(sys: Realization, points: Array) -> Array:
     """Return G at each point, stacked along the first axis; NaN where it is infinite."""
     A, B, C, D, E = sys.matrices
-    if sys.order <= _LARGE:
+    if sys.order <= LARGE:
         with suppress(np.linalg.LinAlgError):
             return C @ np.linalg.solve(points[:, None, None] * E - A, B[None].astype(complex)) + D
     values = np.full((len(points), *sys.shape), complex(np.nan))
@@ -41,7 +36,7 @@ def values_at(sys: Realization, points: Array) -> Array:
 def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
     """Return `values_at` for each system; one solve serves the first and last if it can."""
     first, last = systems[0], systems[-1]
-    if first.order <= _LARGE or not all(
+    if first.order <= LARGE or not all(
         np.array_equal(*pair) for pair in ((first.A, last.A), (first.B, last.B), (first.E, last.E))
     ):
         return [values_at(sys, points) for sys in systems]
@@ -97,82 +92,18 @@ def generic_points(scaled: Scaled) -> Iterator[complex]:
         yield from (0.31 * np.exp(2.2j), 1.07 * np.exp(2.9j))
 
 
-def probe_points(*systems: Realization) -> Array:
-    """Return points on the stability boundary that span the dynamics of the systems."""
-    discrete, order = systems[0].discrete, max(sys.order for sys in systems)
-    speeds = np.concatenate([_speeds(sys) for sys in systems])
-    low, high = (speeds.min() / 3.1, speeds.max() * 2.9) if speeds.size else (0.31, 2.9)
-    if discrete:
-        low, high = min(low, 0.053), 3.03
-    decades = np.log10(high / low)
-    count = min(3 + 3 * decades, 30) if order <= _LARGE else min(1 + decades, 12)
-    steps = np.arange(max(int(count), 3))
-    frequencies = low * (high / low) ** (steps / steps[-1])
-    if discrete:
-        frequencies = np.append(frequencies, [0.83, 1.31, 1.67, 2.19, 2.57][:: 1 if order <= _LARGE else 3])
-    return boundary_points(frequencies, discrete)
-
-
-def _speeds(sys: Realization) -> Array:
-    """Return the distances from zero frequency of the slowest and the fastest finite pole."""
-    if not sys.order:
-        return np.zeros(0)
-    if sys.is_standard:
-        A = sys.A - sys.discrete * sys.E
-        with suppress(np.linalg.LinAlgError):
-            low, high = 1 / _spectral_radius(np.linalg.inv(A)), _spectral_radius(A)
-            # A wider span may be a rounded integrator's, which only eigenvalues can tell.
-            if 1e-3 * high < low < np.inf and high > 1e-2 * size(A):
-                return np.array([low, high])
-        speeds = np.abs(moving_poles(sys))
-        if speeds.size:
-            return speeds[np.abs(np.log10(speeds / np.median(speeds))) < 8]
-    scaled = scale(sys)
-    speeds = np.zeros(0) if sys.is_standard else _descriptor_speeds(scaled.system)
-    return scaled.frequency * (speeds if speeds.size else np.array([scaled.rate]))
-
-
-def _descriptor_speeds(sys: Realization) -> Array:
-    policy = Policy()
-    form = Constrained.of(sys, policy).without_nondynamic_modes(policy)
-    if not form.count and form.system.is_standard:
-        return _speeds(form.system)
-    finite = form.system.order
-    with suppress(np.linalg.LinAlgError):
-        finite = drop_infinite_zeros(form.pole_system, form.count, policy)[0].system.order
-    poles = rough_eigenvalues(sys.A - sys.discrete * sys.E, sys.E)[:finite]
-    speeds = np.abs(_without_integrators(poles, 1.0))
-    return speeds[np.abs(np.log10(speeds / np.median(speeds))) < 9] if speeds.size else speeds
-
-
-def moving_poles(sys: Realization) -> Array:
-    """Return the offsets of a standard system's poles from zero frequency, save integrators."""
-    poles = graded_eigenvalues(sys.A - sys.discrete * sys.E)
-    poles = poles[np.argsort(np.abs(poles))]
-    return _without_integrators(poles, size(sys.A) or 1.0)
-
-
-def _without_integrators(poles: Array, unit: float) -> Array:
-    """Drop from poles, smallest first, those that only rounding keeps from the origin."""
-    return poles[max(count_at_origin(poles / unit, 1e-12), count_at_origin(poles, 1e-11, unit)) :]
-
-
-def _spectral_radius(M: Array) -> float:
-    """Estimate it, to a small factor, from the growth of a vector."""
-    unit = np.abs(M).max() or 1.0
-    v = generic(len(M))
-    with np.errstate(all="ignore"):
-        for _ in range(2):
-            start = v = v / np.linalg.norm(v)
-            for _ in range(4):
-                v = M @ v / unit
-        return unit * (np.linalg.norm(v) / np.linalg.norm(start)) ** 0.25
-
-
 def _terms(sys: Realization, point: complex, X: Array, Y: Array) -> Array:
     """Bound the change of G(point) per relative change of the entries of the matrices."""
     A, B, C, D, E, X, Y = map(np.abs, (*sys.matrices, X, Y))
     return Y @ ((A + abs(point) * E) @ X + B) + C @ X + D
+
+
+def rounding_error(sys: Realization, point: complex) -> Array:
+    """Bound, entry by entry, what rounding the matrices does to G(point); inf at a pole."""
+    try:
+        return EPS * _terms(sys, point, *_solutions(sys, point))
+    except np.linalg.LinAlgError:
+        return np.full(sys.shape, np.inf)
 
 
 def _solutions(

@@ -59,7 +59,9 @@ def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
     n, diagonal = sys.order, sys.E.diagonal()
     folded = diagonal.all() and np.count_nonzero(E) == n
     # Sampled fast, a plant has A near E, and its dynamics are in the difference.
-    fast = sys.discrete and folded and n > 0 and np.median(np.abs(A.diagonal() / diagonal - 1)) < 0.05
+    fast = (
+        sys.discrete and folded and n > 0 and np.median(np.abs(A.diagonal() / diagonal - 1)) < 0.05
+    )
     S = np.block([[A - E if fast else A, B], [C, D]])
     rows, columns, typical = balance_pencil(S, E, policy.junk, fast or not sys.discrete)
     if policy.grading and not folded and not sys.discrete:

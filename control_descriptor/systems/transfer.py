@@ -13,6 +13,8 @@ from scipy.linalg import convolution_matrix
 from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
 from .algebra import add, hstack
+from .checks import GOOD
+from .identities import difference_error
 from .minimal import minimal_realization, prospects
 from .realization import Realization, Timebase
 from .scaling import scale
@@ -24,30 +26,57 @@ def realize(
     num: Sequence[Sequence[Array]], den: Sequence[Sequence[Array]], dt: Timebase
 ) -> Realization:
     """Return a minimal realization of the matrix with entries num[i][j]/den[i][j]."""
-    rows = [
-        [_normalized(*entry) for entry in zip(*row, strict=True)]
-        for row in zip(num, den, strict=True)
-    ]
+    entries = [list(zip(*row, strict=True)) for row in zip(num, den, strict=True)]
+    rows = [[_normalized(*entry) for entry in row] for row in entries]
     # The poles of a plant that is sampled fast crowd at z = 1, and z − 1 tells them apart.
     degree = sum(len(den) - 1 for row in rows for _, den in row)
     total = -sum(den[-2] for row in rows for _, den in row if len(den) > 1)
     origin = int(bool(dt) and degree > 0 and abs(total / degree - 1) < 0.2)
     if origin:
-        rows = [
-            [_normalized(*map(_about_one, entry)) for entry in zip(*row, strict=True)]
-            for row in zip(num, den, strict=True)
-        ]
+        rows = [[_normalized(*map(_about_one, entry)) for entry in row] for row in entries]
+    whole, (order, error) = _stacked(rows, origin, dt)
+    if order < whole.order and degree and not whole.is_standard:
+        # Modes are removed more accurately from the finite and the infinite part apart. But the
+        # division that parts them cancels digits if the polynomial is much larger than G.
+        parts = [[_divided(*entry) for entry in row] for row in rows]
+        finite, infinite = (
+            minimal_realization(_stacked([[e[k] for e in row] for row in parts], origin, dt)[0])
+            for k in range(2)
+        )
+        divided, allowed = add(finite, infinite), min(max(GOOD / 100, 3 * error), GOOD)
+        if divided.order <= order and difference_error(whole, divided) <= allowed:
+            return divided
+    return minimal_realization(whole)
+
+
+def _stacked(
+    rows: list[list[Entry]], origin: int, dt: Timebase
+) -> tuple[Realization, tuple[float, float]]:
+    """Realize entries in powers of λ − origin; return the system and its `prospects`."""
     by_columns = hstack([_column(column, dt) for column in zip(*rows, strict=True)])
     by_rows = hstack([_column(row, dt) for row in rows]).T
-    candidates = []
+    found = []
     for sys in sorted([by_columns, by_rows], key=lambda sys: sys.order):
         # Coefficients are exact data, however widely they range.
         scaled = scale(replace(sys, A=sys.A + origin * sys.E), Policy(junk=0.0))
-        candidates.append(scaled.restore(scaled.system, inputs=True, outputs=True))
-    # The smaller one is usually the better, but not if its modes are hard to remove.
-    first = prospects(candidates[0])
-    swap = first[1] > 20 * EPS and min(sys.shape) > 1 and prospects(candidates[1]) < first
-    return minimal_realization(candidates[swap])
+        sys = scaled.restore(scaled.system, inputs=True, outputs=True)
+        found.append((sys, prospects(sys)))
+        # The smaller one is the better, unless its modes are hard to remove.
+        if found[0][1][1] <= 20 * EPS or min(sys.shape) == 1:
+            break
+    return min(found, key=lambda pair: pair[1])
+
+
+def _divided(num: Array, den: Array) -> tuple[Entry, Entry]:
+    """Return the strictly proper part and the polynomial part, by exact arithmetic."""
+    rest, divisor = ([Fraction(value) for value in part.tolist()] for part in (num, den))
+    degree, quotient = len(den) - 1, []
+    while len(rest) > degree:
+        quotient.append(lead := rest.pop())
+        for k in range(degree):
+            rest[len(rest) - degree + k] -= lead * divisor[k]
+    proper = _normalized(np.array(rest[::-1], float), den[::-1])
+    return proper, (np.array(quotient[::-1], float), np.ones(1))
 
 
 def _about_one(coefficients: Array) -> Array:
@@ -112,8 +141,7 @@ def _quotient(multiple: Array, divisor: Array) -> Array | None:
 def _companion(numerators: Array, den: Array, dt: Timebase) -> Realization:
     """Realize numerators/den on the states ξ, λξ, λ²ξ, …, where den·ξ = u.
 
-    An improper column keeps that equation as a constraint. Dividing out its polynomial part
-    instead would cancel digits wherever that part is much larger than the whole.
+    An improper column keeps that equation as a constraint, so its coefficients stay exact.
     """
     (p, length), degree = numerators.shape, len(den) - 1
     n = degree if length == len(den) else length

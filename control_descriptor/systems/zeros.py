@@ -52,7 +52,9 @@ class ZeroDynamics:
         drift: float = 0.0,
         spectrum: Spectrum | None = None,
     ) -> None:
-        self.rank, self.policy, self.drift = rank, policy, drift
+        self.rank, self.policy = rank, policy
+        # Zeros are more sensitive to the errors of a computed realization than poles are.
+        self.drift = max(drift, policy.ceiling / 100 if rank else 0.0)
         if 0 < rank < sys.shape[0]:
             turn = np.hstack(split(leading(sys.D, rank))).T
             sys = Realization(sys.A, sys.B, turn @ sys.C, turn @ sys.D, sys.E, sys.dt)

@@ -64,6 +64,7 @@ class Riccati:
         """Yield stabilizing solutions, each by a slower and more careful method than the last.
 
         `detectable` says that the system has no unstable zero, which doubling needs.
+        `graded_only` leaves out those that are not in graded coordinates.
         """
         if not self.A.size:
             yield self._complete(self.A)
@@ -82,10 +83,9 @@ class Riccati:
             try:
                 solution = problem._complete(method(problem))
                 # Doubling converges only to the stabilizing solution.
-                if method is Riccati._by_doubling and not graded_only:
-                    yield _unscaled(solution, scales)
-                solution = problem._refined(solution)
-                if not graded_only and is_stable(solution.loop[0], self.discrete):
+                stable = method is Riccati._by_doubling
+                solution = solution if stable else problem._refined(solution)
+                if not graded_only and (stable or is_stable(solution.loop[0], self.discrete)):
                     yield _unscaled(solution, scales)
                 solution = problem._graded(solution.X)
                 if is_stable(solution.loop[0], self.discrete):

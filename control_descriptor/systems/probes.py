@@ -43,7 +43,7 @@ def _speeds(sys: Realization) -> Array:
     if sys.is_standard:
         A = sys.A - sys.discrete * sys.E
         with suppress(np.linalg.LinAlgError):
-            low, high = 1 / _spectral_radius(np.linalg.inv(A)), _spectral_radius(A)
+            low, high = _extremes(A)
             # A wider span may be a rounded integrator's, which only eigenvalues can tell.
             if 1e-3 * high < low < np.inf and high > 1e-2 * size(A):
                 return np.array([low, high])
@@ -78,6 +78,14 @@ def moving_poles(sys: Realization) -> Array:
 def _without_integrators(poles: Array, unit: float) -> Array:
     """Drop from poles, smallest first, those that only rounding keeps from the origin."""
     return poles[max(count_at_origin(poles / unit, 1e-12), count_at_origin(poles, 1e-11, unit)) :]
+
+
+def _extremes(A: Array) -> tuple[float, float]:
+    """Return the least and the largest modulus of an eigenvalue, roughly if that is quicker."""
+    if len(A) > 30:
+        return 1 / _spectral_radius(np.linalg.inv(A)), _spectral_radius(A)
+    moduli = np.abs(np.linalg.eigvals(A))
+    return moduli.min(), moduli.max()
 
 
 def _spectral_radius(M: Array) -> float:

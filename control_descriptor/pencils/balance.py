@@ -30,7 +30,7 @@ def balance_pencil(
     P_doubted, Q_doubted = _junk(P, n, junk), _junk(Q, n, junk)
     while True:
         problem = _Equilibration(P * ~P_doubted, Q * ~Q_doubted, free_frequency)
-        u, v, w = problem.solve()
+        u, v, w = problem.solve(sceptical=junk > 0)
         if not (P_doubted.any() or Q_doubted.any()):
             break
         # An entry was no junk if the scaling of the others makes it significant, or if it is
@@ -44,7 +44,7 @@ def balance_pencil(
             break
         P_doubted, Q_doubted = P_doubted & ~P_real, Q_doubted & ~Q_real
     rows, columns, frequency = np.sqrt(u) / unit, np.sqrt(v), float(np.sqrt(w) * unit / unit_E)
-    if n <= _MAX_GUARDED or not problem.dense:
+    if junk and (n <= _MAX_GUARDED or not problem.dense):
         rows, columns = _guarded(S, frequency * E, rows, columns)
     return rows, columns, frequency
 
@@ -111,7 +111,8 @@ class _Equilibration:
         self.dense = np.count_nonzero(P[:n, :n]) > 0.8 * n * n
         self.cuts = np.cumsum(P.shape)
 
-    def solve(self) -> tuple[Array, Array, float]:
+    def solve(self, sceptical: bool) -> tuple[Array, Array, float]:
+        """Return u, v and w; `sceptical` allows that tiny entries may be rounding errors."""
         x = np.zeros(len(self.targets))
         if self.dense:
             for _ in range(12):
@@ -129,7 +130,7 @@ class _Equilibration:
                 for weight, part in zip(weights, self._scaled(x), strict=True)
             )
             targets = self._sums(P, Q)
-            if np.abs(targets - self.targets).sum() * len(P) < 100:
+            if not sceptical or np.abs(targets - self.targets).sum() * len(P) < 100:
                 break
             self.targets = targets
         return self._factors(x)

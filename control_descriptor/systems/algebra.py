@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..pencils.arrays import Array
+from ..pencils.arrays import Array, block_diagonal
 from .realization import Realization, Timebase
 
 # An elimination that would amplify rounding errors by more than this is left undone.
@@ -41,7 +41,7 @@ def hstack(systems: Sequence[Realization]) -> Realization:
     """Return [G₁ G₂ …]."""
     A, E, dt = _joint_dynamics(systems)
     C, D = np.hstack([sys.C for sys in systems]), np.hstack([sys.D for sys in systems])
-    return Realization(A, _diagonal([sys.B for sys in systems]), C, D, E, dt)
+    return Realization(A, block_diagonal(*[sys.B for sys in systems]), C, D, E, dt)
 
 
 def vstack(systems: Sequence[Realization]) -> Realization:
@@ -52,7 +52,7 @@ def vstack(systems: Sequence[Realization]) -> Realization:
 def append(systems: Sequence[Realization]) -> Realization:
     """Return diag(G₁, G₂, …)."""
     A, E, dt = _joint_dynamics(systems)
-    B, C, D = (_diagonal([getattr(sys, name) for sys in systems]) for name in "BCD")
+    B, C, D = (block_diagonal(*[getattr(sys, name) for sys in systems]) for name in "BCD")
     return Realization(A, B, C, D, E, dt)
 
 
@@ -70,7 +70,7 @@ def conjugate(sys: Realization) -> Realization:
     E = np.vstack([np.hstack([sys.A.T, sys.C.T]), np.zeros((p, n + p))])
     B = np.vstack([np.zeros((n, p)), -np.eye(p)])
     C = np.hstack([sys.B.T, np.zeros((m, p))])
-    return Realization(_diagonal([sys.E.T, np.eye(p)]), B, C, sys.D.T, E, sys.dt)
+    return Realization(block_diagonal(sys.E.T, np.eye(p)), B, C, sys.D.T, E, sys.dt)
 
 
 def inverse(sys: Realization) -> Realization:
@@ -82,7 +82,7 @@ def inverse(sys: Realization) -> Realization:
           [0 0] [u]     [C D] [u]     [−I]
     """
     n, m = sys.order, sys.shape[1]
-    A, E = np.block([[sys.A, sys.B], [sys.C, sys.D]]), _diagonal([sys.E, np.zeros((m, m))])
+    A, E = np.block([[sys.A, sys.B], [sys.C, sys.D]]), block_diagonal(sys.E, np.zeros((m, m)))
     B, C = np.vstack([np.zeros((n, m)), -np.eye(m)]), np.eye(m, n + m, n)
     return Realization(A, B, C, np.zeros((m, m)), E, sys.dt)
 
@@ -130,7 +130,7 @@ def close_loop(sys: Realization, count: int) -> Realization:
         np.vstack([B[:, :m], D[p:, :m]]),
         np.hstack([C[:p], D[:p, m:]]),
         D[:p, :m],
-        _diagonal([E, np.zeros((count, count))]),
+        block_diagonal(E, np.zeros((count, count))),
         sys.dt,
     )
     return _eliminate_last(closed, count)
@@ -169,19 +169,9 @@ def _eliminate_last(sys: Realization, count: int) -> Realization:
 
 
 def _joint_dynamics(systems: Sequence[Realization]) -> tuple[Array, Array, Timebase]:
-    A, E = _diagonal([sys.A for sys in systems]), _diagonal([sys.E for sys in systems])
+    A, E = block_diagonal(*[sys.A for sys in systems]), block_diagonal(*[sys.E for sys in systems])
     return A, E, _timebase(systems)
 
 
 def _timebase(systems: Sequence[Realization]) -> Timebase:
     return next((sys.dt for sys in systems if sys.dt is not None), None)
-
-
-def _diagonal(blocks: Sequence[Array]) -> Array:
-    """Return the block diagonal matrix; SciPy's takes ten times as long on small blocks."""
-    M = np.zeros((sum(b.shape[0] for b in blocks), sum(b.shape[1] for b in blocks)))
-    row = column = 0
-    for block in blocks:
-        M[row : row + block.shape[0], column : column + block.shape[1]] = block
-        row, column = row + block.shape[0], column + block.shape[1]
-    return M

@@ -49,6 +49,11 @@ class Constrained:
         return cls(system, right.shape[1])
 
     @property
+    def order(self) -> int:
+        """The number of states of the descriptor system, algebraic ones included."""
+        return self.system.order + self.count
+
+    @property
     def T(self) -> Constrained:
         return Constrained(self.system.T, self.count)
 

@@ -27,10 +27,8 @@ def inner_graphs(sys: Realization, policy: Policy) -> Iterator[Realization]:
     if quick and sys.is_standard:
         yield from _certified(_with_inputs(Constrained(sys, 0)).system)
     scaled = scale(sys, policy)
-    form, units = (
-        minimal_at_infinity(scaled.system, policy),
-        np.append(1 / scaled.outputs, scaled.inputs),
-    )
+    form = minimal_at_infinity(scaled.system, policy)
+    units = np.append(1 / scaled.outputs, scaled.inputs)
     if quick and not sys.is_standard and not form.count and form.system.is_standard:
         for loop in _certified(weighted(_with_inputs(form).system, units)):
             yield scaled.restore(loop, inputs=False, outputs=False)

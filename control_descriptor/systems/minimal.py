@@ -29,7 +29,7 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Realizati
     A realization that is minimal and standard already comes back as it is.
     """
     scaled, form = minimal_form(sys, tol)
-    if form.system.order + form.count == sys.order and (sys.is_standard or form.count):
+    if form.order == sys.order and (sys.is_standard or form.count):
         return sys
     return scaled.restore(form.realization(), inputs=True, outputs=True)
 
@@ -59,7 +59,7 @@ def prospects(sys: Realization) -> tuple[float, float]:
 def _minimal_forms(sys: Realization, policy: Policy) -> Iterator[tuple[Scaled, Constrained]]:
     scaled = scale(without_disconnected_states(sys), policy)
     form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, True, True)
-    if form.system.order + form.count < scaled.system.order and policy == Policy():
+    if form.order < scaled.system.order and policy == Policy():
         yield scaled, _without_residue(_second_pass(scaled, form), policy)
     yield scaled, form
 
@@ -81,7 +81,7 @@ def tidied(sys: Realization, policy: Policy, limit: int = _MAX_TIDY_ORDER) -> It
 
 def reduction_error(scaled: Scaled, form: Constrained) -> float:
     """Measure what the removal of modes did to the transfer matrix."""
-    if form.system.order + form.count == scaled.system.order:
+    if form.order == scaled.system.order:
         return 0.0
     sys, reduced = scaled.system, form.descriptor()
     if sys.is_standard and _lost_pole(sys, reduced):

@@ -79,6 +79,6 @@ def _crossings(sys: Realization, level: float) -> Array:
             [block_diagonal(C, B.T) / root, direct],
         ]
     )
-    zeros = scipy.linalg.eigvals(pencil, block_diagonal(block_diagonal(E, E), 0 * direct))
+    zeros = scipy.linalg.eigvals(pencil, block_diagonal(E, E, 0 * direct))
     zeros = zeros[np.isfinite(zeros)]
     return np.unique(np.append(np.abs(zeros[np.abs(zeros.real) <= 0.01 * np.abs(zeros)].imag), 0))

@@ -56,7 +56,7 @@ def range_factors(
             yield from _factors(scaled, reduction, poles, inner, policy)
             return
     # G has full row rank and none of the chosen zeros, so R = I.
-    if form.system.order + form.count < sys.order or not (sys.is_standard or form.count):
+    if form.order < sys.order or not (sys.is_standard or form.count):
         sys = scaled.restore(form.realization(), inputs=True, outputs=True)
     yield Realization.static(np.eye(p), dt), sys
 
@@ -65,7 +65,7 @@ def _factors(
     scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool, policy: Policy
 ) -> Iterator[Factors]:
     for R, rows in bases(scaled, reduction, poles, inner, policy):
-        form, states = reduction.form, reduction.form.system.order + reduction.form.count
+        form, states = reduction.form, reduction.form.order
         if rows[:, :states].any():
             X = form.with_outputs(rows).realization()
         else:

@@ -11,8 +11,8 @@ import control as ct
 import numpy as np
 import scipy.sparse
 
+from ..model.realization import Timebase
 from ..pencils.arrays import Array
-from ..systems.realization import Timebase
 
 MAX_STATES = 10_000
 ZERO_REGIONS = ("none", "unstable", "stable", "finite", "infinite", "all")

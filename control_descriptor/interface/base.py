@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import control as ct
 import numpy as np
 
+from ..analysis.standard import standard_form
 from ..errors import ImproperSystemError
+from ..model.realization import Realization, Timebase
 from ..pencils.arrays import Array
-from ..systems.realization import Realization, Timebase
-from ..systems.standard import standard_form
 from . import arguments
 from .conversion import from_model
 from .results import Descriptor

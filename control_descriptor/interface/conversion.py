@@ -10,11 +10,11 @@ import numpy as np
 import scipy.signal
 import scipy.sparse
 
+from ..analysis.from_transfer import realize
+from ..analysis.standard import require_regular
+from ..analysis.to_transfer import fractions
+from ..model.realization import Realization, Timebase
 from ..pencils.arrays import Array
-from ..systems.polynomials import fractions
-from ..systems.realization import Realization, Timebase
-from ..systems.standard import require_regular
-from ..systems.transfer import realize
 from .arguments import check_order, real_array, timebase
 
 _SCIPY_MODELS = (scipy.signal.lti, scipy.signal.dlti)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..systems import equations
+from ..factors import equations
 from .arguments import flag, option, tolerance
 from .base import DescriptorBase, on_common_timebase, realization_of
 from .docstrings import with_shared_parts

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..systems import factorizations
-from ..systems.realization import Realization
+from ..factors import factorizations
+from ..model.realization import Realization
 from .arguments import ZeroChoice, flag, pole_choice, tolerance, zero_choice
 from .base import DescriptorBase
 from .docstrings import with_shared_parts

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
+from ..analysis.standard import require_regular
+from ..analysis.structure import normal_rank
 from ..errors import SingularPencilError
-from ..systems import algebra
-from ..systems.realization import Realization
-from ..systems.standard import require_regular
-from ..systems.structure import normal_rank
+from ..model import algebra
+from ..model.realization import Realization
 from . import arguments
 from .base import DescriptorBase, distinct, on_common_timebase, realization_of
 from .conversion import is_model

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..systems.realization import Realization
+from ..model.realization import Realization
 from .base import DescriptorBase
 
 FORMAT = 1

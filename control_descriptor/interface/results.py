@@ -9,8 +9,8 @@ from typing import NamedTuple
 import control as ct
 import numpy as np
 
+from ..analysis import structure
 from ..pencils.arrays import Array
-from ..systems import structure
 
 
 class Descriptor(NamedTuple):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numbers
 from typing import Any
 
-from ..systems import loopshaping, robustness
-from ..systems.realization import Realization
+from ..design import loopshaping, robustness
+from ..model.realization import Realization
 from .arguments import real_number, tolerance
 from .base import on_common_timebase, realization_of
 from .docstrings import with_shared_parts

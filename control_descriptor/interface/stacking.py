@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from ..systems import algebra
-from ..systems.realization import Realization
+from ..model import algebra
+from ..model.realization import Realization
 from . import arguments
 from .base import on_common_timebase
 from .operators import size

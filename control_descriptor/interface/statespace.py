@@ -12,26 +12,26 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from ..analysis import structure
+from ..analysis.minimal import minimal_realization
+from ..analysis.response import evaluate
+from ..model.realization import Realization
+from ..model.scaling import Scaled, scale
 from ..pencils.arrays import Array
-from ..systems import structure
-from ..systems.minimal import minimal_realization
-from ..systems.realization import Realization
-from ..systems.response import evaluate
-from ..systems.scaling import Scaled, scale
 from . import arguments, conversion, pickling
 from .base import DescriptorBase, distinct, realization_of
+from .discretization import Discretization
 from .display import Display
 from .docstrings import with_shared_parts
 from .equations import Equations
 from .factorizations import Factorizations
 from .operators import Operators
 from .results import Descriptor, Structure
-from .sampling import Sampling
 
 _POSITIONAL = ("A", "B", "C", "D", "E", "dt")
 
 
-class DescriptorStateSpace(Factorizations, Equations, Operators, Sampling, Display):
+class DescriptorStateSpace(Factorizations, Equations, Operators, Discretization, Display):
     """A `control.StateSpace` for G(λ) = C(λE − A)⁻¹B + D, where E may be singular.
 
     The constructor takes the arguments of `dss`. The matrices cannot be changed afterwards.

@@ -1,0 +1,1 @@
+"""What is G? Structure, minimal and standard realizations, responses, transfer functions."""

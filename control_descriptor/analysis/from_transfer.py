@@ -1,0 +1,156 @@
+"""Realization of transfer matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import accumulate
+
+import numpy as np
+from scipy.linalg import convolution_matrix
+
+from ..checks.acceptance import GOOD
+from ..checks.identities import difference_error
+from ..model.algebra import add, hstack
+from ..model.realization import Realization, Timebase
+from ..model.scaling import scale
+from ..pencils.arrays import EPS, Array
+from ..pencils.rank import Policy
+from .minimal import minimal_realization, prospects
+
+Entry = tuple[Array, Array]
+
+
+def realize(
+    num: Sequence[Sequence[Array]], den: Sequence[Sequence[Array]], dt: Timebase
+) -> Realization:
+    """Return a minimal realization of the matrix with entries num[i][j]/den[i][j]."""
+    entries = [list(zip(*row, strict=True)) for row in zip(num, den, strict=True)]
+    rows = [[_normalized(*entry) for entry in row] for row in entries]
+    # The poles of a plant that is sampled fast crowd at z = 1, and z − 1 tells them apart.
+    degree = sum(len(den) - 1 for row in rows for _, den in row)
+    total = -sum(den[-2] for row in rows for _, den in row if len(den) > 1)
+    origin = int(bool(dt) and degree > 0 and abs(total / degree - 1) < 0.2)
+    if origin:
+        rows = [[_normalized(*map(_about_one, entry)) for entry in row] for row in entries]
+    whole, (order, error) = _stacked(rows, origin, dt)
+    if order < whole.order and degree and not whole.is_standard:
+        # Modes are removed more accurately from the finite and the infinite part apart. But the
+        # division that parts them cancels digits if the polynomial is much larger than G.
+        parts = [[_divided(*entry) for entry in row] for row in rows]
+        finite, infinite = (
+            minimal_realization(_stacked([[e[k] for e in row] for row in parts], origin, dt)[0])
+            for k in range(2)
+        )
+        divided, allowed = add(finite, infinite), min(max(GOOD / 100, 3 * error), GOOD)
+        if divided.order <= order and difference_error(whole, divided) <= allowed:
+            return divided
+    return minimal_realization(whole)
+
+
+def _stacked(
+    rows: list[list[Entry]], origin: int, dt: Timebase
+) -> tuple[Realization, tuple[float, float]]:
+    """Realize entries in powers of λ − origin; return the system and its `prospects`."""
+    by_columns = hstack([_column(column, dt) for column in zip(*rows, strict=True)])
+    by_rows = hstack([_column(row, dt) for row in rows]).T
+    found = []
+    for sys in sorted([by_columns, by_rows], key=lambda sys: sys.order):
+        # Coefficients are exact data, however widely they range.
+        scaled = scale(replace(sys, A=sys.A + origin * sys.E), Policy(junk=0.0))
+        sys = scaled.restore(scaled.system, inputs=True, outputs=True)
+        found.append((sys, prospects(sys)))
+        # The smaller one is the better, unless its modes are hard to remove.
+        if found[0][1][1] <= 20 * EPS or min(sys.shape) == 1:
+            break
+    return min(found, key=lambda pair: pair[1])
+
+
+def _divided(num: Array, den: Array) -> tuple[Entry, Entry]:
+    """Return the strictly proper part and the polynomial part, by exact arithmetic."""
+    rest, divisor = ([Fraction(value) for value in part.tolist()] for part in (num, den))
+    degree, quotient = len(den) - 1, []
+    while len(rest) > degree:
+        quotient.append(lead := rest.pop())
+        for k in range(degree):
+            rest[len(rest) - degree + k] -= lead * divisor[k]
+    proper = _normalized(np.array(rest[::-1], float), den[::-1])
+    return proper, (np.array(quotient[::-1], float), np.ones(1))
+
+
+def _about_one(coefficients: Array) -> Array:
+    """Return the coefficients in powers of z − 1, by exact arithmetic, as they cancel."""
+    exact = [Fraction(value) for value in coefficients.tolist()]
+    for end in range(len(exact), 1, -1):
+        exact[:end] = accumulate(exact[:end])
+    return np.array(exact, float)
+
+
+def _normalized(num: Array, den: Array) -> Entry:
+    """Return coefficients from the lowest power up, monic and without common roots at 0."""
+    num, den = np.trim_zeros(num, "f")[::-1], np.trim_zeros(den, "f")[::-1]
+    if not num.size:
+        return num, np.ones(1)
+    common = min(np.flatnonzero(num)[0], np.flatnonzero(den)[0])
+    return num[common:] / den[-1], den[common:] / den[-1]
+
+
+def _column(entries: Sequence[Entry], dt: Timebase) -> Realization:
+    """Realize one column, with a companion block for each denominator that divides no other."""
+    blocks: list[tuple[Array, list[Array]]] = []
+    for i, (num, den) in sorted(enumerate(entries), key=lambda item: -len(item[1][1])):
+        for common, numerators in blocks:
+            if (factor := _quotient(common, den)) is not None:
+                numerators[i] = np.convolve(num, factor) if num.size else num
+                break
+        else:
+            blocks.append((den, [num if k == i else num[:0] for k in range(len(entries))]))
+    sys = Realization.static(np.zeros((len(entries), 1)), dt)
+    for den, numerators in blocks:
+        length = max(len(den), *map(len, numerators))
+        padded = np.array([np.pad(num, (0, length - len(num))) for num in numerators])
+        sys = add(sys, _companion(padded, den, dt))
+    return sys
+
+
+def _quotient(multiple: Array, divisor: Array) -> Array | None:
+    """Divide two monic polynomials, if that leaves only rounding in every coefficient."""
+    shifts = np.flatnonzero(multiple)[0], np.flatnonzero(divisor)[0]
+    multiple, divisor = multiple[shifts[0] :], divisor[shifts[1] :]
+    length = len(multiple) - len(divisor) + 1
+    if shifts[0] < shifts[1] or length < 1:
+        return None
+    quotient = multiple if len(divisor) == 1 else np.ones(1)
+    if length > 1 and len(divisor) > 1:
+        # The size that each coefficient would have if none of its terms cancelled.
+        sizes = np.poly(-np.abs(np.roots(multiple[::-1])))[::-1]
+        if not sizes.all():
+            return None
+        M = convolution_matrix(divisor, length) / sizes[:, None]
+        units, quotient = np.linalg.norm(M, axis=0), np.zeros(length)
+        for _ in range(2):
+            residual = (multiple - np.convolve(divisor, quotient)) / sizes
+            quotient += np.linalg.lstsq(M / units, residual)[0] / units
+    residual = np.abs(multiple - np.convolve(divisor, quotient))
+    if np.any(residual > 32 * EPS * np.convolve(np.abs(divisor), np.abs(quotient))):
+        return None
+    return np.pad(quotient, (shifts[0] - shifts[1], 0))
+
+
+def _companion(numerators: Array, den: Array, dt: Timebase) -> Realization:
+    """Realize numerators/den on the states ξ, λξ, λ²ξ, …, where den·ξ = u.
+
+    An improper column keeps that equation as a constraint, so its coefficients stay exact.
+    """
+    (p, length), degree = numerators.shape, len(den) - 1
+    n = degree if length == len(den) else length
+    A, B, E = np.eye(n, k=1), np.eye(n, 1, 1 - n), np.eye(n)
+    if n > degree:
+        A[-1, : degree + 1], E[-1, -1] = -den, 0.0
+        return Realization(A, B, numerators, np.zeros((p, 1)), E, dt)
+    D = numerators[:, n:]
+    A[n - 1 :] = -den[:n]
+    # With the highest derivative first, the QR algorithm finds slow poles to full accuracy.
+    C = numerators[:, :n] - D * den[:n]
+    return Realization(A[::-1, ::-1], B[::-1], C[:, ::-1], D, E, dt)

@@ -1,0 +1,1 @@
+"""Is this result right? Nothing here uses the reduction that it judges."""

@@ -1,0 +1,1 @@
+"""What are the factors for? Distances between systems, and controllers."""

@@ -1,0 +1,1 @@
+"""How is G factorized? The range routine, and the factorizations and equations on it."""

@@ -1,0 +1,75 @@
+"""The graph of G: the pairs (y, u) with y = G·u, which are the range of [G; I]."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.realization import Realization
+from ..model.scaling import scale
+from ..pencils.rank import Policy
+from ..reduction.choice import Choice
+from ..reduction.constrained import Constrained
+from ..reduction.feedback import inner_feedbacks, riccati, weighted
+from ..reduction.hidden import minimal_at_infinity, without_hidden_modes
+from ..reduction.steps import separate
+from .range import bases
+
+
+def inner_graphs(sys: Realization, policy: Policy) -> Iterator[Realization]:
+    """Yield unchecked inner bases [N; M] of the graph.
+
+    [G; I] has full rank and no zeros, so its reduction only has to make it proper.
+    """
+    quick = policy == Policy()
+    if quick and sys.is_standard:
+        yield from _certified(_with_inputs(Constrained(sys, 0)).system)
+    scaled = scale(sys, policy)
+    form = minimal_at_infinity(scaled.system, policy)
+    units = np.append(1 / scaled.outputs, scaled.inputs)
+    if quick and not sys.is_standard and not form.count and form.system.is_standard:
+        for loop in _certified(weighted(_with_inputs(form).system, units)):
+            yield scaled.restore(loop, inputs=False, outputs=False)
+    for law in inner_feedbacks(_basis(form, policy), units):
+        yield scaled.restore(law.loop, inputs=False, outputs=False)
+
+
+def with_mirrored_poles(sys: Realization, policy: Policy) -> Iterator[Realization]:
+    """Yield G·Mi, where the square inner Mi has the unstable poles of G as its zeros.
+
+    With G = N·M⁻¹ and M = Mi·Mo this is N·Mo⁻¹. N and Mo share their state, so nothing is
+    left to cancel.
+    """
+    scaled = scale(sys, policy)
+    basis = _basis(minimal_at_infinity(scaled.system, policy), policy)
+    p, m = sys.shape
+    M = Constrained(basis.select(slice(p, None)), 0)
+    reduction = separate(M, m, Choice("unstable", sys.discrete), policy)
+    if not reduction.basis.system.order:
+        yield sys
+        return
+    N = np.hstack([basis.C[:p], basis.D[:p]])
+    for _, Mo in bases(replace(scaled, outputs=1 / scaled.inputs), reduction, None, True, policy):
+        quotient = Constrained.inverting(M.with_outputs(np.vstack([Mo, N])).system, m, m)
+        yield scaled.restore(quotient.descriptor(), inputs=False, outputs=True)
+
+
+def _certified(stacked: Realization) -> Iterator[Realization]:
+    """Yield the inner basis if doubling proves that no mode is in the way, at no extra cost."""
+    if stacked.order and (solution := riccati(stacked).certified_solution()):
+        yield Realization.standard(*solution.loop, stacked.dt)
+
+
+def _basis(form: Constrained, policy: Policy) -> Realization:
+    """Return a standard basis of the graph, without hidden modes that are not stable."""
+    return _with_inputs(without_hidden_modes(form, policy, False, False)).solutions()
+
+
+def _with_inputs(form: Constrained) -> Constrained:
+    """Append u to the outputs."""
+    (A, B, C, D, E), k = form.system.matrices, form.count
+    m = D.shape[1] - k
+    C, D = np.vstack([C, np.zeros((m, len(A)))]), np.vstack([D, np.eye(m, k + m, k)])
+    return Constrained(Realization(A, B, C, D, E, form.system.dt), k)

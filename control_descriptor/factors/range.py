@@ -1,0 +1,121 @@
+"""The range routine G = R·X, on which every factorization stands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model.evaluation import sampled_rank
+from ..model.realization import Realization
+from ..model.scaling import Scaled, scale
+from ..pencils.arrays import EPS, Array
+from ..pencils.rank import Policy
+from ..pencils.region import instability
+from ..reduction.choice import Choice, Zeros
+from ..reduction.feedback import (
+    Feedback,
+    Poles,
+    assigning_feedback,
+    inner_feedbacks,
+    moving_feedbacks,
+    weighted,
+)
+from ..reduction.hidden import minimal_at_infinity, without_disconnected_states
+from ..reduction.steps import Reduction, reduce
+from ..reduction.transformations import standardize
+
+Factors = tuple[Realization, Realization]
+
+
+def range_factors(
+    sys: Realization,
+    zeros: Zeros,
+    poles: Poles,
+    inner: bool,
+    policy: Policy,
+    rank: int | None = None,
+) -> Iterator[Factors]:
+    """Yield unchecked pairs R, X under one policy, each found more carefully than the last."""
+    (p, m), dt = sys.shape, sys.dt
+    scaled = scale(without_disconnected_states(sys), policy)
+    rank = sampled_rank(scaled, policy) if rank is None else rank
+    choice = Choice(zeros, sys.discrete, scaled.frequency)
+    given = isinstance(poles, np.ndarray) and poles.size
+    if not rank and not given:
+        yield Realization.static(np.zeros((p, 0)), dt), Realization.static(np.zeros((0, m)), dt)
+        return
+    plain = rank == p and not (choice.has_finite or choice.infinite or given)
+    if plain and policy.last_resort:
+        yield Realization.static(np.eye(p), dt), sys
+    form = minimal_at_infinity(scaled.system, policy)
+    if not plain:
+        reduction = reduce(form, rank, choice, policy)
+        form = reduction.form
+        if rank < p or reduction.basis.system.order or given:
+            yield from _factors(scaled, reduction, poles, inner, policy)
+            return
+    # G has full row rank and none of the chosen zeros, so R = I.
+    if form.order < sys.order or not (sys.is_standard or form.count):
+        sys = scaled.restore(form.realization(), inputs=True, outputs=True)
+    yield Realization.static(np.eye(p), dt), sys
+
+
+def _factors(
+    scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool, policy: Policy
+) -> Iterator[Factors]:
+    for R, rows in bases(scaled, reduction, poles, inner, policy):
+        form, states = reduction.form, reduction.form.order
+        if rows[:, :states].any():
+            X = form.with_outputs(rows).realization()
+        else:
+            X = Realization.static(rows[:, states:], R.dt)
+        shared = form.system is scaled.system and X.order > 0
+        yield (
+            scaled.restore(R, inputs=False, outputs=False),
+            scaled.restore(X, inputs=True, outputs=False, states=shared),
+        )
+
+
+def bases(
+    scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool, policy: Policy
+) -> Iterator[tuple[Realization, Array]]:
+    """Yield R, with its outputs in G's units, and the map from G's (x, u) to R's input.
+
+    That map, as the output of G's dynamics, is X.
+    """
+    basis, coordinates = standardize(reduction.basis.system)
+    for law in _feedbacks(basis, scaled, reduction, poles, inner, policy):
+        F = law.F if coordinates is None else law.F @ coordinates
+        rows = law.root @ np.hstack([-F, np.eye(len(F))]) @ reduction.basis.columns.T
+        # Left in, rounding residue would later be scaled up as if it were data.
+        rows[np.abs(rows) < EPS / 4 * np.abs(rows).max(axis=1, keepdims=True, initial=0.0)] = 0
+        yield law.loop, rows
+
+
+def _feedbacks(
+    basis: Realization,
+    scaled: Scaled,
+    reduction: Reduction,
+    poles: Poles,
+    inner: bool,
+    policy: Policy,
+) -> Iterator[Feedback]:
+    zeros, units = reduction.zeros, 1 / scaled.outputs
+    if inner:
+        _require_unstable(scaled.frequency * zeros, reduction.infinite, basis.discrete)
+        yield from inner_feedbacks(basis, units, not zeros.size and not reduction.infinite)
+    elif isinstance(poles, np.ndarray):
+        unit = scaled.frequency
+        yield assigning_feedback(weighted(basis, units), poles / unit, zeros, unit)
+    else:
+        yield from moving_feedbacks(basis, units, zeros, scaled.rate, policy, poles is not None)
+
+
+def _require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:
+    stable = [f"{zero:.6g}" for zero in zeros[instability(zeros, discrete) <= 0]]
+    if stable or (infinite and not discrete):
+        raise ValueError(
+            f"an inner basis can hold only unstable zeros, but `zeros` chooses the one at "
+            f"{stable[0] if stable else 'infinity'}; use zeros='unstable' or inner=False"
+        )

@@ -1,0 +1,1 @@
+"""What is a system? The realization, its algebra, its scaling and its values."""

@@ -1,0 +1,1 @@
+"""How is the pencil reduced? The steps of the paper are in `steps`, in its order."""

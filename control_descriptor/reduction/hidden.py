@@ -1,0 +1,71 @@
+"""Removal of the modes that the inputs do not reach or the outputs do not see."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from ..model.realization import Realization
+from ..pencils.arrays import Array
+from ..pencils.rank import Policy
+from .constrained import Constrained
+from .transformations import deflate, drop_infinite_zeros
+from .zero_dynamics import ZeroDynamics
+
+logger = logging.getLogger(__name__)
+
+
+def without_disconnected_states(sys: Realization) -> Realization:
+    """Drop the states that lie on no path from an input to an output. This is exact."""
+    links = (sys.A != 0) | (sys.E != 0)
+    if not links.diagonal().all() and not sys.is_standard:
+        # Equation i then need not be the one that determines state i.
+        return sys
+    used = _reached(links, sys.B) & _reached(links.T, sys.C.T)
+    if used.all():
+        return sys
+    A, E = sys.A[used][:, used], sys.E[used][:, used]
+    return Realization(A, sys.B[used], sys.C[:, used], sys.D, E, sys.dt)
+
+
+def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
+    """Remove the hidden infinite modes and the non-dynamic ones from a scaled system.
+
+    No constraint is left exactly if the system is proper.
+    """
+    form, drift = Constrained.of(sys, policy), 0.0
+    if form.count:
+        logger.info("removing hidden infinite modes from %d states", sys.order)
+        for _ in range(2):
+            step, stairs = drop_infinite_zeros(form.unforced, form.count, policy)
+            form, drift = form.after(step).T, max(drift, stairs.drift)
+    return form.without_nondynamic_modes(policy, drift)
+
+
+def without_hidden_modes(
+    form: Constrained, policy: Policy, stable_unobservable: bool, stable_uncontrollable: bool
+) -> Constrained:
+    """Remove the finite hidden modes that are not stable, and the stable ones named."""
+    logger.info("removing hidden finite modes from %d states", form.system.order)
+    dynamics = ZeroDynamics(form.T.unforced, form.count, policy)
+    reduced = _observable_part(form.T, dynamics, stable_uncontrollable).T
+    if form.count or reduced.system.order < form.system.order or not form.system.is_standard:
+        dynamics = ZeroDynamics(reduced.unforced, form.count, policy)
+    else:
+        dynamics = ZeroDynamics(reduced.unforced, 0, policy, spectrum=dynamics.spectrum.dual)
+    return _observable_part(reduced, dynamics, stable_unobservable)
+
+
+def _observable_part(form: Constrained, dynamics: ZeroDynamics, stable_too: bool) -> Constrained:
+    basis = dynamics.silent(dynamics.suspects(unstable_only=not stable_too))
+    return form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1]))
+
+
+def _reached(links: Array, B: Array) -> Array:
+    reached = np.count_nonzero(B, axis=1) > 0
+    front = reached.copy()
+    while front.any() and not reached.all():
+        front = links[:, front].any(axis=1) & ~reached
+        reached |= front
+    return reached

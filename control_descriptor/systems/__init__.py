@@ -1,1 +1,0 @@
-"""Middle layer: algorithms on one immutable `Realization`."""

@@ -1,0 +1,94 @@
+"""Evaluation at few and at many points, and limits at poles of the realization."""
+
+import control as ct
+import numpy as np
+import pytest
+from interface_cases import plain, rotated, value, with_algebraic_states, with_derivative, with_mass
+from numpy.testing import assert_allclose, assert_array_equal
+
+import control_descriptor as cd
+from control_descriptor.analysis import response
+
+s = ct.tf("s")
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (3, 2)])
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("kind", [cd.dss, with_mass, with_algebraic_states, with_derivative])
+def test_many_points_need_no_factorization_each(kind, dt, shape, monkeypatch):
+    G = kind(plain(0, 40, *shape, dt))
+    omega = np.geomspace(1e-3, 30, 60)
+    points = np.exp(1j * omega * dt) if dt else 1j * omega
+    counts, eliminate = [], response._by_elimination
+    monkeypatch.setattr(
+        response, "_by_elimination", lambda sys, x: counts.append(len(x)) or eliminate(sys, x)
+    )
+    got = G.frequency_response(omega).frdata
+    assert_allclose(got, np.dstack([value(G, x) for x in points]), rtol=1e-10)
+    assert sum(counts) == 0
+
+
+@pytest.mark.parametrize("n", [30, 120])
+def test_chain_keeps_relative_accuracy_far_down_its_roll_off(n):
+    rates = np.geomspace(1, 10, n)
+    G = cd.dss(np.diag(-rates) + np.diag(rates[1:], -1), np.eye(n)[0], np.eye(n)[-1], 0)
+    points = 1j * np.geomspace(1e-2, 1e2, 50)
+    assert_allclose(G(points), np.prod(rates / (points[:, None] + rates), axis=1), rtol=1e-9)
+
+
+def test_stiff_and_badly_scaled_model():
+    rng = np.random.default_rng(0)
+    rates, residues = np.geomspace(1e-6, 1e9, 40), rng.uniform(1, 2, 40)
+    rows, columns = 10 ** rng.uniform(-6, 6, (2, 40))
+    mix = np.eye(40) + np.diag(rng.uniform(-0.5, 0.5, 39), -1)
+    left = rows[:, None] * mix
+    G = cd.dss(left * -rates * columns, left @ rates, residues * columns, 0, left * columns)
+    points = 1j * np.geomspace(1e-8, 1e11, 100)
+    assert_allclose(G(points), rates / (points[:, None] + rates) @ residues, rtol=1e-9)
+
+
+def test_polynomial_part_at_high_frequency():
+    P = plain(0, 30)
+    G = cd.dss(s**4 + 2) + P
+    points = 1j * np.geomspace(1e-3, 1e8, 80)
+    assert_allclose(G(points), points**4 + 2 + P(points), rtol=1e-10)
+
+
+@pytest.mark.parametrize("squeeze", [None, True, False])
+@pytest.mark.parametrize("x", [1j, [1j], [1j, 2], []])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 1)])
+def test_shapes_are_those_of_control(shape, x, squeeze):
+    P = plain(0, 3, *shape)
+    assert_allclose(with_mass(P)(x, squeeze), P(x, squeeze), strict=True)
+
+
+def test_only_entries_with_the_pole_are_infinite():
+    G = cd.dss(ct.combine_tf([[1 / s, 1 / (s + 2)], [s + 3, 1 / s**2]]))
+    for H in (G, rotated(*G.descriptor)):
+        assert_allclose(H.dcgain(), [[np.inf, 0.5], [3, np.inf]])
+    with pytest.warns(RuntimeWarning, match="singular"):
+        assert np.isinf(G(0)[0, 0])
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_hidden_integrator_does_not_spoil_the_dc_gain(dt):
+    x = ct.tf([1, -dt], 1, dt)
+    G = cd.dss(1 / x) * (3 * x / (x + 2))
+    for H in (G, rotated(*G.descriptor, dt)):
+        assert_allclose(H.dcgain(), 1.5)
+
+
+def test_slow_pole_is_not_an_integrator():
+    assert_allclose(cd.dss(np.diag([-1e-18, -1]), [1, 1], [1, 1], 0).dcgain(), 1e18)
+
+
+def test_limit_at_infinity():
+    G = cd.dss(ct.combine_tf([[s, (2 * s + 1) / (s + 3), 1 / s]]))
+    assert_allclose(G(np.inf, warn_infinite=False).real, [[np.inf, 2, 0]])
+
+
+def test_pole_among_many_points():
+    G = cd.dss(np.diag(-np.arange(1.0, 31)), np.ones(30), np.ones(30), 0)
+    points = -np.arange(40) - 0.5
+    points[7] = -7
+    assert_array_equal(np.isfinite(G(points, warn_infinite=False)), points != -7)

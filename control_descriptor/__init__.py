@@ -5,6 +5,7 @@ range bases, inner-outer and normalized coprime factors, and the pseudo-inverse.
 spectral factors, the ν-gap and loop shaping are built on these.
 """
 
+from .checks.acceptance import Accuracy
 from .errors import AccuracyWarning, ImproperSystemError, SingularPencilError
 from .interface.functions import (
     coimage_basis,
@@ -41,6 +42,7 @@ from .interface.statespace import _restore as _restore  # Pickles name it here.
 __version__ = "0.1.0"
 
 __all__ = [
+    "Accuracy",
     "AccuracyWarning",
     "CoimageFactorization",
     "CoprimeFactors",
@@ -76,3 +78,23 @@ __all__ = [
     "spectral_factor",
     "vstack",
 ]
+
+from .interface.exports_a import *  # noqa
+from .interface.exports_a import __all__ as _a  # noqa
+
+__all__ += _a
+
+from .interface.exports_b import *  # noqa
+from .interface.exports_b import __all__ as _b  # noqa
+
+__all__ += _b
+
+from .interface.exports_c import *  # noqa
+from .interface.exports_c import __all__ as _c  # noqa
+
+__all__ += _c
+
+from .interface.exports_d import *  # noqa
+from .interface.exports_d import __all__ as _d  # noqa
+
+__all__ += _d

@@ -1,5 +1,7 @@
 """The package's exceptions and its warning; every layer may import them."""
 
+from numpy.linalg import LinAlgError
+
 
 class ImproperSystemError(ValueError):
     """A standard state-space form was asked of an improper system, which has none.
@@ -39,3 +41,7 @@ class AccuracyWarning(UserWarning):
     ...     warnings.simplefilter("error", cd.AccuracyWarning)
     ...     N, M = cd.nrcf(ct.tf(1, [1, -1]))
     """
+
+
+class Breakdown(LinAlgError):
+    """A route cannot serve these data. Private: only this makes a caller try another route."""

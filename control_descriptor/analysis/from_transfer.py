@@ -40,13 +40,15 @@ def realize(
         # division that parts them cancels digits if the polynomial is much larger than G.
         parts = [[_divided(*entry) for entry in row] for row in rows]
         finite, infinite = (
-            minimal_realization(_stacked([[e[k] for e in row] for row in parts], origin, dt)[0])
+            minimal_realization(
+                _stacked([[e[k] for e in row] for row in parts], origin, dt)[0]
+            ).value
             for k in range(2)
         )
         divided, allowed = add(finite, infinite), min(max(GOOD / 100, 3 * error), GOOD)
         if divided.order <= order and difference_error(whole, divided) <= allowed:
             return divided
-    return minimal_realization(whole)
+    return minimal_realization(whole).value
 
 
 def _stacked(

@@ -9,7 +9,7 @@ from ..pencils.arrays import Array, size
 from ..pencils.orthogonal import complement
 from ..pencils.rank import Policy
 from ..pencils.staircase import Stair, staircase
-from ..reduction.transformations import drop_infinite_zeros
+from ..reduction.transformations import raise_feedthrough_rank
 from ..reduction.zero_dynamics import ZeroDynamics
 
 
@@ -17,7 +17,7 @@ class SystemPencil:
     """Finite zeros, orders of infinite ones, and indices, for a scaled system with invertible E."""
 
     def __init__(self, sys: Realization, rank: int, policy: Policy) -> None:
-        step, stairs = drop_infinite_zeros(sys, rank, policy)
+        step, stairs = raise_feedthrough_rank(sys, rank, policy)
         self.stairs, self.policy = stairs.stairs, policy
         self.dynamics = ZeroDynamics(step.system, rank, policy, stairs.drift)
         self.finite = np.sort_complex(self.dynamics.zeros)

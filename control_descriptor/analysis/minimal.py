@@ -7,9 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..checks.acceptance import GOOD, checked
+from ..checks.acceptance import GOOD, Checked
 from ..checks.identities import difference_error, norms
 from ..checks.probes import moving_poles
+from ..errors import Breakdown
 from ..model.evaluation import careful_values_at, generic_points
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
@@ -22,26 +23,29 @@ from ..reduction.hidden import (
     without_disconnected_states,
     without_hidden_modes,
 )
+from .routes import by_routes
 
 # Above this order, a search for cancellations costs more than the result that it would tidy.
 _MAX_TIDY_ORDER = 500
 
 
-def minimal_realization(sys: Realization, tol: float | None = None) -> Realization:
+def minimal_realization(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Remove all hidden and non-dynamic modes; E = I if G is proper.
 
     A realization that is minimal and standard already comes back as it is.
     """
-    scaled, form = minimal_form(sys, tol)
-    if form.order == sys.order and (sys.is_standard or form.count):
-        return sys
-    return scaled.restore(form.realization(), inputs=True, outputs=True)
+    found = minimal_form(sys, tol)
+    scaled, form = found.value
+    if form.order < sys.order or not (sys.is_standard or form.count):
+        sys = scaled.restore(form.realization(), inputs=True, outputs=True)
+    return Checked(sys, found.accuracy)
 
 
-def minimal_form(sys: Realization, tol: float | None) -> tuple[Scaled, Constrained]:
+def minimal_form(sys: Realization, tol: float | None) -> Checked[tuple[Scaled, Constrained]]:
     """Return the scaled system and a checked minimal form of it."""
-    return checked(
+    return by_routes(
         "minimal realization",
+        sys,
         tol,
         lambda policy: _minimal_forms(sys, policy),
         lambda pair: reduction_error(*pair),
@@ -50,7 +54,7 @@ def minimal_form(sys: Realization, tol: float | None) -> tuple[Scaled, Constrain
 
 def prospects(sys: Realization) -> tuple[float, float]:
     """Return the order and the error of the first attempt, by which realizations compare."""
-    with suppress(np.linalg.LinAlgError):
+    with suppress(Breakdown):
         scaled, form = next(_minimal_forms(sys, Policy()))
         if (error := reduction_error(scaled, form)) <= GOOD:
             # A nearly singular pencil passes the check, and costs digits in all later work.
@@ -74,7 +78,7 @@ def tidied(sys: Realization, policy: Policy, limit: int = _MAX_TIDY_ORDER) -> It
     if (small or not sys.is_standard) and not policy.last_resort:
         scaled = scale(sys, policy)
         forms.append(minimal_at_infinity(scaled.system, policy))
-        with suppress(np.linalg.LinAlgError):
+        with suppress(Breakdown):
             form = without_hidden_modes(forms[0], policy, True, True) if small else forms[0]
             forms += [form] if form.system.order < forms[0].system.order else []
         for form in reversed(forms):
@@ -96,7 +100,7 @@ def reduction_error(scaled: Scaled, form: Constrained) -> float:
 def _second_pass(scaled: Scaled, form: Constrained) -> Constrained:
     """Remove the modes that the errors of the first pass kept visible, if that costs nothing."""
     if form.system.order <= 100:
-        with suppress(np.linalg.LinAlgError):
+        with suppress(Breakdown):
             shorter = without_hidden_modes(form, LOOSE, True, True)
             if shorter.system.order < form.system.order:
                 allowed = max(10 * reduction_error(scaled, form), GOOD / 30)

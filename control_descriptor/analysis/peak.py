@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
-from contextlib import suppress
-
 import numpy as np
-import scipy.linalg
-from slycot import ab13dd
-from slycot.exceptions import SlycotError, SlycotResultWarning
 
 from ..checks.probes import probe_points
+from ..errors import Breakdown
 from ..model.evaluation import values_at
 from ..model.realization import Realization
+from ..pencils import dense
 from ..pencils.arrays import Array, block_diagonal, size
+from ..pencils.slicot import peak_frequency
 
 _ACCURACY = 1e-10
 # The gains in question are of order 1, so a peak below this is rounding noise.
@@ -36,7 +33,8 @@ def peak_gain(sys: Realization) -> float:
     peak = max(peak, _largest_gain(sys, np.append(probe_points(sys).imag, 0.0)))
     if peak < _NOISE:
         return peak
-    peak = max(peak, _largest_gain(sys, _slicot_peak(sys)))
+    if (frequency := peak_frequency(*sys.matrices[:4], _ACCURACY)) is not None:
+        peak = max(peak, _largest_gain(sys, np.array([frequency])))
     for _ in range(50):
         level = peak * (1 + _ACCURACY)
         crossings = _crossings(sys, level)
@@ -46,24 +44,13 @@ def peak_gain(sys: Realization) -> float:
         peak = max(peak, _largest_gain(sys, between / 2))
         if peak <= level:
             return peak
-    raise np.linalg.LinAlgError("peak gain: the level-set iteration did not converge")
+    raise Breakdown("peak gain: the level-set iteration did not converge")
 
 
 def _largest_gain(sys: Realization, frequencies: Array) -> float:
     if not frequencies.size:
         return 0.0
     return float(np.linalg.norm(values_at(sys, 1j * frequencies), 2, axis=(1, 2)).max())
-
-
-def _slicot_peak(sys: Realization) -> Array:
-    """Return the frequency of SLICOT's peak, if it finds a finite one."""
-    (A, B, C, D, E), (p, m) = map(np.array, sys.matrices), sys.shape
-    with suppress(SlycotError), warnings.catch_warnings():
-        warnings.simplefilter("ignore", SlycotResultWarning)
-        frequency = ab13dd("C", "I", "S", "D", sys.order, m, p, A, E, B, C, D, _ACCURACY)[1]
-        if np.isfinite(frequency):
-            return np.array([frequency])
-    return np.zeros(0)
 
 
 def _crossings(sys: Realization, level: float) -> Array:
@@ -79,6 +66,6 @@ def _crossings(sys: Realization, level: float) -> Array:
             [block_diagonal(C, B.T) / root, direct],
         ]
     )
-    zeros = scipy.linalg.eigvals(pencil, block_diagonal(E, E, 0 * direct))
+    zeros = dense.pencil_eigvals(pencil, block_diagonal(E, E, 0 * direct))
     zeros = zeros[np.isfinite(zeros)]
     return np.unique(np.append(np.abs(zeros[np.abs(zeros.real) <= 0.01 * np.abs(zeros)].imag), 0))

@@ -10,11 +10,12 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
-from ..model.algebra import condition
+from ..errors import Breakdown
 from ..model.evaluation import rounding_error
-from ..model.realization import Realization
-from ..model.scaling import Scaled
-from ..pencils.arrays import EPS, Array
+from ..model.realization import Realization, remembered
+from ..model.scaling import scale
+from ..pencils import dense
+from ..pencils.arrays import EPS, Array, entrywise_condition
 from ..pencils.clusters import count_at_origin
 from .minimal import minimal_realization
 from .standard import standard_form
@@ -33,17 +34,20 @@ _STALLED_ACCURACY = 1e-9
 # Candidates for the shift, in units of a typical point; one at most is likely to be near a pole.
 _SHIFTS = (1.37, -0.59, 3.11)
 
+_scaled = remembered(scale)
 
-def evaluate(scaled: Scaled, points: Array) -> Array:
+
+def evaluate(given: Realization, points: Array) -> Array:
     """Return G at the complex `points`, as an array of shape (points, outputs, inputs).
 
     At infinity and at a pole of the realization each entry gets its limit, which is `INFINITE`
     only if that entry has the pole.
     """
+    scaled = _scaled(given)
     sys = scaled.system
     values = np.full((len(points), *sys.shape), complex(np.nan, np.nan))
     finite, infinite = np.isfinite(points), np.isinf(points)
-    values[finite] = values_at(sys, points[finite] / scaled.frequency)
+    values[finite] = limits_at(sys, points[finite] / scaled.frequency)
     if infinite.any():
         for i, j in np.ndindex(sys.shape):
             values[infinite, i, j] = _limit(sys, i, j, np.inf)
@@ -54,12 +58,12 @@ def evaluate(scaled: Scaled, points: Array) -> Array:
     return values
 
 
-def values_at(sys: Realization, points: Array) -> Array:
+def limits_at(sys: Realization, points: Array) -> Array:
     """Do the work of `evaluate` for a system that is scaled already, at finite points."""
     if not sys.order or not sys.D.size:
         return np.tile(sys.D.astype(complex), (len(points), 1, 1))
     if sys.shape[0] < sys.shape[1]:
-        return values_at(sys.T, points).transpose(0, 2, 1)
+        return limits_at(sys.T, points).transpose(0, 2, 1)
     values = np.full((len(points), *sys.shape), complex(np.nan, np.nan))
     left = np.arange(len(points))
     with np.errstate(all="ignore"):
@@ -82,7 +86,7 @@ def values_at(sys: Realization, points: Array) -> Array:
         for i, j in np.argwhere(doubtful[here].any(axis=0)):
             try:
                 values[here, i, j] = _limit(sys, i, j, point)
-            except np.linalg.LinAlgError:
+            except Breakdown:
                 # Without a minimal realization, what LU gave is the best there is.
                 if not np.isfinite(values[here, i, j]).all():
                     raise
@@ -91,19 +95,19 @@ def values_at(sys: Realization, points: Array) -> Array:
 
 def is_singular(first: Array, second: Array) -> bool:
     """Whether rounding errors in the entries could make first − second singular."""
-    return condition(first - second, np.abs(first) + np.abs(second)) > 0.01 / EPS
+    return entrywise_condition(first - second, np.abs(first) + np.abs(second)) > 0.01 / EPS
 
 
 def _limit(sys: Realization, i: int, j: int, point: complex) -> complex:
     """Return the limit of one entry, from a minimal realization of that entry."""
-    entry = minimal_realization(sys.select([i], [j]), None)
+    entry = minimal_realization(sys.select([i], [j]), None).value
     if np.isinf(point):
         standard = standard_form(entry)
         return INFINITE if standard is None else standard.D.item()
     size = max(float(np.linalg.norm(sys.A, 1)), abs(point), EPS)
     if not count_at_origin(finite_poles(entry) - point, 100 * EPS, size):
-        with suppress(np.linalg.LinAlgError):
-            return (entry.C @ np.linalg.solve(point * entry.E - entry.A, entry.B) + entry.D).item()
+        with suppress(Breakdown):
+            return (entry.C @ dense.solve(point * entry.E - entry.A, entry.B) + entry.D).item()
     return INFINITE
 
 
@@ -113,14 +117,14 @@ def _by_elimination(sys: Realization, points: Array) -> Array:
     n = sys.order
     values = np.full((len(points), *sys.shape), complex(np.nan, np.nan))
     if n <= _FEW and len(points) * n * n <= _BATCH:
-        with suppress(np.linalg.LinAlgError):
-            return C @ np.linalg.solve(points[:, None, None] * E - A, B[None]) + D
-    solve: Callable[[Array, Array], Array] = np.linalg.solve
+        with suppress(Breakdown):
+            return C @ dense.solve(points[:, None, None] * E - A, B[None]) + D
+    solve: Callable[[Array, Array], Array] = dense.solve
     if n > 100 and np.count_nonzero(A) + np.count_nonzero(E) < 10 * n:
         A, E, solve = scipy.sparse.csc_matrix(A), scipy.sparse.csc_matrix(E), _solve_sparse
     for k, point in enumerate(points):
         # SuperLU reports a singular matrix as a RuntimeError.
-        with suppress(np.linalg.LinAlgError, RuntimeError):
+        with suppress(Breakdown, RuntimeError):
             values[k] = C @ solve(point * E - A, B.astype(complex)) + D
     return values
 
@@ -141,12 +145,12 @@ def _by_reduction(sys: Realization, points: Array) -> Array:
     values = np.full((len(points), *sys.shape), complex(np.nan, np.nan))
     inverses = {}
     for shift in np.multiply(_SHIFTS, np.median(np.abs(points)) or 1.0):
-        with suppress(np.linalg.LinAlgError):
-            inverses[shift] = np.linalg.inv(shift * sys.E - sys.A)
+        with suppress(Breakdown):
+            inverses[shift] = dense.inv(shift * sys.E - sys.A)
     if not inverses:
         return values
     shift = min(inverses, key=lambda shift: float(np.abs(inverses[shift]).max()))
-    T, Z = scipy.linalg.rsf2csf(*scipy.linalg.schur(inverses[shift] @ sys.E))
+    T, Z = scipy.linalg.rsf2csf(*dense.schur(inverses[shift] @ sys.E))
     W = Z.conj().T @ inverses[shift]
 
     def solve(rhs: Array, columns: Array) -> Array:

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..checks.acceptance import checked
 from ..errors import SingularPencilError
 from ..model.evaluation import generic_points
 from ..model.realization import Realization
@@ -19,6 +18,7 @@ from ..reduction.constrained import Constrained
 from ..reduction.hidden import minimal_at_infinity
 from ..reduction.transformations import divided
 from .minimal import reduction_error
+from .routes import by_routes
 
 
 def standard_form(sys: Realization) -> Realization | None:
@@ -33,7 +33,9 @@ def standard_form(sys: Realization) -> Realization | None:
         scaled = scale(sys, policy)
         yield scaled, minimal_at_infinity(scaled.system, policy)
 
-    scaled, form = checked("standard form", None, route, lambda pair: reduction_error(*pair))
+    scaled, form = by_routes(
+        "standard form", sys, None, route, lambda pair: reduction_error(*pair)
+    ).value
     if form.count:
         return None
     dynamic = sys.E.any(axis=0)

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..checks.acceptance import checked
-from ..model.evaluation import sampled_rank
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy, policies
 from ..pencils.spectrum import graded_eigenvalues
 from ..reduction.constrained import Constrained
+from ..reduction.normal_rank import sampled_rank
 from .invariants import SystemPencil
 from .minimal import minimal_form
+from .routes import by_routes
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Structure:
 
 def structure(sys: Realization, tol: float | None = None) -> Structure:
     """Read the structure of G off the pole and system pencils of a minimal realization."""
-    minimal = minimal_form(sys, tol)
+    minimal = minimal_form(sys, tol).value
 
     def route(policy: Policy) -> Iterator[tuple[Structure, float]]:
         scaled, form = minimal
@@ -57,7 +57,7 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
             zeros.dynamics.leak,
         )
 
-    return checked("structure", tol, route, lambda pair: pair[1])[0]
+    return by_routes("structure", sys, tol, route, lambda pair: pair[1]).value[0]
 
 
 def normal_rank(sys: Realization, tol: float | None = None) -> int:
@@ -82,4 +82,4 @@ def finite_zeros(sys: Realization) -> Array:
         pencil = SystemPencil(form.system, form.count + sampled_rank(scaled, policy), policy)
         yield scaled.frequency * pencil.finite, pencil.dynamics.leak
 
-    return checked("zeros", None, route, lambda pair: pair[1])[0]
+    return by_routes("zeros", sys, None, route, lambda pair: pair[1]).value[0]

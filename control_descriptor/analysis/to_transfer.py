@@ -9,11 +9,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks.acceptance import POOR, warn
+from ..errors import Breakdown
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
 from ..pencils.arrays import EPS, Array
 from ..pencils.clusters import count_at_origin
-from .response import is_singular, values_at
+from .response import is_singular, limits_at
 from .structure import finite_poles, structure
 
 Polynomials = list[list[Array]]
@@ -40,7 +41,7 @@ def fractions(sys: Realization) -> tuple[Polynomials, Polynomials]:
             numerator /= scaled.outputs[i] * scaled.inputs[j]
             denominator = denominator * scaled.frequency ** np.arange(len(denominator))
         if not np.isfinite([*numerator, *denominator, error]).all():
-            raise np.linalg.LinAlgError(
+            raise Breakdown(
                 f"the coefficients of entry ({i}, {j}), of degree {len(denominator) - 1}, "
                 "overflow; keep the model in state-space form, or reduce its order first"
             )
@@ -64,7 +65,7 @@ def _residues(scaled: Scaled) -> Array:
     sys = scaled.system
     if not sys.order or 1 in sys.shape:
         return np.zeros(sys.shape, dtype=bool)
-    sizes = np.abs(values_at(sys, _sample_points(finite_poles(sys), sys.discrete)))
+    sizes = np.abs(limits_at(sys, _sample_points(finite_poles(sys), sys.discrete)))
     both = np.concatenate([sizes, sizes / scaled.outputs[:, None] / scaled.inputs])
     beside = np.minimum(both.max(axis=1, keepdims=True), both.max(axis=2, keepdims=True))
     return (both <= 20 * EPS * beside).all(axis=0)
@@ -80,7 +81,7 @@ def _fraction(entry: Realization) -> tuple[Array, Array, float]:
     poles, zeros = _clean_origin(entry, np.asarray(found.poles), np.asarray(found.zeros))
     numerator, denominator = (np.atleast_1d(np.poly(roots).real) for roots in (zeros, poles))
     points = _sample_points(np.concatenate([poles, zeros]), entry.discrete)
-    values = values_at(entry, points)[:, 0, 0]
+    values = limits_at(entry, points)[:, 0, 0]
     shape = np.polyval(numerator, points) / np.polyval(denominator, points)
     # Far below its usual size, a value may be rounding noise.
     sizes = np.maximum(np.abs(values), 1e-3 * np.quantile(np.abs(values), 0.75))

@@ -1,4 +1,4 @@
-"""Every result is measured before it is returned, and a poor one is tried again."""
+"""Every result is measured before it is returned, and a poor one is sought by another route."""
 
 from __future__ import annotations
 
@@ -6,74 +6,121 @@ import logging
 import sys as interpreter
 import warnings
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..errors import AccuracyWarning
-from ..pencils.rank import Policy, policies
+from ..errors import AccuracyWarning, Breakdown
 
 logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 # A result with an error below the first is final; one above the second comes with a warning.
 GOOD = 1e-9
 POOR = 1e-6
 
 
+@dataclass(frozen=True)
+class Accuracy:
+    """What the self-check found for a result.
+
+    Attributes
+    ----------
+    error : float
+        The largest relative error measured in the result's defining identities, less what
+        rounding the given numbers explains.
+    route : str
+        The name of the method that gave the result.
+
+    Examples
+    --------
+    >>> cd.dss(ct.tf([1, -1], [1, 2])).pinv().accuracy.error < 1e-12
+    True
+    """
+
+    error: float
+    route: str
+
+
+# Pickles name this class, so its address must outlast any change of layout.
+Accuracy.__module__ = "control_descriptor"
+
+
+@dataclass(frozen=True)
+class Checked(Generic[Result]):
+    """A result with its accuracy."""
+
+    value: Result
+    accuracy: Accuracy
+
+    def map(self, function: Callable[[Result], Other]) -> Checked[Other]:
+        """Apply a step that adds no error, such as a transposition."""
+        return Checked(function(self.value), self.accuracy)
+
+
+@dataclass(frozen=True)
+class Route(Generic[Result]):
+    """A named method, which yields unchecked results, each found with more care than the last.
+
+    It is not taken if an earlier route has come within the error `spare`.
+    """
+
+    name: str
+    candidates: Callable[[], Iterable[Result]]
+    spare: float = 0.0
+
+
 def checked(
     what: str,
-    tol: float | None,
-    route: Callable[[Policy], Iterable[Result]],
+    routes: Iterable[Route[Result]],
     measure: Callable[[Result], float],
+    tol: float | None = None,
     order: int = 0,
-) -> Result:
-    """Return the first good result that `route` yields under any policy, else the best one.
+) -> Checked[Result]:
+    """Return the first good result of the routes, else the best one.
 
     A poor one comes with an `AccuracyWarning`. With none at all, raise `LinAlgError`. What
     counts as good grows with a large `order`, as rounding errors do.
     """
     allowance = 0.0 if tol is None else 100 * tol
     good = max(GOOD * min(max(order / 400, 1), 10), allowance)
-    # The next routes of a policy cost little at low orders, and may gain several digits.
+    # A route's next results cost little at low orders, and may gain several digits.
     excellent = max(GOOD / 100, allowance) if order <= 100 else good
-    found: list[tuple[float, Result]] = []
-    failures: list[str] = []
-    ladder = policies(tol)
-    for policy in ladder:
-        least = found[-1][0] if found else np.inf
-        # Other ranks are no price to pay for the last digit, nor is E ≠ I for the last few.
-        enough = POOR / 10 if policy.last_resort else 4 * GOOD * (policy.noise != ladder[0].noise)
-        if least <= max(good, enough):
+    best: Checked[Result] | None = None
+    least, failures = np.inf, []
+    for route in routes:
+        if least <= route.spare:
             continue
         errors: list[float] = []
         try:
-            for result in route(policy):
-                errors.append(error := measure(result))
-                logger.info("%s: measured error %.1e", what, error)
-                # An earlier result rests on likelier ranks, so a later one must be much better.
-                least = found[-1][0] if found else np.inf
-                if error <= good < least or error < least / 10:
-                    found.append((error, result))
-                # An error that more care does not change comes from the policy's decisions.
-                stalled = len(errors) >= 3 and max(errors[-3:]) < 1.001 * min(errors[-3:])
-                if error <= excellent or stalled or min(errors[:-1], default=np.inf) <= good:
-                    break
-        except np.linalg.LinAlgError as failure:
+            with np.errstate(all="ignore"):
+                for result in route.candidates():
+                    errors.append(error := measure(result))
+                    logger.info("%s, %s route: measured error %.1e", what, route.name, error)
+                    # An earlier result rests on likelier ranks, so a later one must be much better.
+                    if error <= good < least or error < least / 10:
+                        best, least = Checked(result, Accuracy(float(error), route.name)), error
+                    # An error that more care does not change comes from the route's decisions.
+                    stalled = len(errors) >= 3 and max(errors[-3:]) < 1.001 * min(errors[-3:])
+                    if error <= excellent or stalled or min(errors[:-1], default=np.inf) <= good:
+                        break
+        except Breakdown as failure:
             logger.info("%s: %s", what, failure, exc_info=logger.isEnabledFor(logging.DEBUG))
             failures.append(str(failure))
-    if not found:
+        if least <= good:
+            break
+    if best is None:
         reason = failures[0] if failures else "self-check: every candidate was invalid"
-        raise np.linalg.LinAlgError(f"{what} failed at this step: {reason}")
-    error, result = found[-1]
-    if error > max(POOR, 100 * allowance):
-        message = (
-            f"{what}: the result has a measured relative error of {error:.1e}. The model is "
+        raise Breakdown(f"{what} failed at this step: {reason}")
+    if least > max(POOR, 100 * allowance):
+        warn(
+            f"{what}: the result has a measured relative error of {least:.1e}. The model is "
             "very ill-conditioned; a reduced model, or tol= if the data are noisy, may help"
         )
-        warn(message)
-    return result
+    return best
 
 
 def warn(message: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model.evaluation import careful_values_at, values_of_all
 from ..model.realization import Realization
+from ..pencils import dense
 from ..pencils.arrays import Array
 from .acceptance import GOOD, POOR
 from .probes import probe_points
@@ -84,7 +85,7 @@ def pinv_error(G: Realization, inverse: Realization, rank: int) -> float:
         (g, got), scale = values, gain_scale(values[0])
         if not rank:
             return norms(g) / scale, noise[0] / scale
-        U, s, Vh = np.linalg.svd(g, full_matrices=False)
+        U, s, Vh = dense.svd(g, full_matrices=False)
         want = adjoint(U[:, :, :rank] / s[:, None, :rank] @ Vh[:, :rank])
         weight = s[:, rank - 1] / scale
         # Where G is singular to working precision, its values define no inverse.

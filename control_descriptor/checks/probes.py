@@ -6,16 +6,15 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..errors import Breakdown
 from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..model.scaling import scale
+from ..pencils import dense
 from ..pencils.arrays import Array, generic, size
 from ..pencils.clusters import count_at_origin
-from ..pencils.rank import Policy
 from ..pencils.region import boundary_points
 from ..pencils.spectrum import graded_eigenvalues, rough_eigenvalues
-from ..reduction.constrained import Constrained
-from ..reduction.transformations import drop_infinite_zeros
 
 
 def probe_points(*systems: Realization) -> Array:
@@ -42,7 +41,7 @@ def _speeds(sys: Realization) -> Array:
         return np.zeros(0)
     if sys.is_standard:
         A = sys.A - sys.discrete * sys.E
-        with suppress(np.linalg.LinAlgError):
+        with suppress(Breakdown):
             low, high = _extremes(A)
             # A wider span may be a rounded integrator's, which only eigenvalues can tell.
             if 1e-3 * high < low < np.inf and high > 1e-2 * size(A):
@@ -56,14 +55,8 @@ def _speeds(sys: Realization) -> Array:
 
 
 def _descriptor_speeds(sys: Realization) -> Array:
-    policy = Policy()
-    form = Constrained.of(sys, policy).without_nondynamic_modes(policy)
-    if not form.count and form.system.is_standard:
-        return _speeds(form.system)
-    finite = form.system.order
-    with suppress(np.linalg.LinAlgError):
-        finite = drop_infinite_zeros(form.pole_system, form.count, policy)[0].system.order
-    poles = rough_eigenvalues(sys.A - sys.discrete * sys.E, sys.E)[:finite]
+    poles = rough_eigenvalues(sys.A - sys.discrete * sys.E, sys.E)
+    poles = poles[np.abs(poles) < 1e3]
     speeds = np.abs(_without_integrators(poles, 1.0))
     return speeds[np.abs(np.log10(speeds / np.median(speeds))) < 9] if speeds.size else speeds
 
@@ -83,8 +76,8 @@ def _without_integrators(poles: Array, unit: float) -> Array:
 def _extremes(A: Array) -> tuple[float, float]:
     """Return the least and the largest modulus of an eigenvalue, roughly if that is quicker."""
     if len(A) > 30:
-        return 1 / _spectral_radius(np.linalg.inv(A)), _spectral_radius(A)
-    moduli = np.abs(np.linalg.eigvals(A))
+        return 1 / _spectral_radius(dense.inv(A)), _spectral_radius(A)
+    moduli = np.abs(dense.eigvals(A))
     return moduli.min(), moduli.max()
 
 

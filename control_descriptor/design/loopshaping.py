@@ -8,14 +8,14 @@ import numpy as np
 
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
-from ..checks.acceptance import checked
-from ..errors import ImproperSystemError
+from ..checks.acceptance import Checked, Route, checked
+from ..errors import Breakdown, ImproperSystemError
 from ..model.algebra import multiply
 from ..model.realization import Realization
+from ..pencils import dense
 from ..pencils.arrays import EPS, Array
 from ..pencils.cayley import Quadruple, to_discrete
 from ..pencils.orthogonal import complement
-from ..pencils.rank import Policy, policies
 from ..pencils.region import instability
 from ..pencils.riccati import Riccati, grading
 from .robustness import continuous_graph, ncfmargin
@@ -30,7 +30,7 @@ _TOO_LARGE = (
 
 def ncfsyn(
     G: Realization, W1: Realization, W2: Realization, factor: float, tol: float | None = None
-) -> tuple[Realization, Realization, float, float]:
+) -> Checked[tuple[Realization, Realization, float, float]]:
     """Return the controller, that of the shaped plant, γ and γ_min."""
     shaped = standard_form(multiply(W2, multiply(G, W1)))
     if shaped is None:
@@ -44,20 +44,21 @@ def ncfsyn(
         )
     graph = continuous_graph(shaped, tol)
 
-    def route(policy: Policy) -> Iterator[tuple[Realization, float]]:
-        # No rank is decided here, so only the first policy counts. Where rounding eats the slack
-        # of the central controller, that of a lower γ still keeps the promise.
-        if policy == policies(tol)[0]:
-            for aim in (factor, (1 + factor) / 2):
-                yield from _central_controllers(graph, shaped, aim)
-        raise np.linalg.LinAlgError(_TOO_LARGE)
+    def central() -> Iterator[tuple[Realization, float]]:
+        # Where rounding eats the slack of the central controller, that of a lower γ still keeps
+        # the promise.
+        for aim in (factor, (1 + factor) / 2):
+            yield from _central_controllers(graph, shaped, aim)
+        raise Breakdown(_TOO_LARGE)
 
     def shortfall(design: tuple[Realization, float]) -> float:
         margin = ncfmargin(shaped, design[0])
         return max(1 - margin * factor * design[1], 0.0) if margin else np.inf
 
-    K, gamma_min = checked("loop shaping", tol, route, shortfall)
-    return multiply(W1, multiply(K, W2)), K, factor * gamma_min, gamma_min
+    design = checked("loop shaping", [Route("central controller", central)], shortfall, tol)
+    K, gamma_min = design.value
+    controller = multiply(W1, multiply(K, W2))
+    return Checked((controller, K, factor * gamma_min, gamma_min), design.accuracy)
 
 
 def _unstable_poles(sys: Realization, tol: float | None) -> int:
@@ -81,11 +82,11 @@ def _central_controllers(
         a, b, c = forth @ A @ back, forth @ B, C @ back
         X = next(_gramians(a, b, c), X)
         for Z in _gramians(a.T, c.T, b.T):
-            gamma_min = float(np.sqrt(1 + np.abs(np.linalg.eigvals(X @ Z)).max(initial=0.0)))
+            gamma_min = float(np.sqrt(1 + np.abs(dense.eigvals(X @ Z)).max(initial=0.0)))
             if gamma_min > _MAX_GAMMA:
-                raise np.linalg.LinAlgError(f"{_TOO_LARGE} (it is roughly {gamma_min:.0e})")
+                raise Breakdown(f"{_TOO_LARGE} (it is roughly {gamma_min:.0e})")
             square = (factor * gamma_min) ** 2
-            gain = np.linalg.solve((1 - square) * np.eye(len(a)) + Z @ X, square * Z @ c.T)
+            gain = dense.solve((1 - square) * np.eye(len(a)) + Z @ X, square * Z @ c.T)
             # The controller's graph, from the rotated y to (y, u).
             signals = a - b @ b.T @ X + gain @ c, gain, along @ b.T @ X, across
             signals = to_discrete(*signals) if plant.discrete else signals
@@ -102,6 +103,6 @@ def _gramians(A: Array, B: Array, C: Array) -> Iterator[Array]:
 def _controller(signals: Quadruple, plant: Realization) -> Realization:
     """Return K with u = −K·y, from a system whose outputs are y and u."""
     (A, B, C, D), p = signals, plant.shape[0]
-    inverse = np.linalg.inv(D[:p])
+    inverse = dense.inv(D[:p])
     B, through = B @ inverse, D[p:] @ inverse
     return Realization.standard(A - B @ C[:p], B, through @ C[:p] - C[p:], -through, plant.dt)

@@ -11,6 +11,7 @@ from ..analysis.peak import peak_gain
 from ..factors.factorizations import normalized_graph
 from ..model.algebra import conjugate, multiply
 from ..model.realization import Realization
+from ..pencils import dense
 from ..pencils.arrays import Array
 from ..pencils.cayley import to_continuous
 from ..pencils.orthogonal import singular_values
@@ -50,7 +51,7 @@ def ncfmargin(G: Realization, K: Realization, tol: float | None = None) -> float
 
 def continuous_graph(sys: Realization, tol: float | None) -> Realization:
     """Return [N; M] with entries of even size, and with z = (1 + s)/(1 − s) if it is discrete."""
-    A, B, C, D = riccati(normalized_graph(sys, tol)).normalized().loop
+    A, B, C, D = riccati(normalized_graph(sys, tol).value).normalized().loop
     return Realization.standard(*(to_continuous(A, B, C, D) if sys.discrete else (A, B, C, D)), 0)
 
 
@@ -63,9 +64,9 @@ def _left_graph(sys: Realization, sign: float, tol: float | None) -> Realization
 
 def _inverted(sys: Realization) -> Realization:
     A, B, C, D, _ = sys.matrices
-    inverse = np.linalg.inv(D)
+    inverse = dense.inv(D)
     return Realization.standard(A - B @ inverse @ C, B @ inverse, -inverse @ C, inverse, sys.dt)
 
 
 def _poles(sys: Realization) -> Array:
-    return np.linalg.eigvals(sys.A)
+    return dense.eigvals(sys.A)

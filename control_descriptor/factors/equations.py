@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.minimal import tidied
+from ..analysis.routes import by_routes
 from ..analysis.structure import normal_rank
-from ..checks.acceptance import checked
+from ..checks.acceptance import Accuracy, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import probe_points
 from ..model.algebra import hstack, negate
-from ..model.evaluation import sampled_rank
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..pencils.arrays import Array
@@ -23,9 +23,9 @@ from ..pencils.rank import Policy
 from ..reduction.choice import Choice
 from ..reduction.constrained import Constrained
 from ..reduction.feedback import inner_feedbacks, moving_feedbacks
-from ..reduction.hidden import minimal_at_infinity, without_disconnected_states
-from ..reduction.steps import reduce
-from ..reduction.transformations import divided, drop_infinite_zeros
+from ..reduction.hidden import minimal_at_infinity
+from ..reduction.steps import prepare, reduce
+from ..reduction.transformations import divided, raise_feedthrough_rank
 from ..reduction.zero_dynamics import ZeroDynamics
 from .graph import with_mirrored_poles
 from .range import range_factors
@@ -33,7 +33,9 @@ from .range import range_factors
 _NO_ZEROS = np.zeros(0, complex)
 
 
-def left_nullspace(sys: Realization, inner: bool = False, tol: float | None = None) -> Realization:
+def left_nullspace(
+    sys: Realization, inner: bool = False, tol: float | None = None
+) -> Checked[Realization]:
     """Return a stable proper N of least degree whose rows are a basis of those with N·G = 0."""
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
@@ -43,15 +45,16 @@ def left_nullspace(sys: Realization, inner: bool = False, tol: float | None = No
             errors = np.maximum(errors, inner_defect(adjoint(n)))
         return errors, noise[0] / gain_scale(g)
 
-    return checked(
+    return by_routes(
         "null space",
+        sys,
         tol,
         lambda policy: _left_kernels(sys, inner, policy),
         lambda N: identity_error(identity, [sys, N], probe_points(sys, N)),
     )
 
 
-def solve(G: Realization, F: Realization, tol: float | None = None) -> Realization:
+def solve(G: Realization, F: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return a minimal X with G·X = F, stable and proper if the equation allows it.
 
     The columns of [X; I] lie in the null space of [G −F].
@@ -64,7 +67,7 @@ def solve(G: Realization, F: Realization, tol: float | None = None) -> Realizati
             "G.pinv() * F is the least-squares solution"
         )
     if not rank or not k:
-        return Realization.static(np.zeros((m, k)), both.dt)
+        return Checked(Realization.static(np.zeros((m, k)), both.dt), Accuracy(0.0, "exact"))
 
     def route(policy: Policy) -> Iterator[Realization]:
         for N in _left_kernels(both.T, False, policy, rank):
@@ -76,12 +79,16 @@ def solve(G: Realization, F: Realization, tol: float | None = None) -> Realizati
         scale = np.maximum(gain_scale(f), 1e-3 * norms(g) * norms(x))
         return norms(g @ x - f) / scale, (noise[0] * norms(x) + noise[1]) / scale
 
-    return checked(
-        "solution", tol, route, lambda X: identity_error(identity, [G, F, X], probe_points(both))
+    return by_routes(
+        "solution",
+        both,
+        tol,
+        route,
+        lambda X: identity_error(identity, [G, F, X], probe_points(both)),
     )
 
 
-def spectral_factor(sys: Realization, tol: float | None = None) -> Realization:
+def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return S with S~S = G~G: the outer factor, with its unstable poles mirrored."""
 
     def route(policy: Policy) -> Iterator[Realization]:
@@ -93,8 +100,9 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Realization:
         (g, s), scale = values, gain_scale(values[0])
         return norms(adjoint(s) @ s - adjoint(g) @ g) / scale / scale, noise[0] / scale
 
-    return checked(
+    return by_routes(
         "spectral factor",
+        sys,
         tol,
         route,
         lambda S: identity_error(identity, [sys, S], probe_points(sys)),
@@ -105,8 +113,7 @@ def _left_kernels(
     sys: Realization, inner: bool, policy: Policy, rank: int | None = None
 ) -> Iterator[Realization]:
     """Yield unchecked bases: the inputs that keep the outputs of Rᵀ at zero, R a range basis."""
-    scaled, p = scale(without_disconnected_states(sys), policy), sys.shape[0]
-    rank = sampled_rank(scaled, policy) if rank is None else rank
+    (scaled, rank), p = prepare(sys, policy, rank), sys.shape[0]
     if rank in (0, p):
         yield Realization.static(np.eye(p)[rank:], sys.dt)
         return
@@ -131,7 +138,7 @@ def _quotient(N: Realization, k: int, policy: Policy) -> Realization:
     """
     scaled = scale(N, policy)
     sys, n = scaled.system, N.order
-    dual, stairs = drop_infinite_zeros(sys.select(slice(k)).T, k, policy)
+    dual, stairs = raise_feedthrough_rank(sys.select(slice(k)).T, k, policy)
     dynamics = ZeroDynamics(dual.system.T, k, policy, stairs.drift)
     (A, B, _, _, E), V, free = dynamics.system.matrices, dynamics.right, sys.shape[1] - k
     rows, count = split(E @ V)[0].T, V.shape[1]

@@ -7,24 +7,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..analysis.minimal import tidied
-from ..checks.acceptance import checked
+from ..analysis.routes import by_routes
+from ..checks.acceptance import Checked
 from ..checks.identities import coprime_error, difference_error, pinv_error, product_error
 from ..model.algebra import compact_inverse, conjugate, inverse, multiply
-from ..model.evaluation import sampled_rank
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..pencils.rank import Policy
 from ..reduction.choice import Choice, Zeros
 from ..reduction.feedback import Poles, placement_error, riccati
 from ..reduction.hidden import minimal_at_infinity
-from ..reduction.steps import KroneckerForm, reduce
+from ..reduction.normal_rank import sampled_rank
+from ..reduction.special_form import KroneckerForm, special_form
+from ..reduction.steps import reduce
 from .graph import inner_graphs
 from .range import Factors, range_factors
 
 
 def range_factorization(
     sys: Realization, zeros: Zeros, poles: Poles, inner: bool, tol: float | None = None
-) -> Factors:
+) -> Checked[Factors]:
     """Return R, X with G = R·X, where R is a least basis of the range with the chosen zeros."""
 
     def measure(factors: Factors) -> float:
@@ -33,16 +35,18 @@ def range_factorization(
             return max(error, placement_error(factors[0], poles, scale(sys).frequency))
         return error
 
-    return checked(
+    return by_routes(
         "inner factorization" if inner else "range factorization",
+        sys,
         tol,
         lambda policy: range_factors(sys, zeros, poles, inner, policy),
         measure,
-        sys.order,
     )
 
 
-def innerouter(sys: Realization, square: bool = False, tol: float | None = None) -> Factors:
+def innerouter(
+    sys: Realization, square: bool = False, tol: float | None = None
+) -> Checked[Factors]:
     """Return Gi, Go with G = Gi·Go; `square` completes Gi to an all-pass."""
     if not square:
         return range_factorization(sys, "unstable", "stable", True, tol)
@@ -58,27 +62,27 @@ def innerouter(sys: Realization, square: bool = False, tol: float | None = None)
         padding = Realization.static(np.eye(Gi.shape[1], Go.shape[0]), None)
         return product_error(sys, Gi, multiply(padding, Go), inner=True)
 
-    return checked("inner factorization", tol, route, measure)
+    return by_routes("inner factorization", sys, tol, route, measure)
 
 
-def nrcf(sys: Realization, tol: float | None = None) -> Factors:
+def nrcf(sys: Realization, tol: float | None = None) -> Checked[Factors]:
     """Return N, M with G = N·M⁻¹ and [N; M] inner."""
-    graph, p = normalized_graph(sys, tol), sys.shape[0]
-    return graph.select(slice(p)), graph.select(slice(p, None))
+    y, u = slice(sys.shape[0]), slice(sys.shape[0], None)
+    return normalized_graph(sys, tol).map(lambda graph: (graph.select(y), graph.select(u)))
 
 
-def normalized_graph(sys: Realization, tol: float | None = None) -> Realization:
+def normalized_graph(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return [N; M], the inner basis of the range of [G; I]."""
-    return checked(
+    return by_routes(
         "coprime factorization",
+        sys,
         tol,
         lambda policy: inner_graphs(sys, policy),
         lambda graph: coprime_error(sys, graph),
-        sys.order,
     )
 
 
-def pinv(sys: Realization, tol: float | None = None) -> Realization:
+def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return G⁺ = V~·G₂⁻¹·U~, from G = U·G₂·V with U inner, V co-inner and G₂ invertible."""
 
     def route(policy: Policy) -> Iterator[tuple[Realization, int]]:
@@ -91,12 +95,14 @@ def pinv(sys: Realization, tol: float | None = None) -> Realization:
                 product = multiply(conjugate(Vt.T), multiply(middle, conjugate(U)))
                 yield from ((tidy, rank) for tidy in tidied(product, policy))
 
-    return checked("pseudo-inverse", tol, route, lambda pair: pinv_error(sys, *pair), sys.order)[0]
+    return by_routes("pseudo-inverse", sys, tol, route, lambda pair: pinv_error(sys, *pair)).map(
+        lambda pair: pair[0]
+    )
 
 
 def special_kronecker_form(
     sys: Realization, zeros: Zeros, tol: float | None = None
-) -> KroneckerForm:
+) -> Checked[KroneckerForm]:
     """Return a minimal realization of G, and U, Z and the block sizes of its special form."""
 
     def route(policy: Policy) -> Iterator[KroneckerForm]:
@@ -104,9 +110,9 @@ def special_kronecker_form(
         form = minimal_at_infinity(scaled.system, policy)
         choice = Choice(zeros, sys.discrete, scaled.frequency)
         reduction = reduce(form, sampled_rank(scaled, policy), choice, policy, minimal=True)
-        yield reduction.special_form(scaled)
+        yield special_form(reduction, scaled)
 
     def measure(form: KroneckerForm) -> float:
         return max(difference_error(sys, form.realization), form.error())
 
-    return checked("special Kronecker-like form", tol, route, measure)
+    return by_routes("special Kronecker-like form", sys, tol, route, measure)

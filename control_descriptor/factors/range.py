@@ -6,23 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.evaluation import sampled_rank
 from ..model.realization import Realization
-from ..model.scaling import Scaled, scale
+from ..model.scaling import Scaled
 from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
-from ..pencils.region import instability
 from ..reduction.choice import Choice, Zeros
 from ..reduction.feedback import (
-    Feedback,
     Poles,
-    assigning_feedback,
-    inner_feedbacks,
-    moving_feedbacks,
-    weighted,
 )
-from ..reduction.hidden import minimal_at_infinity, without_disconnected_states
-from ..reduction.steps import Reduction, reduce
+from ..reduction.hidden import minimal_at_infinity
+from ..reduction.steps import Reduction, choose_feedback, prepare, reduce
 from ..reduction.transformations import standardize
 
 Factors = tuple[Realization, Realization]
@@ -38,8 +31,7 @@ def range_factors(
 ) -> Iterator[Factors]:
     """Yield unchecked pairs R, X under one policy, each found more carefully than the last."""
     (p, m), dt = sys.shape, sys.dt
-    scaled = scale(without_disconnected_states(sys), policy)
-    rank = sampled_rank(scaled, policy) if rank is None else rank
+    scaled, rank = prepare(sys, policy, rank)
     choice = Choice(zeros, sys.discrete, scaled.frequency)
     given = isinstance(poles, np.ndarray) and poles.size
     if not rank and not given:
@@ -85,37 +77,9 @@ def bases(
     That map, as the output of G's dynamics, is X.
     """
     basis, coordinates = standardize(reduction.basis.system)
-    for law in _feedbacks(basis, scaled, reduction, poles, inner, policy):
+    for law in choose_feedback(basis, scaled, reduction, poles, inner, policy):
         F = law.F if coordinates is None else law.F @ coordinates
         rows = law.root @ np.hstack([-F, np.eye(len(F))]) @ reduction.basis.columns.T
         # Left in, rounding residue would later be scaled up as if it were data.
         rows[np.abs(rows) < EPS / 4 * np.abs(rows).max(axis=1, keepdims=True, initial=0.0)] = 0
         yield law.loop, rows
-
-
-def _feedbacks(
-    basis: Realization,
-    scaled: Scaled,
-    reduction: Reduction,
-    poles: Poles,
-    inner: bool,
-    policy: Policy,
-) -> Iterator[Feedback]:
-    zeros, units = reduction.zeros, 1 / scaled.outputs
-    if inner:
-        _require_unstable(scaled.frequency * zeros, reduction.infinite, basis.discrete)
-        yield from inner_feedbacks(basis, units, not zeros.size and not reduction.infinite)
-    elif isinstance(poles, np.ndarray):
-        unit = scaled.frequency
-        yield assigning_feedback(weighted(basis, units), poles / unit, zeros, unit)
-    else:
-        yield from moving_feedbacks(basis, units, zeros, scaled.rate, policy, poles is not None)
-
-
-def _require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:
-    stable = [f"{zero:.6g}" for zero in zeros[instability(zeros, discrete) <= 0]]
-    if stable or (infinite and not discrete):
-        raise ValueError(
-            f"an inner basis can hold only unstable zeros, but `zeros` chooses the one at "
-            f"{stable[0] if stable else 'infinity'}; use zeros='unstable' or inner=False"
-        )

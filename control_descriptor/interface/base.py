@@ -10,6 +10,7 @@ import control as ct
 import numpy as np
 
 from ..analysis.standard import standard_form
+from ..checks.acceptance import Accuracy, Checked
 from ..errors import ImproperSystemError
 from ..model.realization import Realization, Timebase
 from ..pencils.arrays import Array
@@ -40,6 +41,7 @@ class DescriptorBase(ct.StateSpace):
     """A `StateSpace` whose A, B, C and D are derived on first use from a `Realization`."""
 
     _realization: Realization
+    _accuracy: Accuracy | None = None
     # State labels by their number: the descriptor's, and the standard form's if it has fewer.
     _state_indices: dict[int, dict[str, int]]
 
@@ -68,13 +70,25 @@ class DescriptorBase(ct.StateSpace):
         return system
 
     def _result(
-        self, realization: Realization, outputs: Labels = None, inputs: Labels = None
+        self,
+        realization: Realization | Checked[Realization],
+        outputs: Labels = None,
+        inputs: Labels = None,
     ) -> Self:
         """Wrap a result, with those of the labels that name each signal once."""
+        if isinstance(realization, Checked):
+            system = self._result(realization.value, outputs, inputs)
+            system._accuracy = realization.accuracy
+            return system
         p, m = realization.shape
         return self._from_realization(
             realization, outputs=distinct(outputs, p), inputs=distinct(inputs, m)
         )
+
+    @property
+    def accuracy(self) -> Accuracy | None:
+        """The measured error and the route, if a checked call returned this system; else None."""
+        return self._accuracy
 
     def _state_change(self, t: float, x: Any, u: Any, params: Any) -> Array:
         return self.A @ np.atleast_1d(x) + self.B @ np.atleast_1d(u)
@@ -131,7 +145,6 @@ class DescriptorBase(ct.StateSpace):
     def dt(self, dt: Timebase) -> None:
         if dt is not self._realization.dt:
             self._realization = replace(self._realization, dt=arguments.timebase(dt))
-            self.__dict__.pop("_scaled", None)
 
     @property
     def nstates(self) -> int:

@@ -7,12 +7,8 @@ import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from scipy.signal import cont2discrete
-
-from ..analysis.minimal import minimal_realization
+from ..analysis.sampled import held, substituted
 from ..errors import ImproperSystemError
-from ..model.bilinear import bilinear
-from ..model.realization import Realization
 from . import arguments
 from .base import DescriptorBase
 
@@ -86,12 +82,9 @@ class Discretization(DescriptorBase):
                     f"an improper system cannot be sampled with method={method!r}, since the "
                     "steps of a held input would be differentiated; use method='tustin'"
                 )
-            A, B, C, D, _ = cont2discrete(self._standard.matrices[:4], period, method)
-            sampled = Realization.standard(A, B, C, D, period)
-        elif self._standard is not None:
-            sampled = bilinear(self._standard, step, alpha, period)
+            sampled = held(self._standard, period, method)
         else:
-            sampled = minimal_realization(bilinear(self._realization, step, alpha, period), None)
+            sampled = substituted(self._standard or self._realization, step, alpha, period)
         result = self._result(replace(sampled, dt=arguments.timebase(Ts)))
         if copy_names:
             result.name = self._name_or_default(self.name, prefix_suffix_name="sampled")

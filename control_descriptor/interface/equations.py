@@ -81,7 +81,7 @@ class Equations(DescriptorBase):
         ((2, 1), True)
         """
         N = equations.left_nullspace(self._realization.T, flag(inner, "inner"), tolerance(tol))
-        return self._result(N.T, outputs=self.input_labels)
+        return self._result(N.map(lambda sys: sys.T), outputs=self.input_labels)
 
     @with_shared_parts
     def solve(self, F: Any, *, tol: float | None = None) -> Self:
@@ -161,4 +161,4 @@ class Equations(DescriptorBase):
             S = equations.spectral_factor(self._realization, tolerance(tol))
             return self._result(S, inputs=self.input_labels)
         S = equations.spectral_factor(self._realization.T, tolerance(tol))
-        return self._result(S.T, outputs=self.output_labels)
+        return self._result(S.map(lambda sys: sys.T), outputs=self.output_labels)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ..checks.acceptance import Checked
 from ..factors import factorizations
 from ..model.realization import Realization
 from .arguments import ZeroChoice, flag, pole_choice, tolerance, zero_choice
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 PoleChoice = str | Sequence[complex] | None
+Pair = tuple[Realization, Realization]
 
 
 class Factorizations(DescriptorBase):
@@ -70,8 +72,7 @@ class Factorizations(DescriptorBase):
         >>> cd.hstack([R, G]).normal_rank()
         1
         """
-        R, _ = _range(self._realization, zeros, poles, inner, tol)
-        return self._result(R, outputs=self.output_labels)
+        return self.range_factorization(zeros, poles=poles, inner=inner, tol=tol).R
 
     @with_shared_parts
     def range_factorization(
@@ -112,8 +113,8 @@ class Factorizations(DescriptorBase):
         >>> np.allclose((R * X)(2j), G(2j)), np.allclose(R.zeros(), [1])
         (True, True)
         """
-        R, X = _range(self._realization, zeros, poles, inner, tol)
-        return RangeFactorization(*self._factors(R, X))
+        found = _range(self._realization, zeros, poles, inner, tol)
+        return RangeFactorization(*self._factors(found))
 
     @with_shared_parts
     def coimage_basis(
@@ -154,8 +155,7 @@ class Factorizations(DescriptorBase):
         >>> cd.vstack([G.coimage_basis(), G]).normal_rank()
         1
         """
-        R, _ = _range(self._realization.T, zeros, poles, inner, tol)
-        return self._result(R.T, inputs=self.input_labels)
+        return self.coimage_factorization(zeros, poles=poles, inner=inner, tol=tol).R
 
     @with_shared_parts
     def coimage_factorization(
@@ -196,8 +196,8 @@ class Factorizations(DescriptorBase):
         >>> np.allclose((X * R)(2j), G(2j))
         True
         """
-        R, X = _range(self._realization.T, zeros, poles, inner, tol)
-        return CoimageFactorization(*self._factors(X.T, R.T))
+        found = _range(self._realization.T, zeros, poles, inner, tol)
+        return CoimageFactorization(*self._factors(found.map(_transposed_product)))
 
     @with_shared_parts
     def innerouter(self, *, square: bool = False, tol: float | None = None) -> InnerOuter:
@@ -234,10 +234,8 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(Go.zeros(), [-1])
         True
         """
-        Gi, Go = factorizations.innerouter(
-            self._realization, flag(square, "square"), tolerance(tol)
-        )
-        return InnerOuter(*self._factors(Gi, Go))
+        found = factorizations.innerouter(self._realization, flag(square, "square"), tolerance(tol))
+        return InnerOuter(*self._factors(found))
 
     @with_shared_parts
     def outerinner(self, *, square: bool = False, tol: float | None = None) -> OuterInner:
@@ -272,8 +270,8 @@ class Factorizations(DescriptorBase):
         (True, True)
         """
         dual = self._realization.T
-        Gi, Go = factorizations.innerouter(dual, flag(square, "square"), tolerance(tol))
-        return OuterInner(*self._factors(Go.T, Gi.T))
+        found = factorizations.innerouter(dual, flag(square, "square"), tolerance(tol))
+        return OuterInner(*self._factors(found.map(_transposed_product)))
 
     @with_shared_parts
     def nrcf(self, *, tol: float | None = None) -> CoprimeFactors:
@@ -306,7 +304,7 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(N(2j) / M(2j), G(2j)), np.allclose(abs(N(2j))**2 + abs(M(2j))**2, 1)
         (True, True)
         """
-        N, M = factorizations.nrcf(self._realization, tolerance(tol))
+        N, M = _each(factorizations.nrcf(self._realization, tolerance(tol)))
         return CoprimeFactors(
             self._result(N, outputs=self.output_labels), self._result(M, outputs=self.input_labels)
         )
@@ -342,10 +340,12 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(np.linalg.solve(M(2j), N(2j)), G(2j))
         True
         """
-        N, M = factorizations.nrcf(self._realization.T, tolerance(tol))
+        M, N = _each(
+            factorizations.nrcf(self._realization.T, tolerance(tol)).map(_transposed_product)
+        )
         return CoprimeFactors(
-            self._result(N.T, inputs=self.input_labels),
-            self._result(M.T, inputs=self.output_labels),
+            self._result(N, inputs=self.input_labels),
+            self._result(M, inputs=self.output_labels),
         )
 
     @with_shared_parts
@@ -422,22 +422,33 @@ class Factorizations(DescriptorBase):
         >>> np.allclose((U @ np.hstack([A, B]) @ Z)[rows[0]:, :columns[0]], 0), columns[2]
         (True, 1)
         """
-        realization, *form = factorizations.special_kronecker_form(
+        found = factorizations.special_kronecker_form(
             self._realization, zero_choice(zeros), tolerance(tol)
         )
-        system = self._result(realization, self.output_labels, self.input_labels)
+        form = found.value[1:]
+        system = self._result(
+            found.map(lambda form: form.realization), self.output_labels, self.input_labels
+        )
         return SpecialKroneckerForm._make([system, *form])
 
-    def _factors(self, left: Realization, right: Realization) -> tuple[Self, Self]:
+    def _factors(self, found: Checked[Pair]) -> tuple[Self, Self]:
         """Wrap the factors of G = left·right, each with the names that it shares with G."""
-        outputs, inputs = self.output_labels, self.input_labels
+        (left, right), outputs, inputs = _each(found), self.output_labels, self.input_labels
         return self._result(left, outputs=outputs), self._result(right, inputs=inputs)
 
 
 def _range(
     sys: Realization, zeros: ZeroChoice, poles: PoleChoice, inner: bool, tol: float | None
-) -> tuple[Realization, Realization]:
+) -> Checked[Pair]:
     inner = flag(inner, "inner")
     return factorizations.range_factorization(
         sys, zero_choice(zeros), pole_choice(poles, inner), inner, tolerance(tol)
     )
+
+
+def _each(found: Checked[Pair]) -> list[Checked[Realization]]:
+    return [Checked(factor, found.accuracy) for factor in found.value]
+
+
+def _transposed_product(factors: Pair) -> Pair:
+    return factors[1].T, factors[0].T

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
+from ..analysis.inverse import inverted
 from ..analysis.standard import require_regular
 from ..analysis.structure import normal_rank
 from ..errors import SingularPencilError
@@ -335,7 +336,7 @@ def _invert(sys: Realization, tol: float | None) -> Realization:
         raise ValueError(
             f"the {size(sys)} system has normal rank {rank}, so it has no inverse; use pinv()"
         )
-    return algebra.compact_inverse(sys)
+    return inverted(sys)
 
 
 def _signal_count(count: Any, name: str, most: int) -> int:

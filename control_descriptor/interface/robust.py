@@ -146,11 +146,10 @@ def ncfsyn(
     plant, before, after = on_common_timebase(
         system._realization, _weight(W1, "W1", m, axis=0), _weight(W2, "W2", p, axis=1)
     )
-    controller, shaped, gamma, gamma_min = loopshaping.ncfsyn(
-        plant, before, after, float(factor), tolerance(tol)
-    )
+    design = loopshaping.ncfsyn(plant, before, after, float(factor), tolerance(tol))
+    controller, shaped = design.map(lambda parts: parts[0]), design.map(lambda parts: parts[1])
     named = system._result(controller, system.input_labels, system.output_labels)
-    return in_kind(G, LoopShaping(named, system._result(shaped), float(gamma), float(gamma_min)))
+    return in_kind(G, LoopShaping(named, system._result(shaped), *map(float, design.value[2:])))
 
 
 def _weight(model: Any, name: str, count: int, axis: int) -> Realization:

@@ -6,7 +6,6 @@ import numbers
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from functools import cached_property
 from typing import Any
 
 import control as ct
@@ -16,10 +15,11 @@ from ..analysis import structure
 from ..analysis.minimal import minimal_realization
 from ..analysis.response import evaluate
 from ..model.realization import Realization
-from ..model.scaling import Scaled, scale
 from ..pencils.arrays import Array
 from . import arguments, conversion, pickling
+from .approximation import Approximation
 from .base import DescriptorBase, distinct, realization_of
+from .coprime import Coprime
 from .discretization import Discretization
 from .display import Display
 from .docstrings import with_shared_parts
@@ -27,11 +27,21 @@ from .equations import Equations
 from .factorizations import Factorizations
 from .operators import Operators
 from .results import Descriptor, Structure
+from .variables import OwnVariables
 
 _POSITIONAL = ("A", "B", "C", "D", "E", "dt")
 
 
-class DescriptorStateSpace(Factorizations, Equations, Operators, Discretization, Display):
+class DescriptorStateSpace(
+    Factorizations,
+    Equations,
+    Operators,
+    Discretization,
+    Coprime,
+    Approximation,
+    OwnVariables,
+    Display,
+):
     """A `control.StateSpace` for G(λ) = C(λE − A)⁻¹B + D, where E may be singular.
 
     The constructor takes the arguments of `dss`. The matrices cannot be changed afterwards.
@@ -79,10 +89,6 @@ class DescriptorStateSpace(Factorizations, Equations, Operators, Discretization,
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (pickling.pack(self),)
 
-    @cached_property
-    def _scaled(self) -> Scaled:
-        return scale(self._realization)
-
     def horner(self, x: Any, warn_infinite: bool = True) -> Array:
         """Evaluate G at one or more complex points; ``sys(x)`` calls this.
 
@@ -108,7 +114,7 @@ class DescriptorStateSpace(Factorizations, Equations, Operators, Discretization,
         points = np.atleast_1d(x).astype(complex)
         if points.ndim > 1:
             raise ValueError(f"input list must be 1D, but x has shape {points.shape}")
-        values = evaluate(self._scaled, points)
+        values = evaluate(self._realization, points)
         if warn_infinite and np.isinf(values).any():
             warnings.warn("singular matrix in frequency response", RuntimeWarning, stacklevel=3)
         return values.transpose(1, 2, 0)

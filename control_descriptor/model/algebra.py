@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..pencils.arrays import Array, block_diagonal
+from ..pencils import dense
+from ..pencils.arrays import Array, block_diagonal, entrywise_condition
 from .realization import Realization, Timebase
 
 # An elimination that would amplify rounding errors by more than this is left undone.
@@ -136,27 +137,13 @@ def close_loop(sys: Realization, count: int) -> Realization:
     return _eliminate_last(closed, count)
 
 
-def condition(M: Array, sizes: Array) -> float:
-    """Return the condition number of M in the best units of its rows and columns.
-
-    `sizes` holds the magnitudes of the terms that made up each entry, so that cancellation
-    counts. The number is the spectral radius of |M⁻¹|·sizes, and infinite for singular M.
-    """
-    try:
-        with np.errstate(over="ignore", invalid="ignore"):
-            growth = np.abs(np.linalg.inv(M)) @ sizes
-        return float(np.abs(np.linalg.eigvals(growth)).max(initial=0))
-    except np.linalg.LinAlgError:
-        return np.inf
-
-
 def _eliminate_last(sys: Realization, count: int) -> Realization:
     """Solve the last `count` equations, which are algebraic, for as many states if that is safe."""
     n = sys.order - count
     A, B, C, D, E = sys.matrices
-    if condition(A[n:, n:], np.abs(A[n:, n:])) > _MAX_GROWTH:
+    if entrywise_condition(A[n:, n:], np.abs(A[n:, n:])) > _MAX_GROWTH:
         return sys
-    solved = np.linalg.solve(A[n:, n:], np.hstack([A[n:, :n], B[n:]]))
+    solved = dense.solve(A[n:, n:], np.hstack([A[n:, :n], B[n:]]))
     F, H = solved[:, :n], solved[:, n:]
     return Realization(
         A[:n, :n] - A[:n, n:] @ F,

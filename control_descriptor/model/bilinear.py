@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .algebra import condition
+from ..pencils import dense
+from ..pencils.arrays import entrywise_condition
 from .realization import Realization
 
 _MAX_CONDITION = 1e8
@@ -21,8 +22,8 @@ def bilinear(sys: Realization, step: float, alpha: float, dt: float) -> Realizat
     A, B, C, D, E = sys.matrices
     n, (p, m) = sys.order, sys.shape
     E1, A1, B1 = E - alpha * step * A, E + (1 - alpha) * step * A, step * B
-    if condition(E1, np.abs(E) + alpha * step * np.abs(A)) < _MAX_CONDITION:
-        A2, B2, E2 = np.hsplit(np.linalg.solve(E1, np.hstack([A1, B1, E])), [n, n + m])
+    if entrywise_condition(E1, np.abs(E) + alpha * step * np.abs(A)) < _MAX_CONDITION:
+        A2, B2, E2 = np.hsplit(dense.solve(E1, np.hstack([A1, B1, E])), [n, n + m])
         return Realization.standard(A2, B2, C @ E2, D + alpha * C @ B2, dt)
     # A pole goes to z = ∞. The input is copied into the state, so that nothing is inverted.
     return Realization(

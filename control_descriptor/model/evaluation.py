@@ -9,10 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import lapack
 
-from ..pencils.arrays import EPS, Array, size
-from ..pencils.balance import equilibrate
-from ..pencils.orthogonal import singular_values
-from ..pencils.rank import Policy
+from ..errors import Breakdown
+from ..pencils import dense
+from ..pencils.arrays import EPS, Array
 from .realization import Realization
 from .scaling import Scaled
 
@@ -24,12 +23,12 @@ def values_at(sys: Realization, points: Array) -> Array:
     """Return G at each point, stacked along the first axis; NaN where it is infinite."""
     A, B, C, D, E = sys.matrices
     if sys.order <= LARGE:
-        with suppress(np.linalg.LinAlgError):
-            return C @ np.linalg.solve(points[:, None, None] * E - A, B[None].astype(complex)) + D
+        with suppress(Breakdown):
+            return C @ dense.solve(points[:, None, None] * E - A, B[None].astype(complex)) + D
     values = np.full((len(points), *sys.shape), complex(np.nan))
     for k, point in enumerate(points):
-        with suppress(np.linalg.LinAlgError):
-            values[k] = C @ np.linalg.solve(point * E - A, B) + D
+        with suppress(Breakdown):
+            values[k] = C @ dense.solve(point * E - A, B) + D
     return values
 
 
@@ -49,38 +48,13 @@ def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and the norms of its changes when the data are rounded."""
     values, noise = np.full((len(points), *sys.shape), complex(np.nan)), np.zeros(len(points))
     for k, point in enumerate(points):
-        with suppress(np.linalg.LinAlgError):
-            X, Y = _solutions(sys, point)
-            values[k], noise[k] = sys.C @ X + sys.D, EPS * np.linalg.norm(_terms(sys, point, X, Y))
+        with suppress(Breakdown):
+            X, Y = solutions(sys, point)
+            values[k], noise[k] = (
+                sys.C @ X + sys.D,
+                EPS * np.linalg.norm(error_terms(sys, point, X, Y)),
+            )
     return values, noise
-
-
-def sampled_rank(scaled: Scaled, policy: Policy) -> int:
-    """Return the normal rank: the largest that G shows, above its rounding, at generic points."""
-    sys, rank = scaled.system, 0
-    full = min(sys.shape)
-    # Infinity is a sample that costs nothing.
-    if sys.is_standard and full and singular_values(sys.D)[-1] > 1e4 * policy.ceiling**0.9:
-        return full
-    for k, point in enumerate(generic_points(scaled)):
-        if rank == full:
-            break
-        try:
-            # Where the pencil is singular to working precision, no error bound holds.
-            X, Y = _solutions(sys, point, worst_condition=1 / EPS / 10 if k else np.inf)
-        except np.linalg.LinAlgError:
-            continue
-        if policy.junk:
-            reach = np.outer(1 + np.linalg.norm(Y, axis=1), 1 + np.linalg.norm(X, axis=0))
-            scales, error = 1 / reach, policy.noise * max(size(sys.A), abs(point), 1.0)
-        else:
-            # If no entry is junk, each has an error in proportion to its own size.
-            terms = _terms(sys, point, X, Y)
-            scales = np.outer(*equilibrate(terms))
-            error = policy.noise * size(scales * terms)
-        values = singular_values(scales * (sys.C @ X + sys.D))
-        rank = policy.rank(values, error, "sample of G", least=rank)
-    return rank
 
 
 def generic_points(scaled: Scaled) -> Iterator[complex]:
@@ -92,7 +66,7 @@ def generic_points(scaled: Scaled) -> Iterator[complex]:
         yield from (0.31 * np.exp(2.2j), 1.07 * np.exp(2.9j))
 
 
-def _terms(sys: Realization, point: complex, X: Array, Y: Array) -> Array:
+def error_terms(sys: Realization, point: complex, X: Array, Y: Array) -> Array:
     """Bound the change of G(point) per relative change of the entries of the matrices."""
     A, B, C, D, E, X, Y = map(np.abs, (*sys.matrices, X, Y))
     return Y @ ((A + abs(point) * E) @ X + B) + C @ X + D
@@ -101,12 +75,12 @@ def _terms(sys: Realization, point: complex, X: Array, Y: Array) -> Array:
 def rounding_error(sys: Realization, point: complex) -> Array:
     """Bound, entry by entry, what rounding the matrices does to G(point); inf at a pole."""
     try:
-        return EPS * _terms(sys, point, *_solutions(sys, point))
-    except np.linalg.LinAlgError:
+        return EPS * error_terms(sys, point, *solutions(sys, point))
+    except Breakdown:
         return np.full(sys.shape, np.inf)
 
 
-def _solutions(
+def solutions(
     sys: Realization, point: complex, worst_condition: float = np.inf
 ) -> tuple[Array, Array]:
     """Return (λE − A)⁻¹B and C(λE − A)⁻¹."""
@@ -115,7 +89,7 @@ def _solutions(
     M = complex(point) * sys.E - sys.A
     factors, pivots, info = lapack.zgetrf(M)
     if info or lapack.zgecon(factors, np.abs(M).sum(axis=0).max())[0] < 1 / worst_condition:
-        raise np.linalg.LinAlgError("sampling: a point is a pole")
+        raise Breakdown("sampling: a point is a pole")
     X = lapack.zgetrs(factors, pivots, sys.B)[0]
     # One refinement makes the errors small entry by entry, whatever the units.
     X += lapack.zgetrs(factors, pivots, sys.B - M @ X)[0]

@@ -1,15 +1,18 @@
-"""The one data type of this layer."""
+"""The one data type for systems, and the memory of what was learnt about each."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ..pencils.arrays import Array, is_identity
 
 Timebase = float | bool | None
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,11 @@ class Realization:
         """Whether E is exactly the identity."""
         return is_identity(self.E)
 
+    @cached_property
+    def memory(self) -> dict[Hashable, Any]:
+        """The results of the `remembered` functions."""
+        return {}
+
     @property
     def T(self) -> Realization:
         return Realization(self.A.T, self.C.T, self.B.T, self.D.T, self.E.T, self.dt)
@@ -69,3 +77,19 @@ class Realization:
         """Return some rows and columns of G, with the same dynamics."""
         D = self.D[outputs][:, inputs]
         return Realization(self.A, self.B[:, inputs], self.C[outputs], D, self.E, self.dt)
+
+
+def remembered(function: Function) -> Function:
+    """Keep the results of a function of a realization and of hashable positional arguments.
+
+    They are shared between calls, so nobody writes to them, and users get copies.
+    """
+
+    @wraps(function)
+    def recall(sys: Realization, *arguments: Hashable) -> Any:
+        key = function, arguments
+        if key not in sys.memory:
+            sys.memory[key] = function(sys, *arguments)
+        return sys.memory[key]
+
+    return cast(Function, recall)

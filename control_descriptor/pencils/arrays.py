@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import Breakdown
+from . import dense
+
 Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
@@ -43,8 +46,8 @@ def condition(M: Array) -> float:
     if not M.size:
         return 1.0
     try:
-        inverse = np.linalg.inv(M)
-    except np.linalg.LinAlgError:
+        inverse = dense.inv(M)
+    except Breakdown:
         return np.inf
     product = float(np.abs(M).sum(axis=0).max()) * float(np.abs(inverse).sum(axis=0).max())
     return np.inf if np.isnan(product) else product
@@ -54,3 +57,17 @@ def generic(*shape: int) -> Array:
     """Return a fixed array that is in no special relation to anybody's data."""
     index = np.arange(1, np.prod(shape) + 1, dtype=float)
     return np.sin(index * index).reshape(shape)
+
+
+def entrywise_condition(M: Array, sizes: Array) -> float:
+    """Return the condition number of M in the best units of its rows and columns.
+
+    `sizes` holds the magnitudes of the terms that made up each entry, so that cancellation
+    counts. The number is the spectral radius of |M⁻¹|·sizes, and infinite for singular M.
+    """
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            growth = np.abs(dense.inv(M)) @ sizes
+        return float(np.abs(dense.eigvals(growth)).max(initial=0))
+    except Breakdown:
+        return np.inf

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
+from . import dense
 from .arrays import Array, condition, power_of_two
 
 # A large dense matrix has no chains to skew, and its condition is dear.
@@ -181,7 +182,7 @@ class _Equilibration:
         reduced = coupling / diagonal[:rows, None]
         H = np.diag(diagonal[rows:])
         H[-1, :-1] = H[:-1, -1] = Q.sum(axis=0)
-        tail = np.linalg.solve(H - coupling.T @ reduced, right[rows:] - right[:rows] @ reduced)
+        tail = dense.solve(H - coupling.T @ reduced, right[rows:] - right[:rows] @ reduced)
         return np.append(right[:rows] / diagonal[:rows] - reduced @ tail, tail)
 
     def _damped(self, x: Array, step: Array) -> Array:

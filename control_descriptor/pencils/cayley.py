@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from . import dense
 from .arrays import Array
 
 Quadruple = tuple[Array, Array, Array, Array]
@@ -10,7 +11,7 @@ Quadruple = tuple[Array, Array, Array, Array]
 def to_discrete(A: Array, B: Array, C: Array, D: Array, shift: float = 1.0) -> Quadruple:
     """Substitute s = shift·(z − 1)/(z + 1)."""
     identity, root = np.eye(len(A)), np.sqrt(2 * shift)
-    R = np.linalg.inv(shift * identity - A)
+    R = dense.inv(shift * identity - A)
     RB = R @ B
     return 2 * shift * R - identity, root * RB, root * (C @ R), D + C @ RB
 
@@ -18,7 +19,7 @@ def to_discrete(A: Array, B: Array, C: Array, D: Array, shift: float = 1.0) -> Q
 def to_continuous(A: Array, B: Array, C: Array, D: Array) -> Quadruple:
     """Substitute z = (1 + s)/(1 − s)."""
     identity, root = np.eye(len(A)), np.sqrt(2)
-    R = np.linalg.inv(identity + A)
+    R = dense.inv(identity + A)
     RB = R @ B
     return identity - 2 * R, root * RB, root * (C @ R), D - C @ RB
 
@@ -26,6 +27,6 @@ def to_continuous(A: Array, B: Array, C: Array, D: Array) -> Quadruple:
 def within_disc(A: Array, B: Array, C: Array, D: Array, a: float) -> Quadruple:
     """Substitute z = (w + a)/(1 + a·w), for 0 < a < 1, which moves z = 1/a to infinity."""
     identity, root = np.eye(len(A)), np.sqrt(1 - a * a)
-    R = np.linalg.inv(identity - a * A)
+    R = dense.inv(identity - a * A)
     RB = R @ B
     return ((1 - a * a) * R - identity) / a, root * RB, root * (C @ R), D + a * (C @ RB)

@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
+from ..errors import Breakdown
 from .arrays import Array
 from .balance import balance_matrix
 from .region import instability, onto_boundary
@@ -81,7 +82,7 @@ def settled_eigenvalues(
     values[near] = onto_boundary(values[near], discrete)
     mirrored = values[spectrum.partners].conj()
     if strict and np.any(np.abs(values - mirrored) > 1e-3 * np.abs(values)):
-        raise np.linalg.LinAlgError("eigenvalue step: this scaling loses the small eigenvalues")
+        raise Breakdown("eigenvalue step: this scaling loses the small eigenvalues")
     return (values + mirrored) / 2
 
 

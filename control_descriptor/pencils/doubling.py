@@ -6,6 +6,8 @@ pools compete.
 
 import numpy as np
 
+from ..errors import Breakdown
+from . import dense
 from .arrays import EPS, Array
 
 
@@ -23,7 +25,7 @@ def double(A: Array, B: Array, C: Array, limit: int) -> tuple[Array, float]:
             steps += 1
         G, H, identity = B @ B.T, C.T @ C, np.eye(n)
         while _running(A, steps, limit):
-            W = np.linalg.inv(identity + G @ H)
+            W = dense.inv(identity + G @ H)
             WA = W @ A
             A, G, H = A @ WA, G + A @ W @ G @ A.T, H + A.T @ H @ WA
             steps += 1
@@ -36,15 +38,15 @@ def _running(A: Array, steps: int, limit: int) -> bool:
     if square < EPS:
         return False
     if steps == limit or not square < 1e60:
-        raise np.linalg.LinAlgError("doubling did not converge")
+        raise Breakdown("doubling did not converge")
     return True
 
 
 def _factored_step(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
     """Take one step on the factors of G = BBᵀ and H = CᵀC, while their rank is low."""
     K = C @ B
-    right = np.linalg.inv(np.linalg.cholesky(np.eye(K.shape[1]) + K.T @ K)).T
-    left = np.linalg.inv(np.linalg.cholesky(np.eye(len(K)) + K @ K.T))
+    right = dense.inv(dense.cholesky(np.eye(K.shape[1]) + K.T @ K)).T
+    left = dense.inv(dense.cholesky(np.eye(len(K)) + K @ K.T))
     AB, CA = A @ (B @ right), C @ A
     square = A @ A
     square -= AB @ ((K @ right).T @ CA)
@@ -55,5 +57,5 @@ def _thinned(B: Array) -> Array:
     """Drop the directions that add less than rounding to BBᵀ."""
     if B.shape[1] < 32:
         return B
-    values, vectors = np.linalg.eigh(B.T @ B)
+    values, vectors = dense.eigh(B.T @ B)
     return B @ vectors[:, values > EPS * values[-1]]

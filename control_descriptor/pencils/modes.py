@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import Breakdown
+from . import dense
 from .arrays import Array, size
 from .rank import Policy
 from .region import instability
@@ -35,10 +37,10 @@ class Modes:
         error = policy.noise * max(size(M), 1.0)
         with np.errstate(all="ignore"):
             try:
-                values, vectors = np.linalg.eig(M)
+                values, vectors = dense.eig(M)
                 right = np.where(values.imag < 0, vectors.imag, vectors.real)
-                left = np.linalg.inv(right).T
-            except np.linalg.LinAlgError:
+                left = dense.inv(right).T
+            except Breakdown:
                 return None
             # LAPACK's balancing can spoil the eigenvectors of a matrix with tiny entries.
             defect = M @ right - right * values.real - right[:, _partners(values)] * values.imag

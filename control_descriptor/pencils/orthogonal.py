@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from . import dense
 from .arrays import Array
 
 
@@ -85,9 +86,9 @@ def leading(M: Array, rank: int) -> Array:
     used = M[:, M.any(axis=0)]
     if rank == used.shape[1]:
         return used
-    return M @ np.linalg.svd(M, full_matrices=False)[2][:rank].T
+    return M @ dense.svd(M, full_matrices=False)[2][:rank].T
 
 
 def singular_values(M: Array) -> Array:
     """Return the singular values of M, which may be empty."""
-    return np.linalg.svd(M, compute_uv=False) if M.size else np.zeros(0)
+    return dense.svd(M, compute_uv=False) if M.size else np.zeros(0)

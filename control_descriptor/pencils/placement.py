@@ -1,43 +1,22 @@
 """State feedback that moves poles."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
-from slycot import sb01bd
-from slycot.exceptions import SlycotError, SlycotResultWarning
 
-from .arrays import Array, size
+from ..errors import Breakdown
+from . import dense
+from .arrays import Array
 from .clusters import settled_eigenvalues
 from .modes import Modes
 from .observability import unobservable
 from .rank import Policy
 from .region import instability, is_stable, mirror
+from .slicot import place
 from .spectrum import Operator, Spectrum
 
 # A pole this close to the boundary, relative to its modulus, might be computed as unstable.
 _SAFETY = 1e-10
-
-
-def place(A: Array, B: Array, poles: Array) -> Array:
-    """Return F such that A + B·F has the given poles, which are closed under conjugation."""
-    n, m = B.shape
-    if not n:
-        return np.zeros((m, 0))
-    upper = poles[poles.imag > 0]
-    paired = np.append(poles[poles.imag == 0], np.column_stack([upper, upper.conj()]))
-    # SLICOT leaves the eigenvalues alone that lie left of this bound.
-    bound = -2 * n * size(A) - 1
-    try:
-        with warnings.catch_warnings():
-            # It warns of large gains; the caller measures what they cost.
-            warnings.simplefilter("ignore", SlycotResultWarning)
-            out = sb01bd(n, m, n, bound, np.array(A), np.array(B), paired, "C")
-    except SlycotError as failure:
-        raise np.linalg.LinAlgError("pole placement failed") from failure
-    if out[3] < n:
-        raise np.linalg.LinAlgError("pole placement: some poles cannot be moved")
-    return out[5]
 
 
 def move_poles(
@@ -63,7 +42,7 @@ def move_poles(
     A, B = Y.T @ A @ Y, Y.T @ B
     F = place(A, B, _targets(poles, zeros, rate, discrete))
     if stabilize and not is_stable(A + B @ F, discrete):
-        raise np.linalg.LinAlgError("pole placement: the moved poles are too sensitive")
+        raise Breakdown("pole placement: the moved poles are too sensitive")
     return F @ Y.T
 
 
@@ -80,7 +59,7 @@ def _poles_to_move(
         near = np.abs(poles[:, None] - zeros).min(axis=1) < 1e-2 * (np.abs(poles) + rate)
         loose = replace(policy, noise=policy.ceiling)
         V = unobservable(spectrum, C, loose, "poles that cancel no zero", among=near)
-        move[np.abs(poles[:, None] - np.linalg.eigvals(V.T @ A @ V)).argmin(axis=0)] = True
+        move[np.abs(poles[:, None] - dense.eigvals(V.T @ A @ V)).argmin(axis=0)] = True
     # A multiple pole moves as a whole, and with its conjugate.
     move = np.isin(poles, poles[move | move[spectrum.partners]])
     return poles[move], spectrum.dual.subspace(move[::-1])

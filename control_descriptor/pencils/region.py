@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from . import dense
 from .arrays import EPS, Array
 
 
@@ -12,7 +13,7 @@ def instability(values: Array, discrete: bool) -> Array:
 
 def is_stable(A: Array, discrete: bool) -> bool:
     """Whether all eigenvalues of A lie strictly inside."""
-    return bool(np.all(instability(np.linalg.eigvals(A), discrete) < 0))
+    return bool(np.all(instability(dense.eigvals(A), discrete) < 0))
 
 
 def onto_boundary(values: Array, discrete: bool) -> Array:

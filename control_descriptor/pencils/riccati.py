@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import logging
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
-from slycot import sb03md57
-from slycot.exceptions import SlycotError, SlycotResultWarning
 
+from ..errors import Breakdown
+from . import dense
 from .arrays import EPS, Array, power_of_two, size
 from .balance import balance_matrix, evening
 from .cayley import Quadruple, to_discrete, within_disc
 from .doubling import double
 from .orthogonal import complement
 from .region import is_stable
+from .slicot import lyapunov
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +42,7 @@ class Solution:
     def then(self, other: Solution) -> Solution:
         """Chain the solution of a problem that was posed on this one's loop."""
         T = self.coordinates
-        F = self.F + np.linalg.solve(self.root, other.F @ T)
+        F = self.F + dense.solve(self.root, other.F @ T)
         return replace(other, F=F, root=other.root @ self.root, coordinates=other.coordinates @ T)
 
 
@@ -90,7 +89,7 @@ class Riccati:
                 solution = problem._graded(solution.X)
                 if is_stable(solution.loop[0], self.discrete):
                     yield _unscaled(solution, scales)
-            except np.linalg.LinAlgError as failure:
+            except Breakdown as failure:
                 logger.info("that method failed: %s", failure)
 
     def certified_solution(self) -> Solution | None:
@@ -104,7 +103,7 @@ class Riccati:
         try:
             X, growth = double(*problem._symplectic(), limit=24)
             solution = problem._complete(X)
-        except np.linalg.LinAlgError:
+        except Breakdown:
             return None
         logger.debug("doubling: growth %.1e, residual %.1e", growth, solution.residual)
         return _unscaled(solution, scales) if growth < 1e13 else None
@@ -116,11 +115,11 @@ class Riccati:
         grading and refinement resolves 16 more decades of it.
         """
         problem = self._balanced()[0] if self.A.size else self
-        X = _lyapunov(problem.A, problem.C.T @ problem.C, self.discrete)
+        X = lyapunov(problem.A, problem.C.T @ problem.C, self.discrete)
         for _ in range(rounds):
             solution = problem._graded(X)
             problem, X = Riccati(*solution.loop, self.discrete), solution.X
-            values = np.linalg.eigvalsh(X)
+            values = dense.eigvalsh(X)
             if values.min(initial=1.0) > 1e-3 * values.max(initial=0.0):
                 break
         return solution
@@ -129,20 +128,20 @@ class Riccati:
         """Complete a system that is inner already to a square one of the same order."""
         solution = self.normalized(rounds=6)
         (A, B, C, D), X = solution.loop, solution.X
-        L = np.linalg.cholesky(X).T
+        L = dense.cholesky(X).T
         if self.discrete:
             columns = complement(np.block([[L @ A, L @ B], [C, D]]))
-            B_new, D_new = np.linalg.solve(L, columns[: len(A)]), columns[len(A) :]
+            B_new, D_new = dense.solve(L, columns[: len(A)]), columns[len(A) :]
         else:
             D_new = complement(D)
-            B_new = -np.linalg.solve(X, C.T @ D_new)
+            B_new = -dense.solve(X, C.T @ D_new)
         return A, np.hstack([B, B_new]), C, np.hstack([D, D_new])
 
     def _balanced(self) -> tuple[Riccati, Array]:
         """Scale the states so as to balance the Hamiltonian matrix."""
         try:
             A, B, C = self._unit_weight()
-        except np.linalg.LinAlgError:
+        except Breakdown:
             return self, np.ones(len(self.A))
         common = evening(B, C)
         n, H = len(A), _hamiltonian(A, B / common, C * common)
@@ -175,15 +174,15 @@ class Riccati:
     def _by_lyapunov(self) -> Array:
         """Solve for a square system, whose zeros are all unstable: X⁻¹ obeys a linear equation."""
         A, B, _ = self._unit_weight()
-        return np.linalg.inv(_lyapunov(A.T, -B @ B.T, self.discrete))
+        return dense.inv(lyapunov(A.T, -B @ B.T, self.discrete))
 
     def _by_hamiltonian(self) -> Array:
         n = len(self.A)
         A, B, C = self._unit_weight()
-        _, Z, count = scipy.linalg.schur(_hamiltonian(A, B, C), sort="lhp")
+        _, Z, count = dense.schur(_hamiltonian(A, B, C), sort="lhp")
         if count != n:
-            raise np.linalg.LinAlgError("the Hamiltonian has eigenvalues on the boundary")
-        return np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T)
+            raise Breakdown("the Hamiltonian has eigenvalues on the boundary")
+        return dense.solve(Z[:n, :n].T, Z[n:, :n].T)
 
     def _by_pencil(self) -> Array:
         """Solve by QZ on the extended pencil, which inverts neither D nor DᵀD."""
@@ -202,28 +201,23 @@ class Riccati:
             H[c, c], J[c, c], J[u, c] = np.eye(n), A.T, -B.T
         else:
             H[c, c], H[u, c], J[c, c] = -A.T, B.T, np.eye(n)
-        Q = scipy.linalg.qr(H[:, 2 * n :])[0][:, m + p :]
-        try:
-            Z = scipy.linalg.ordqz(
-                Q.T @ H[:, : 2 * n], Q.T @ J[:, : 2 * n], sort="iuc" if self.discrete else "lhp"
-            )[5]
-        except ValueError as failure:
-            raise np.linalg.LinAlgError(str(failure)) from failure
-        return gain**2 * np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T)
+        Q = np.linalg.qr(H[:, 2 * n :], mode="complete")[0][:, m + p :]
+        Z = dense.stable_subspace(Q.T @ H[:, : 2 * n], Q.T @ J[:, : 2 * n], self.discrete)
+        return gain**2 * dense.solve(Z[:n, :n].T, Z[n:, :n].T)
 
     def _complete(self, X: Array) -> Solution:
         """Derive the feedback and the residual from X."""
         if not np.isfinite(X).all():
-            raise np.linalg.LinAlgError("the solution overflowed")
+            raise Breakdown("the solution overflowed")
         A, B, C, D, X = self.A, self.B, self.C, self.D, (X + X.T) / 2
         XB = X @ B
         if self.discrete:
-            root = np.linalg.cholesky(D.T @ D + B.T @ XB).T
-            K = np.linalg.solve(root.T, D.T @ C + XB.T @ A)
+            root = dense.cholesky(D.T @ D + B.T @ XB).T
+            K = dense.solve(root.T, D.T @ C + XB.T @ A)
         else:
             Q, root = _positive_qr(D)
-            K = Q.T @ C + np.linalg.solve(root.T, XB.T)
-        W = np.linalg.inv(root)
+            K = Q.T @ C + dense.solve(root.T, XB.T)
+        W = dense.inv(root)
         B, D = B @ W, (D @ W if self.discrete else Q)
         loop = A - B @ K, B, C - D @ K, D
         defect, bound = self._defect(X, loop)
@@ -256,9 +250,9 @@ class Riccati:
         for _ in range(12):
             defect, _ = self._defect(solution.X, solution.loop)
             try:
-                step = _lyapunov(solution.loop[0], defect, self.discrete)
+                step = lyapunov(solution.loop[0], defect, self.discrete)
                 candidate = self._complete(solution.X + step)
-            except np.linalg.LinAlgError:
+            except Breakdown:
                 break
             change = size(step) / (size(solution.X) or 1.0)
             if change > 0.7 * last and candidate.residual > 0.7 * solution.residual:
@@ -271,7 +265,7 @@ class Riccati:
 
 def grading(X: Array) -> tuple[Array, Array, Array]:
     """Return a change of state that brings the Gramian X near I, its inverse, and the new X."""
-    values, V = np.linalg.eigh(X)
+    values, V = dense.eigh(X)
     t = power_of_two(np.sqrt(np.maximum(np.abs(values), EPS * np.abs(values).max(initial=0.0))))
     return t[:, None] * V.T, V / t, np.diag(values / t**2)
 
@@ -291,7 +285,7 @@ def _positive_qr(D: Array) -> tuple[Array, Array]:
 def _folded(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Array]:
     """Fold the cross term and the input weight into A, B and C."""
     Q, R = _positive_qr(D)
-    B, cross = np.linalg.solve(R.T, B.T).T, Q.T @ C
+    B, cross = dense.solve(R.T, B.T).T, Q.T @ C
     return A - B @ cross, B, C - Q @ cross if len(Q) > len(R) else C[:0]
 
 
@@ -300,17 +294,3 @@ def _hamiltonian(A: Array, B: Array, C: Array) -> Array:
     H = np.empty((2 * n, 2 * n), order="F")
     H[:n, :n], H[:n, n:], H[n:, :n], H[n:, n:] = A, -B @ B.T, -C.T @ C, -A.T
     return H
-
-
-def _lyapunov(A: Array, Q: Array, discrete: bool) -> Array:
-    """Solve AᵀX + XA + Q = 0, or AᵀXA − X + Q = 0."""
-    if not A.size:
-        return Q
-    try:
-        with warnings.catch_warnings():
-            # A nearly singular equation shows in the residual, which the caller tests.
-            warnings.simplefilter("ignore", SlycotResultWarning)
-            out = sb03md57(np.array(A, order="F"), C=-(Q + Q.T) / 2, dico="D" if discrete else "C")
-    except SlycotError as failure:
-        raise np.linalg.LinAlgError("the Lyapunov solver failed") from failure
-    return out[2] / out[3]

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 from scipy.linalg import lapack
 
+from ..errors import Breakdown
+from . import dense
 from .arrays import EPS, Array, generic, is_identity, power_of_two, size
 from .balance import balance_matrix
 
@@ -41,8 +42,8 @@ class Operator:
         for shift in (None, *(factor * top / bottom for factor in _SHIFTS)):
             divisor = E if shift is None else A - shift * E
             try:
-                inverse = np.linalg.inv(divisor)
-            except np.linalg.LinAlgError:
+                inverse = dense.inv(divisor)
+            except Breakdown:
                 continue
             growth = size(inverse) * (bottom if shift is None else top)
             if growth < least:
@@ -50,15 +51,15 @@ class Operator:
             if least < 30:
                 break
         if best is None:
-            raise np.linalg.LinAlgError("eigenvalue step: the pencil is singular")
+            raise Breakdown("eigenvalue step: the pencil is singular")
         divisor, shift = best
-        M = np.linalg.solve(divisor, A if shift is None else E)
+        M = dense.solve(divisor, A if shift is None else E)
         natural = top / bottom if shift is None else max(bottom / top, 0.3 / abs(shift))
         return cls(M, divisor, shift, max(size(M), least * natural))
 
     def divide(self, B: Array) -> Array:
         """Map vectors of the pencil's row space to the space that M acts on."""
-        return B if self.divisor is None else np.linalg.solve(self.divisor, B)
+        return B if self.divisor is None else dense.solve(self.divisor, B)
 
     def eigenvalues(self, values: Array) -> Array:
         """Map eigenvalues of M to those of the pencil."""
@@ -97,7 +98,7 @@ class Spectrum:
         if not M.size:
             return cls(M, M, M, scale)
         order = _largest_first(M)
-        T, Z = scipy.linalg.schur(M[np.ix_(order, order)])
+        T, Z = dense.schur(M[np.ix_(order, order)])
         return cls(M, T, Z[np.argsort(order)], scale)
 
     @property
@@ -114,7 +115,7 @@ class Spectrum:
             return self.T, self.Z
         T, Z, *_, info = lapack.dtrsen(select, self.T, self.Z, job="N")
         if info:
-            raise np.linalg.LinAlgError("Schur reordering: eigenvalues are too close to part")
+            raise Breakdown("Schur reordering: eigenvalues are too close to part")
         return T, Z
 
     def subspace(self, select: Array) -> Array:
@@ -186,7 +187,7 @@ def graded_eigenvalues(M: Array) -> Array:
     t = balance_matrix(M)
     M = M * t / t[:, None]
     order = _largest_first(M)
-    return np.linalg.eigvals(M[np.ix_(order, order)]).astype(complex)
+    return dense.eigvals(M[np.ix_(order, order)]).astype(complex)
 
 
 def rough_eigenvalues(A: Array, E: Array) -> Array:
@@ -194,7 +195,7 @@ def rough_eigenvalues(A: Array, E: Array) -> Array:
 
     The last few may be rounded copies of infinity.
     """
-    values = scipy.linalg.eigvals(A, E)
+    values = dense.pencil_eigvals(A, E)
     values = values[np.isfinite(values)]
     return values[np.argsort(np.abs(values))]
 

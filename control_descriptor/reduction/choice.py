@@ -55,3 +55,13 @@ class Choice:
                     "factor needs a predicate that is symmetric about the real axis"
                 )
         return marks
+
+
+def require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:
+    """Refuse chosen zeros that an inner basis cannot hold."""
+    stable = [f"{zero:.6g}" for zero in zeros[instability(zeros, discrete) <= 0]]
+    if stable or (infinite and not discrete):
+        raise ValueError(
+            f"an inner basis can hold only unstable zeros, but `zeros` chooses the one at "
+            f"{stable[0] if stable else 'infinity'}; use zeros='unstable' or inner=False"
+        )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.realization import Realization
+from ..pencils import dense
 from ..pencils.arrays import Array, block_diagonal, condition, size
 from ..pencils.balance import equilibrate
 from ..pencils.orthogonal import leading, singular_values, split
@@ -109,8 +110,8 @@ class Constrained:
         S = np.block([[A, B @ columns], [rows.T @ C, rows.T @ D @ columns]])
         pivots, rest = slice(n, n + rank), np.r_[:n, n + rank : len(S)]
         others = np.r_[:n, n + rank : S.shape[1]]
-        right = np.linalg.solve(S[pivots, pivots], S[pivots, others])
-        left = np.linalg.solve(S[pivots, pivots].T, S[rest, pivots].T)
+        right = dense.solve(S[pivots, pivots], S[pivots, others])
+        left = dense.solve(S[pivots, pivots].T, S[rest, pivots].T)
         S = S[rest][:, others] - S[rest, pivots] @ right
         # What cancels to the level of its own rounding errors is zero.
         D, k = S[n:, n:], k - rank
@@ -152,7 +153,7 @@ def _kernels(E: Array, policy: Policy) -> tuple[Array, Array]:
     identity = np.eye(n)
     if core.shape[0] == core.shape[1] and condition(core) * policy.noise < 1e-4:
         return identity[:, ~rows], identity[:, ~columns]
-    U, values, Vt = np.linalg.svd(core)
+    U, values, Vt = dense.svd(core)
     rank = policy.rank(values, policy.noise * values[0], "E")
     return (
         np.hstack([identity[:, ~rows], identity[:, rows] @ (left[:, None] * U[:, rank:])]),

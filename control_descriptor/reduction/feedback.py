@@ -9,13 +9,15 @@ from itertools import chain
 
 import numpy as np
 
+from ..errors import Breakdown
 from ..model.realization import Realization
 from ..pencils.arrays import Array, generic
 from ..pencils.orthogonal import singular_values
-from ..pencils.placement import move_poles, place
+from ..pencils.placement import move_poles
 from ..pencils.rank import Policy
 from ..pencils.region import instability
 from ..pencils.riccati import Riccati, Solution
+from ..pencils.slicot import place
 
 Poles = str | Array | None
 
@@ -41,7 +43,7 @@ def inner_feedbacks(sys: Realization, units: Array, detectable: bool = True) -> 
     for solution in chain(solutions, _by_continuation(sys, units, detectable)):
         yield Feedback(solution.F, solution.root, Realization.standard(*solution.loop, sys.dt))
     if solution is None:
-        raise np.linalg.LinAlgError("Riccati equation: no stabilizing solution was found")
+        raise Breakdown("Riccati equation: no stabilizing solution was found")
 
 
 def _by_continuation(sys: Realization, units: Array, detectable: bool) -> Iterator[Solution]:
@@ -83,13 +85,13 @@ def moving_feedbacks(
     if not stabilize and not zeros.size:
         yield Feedback.plain(target, np.zeros((m, sys.order)))
         return
-    with suppress(np.linalg.LinAlgError):
+    with suppress(Breakdown):
         F = move_poles(A, B, C, zeros, rate, policy, sys.discrete, stabilize)
         yield Feedback.plain(target, F)
     # The inner basis would cancel stable zeros, and has no room for infinite ones.
     biproper = sys.discrete or singular_values(sys.D).min(initial=1.0) > policy.ceiling
     if biproper and np.all(instability(zeros, sys.discrete) > 0):
-        with suppress(np.linalg.LinAlgError):
+        with suppress(Breakdown):
             yield from inner_feedbacks(sys, units, detectable=not zeros.size)
     C, D = np.vstack([identity, np.zeros((m, sys.order))]), np.eye(sys.order + m, m, -sys.order)
     for law in inner_feedbacks(Realization.standard(A, B, C, D, sys.dt), np.ones(len(D))):

@@ -10,7 +10,7 @@ from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy
 from .constrained import Constrained
-from .transformations import deflate, drop_infinite_zeros
+from .transformations import deflate, raise_feedthrough_rank
 from .zero_dynamics import ZeroDynamics
 
 logger = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
     if form.count:
         logger.info("removing hidden infinite modes from %d states", sys.order)
         for _ in range(2):
-            step, stairs = drop_infinite_zeros(form.unforced, form.count, policy)
+            step, stairs = raise_feedthrough_rank(form.unforced, form.count, policy)
             form, drift = form.after(step).T, max(drift, stairs.drift)
     return form.without_nondynamic_modes(policy, drift)
 

@@ -7,6 +7,7 @@ import logging
 import numpy as np
 
 from ..model.realization import Realization
+from ..pencils import dense
 from ..pencils.arrays import Array, condition, size
 from ..pencils.modes import Modes
 from ..pencils.rank import Policy
@@ -30,7 +31,7 @@ def generic_basis(sys: Realization, choice: Choice, policy: Policy) -> tuple[Ste
     if condition(R[:m]) > MAX_GROWTH or size(R) < 1 / MAX_GROWTH:
         return None
     logger.info("looking for zeros and hidden modes among %d eigenvalues", sys.order)
-    inverse = np.linalg.solve(R[:m], Q[:, :m].T)
+    inverse = dense.solve(R[:m], Q[:, :m].T)
     M = A - (B @ inverse) @ C
     modes = Modes.of(M, policy)
     if modes is None:

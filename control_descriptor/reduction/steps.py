@@ -1,57 +1,43 @@
-"""The reduction of the system pencil to the special Kronecker-like form."""
+"""The steps of the paper, one function each and in its order.
+
+1. `prepare`: scale G, and find its normal rank.
+2. `make_proper`: drop the constraints, which are the block B_n.
+3. `drop_infinite_zeros`: a staircase, until D has the normal rank.
+4. `split_finite_zeros`: deflate the right structure and the zeros that were not chosen.
+5. `choose_feedback`: F and W turn the block (A_bl − λE_bl, B_bl, C_bl, D_bl) into R.
+
+`reduce` runs the steps 2 to 4, which give the special Kronecker-like form.
+"""
 
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ..model.realization import Realization
-from ..model.scaling import Scaled
-from ..pencils.arrays import Array, block_diagonal, power_of_two, size
-from ..pencils.orthogonal import complement
+from ..model.scaling import Scaled, scale
+from ..pencils.arrays import Array, block_diagonal
 from ..pencils.rank import Policy
-from .choice import Choice
+from .choice import Choice, require_unstable
 from .constrained import Constrained
-from .hidden import without_hidden_modes
+from .feedback import (
+    Feedback,
+    Poles,
+    assigning_feedback,
+    inner_feedbacks,
+    moving_feedbacks,
+    weighted,
+)
+from .hidden import without_disconnected_states, without_hidden_modes
+from .normal_rank import sampled_rank
 from .shortcut import generic_basis
-from .transformations import Step, constrain, deflate, drop_infinite_zeros
+from .transformations import Step, constrain, deflate, raise_feedthrough_rank
 from .zero_dynamics import ZeroDynamics
 
 logger = logging.getLogger(__name__)
-
-
-class KroneckerForm(NamedTuple):
-    """Orthogonal U and Z, and the block heights and widths, of the form::
-
-    [U 0] [A − λE  B] Z  =  [ A_rg − λE_rg  ∗             ∗     ∗   ]
-    [0 I] [C       D]       [ 0             A_bl − λE_bl  B_bl  ∗   ]
-                            [ 0             0             0     B_n ]
-                            [ 0             C_bl          D_bl  ∗   ]
-    """
-
-    realization: Realization
-    U: Array
-    Z: Array
-    rows: tuple[int, ...]
-    columns: tuple[int, ...]
-
-    def error(self) -> float:
-        """Measure the blocks that should be zero, each relative to the matrix it is in."""
-        (A, B, C, D, E), U, Z = self.realization.matrices, self.U, self.Z
-        top, bottom, mass = U @ np.hstack([A, B]) @ Z, np.hstack([C, D]) @ Z, U @ E @ Z[: len(A)]
-        (a, b, _), (c, d, e, _) = np.cumsum(self.rows), np.cumsum(self.columns)
-        blocks = [
-            (top, top[a:, :c]),
-            (top, top[b:, :e]),
-            (bottom, bottom[:, :c]),
-            (mass, mass[a:, :c]),
-            (mass, mass[a:, d:e]),
-            (mass, mass[b:]),
-        ]
-        return max(size(block) / (size(whole) or 1.0) for whole, block in blocks)
 
 
 @dataclass(frozen=True)
@@ -69,24 +55,66 @@ class Reduction:
     zeros: Array
     infinite: int
 
-    def special_form(self, scaled: Scaled) -> KroneckerForm:
-        """Complete the bases to U and Z, for a realization in G's own units."""
-        sys, rows, k = self.form.descriptor(), self.basis.rows, self.form.count
-        order, rank = self.basis.system.order, self.basis.system.shape[1]
-        kept, constrained = self.basis.columns, complement(self.proper.columns)
-        dropped = complement(np.hstack([kept, constrained]))
-        first = dropped.shape[1]
-        # Z stays a basis of the same nested spaces when the inputs get their units back. The
-        # new inputs go before the new states here, so that they stay clear of E.
-        common = power_of_two(np.exp(np.log(scaled.inputs).sum() / max(sys.shape[1], 1)))
-        inputs, outputs = scaled.inputs / common, scaled.outputs[:, None] * common
-        Z = np.hstack([dropped, kept[:, order:], kept[:, :order], constrained])
-        Z = np.linalg.qr(np.append(np.ones(sys.order), inputs)[:, None] * Z)[0]
-        Z[:, first : first + rank + order] = np.roll(Z[:, first : first + rank + order], order, 1)
-        U = block_diagonal(np.hstack([complement(rows), rows]), np.eye(k)).T
-        A, B = scaled.frequency * sys.A, scaled.frequency * sys.B / inputs
-        sys = Realization(A, B, sys.C / outputs, sys.D / outputs / inputs, sys.E, sys.dt)
-        return KroneckerForm(sys, U, Z, (len(rows) - order, order, k), (first, order, rank, k))
+
+def prepare(sys: Realization, policy: Policy, rank: int | None = None) -> tuple[Scaled, int]:
+    """Return G in even units, and its normal rank unless that is known."""
+    scaled = scale(without_disconnected_states(sys), policy)
+    return scaled, sampled_rank(scaled, policy) if rank is None else rank
+
+
+def make_proper(form: Constrained) -> Step:
+    """Restrict (x, u) to the kernel of the constraints, which leaves an invertible E."""
+    return constrain(form.system, form.count)
+
+
+def drop_infinite_zeros(
+    proper: Step, rank: int, choice: Choice, policy: Policy
+) -> tuple[Step, ZeroDynamics, Array | None, int]:
+    """Return the step so far, its zero dynamics, their states, and the infinite zeros kept."""
+    logger.info("separating the zeros of %d states", proper.system.order)
+    if not choice.infinite:
+        shorter, stairs = raise_feedthrough_rank(proper.system, rank, policy)
+        dynamics = ZeroDynamics(shorter.system, rank, policy, stairs.drift)
+        return proper.then(shorter), dynamics, None, 0
+    # The dual staircase only locates the motions to drop, so the infinite zeros stay.
+    dual, stairs = raise_feedthrough_rank(proper.system.T, rank, policy)
+    dynamics = ZeroDynamics(dual.system.T, rank, policy, stairs.drift)
+    return proper, dynamics, dual.rows, rank - stairs.stairs[0].rank if stairs.stairs else 0
+
+
+def split_finite_zeros(
+    step: Step, dynamics: ZeroDynamics, states: Array | None, choice: Choice
+) -> tuple[Step, Array]:
+    """Deflate the right structure and the finite zeros that were not chosen."""
+    if choice.has_finite:
+        marks = choice.marks(dynamics.zeros)
+        basis, zeros = dynamics.without(marks), dynamics.zeros[marks]
+    else:
+        basis, zeros = dynamics.unobserved, np.zeros(0, complex)
+    motions = dynamics.motions(basis)
+    if states is not None:
+        motions = block_diagonal(states, np.eye(step.system.shape[1])) @ motions
+    return step.then(deflate(step.system, motions, basis.shape[1])), zeros
+
+
+def choose_feedback(
+    basis: Realization,
+    scaled: Scaled,
+    reduction: Reduction,
+    poles: Poles,
+    inner: bool,
+    policy: Policy,
+) -> Iterator[Feedback]:
+    """Yield laws that make the standard `basis` inner, or give it the poles asked for."""
+    zeros, units = reduction.zeros, 1 / scaled.outputs
+    if inner:
+        require_unstable(scaled.frequency * zeros, reduction.infinite, basis.discrete)
+        yield from inner_feedbacks(basis, units, not zeros.size and not reduction.infinite)
+    elif isinstance(poles, np.ndarray):
+        unit = scaled.frequency
+        yield assigning_feedback(weighted(basis, units), poles / unit, zeros, unit)
+    else:
+        yield from moving_feedbacks(basis, units, zeros, scaled.rate, policy, poles is not None)
 
 
 def reduce(
@@ -110,31 +138,7 @@ def reduce(
 
 def separate(form: Constrained, rank: int, choice: Choice, policy: Policy) -> Reduction:
     """Reduce a system as it stands, so that its unobservable modes count as zeros."""
-    proper = step = constrain(form.system, form.count)
-    sys, infinite, states = proper.system, 0, None
-    logger.info("separating the zeros of %d states", sys.order)
-    if choice.infinite:
-        # The dual staircase only locates the motions to drop, so the infinite zeros stay.
-        dual, stairs = drop_infinite_zeros(sys.T, rank, policy)
-        dynamics, states = ZeroDynamics(dual.system.T, rank, policy, stairs.drift), dual.rows
-        infinite = rank - stairs.stairs[0].rank if stairs.stairs else 0
-    else:
-        shorter, stairs = drop_infinite_zeros(sys, rank, policy)
-        step = proper.then(shorter)
-        dynamics = ZeroDynamics(step.system, rank, policy, stairs.drift)
-    return Reduction(form, proper, *_split(step, dynamics, states, choice), infinite)
-
-
-def _split(
-    step: Step, dynamics: ZeroDynamics, states: Array | None, choice: Choice
-) -> tuple[Step, Array]:
-    """Deflate the right structure and the finite zeros that were not chosen."""
-    if choice.has_finite:
-        marks = choice.marks(dynamics.zeros)
-        basis, zeros = dynamics.without(marks), dynamics.zeros[marks]
-    else:
-        basis, zeros = dynamics.unobserved, np.zeros(0, complex)
-    motions = dynamics.motions(basis)
-    if states is not None:
-        motions = block_diagonal(states, np.eye(step.system.shape[1])) @ motions
-    return step.then(deflate(step.system, motions, basis.shape[1])), zeros
+    proper = make_proper(form)
+    step, dynamics, states, infinite = drop_infinite_zeros(proper, rank, choice, policy)
+    basis, zeros = split_finite_zeros(step, dynamics, states, choice)
+    return Reduction(form, proper, basis, zeros, infinite)

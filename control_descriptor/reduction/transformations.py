@@ -1,4 +1,4 @@
-"""The steps of the reduction: each replaces a system by a smaller one with the same range.
+"""The orthogonal moves of which the steps are made: each keeps the range of the system.
 
 All systems here are scaled and have an invertible E.
 """
@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import Breakdown
 from ..model.realization import Realization
+from ..pencils import dense
 from ..pencils.arrays import Array, block_diagonal, condition, size
 from ..pencils.orthogonal import complement, leading, split
 from ..pencils.rank import Policy
@@ -55,7 +57,7 @@ def constrain(sys: Realization, count: int, invert: bool = False) -> Step:
     n = sys.order
     active, idle = split(D[:count].T)
     D1 = D[:count] @ active
-    gain = np.linalg.solve(D1, C[:count]) if invert and condition(D1) < MAX_GROWTH else None
+    gain = dense.solve(D1, C[:count]) if invert and condition(D1) < MAX_GROWTH else None
     if gain is not None and size(gain) < MAX_GROWTH:
         X, U, top, bottom = np.eye(n), -active @ gain, A, C[count:]
     else:
@@ -68,13 +70,11 @@ def constrain(sys: Realization, count: int, invert: bool = False) -> Step:
     return Step(reduced, np.eye(n), np.block([[X, np.zeros((n, idle.shape[1]))], [U, idle]]))
 
 
-def drop_infinite_zeros(sys: Realization, rank: int, policy: Policy) -> tuple[Step, Staircase]:
+def raise_feedthrough_rank(sys: Realization, rank: int, policy: Policy) -> tuple[Step, Staircase]:
     """Run the staircase until D has the normal rank, which takes the infinite zeros away."""
     stairs = staircase(*sys.matrices, policy, rank=rank)
     if stairs.rank != rank:
-        raise np.linalg.LinAlgError(
-            f"staircase: it finds rank {stairs.rank} where rank {rank} is expected"
-        )
+        raise Breakdown(f"staircase: it finds rank {stairs.rank} where rank {rank} is expected")
     return Step(Realization(*stairs.matrices, sys.dt), stairs.rows, stairs.columns), stairs
 
 
@@ -115,9 +115,9 @@ def standardize(sys: Realization) -> tuple[Realization, Array | None]:
         return sys, None
     if condition(E) < MAX_GROWTH:
         return divided(sys), None
-    U, values, Vt = np.linalg.svd(E)
+    U, values, Vt = dense.svd(E)
     if not values.all():
-        raise np.linalg.LinAlgError("standard form: E is singular")
+        raise Breakdown("standard form: E is singular")
     root = np.sqrt(values)
     left, right = (U / root).T, Vt.T / root
     return Realization.standard(left @ A @ right, left @ B, C @ right, D, sys.dt), root[
@@ -127,5 +127,5 @@ def standardize(sys: Realization) -> tuple[Realization, Array | None]:
 
 def divided(sys: Realization) -> Realization:
     """Return (E⁻¹A, E⁻¹B, C, D), which keeps the state coordinates."""
-    n, solved = sys.order, np.linalg.solve(sys.E, np.hstack([sys.A, sys.B]))
+    n, solved = sys.order, dense.solve(sys.E, np.hstack([sys.A, sys.B]))
     return Realization.standard(solved[:, :n], solved[:, n:], sys.C, sys.D, sys.dt)

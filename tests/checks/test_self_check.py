@@ -17,6 +17,7 @@ from factor_cases import (
 from numpy.linalg import norm
 
 import control_descriptor as cd
+from control_descriptor.errors import Breakdown
 from control_descriptor.model.realization import Realization
 from control_descriptor.model.scaling import scale
 from control_descriptor.pencils.doubling import double
@@ -134,7 +135,7 @@ def test_wrong_riccati_solution_is_not_returned(monkeypatch, dt):
 @every_operation
 def test_no_result_at_all_is_an_error_that_names_the_step(monkeypatch, name):
     def broken(sys, policy):
-        raise np.linalg.LinAlgError("the scaling broke")
+        raise Breakdown("the scaling broke")
 
     G = cd.dss(*PLANT)
     replace_everywhere(monkeypatch, scale, broken)

@@ -1,0 +1,3 @@
+"""Public names that are being added."""
+
+__all__: list[str] = []

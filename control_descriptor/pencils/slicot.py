@@ -1,0 +1,68 @@
+"""The one door to Slycot.
+
+Its compiled routines are called directly. Its Python wrappers turn some return codes into
+warnings, which only a change of the global filters could hold back.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from slycot import _wrapper
+
+from ..errors import Breakdown
+from .arrays import Array, size
+
+
+def place(A: Array, B: Array, poles: Array) -> Array:
+    """Return F such that A + B·F has the given poles, which are closed under conjugation."""
+    n, m = B.shape
+    if not n:
+        return np.zeros((m, 0))
+    _require_finite(A, B, poles)
+    upper = poles[poles.imag > 0]
+    paired = np.append(poles[poles.imag == 0], np.column_stack([upper, upper.conj()]))
+    # SB01BD leaves the eigenvalues alone that lie left of this bound.
+    bound, work = -2 * n * size(A) - 1, max(5 * m, 5 * n, 2 * n + 4 * m)
+    # Its warning of large gains is ignored: the caller measures what they cost.
+    *_, assigned, _, F, _, _, info = _wrapper.sb01bd(
+        "C", n, m, n, bound, np.array(A), np.array(B), paired.real, paired.imag, 0.0, work
+    )
+    if info in (1, 2) or info < 0 or assigned < n:
+        raise Breakdown("pole placement: some poles cannot be moved")
+    return F
+
+
+def lyapunov(A: Array, Q: Array, discrete: bool) -> Array:
+    """Solve AᵀX + XA + Q = 0, or AᵀXA − X + Q = 0."""
+    n = len(A)
+    if not n:
+        return Q
+    _require_finite(A, Q)
+    _, _, X, factor, *_, info = _wrapper.sb03md(
+        "D" if discrete else "C",
+        n,
+        np.array(A, order="F"),
+        np.zeros((n, n), order="F"),
+        -(Q + Q.T) / 2,
+        ldwork=2 * n * n + 3 * n,
+    )
+    # The code n + 1 stands for a nearly singular equation, which shows in the caller's residual.
+    if info not in (0, n + 1) or not factor:
+        raise Breakdown("the Lyapunov solver failed")
+    return X / factor
+
+
+def peak_frequency(A: Array, B: Array, C: Array, D: Array, accuracy: float) -> float | None:
+    """Return the frequency at which AB13DD sees a continuous system's peak, if a finite one."""
+    _require_finite(A, B, C, D)
+    (p, m), n = D.shape, len(A)
+    A, B, C, D = map(np.array, (A, B, C, D))
+    (frequency, finite), _, info = _wrapper.ab13dd(
+        "C", "I", "S", "D", n, m, p, [0.0, 1.0], A, np.eye(n), B, C, D, accuracy
+    )
+    return float(frequency) if finite > 0 and not info else None
+
+
+def _require_finite(*arrays: Array) -> None:
+    if not all(np.isfinite(M).all() for M in arrays):
+        raise Breakdown("SLICOT: the entries overflow")

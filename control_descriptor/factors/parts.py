@@ -1,0 +1,111 @@
+"""A system as the sum of a proper part, whose poles are known, and a polynomial."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..errors import Breakdown
+from ..model.realization import Realization
+from ..model.scaling import Scaled, scale
+from ..pencils import dense
+from ..pencils.arrays import Array, block_diagonal
+from ..pencils.clusters import settled_eigenvalues
+from ..pencils.orthogonal import complement
+from ..pencils.rank import Policy
+from ..pencils.spectrum import Operator, Spectrum
+from ..reduction.constrained import Constrained
+from ..reduction.hidden import (
+    minimal_at_infinity,
+    without_disconnected_states,
+    without_hidden_modes,
+)
+from ..reduction.transformations import constrain, raise_feedthrough_rank, standardize
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The scaled G as proper + polynomial, without hidden modes that are not stable.
+
+    `proper` has E = I and the constant term. `poles` are its eigenvalues with rounding taken
+    out, in the order of the Schur form `spectrum`.
+    """
+
+    scaled: Scaled
+    proper: Realization
+    polynomial: Realization
+    spectrum: Spectrum
+    poles: Array
+
+    @classmethod
+    def of(cls, sys: Realization, policy: Policy) -> Parts:
+        scaled = scale(without_disconnected_states(sys), policy)
+        proper, polynomial = _at_infinity(minimal_at_infinity(scaled.system, policy), policy)
+        proper = without_hidden_modes(Constrained(proper, 0), policy, False, False).system
+        operator = Operator.of(proper.A, proper.E, 1.0)
+        spectrum = Spectrum.of(proper.A, operator.scale)
+        poles = settled_eigenvalues(spectrum, operator, policy.noise / 10, sys.discrete)
+        return cls(scaled, proper, polynomial, spectrum, poles)
+
+    def restore(self, sys: Realization) -> Realization:
+        """Give a part the units of G."""
+        return self.scaled.restore(sys, inputs=True, outputs=True)
+
+
+def decoupled(
+    sys: Realization, spectrum: Spectrum, marks: Array
+) -> tuple[Realization, Realization]:
+    """Return the part of a standard system with the marked poles and D, and the other part."""
+    nothing, k = Realization.static(np.zeros(sys.shape), sys.dt), np.count_nonzero(marks)
+    if k == sys.order:
+        return sys, nothing
+    if not k:
+        return replace(nothing, D=sys.D), replace(sys, D=nothing.D)
+    T, Z = spectrum.reorder(marks)
+    X, factor, info = lapack.dtrsyl(T[:k, :k], T[k:, k:], -T[:k, k:], isgn=-1)
+    if info < 0 or not factor:
+        raise Breakdown("Sylvester equation: the poles of the two parts are too close")
+    X, B, C = X / factor, Z.T @ sys.B, sys.C @ Z
+    return (
+        Realization.standard(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], sys.D, sys.dt),
+        Realization.standard(T[k:, k:], B[k:], C[:, :k] @ X + C[:, k:], nothing.D, sys.dt),
+    )
+
+
+def _at_infinity(form: Constrained, policy: Policy) -> tuple[Realization, Realization]:
+    """Return the proper part, and the polynomial part with A = I and a strictly triangular E."""
+    sys = form.descriptor()
+    if not form.count:
+        return standardize(sys)[0], Realization.static(np.zeros(sys.shape), sys.dt)
+    A, B, C, D, E = sys.matrices
+    (X, widths), (Y, _) = _finite_motions(form, policy), _finite_motions(form.T, policy)
+    if X.shape != Y.shape:
+        raise Breakdown("polynomial part: the two staircases disagree on its order")
+    V, W = complement(E.T @ Y), complement(E @ X)
+    N, G = np.hsplit(dense.solve(W.T @ A @ V, W.T @ np.hstack([E @ V, B])), [V.shape[1]])
+    N, Q = _strictly_triangular(N, widths)
+    G, H = Q.T @ G, C @ V @ Q
+    proper = Realization(Y.T @ A @ X, Y.T @ B, C @ X, D - H @ G, Y.T @ E @ X, sys.dt)
+    return standardize(proper)[0], Realization(np.eye(len(N)), G, H, H @ G, N, sys.dt)
+
+
+def _finite_motions(form: Constrained, policy: Policy) -> tuple[Array, list[int]]:
+    """Return a basis of the free motions (x, v), and the widths of the stairs at infinity."""
+    dual, stairs = raise_feedthrough_rank(form.pole_system.T, form.count, policy)
+    motions = constrain(dual.system.T, form.count, invert=policy.shortcuts).columns
+    widths = [form.count, *(stair.steered for stair in stairs.stairs)]
+    return block_diagonal(dual.rows, np.eye(form.count)) @ motions, widths
+
+
+def _strictly_triangular(N: Array, widths: list[int]) -> tuple[Array, Array]:
+    """Return QᵀNQ and Q for a nilpotent N whose powers lose the given ranks."""
+    N, Q, start = np.array(N), np.eye(len(N)), 0
+    for width in widths:
+        turn = dense.svd(N[start:, start:])[2][::-1].T
+        N[start:] = turn.T @ N[start:]
+        N[:, start:], Q[:, start:] = N[:, start:] @ turn, Q[:, start:] @ turn
+        N[start:, start : start + width] = 0
+        start += width
+    return N, Q

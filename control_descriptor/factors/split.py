@@ -1,0 +1,75 @@
+"""The additive decomposition G = chosen + rest, by the places of the poles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..analysis.routes import by_routes
+from ..checks.acceptance import Checked
+from ..checks.identities import gain_scale, identity_error, norms
+from ..checks.probes import probe_points
+from ..model.algebra import add
+from ..model.realization import Realization
+from ..pencils.arrays import Array
+from ..pencils.rank import Policy
+from ..pencils.region import instability
+from .parts import Parts, decoupled
+
+Region = str | Callable[[complex], bool]
+Pair = tuple[Realization, Realization]
+
+
+def split(sys: Realization, poles: Region = "stable", tol: float | None = None) -> Checked[Pair]:
+    """Return chosen, rest with G = chosen + rest, and the constant term in `chosen`.
+
+    `poles` is "stable" (strictly inside), "finite" or a predicate. A proper part has E = I.
+    Hidden modes are removed if they are infinite or not stable; stable ones may stay.
+    """
+
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
+        g, chosen, rest = values
+        # Where the parts cancel, no realization of them can give G more closely.
+        scale = np.maximum(gain_scale(g), 1e-3 * (norms(chosen) + norms(rest)))
+        return norms(g - chosen - rest) / scale, noise[0] / scale
+
+    return by_routes(
+        "split",
+        sys,
+        tol,
+        lambda policy: _splits(sys, poles, policy),
+        lambda pair: identity_error(identity, [sys, *pair], probe_points(sys)),
+    )
+
+
+def _splits(sys: Realization, region: Region, policy: Policy) -> Iterator[Pair]:
+    parts = Parts.of(sys, policy)
+    marks = _marks(region, parts.scaled.frequency * parts.poles, sys.discrete)
+    chosen, rest = decoupled(parts.proper, parts.spectrum, marks)
+    if parts.polynomial.order and callable(region) and region(complex(np.inf)):
+        chosen = add(chosen, parts.polynomial)
+    elif parts.polynomial.order:
+        rest = add(rest, parts.polynomial)
+    if sys.is_standard and chosen.order == sys.order:
+        yield sys, rest
+    elif sys.is_standard and rest.order == sys.order:
+        yield Realization.static(sys.D, sys.dt), replace(sys, D=np.zeros(sys.shape))
+    else:
+        yield parts.restore(chosen), parts.restore(rest)
+
+
+def _marks(region: Region, poles: Array, discrete: bool) -> Array:
+    """Mark the finite poles that are in the region."""
+    if not callable(region):
+        # Rounding may leave a point that was put on the unit circle just inside.
+        return (instability(poles, discrete) < -1e-15 * discrete) | (region == "finite")
+    marks = np.array([bool(region(complex(pole))) for pole in poles], bool)
+    for pole, mark in zip(poles, marks, strict=True):
+        if pole.imag > 0 and bool(region(complex(pole).conjugate())) != mark:
+            raise ValueError(
+                f"the predicate `poles` splits the conjugate pair at {pole:.6g}; real parts "
+                "need a predicate that is symmetric about the real axis"
+            )
+    return marks

@@ -141,13 +141,15 @@ def pole_choice(poles: Any, inner: bool) -> str | Array | None:
         raise TypeError(
             f"poles must be 'stable', None or a sequence of numbers, not {poles!r}"
         ) from None
+    return paired_roots(values, "poles")
+
+
+def paired_roots(roots: Any, name: str) -> Array:
+    """Return the roots of a real polynomial as a complex vector, each pair exact and adjacent."""
+    values = np.array(roots, dtype=complex, ndmin=1)
     if values.ndim > 1 or not np.isfinite(values).all():
-        raise ValueError("poles must be a flat sequence of finite numbers")
-    return _pair_conjugates(values)
-
-
-def _pair_conjugates(poles: Array) -> Array:
-    left, paired = list(poles), []
+        raise ValueError(f"{name} must be a flat sequence of finite numbers")
+    left, paired = list(values), []
     while left:
         pole = left.pop(0)
         slack = 1e-10 * abs(pole)
@@ -157,8 +159,8 @@ def _pair_conjugates(poles: Array) -> Array:
         distances = np.abs(np.array(left) - pole.conjugate())
         if not left or distances.min() > slack:
             raise ValueError(
-                f"poles holds {pole:g} without its conjugate; add {pole.conjugate():g}, "
-                "since a real system has its complex poles in pairs"
+                f"{name} holds {pole:g} without its conjugate; add {pole.conjugate():g}, "
+                "since a real system has its complex roots in pairs"
             )
         del left[distances.argmin()]
         paired += [pole, pole.conjugate()]

@@ -10,12 +10,15 @@ import numpy as np
 import scipy.signal
 import scipy.sparse
 
+from ..analysis.from_roots import realize_roots
 from ..analysis.from_transfer import realize
+from ..analysis.minimal import minimal_realization
 from ..analysis.standard import require_regular
 from ..analysis.to_transfer import fractions
+from ..model import algebra
 from ..model.realization import Realization, Timebase
 from ..pencils.arrays import Array
-from .arguments import check_order, real_array, timebase
+from .arguments import check_order, paired_roots, real_array, timebase
 
 _SCIPY_MODELS = (scipy.signal.lti, scipy.signal.dlti)
 _GAINS = (numbers.Number, np.generic, np.ndarray, list, tuple)
@@ -115,12 +118,23 @@ def _from_scipy(model: Any, name: str) -> Realization:
     if isinstance(model, scipy.signal.StateSpace):
         return from_matrices(model.A, model.B, model.C, model.D, None, dt)
     if isinstance(model, scipy.signal.ZerosPolesGain):
-        # Its to_tf() would drop leading coefficients below 1e-14.
-        num, den = scipy.signal.zpk2tf(model.zeros, model.poles, model.gain)
-    else:
-        num, den = model.num, model.den
-    rows = np.atleast_2d(num)
-    return _from_fractions([[row] for row in rows], [[den]] * len(rows), dt, name)
+        return _from_roots(model, dt, name)
+    rows = np.atleast_2d(model.num)
+    return _from_fractions([[row] for row in rows], [[model.den]] * len(rows), dt, name)
+
+
+def _from_roots(model: Any, dt: Timebase, name: str) -> Realization:
+    """Realize a `ZerosPolesGain`, which has a row of zeros for each output."""
+    rows, gains = np.atleast_2d(model.zeros), real_array(model.gain, f"the gain of {name}").ravel()
+    if len(gains) not in (1, len(rows)):
+        raise ValueError(f"{name} has {len(gains)} gains for {len(rows)} rows of zeros")
+    check_order(len(rows) * max(rows.shape[1], np.size(model.poles)))
+    poles = paired_roots(model.poles, f"{name}.poles")
+    outputs = [
+        realize_roots(paired_roots(zeros, f"{name}.zeros"), poles, float(gain), dt)
+        for zeros, gain in zip(rows, np.broadcast_to(gains, len(rows)), strict=True)
+    ]
+    return outputs[0] if len(outputs) == 1 else minimal_realization(algebra.vstack(outputs)).value
 
 
 def _from_fractions(num: Any, den: Any, dt: Timebase, name: str) -> Realization:

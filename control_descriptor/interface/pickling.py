@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..checks.acceptance import Accuracy
 from ..model.realization import Realization
 from .base import DescriptorBase
 
@@ -20,7 +21,7 @@ def pack(system: DescriptorBase) -> dict[str, Any]:
     sys = system._realization
     matrices = {name: getattr(sys, name) for name in ("ABCD" if sys.is_standard else "ABCDE")}
     labels = [list(index) for index in system._state_indices.values()]
-    return {
+    contents = {
         "format": FORMAT,
         "matrices": {name: (M.shape, M.astype("<f8").tobytes()) for name, M in matrices.items()},
         "dt": sys.dt,
@@ -31,6 +32,9 @@ def pack(system: DescriptorBase) -> dict[str, Any]:
         "params": system.params,
         "repr_format": system._repr_format,
     }
+    if system.accuracy is not None:
+        contents["accuracy"] = float(system.accuracy.error), system.accuracy.route
+    return contents
 
 
 def unpack(cls: type[System], contents: dict[str, Any]) -> System:
@@ -51,4 +55,6 @@ def unpack(cls: type[System], contents: dict[str, Any]) -> System:
     system = cls._from_realization(realization, **keywords)
     for labels in contents["states"]:
         system._state_indices[len(labels)] = {label: i for i, label in enumerate(labels)}
+    if "accuracy" in contents:
+        system._accuracy = Accuracy(*contents["accuracy"])
     return system

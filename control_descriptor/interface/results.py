@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from dataclasses import fields
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from ..analysis import structure
 from ..pencils.arrays import Array
+from .tables import factor_tuple, html_table
 
 
 class Descriptor(NamedTuple):
@@ -23,6 +23,7 @@ class Descriptor(NamedTuple):
     E: Array
 
 
+@factor_tuple
 class RangeFactorization(NamedTuple):
     """G = R·X, with R of full column rank and X of full row rank."""
 
@@ -30,6 +31,7 @@ class RangeFactorization(NamedTuple):
     X: ct.LTI
 
 
+@factor_tuple
 class CoimageFactorization(NamedTuple):
     """G = X·R, with X of full column rank and R of full row rank."""
 
@@ -37,6 +39,7 @@ class CoimageFactorization(NamedTuple):
     R: ct.LTI
 
 
+@factor_tuple
 class InnerOuter(NamedTuple):
     """G = inner·outer."""
 
@@ -44,6 +47,7 @@ class InnerOuter(NamedTuple):
     outer: ct.LTI
 
 
+@factor_tuple
 class OuterInner(NamedTuple):
     """G = outer·inner."""
 
@@ -51,6 +55,7 @@ class OuterInner(NamedTuple):
     inner: ct.LTI
 
 
+@factor_tuple
 class CoprimeFactors(NamedTuple):
     """G = N·M⁻¹ from `nrcf`, or G = M⁻¹·N from `nlcf`."""
 
@@ -58,6 +63,7 @@ class CoprimeFactors(NamedTuple):
     M: ct.LTI
 
 
+@factor_tuple
 class SpecialKroneckerForm(NamedTuple):
     """A realization, the orthogonal U and Z that reduce its system pencil, and the block sizes."""
 
@@ -68,6 +74,7 @@ class SpecialKroneckerForm(NamedTuple):
     columns: tuple[int, ...]
 
 
+@factor_tuple
 class LoopShaping(NamedTuple):
     """A controller for the plant, one for the shaped plant, and the level γ with its infimum."""
 
@@ -110,9 +117,7 @@ class Structure(structure.Structure):
         return "\n".join(f"{name:17}{text}" for name, text in self._rows())
 
     def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align: left">{1}</{0}>'.format
-        rows = (cell("th", name) + cell("td", html.escape(text)) for name, text in self._rows())
-        return "<table>\n" + "".join(f"<tr>{row}</tr>\n" for row in rows) + "</table>"
+        return html_table(self._rows())
 
 
 def _number(x: complex) -> str:

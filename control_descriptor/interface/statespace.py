@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import warnings
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import fields, replace
 from typing import Any
 
@@ -132,7 +133,7 @@ class DescriptorStateSpace(
         >>> cd.dss(ct.tf([1, 0, 0], [1, 2])).poles().real.round(6)
         array([-2.])
         """
-        return structure.finite_poles(self._realization)
+        return structure.finite_poles(self._realization).copy()
 
     def zeros(self) -> Array:
         """Return the finite zeros of the realization, decoupling zeros included.
@@ -147,7 +148,7 @@ class DescriptorStateSpace(
         >>> cd.dss(ct.tf([1, 3], [1])).zeros().real.round(6)
         array([-3.])
         """
-        return structure.finite_zeros(self._realization)
+        return structure.finite_zeros(self._realization).copy()
 
     def is_proper(self) -> bool:
         """Tell whether G is finite at infinity, and so has a standard realization.
@@ -214,7 +215,9 @@ class DescriptorStateSpace(
         left_indices     2
         """
         found = structure.structure(self._realization, arguments.tolerance(tol))
-        return Structure(**{field.name: getattr(found, field.name) for field in fields(found)})
+        return Structure(
+            **{field.name: copy(getattr(found, field.name)) for field in fields(found)}
+        )
 
     @with_shared_parts
     def minreal(self, tol: float | None = None) -> DescriptorStateSpace:
@@ -295,7 +298,9 @@ class DescriptorStateSpace(
         if not self._generic_name_check():
             transfer.name = self._name_or_default(self.name, prefix_suffix_name="converted")
         transfer.update_names(inputs=self.input_labels, outputs=self.output_labels)
-        return ct.TransferFunction(transfer, **keywords) if keywords else transfer
+        transfer = ct.TransferFunction(transfer, **keywords) if keywords else transfer
+        transfer.accuracy = self.accuracy
+        return transfer
 
 
 def _from_model(model: Any, keywords: dict[str, Any]) -> Realization:

@@ -1,5 +1,8 @@
 """The package's exceptions and its warning; every layer may import them."""
 
+import sys
+import warnings
+
 from numpy.linalg import LinAlgError
 
 
@@ -45,3 +48,11 @@ class AccuracyWarning(UserWarning):
 
 class Breakdown(LinAlgError):
     """A route cannot serve these data. Private: only this makes a caller try another route."""
+
+
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning for the first line outside this package and python-control."""
+    inside, frame, depth = (__name__.partition(".")[0], "control"), sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=depth)

@@ -17,6 +17,8 @@ from ..pencils.arrays import Array
 MAX_STATES = 10_000
 ZERO_REGIONS = ("none", "unstable", "stable", "finite", "infinite", "all")
 
+_FLOAT = np.dtype(float)
+
 ZeroChoice = str | Callable[[complex], bool]
 
 
@@ -31,6 +33,10 @@ def check_order(order: int) -> None:
 
 def real_array(value: Any, name: str) -> Array:
     """Return a float copy of at most two dimensions, all finite."""
+    if type(value) is np.ndarray and value.dtype == _FLOAT and value.ndim <= 2:
+        # The usual case, in a fifth of the time.
+        if np.count_nonzero(np.isfinite(value)) == value.size:
+            return value.copy("K")
     if scipy.sparse.issparse(value):
         if math.prod(value.shape) > MAX_STATES**2:
             raise ValueError(f"{name} has shape {value.shape}, too large for these dense methods")
@@ -70,6 +76,8 @@ def real_number(value: Any, name: str) -> float:
 
 def timebase(dt: Any) -> Timebase:
     """Return `dt` as a plain Python value; `scipy.io.loadmat` gives a 1×1 array."""
+    if type(dt) is int and dt >= 0:
+        return dt
     if isinstance(dt, np.ndarray | np.generic) and dt.size == 1:
         dt = dt.item()
     if dt is None or (isinstance(dt, int | float) and 0 <= dt < math.inf):
@@ -81,6 +89,8 @@ def timebase(dt: Any) -> Timebase:
 
 def common_timebase(first: Timebase, second: Timebase) -> Timebase:
     """Combine two time bases by python-control's rules."""
+    if first is None or first is second:
+        return second
     try:
         dt = ct.common_timebase(first, second)
         # python-control's absolute tolerance would take a nanosecond for continuous time.
@@ -94,6 +104,17 @@ def common_timebase(first: Timebase, second: Timebase) -> Timebase:
         f"the systems have incompatible timebases, dt={first} and dt={second}; "
         "bring them to one with sample(), or give both the same dt"
     )
+
+
+def plural_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return a copy in which `input`, `output` and `state` have their plural names."""
+    keywords = keywords.copy()
+    for key in ("input", "output", "state"):
+        if key in keywords:
+            if key + "s" in keywords:
+                raise TypeError(f"conflicting keywords '{key}' and '{key}s'")
+            keywords[key + "s"] = keywords.pop(key)
+    return keywords
 
 
 def tolerance(tol: Any) -> float | None:

@@ -1,4 +1,4 @@
-"""From matrices and other libraries' models to a `Realization`, and back to python-control."""
+"""From matrices and other libraries' models to a `Realization`."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from ..analysis.from_roots import realize_roots
 from ..analysis.from_transfer import realize
 from ..analysis.minimal import minimal_realization
 from ..analysis.standard import require_regular
-from ..analysis.to_transfer import fractions
 from ..model import algebra
 from ..model.realization import Realization, Timebase
 from ..pencils.arrays import Array
@@ -63,14 +62,13 @@ def _shaped(M: Array, name: str, shape: tuple[int, int], rule: str) -> Array:
     return M.reshape(shape)
 
 
-def without_useless_states(sys: Realization) -> Realization:
-    """Drop the states whose row of [A B] or column of [A; C] is zero, as `control.ss` can."""
-    A, B, C, D, E = sys.matrices
+def useful_states(sys: Realization) -> Array:
+    """Mark all states but those whose row of [A B] or column of [A; C] is zero."""
+    A, B, C, _, E = sys.matrices
     coupling = E - np.diag(E.diagonal())
     driven = A.any(axis=1) | B.any(axis=1) | coupling.any(axis=1)
     seen = A.any(axis=0) | C.any(axis=0) | coupling.any(axis=0)
-    keep = driven & seen
-    return Realization(A[keep][:, keep], B[keep], C[:, keep], D, E[keep][:, keep], sys.dt)
+    return driven & seen
 
 
 def is_model(value: Any) -> bool:
@@ -142,30 +140,3 @@ def _from_fractions(num: Any, den: Any, dt: Timebase, name: str) -> Realization:
     den = [[real_array(c, f"a denominator of {name}") for c in row] for row in den]
     check_order(max(len(c) - 1 for row in num + den for c in row))
     return realize(num, den, dt)
-
-
-def to_state_space(sys: Realization) -> ct.StateSpace:
-    """Return the plain system for a realization with E = I."""
-    if 0 not in sys.shape:
-        return ct.StateSpace(sys.A, sys.B, sys.C, sys.D, sys.dt, remove_useless_states=False)
-    # The constructor would turn 1×0 matrices into 0×0.
-    plain = ct.StateSpace([], [], [], 0, sys.dt)
-    plain.A, plain.B, plain.C, plain.D = (M.copy() for M in sys.matrices[:4])
-    plain.set_states(sys.order)
-    return _resized(plain, sys.shape)
-
-
-def to_transfer_function(sys: Realization) -> ct.TransferFunction:
-    """Return the transfer function, each entry in lowest terms."""
-    if 0 not in sys.shape:
-        return ct.TransferFunction(*fractions(sys), sys.dt)
-    # The constructor takes no empty matrix.
-    empty = ct.TransferFunction(0, 1, sys.dt)
-    empty.num_array, empty.den_array = np.empty((2, *sys.shape), dtype=object)
-    return _resized(empty, sys.shape)
-
-
-def _resized(model: ct.LTI, shape: tuple[int, int]) -> ct.LTI:
-    model.set_outputs(shape[0])
-    model.set_inputs(shape[1])
-    return model

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.sampled import held, substituted
-from ..errors import ImproperSystemError
-from . import arguments
+from ..errors import ImproperSystemError, warn_caller
+from ..model.realization import Realization
+from . import arguments, internals
 from .base import DescriptorBase
 
 if TYPE_CHECKING:
@@ -51,7 +51,8 @@ class Discretization(DescriptorBase):
         copy_names : bool, default True
             Whether the result takes the names of this system and its signals.
         **keywords
-            New values for `inputs`, `outputs` or `states`.
+            Keywords of `control.ss`, such as `inputs`, `outputs` or `params`. `states` may name
+            this system's descriptor states; those that remain keep their names.
 
         Returns
         -------
@@ -85,13 +86,31 @@ class Discretization(DescriptorBase):
             sampled = held(self._standard, period, method)
         else:
             sampled = substituted(self._standard or self._realization, step, alpha, period)
-        result = self._result(replace(sampled, dt=arguments.timebase(Ts)))
+        sampled = replace(sampled, dt=arguments.timebase(Ts))
+        return self._converted(sampled, "sampled", name, copy_names, keywords)
+
+    def _converted(
+        self,
+        sys: Realization,
+        how: str,
+        name: str | None,
+        copy_names: bool,
+        keywords: dict[str, Any],
+    ) -> Self:
+        """Wrap this system's form in another time base, with the keywords of `control.ss`."""
+        like, keywords = self._result(sys), arguments.plural_keywords(keywords)
+        same_states = self._standard is not None and sys.order == self.nstates
         if copy_names:
-            result.name = self._name_or_default(self.name, prefix_suffix_name="sampled")
-            result.update_names(inputs=self.input_labels, outputs=self.output_labels)
-            if self._standard is not None and sampled.order == self.nstates:
-                result.set_states(self.state_labels)
-        result.update_names(name=name or result.name, **keywords)
+            like = self._result(sys, self.output_labels, self.input_labels)
+            like.name = internals.derived_name(self, how)
+            if same_states:
+                like.set_states(self.state_labels)
+        like.name = name or like.name
+        states = keywords.get("states")
+        if isinstance(states, list | tuple) and len(states) != sys.order:
+            keywords["states"] = self._standard_names(states, sys.order)
+        result = type(self).__new__(type(self))
+        result._construct(sys, keywords, like)
         return result
 
 
@@ -109,7 +128,7 @@ def _prewarped(period: float, alpha: float | None, frequency: float | None) -> f
     if frequency is None:
         return period
     if alpha != 0.5:
-        warnings.warn("prewarp_frequency ignored: incompatible conversion", stacklevel=3)
+        warn_caller("prewarp_frequency ignored: incompatible conversion")
         return period
     frequency = arguments.real_number(frequency, "prewarp_frequency")
     if not 0 <= frequency * period < math.pi:

@@ -7,11 +7,13 @@ import html
 import control as ct
 
 from ..pencils.arrays import Array
+from . import internals
 from .base import DescriptorBase
 
 # Beyond this many states plus signals, `repr` gives a summary.
 _LARGEST_REPR = 50
 _LONGEST_LIST = 8
+_ENTITIES = {ord(sign): f"&#{ord(sign)};" for sign in "$\\`*"}
 
 
 class Display(DescriptorBase):
@@ -19,18 +21,18 @@ class Display(DescriptorBase):
 
     def __str__(self) -> str:
         lines = [
-            f"<{type(self).__name__}>: {self.name}",
+            f"<{type(self).__name__}>: {_one_line(self.name)}",
             f"Inputs ({self.ninputs}): {self.input_labels}",
             f"Outputs ({self.noutputs}): {self.output_labels}",
             f"Descriptor states ({self._realization.order}): {_brief(self._descriptor_labels)}",
         ]
-        blocks = ["\n".join(lines) + self._dt_repr(separator="\n", space=" ")]
+        blocks = ["\n".join(lines) + internals.timebase_text(self, "\n", " ")]
         for name in "EABCD":
             matrix = str(getattr(self._realization, name))
             blocks.append(f"{name} = " + matrix.replace("\n", "\n    "))
         return "\n\n".join(blocks)
 
-    def _repr_eval_(self) -> str:
+    def _evaluable(self) -> str:
         sys = self._realization
         if self._display_size() > _LARGEST_REPR:
             return self._summary()
@@ -39,7 +41,7 @@ class Display(DescriptorBase):
         if not sys.is_standard:
             lines.append("E=" + _literal(sys.E).replace("\n", "\n  "))
         keywords = [f"dt={self.dt!r}"]
-        if not self._generic_name_check():
+        if not internals.has_generic_name(self):
             keywords.append(f"name={self.name!r}")
         for key, prefix, labels in (
             ("inputs", "u", self.input_labels),
@@ -51,9 +53,10 @@ class Display(DescriptorBase):
         return f"{type(self).__name__}(\n" + ",\n".join([*lines, ", ".join(keywords)]) + ")"
 
     def _repr_html_(self) -> str:
-        # MathJax skips <code>, and Markdown skips <div>. Names never enter the LaTeX.
-        text = html.escape(self._summary(), quote=False).replace("$", "&#36;")
-        header = "<div><code>" + text.replace("\\", "&#92;") + "</code></div>"
+        # MathJax skips <code>, and Markdown skips <div> up to a blank line. Names never enter
+        # the LaTeX.
+        text = html.escape(self._summary(), quote=False).translate(_ENTITIES)
+        header = "<div><code>" + text.replace("](", "]&#40;") + "</code></div>"
         size, sys = self._display_size(), self._realization
         if size > ct.config.defaults["statesp.latex_maxsize"] or not sys.D.size:
             return header
@@ -64,9 +67,9 @@ class Display(DescriptorBase):
 
     def _summary(self) -> str:
         return (
-            f"<{type(self).__name__} {self.name}: {_brief(self.input_labels)} -> "
+            f"<{type(self).__name__} {_one_line(self.name)}: {_brief(self.input_labels)} -> "
             f"{_brief(self.output_labels)}, descriptor order {self._realization.order}"
-            f"{self._dt_repr(separator=', ', space='')}>"
+            f"{internals.timebase_text(self, ', ', '')}>"
         )
 
     def _latex(self) -> str:
@@ -84,6 +87,11 @@ class Display(DescriptorBase):
         columns = "r" * len(A) + "|" + "r" * B.shape[1]
         values = _array(columns, f"{_rows(A, B)} \\\\\n\\hline\n{_rows(C, D)}")
         return f"E = {_bracket(E)}, \\quad\n{names} = {values}"
+
+
+def _one_line(name: str) -> str:
+    """Spell out line breaks and other control characters, as `repr` does in the labels."""
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in str(name))
 
 
 def _brief(labels: list[str]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import control as ct
@@ -16,8 +17,8 @@ from ..analysis.structure import normal_rank
 from ..errors import SingularPencilError
 from ..model import algebra
 from ..model.realization import Realization
-from . import arguments
-from .base import DescriptorBase, distinct, on_common_timebase, realization_of
+from . import arguments, foreign, internals
+from .base import DescriptorBase, as_continuous, on_common_timebase, realization_of
 from .conversion import is_model
 
 if TYPE_CHECKING:
@@ -34,41 +35,46 @@ class Operators(DescriptorBase):
         arguments.check_order(pair[0].order + pair[1].order)
         return pair
 
-    def _binary(self, operation: Operation, other: Any, reflected: bool = False) -> Any:
-        # Frequency data and nonlinear systems have their own reflected operators.
+    def _binary(self, operation: Callable[..., Any], other: Any, reflected: bool = False) -> Any:
+        on_realizations, on_values = _OPERATIONS[operation]
+        order = -1 if reflected else 1
+        if isinstance(other, ct.FrequencyResponseData):
+            return foreign.with_data(on_values, *(self, other)[::order])
+        if foreign.is_nonlinear(other):
+            return foreign.with_nonlinear(operation, *(self, other)[::order])
         if not is_model(other):
             return NotImplemented
-        own, operand = self._pair(other, "the other operand")
-        return self._result(operation(operand, own) if reflected else operation(own, operand))
+        return self._combined(on_realizations(*self._pair(other, "the other operand")[::order]))
+
+    def _combined(self, sys: Realization) -> Self:
+        return self._result(sys)._prune()
 
     def __neg__(self) -> Self:
-        return self._result(algebra.negate(self._realization))
+        return self._combined(algebra.negate(self._realization))
 
     def __add__(self, other: Any) -> Self:
-        return self._binary(_add, other)
+        return self._binary(operator.add, other)
 
     def __radd__(self, other: Any) -> Self:
-        return self._binary(_add, other, reflected=True)
+        return self._binary(operator.add, other, reflected=True)
 
     def __sub__(self, other: Any) -> Self:
-        return self._binary(_subtract, other)
+        return self._binary(operator.sub, other)
 
     def __rsub__(self, other: Any) -> Self:
-        return self._binary(_subtract, other, reflected=True)
+        return self._binary(operator.sub, other, reflected=True)
 
     def __mul__(self, other: Any) -> Self:
-        return self._binary(_multiply, other)
+        return self._binary(operator.mul, other)
 
     def __rmul__(self, other: Any) -> Self:
-        return self._binary(_multiply, other, reflected=True)
+        return self._binary(operator.mul, other, reflected=True)
 
     def __truediv__(self, other: Any) -> Self:
-        return self._binary(_divide, other)
+        return self._binary(operator.truediv, other)
 
     def __rtruediv__(self, other: Any) -> Self:
-        if isinstance(other, ct.InputOutputSystem) and not is_model(other):
-            return other * self.inv()
-        return self._binary(_divide, other, reflected=True)
+        return self._binary(operator.truediv, other, reflected=True)
 
     def __pow__(self, exponent: int) -> Self:
         if not isinstance(exponent, int | np.integer):
@@ -82,7 +88,7 @@ class Operators(DescriptorBase):
         for bit in f"{count:b}":
             power = algebra.multiply(power, power)
             power = algebra.multiply(power, base) if bit == "1" else power
-        return self._result(power)
+        return self._combined(power)
 
     def __getitem__(self, key: Any) -> Self:
         if not isinstance(key, tuple | list) or len(key) != 2:
@@ -91,12 +97,13 @@ class Operators(DescriptorBase):
             )
         outputs, inputs = self.output_labels, self.input_labels
         rows, columns = _positions(key[0], outputs, "output"), _positions(key[1], inputs, "input")
-        return self._from_realization(
+        part = self._result(
             self._realization.select(rows, columns),
-            name=self._name_or_default(self.name, prefix_suffix_name="indexed"),
-            outputs=distinct([outputs[i] for i in rows], len(rows)),
-            inputs=distinct([inputs[j] for j in columns], len(columns)),
+            [outputs[i] for i in rows],
+            [inputs[j] for j in columns],
         )
+        part.name = internals.derived_name(self, "indexed")
+        return part._prune()
 
     @property
     def T(self) -> Self:
@@ -127,7 +134,7 @@ class Operators(DescriptorBase):
         >>> np.allclose(G.conjugate()(2j), G(2j).conj().T)
         True
         """
-        conjugate = algebra.conjugate(self._realization)
+        conjugate = as_continuous(algebra.conjugate(self._realization))
         return self._result(conjugate, self.input_labels, self.output_labels)
 
     def inv(self, *, tol: float | None = None) -> Self:
@@ -188,13 +195,15 @@ class Operators(DescriptorBase):
         >>> np.allclose(G.feedback()(3), 3 / (1 + 3))
         True
         """
+        sign = arguments.real_number(sign, "sign")
         if isinstance(other, ct.FrequencyResponseData):
-            return self._as_data(other).feedback(other, sign)
-        if isinstance(other, ct.NonlinearIOSystem) and not is_model(other):
+            return foreign.with_data(partial(foreign.closed, sign=sign), self, other)
+        if foreign.is_nonlinear(other):
+            arguments.common_timebase(self.dt, other.dt)
             return ct.NonlinearIOSystem.feedback(self, other, sign)
         forward, back = self._pair(other)
         back = as_controller(back, forward, "other", isinstance(other, numbers.Number))
-        return self._loop(algebra.feedback(forward, back, arguments.real_number(sign, "sign")))
+        return self._loop(algebra.feedback(forward, back, sign))
 
     def lft(self, other: Any, nu: int = -1, ny: int = -1) -> Self:
         """Return the linear fractional transformation, or star product, with `other`.
@@ -250,11 +259,8 @@ class Operators(DescriptorBase):
         (2, 3)
         """
         if isinstance(other, ct.FrequencyResponseData):
-            return self._as_data(other).append(other)
-        return self._result(algebra.append(self._pair(other)))
-
-    def _as_data(self, data: ct.FrequencyResponseData) -> ct.FrequencyResponseData:
-        return ct.FrequencyResponseData(self, data.omega)
+            return foreign.with_data(foreign.appended, self, other)
+        return self._combined(algebra.append(self._pair(other)))
 
     def _loop(self, closed: Realization) -> Self:
         try:
@@ -265,7 +271,7 @@ class Operators(DescriptorBase):
                 "the loop is not well posed: its return difference is singular at every "
                 "frequency; check the sign and the gain of the feedback"
             ) from None
-        return self._result(closed)
+        return self._combined(closed)
 
 
 def size(sys: Any) -> str:
@@ -325,6 +331,15 @@ def _multiply(left: Realization, right: Realization) -> Realization:
 
 def _divide(left: Realization, right: Realization) -> Realization:
     return _multiply(left, _invert(right, None))
+
+
+# What each operator does to realizations, and to values at frequencies.
+_OPERATIONS: dict[Callable[..., Any], tuple[Operation, foreign.Pointwise]] = {
+    operator.add: (_add, foreign.added),
+    operator.sub: (_subtract, foreign.subtracted),
+    operator.mul: (_multiply, foreign.multiplied),
+    operator.truediv: (_divide, foreign.divided),
+}
 
 
 def _invert(sys: Realization, tol: float | None) -> Realization:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import pickle
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..checks.acceptance import Accuracy
 from ..model.realization import Realization
-from .base import DescriptorBase
+from . import internals
+from .base import DescriptorBase, index_of
 
+# Older versions ignore the keys that they don't know, so an optional key needs no new number.
 FORMAT = 1
-
-System = TypeVar("System", bound=DescriptorBase)
 
 
 def pack(system: DescriptorBase) -> dict[str, Any]:
@@ -30,15 +30,15 @@ def pack(system: DescriptorBase) -> dict[str, Any]:
         "outputs": system.output_labels,
         "states": [names for names in labels if names != [f"x[{i}]" for i in range(len(names))]],
         "params": system.params,
-        "repr_format": system._repr_format,
+        "repr_format": internals.own_repr_format(system),
     }
     if system.accuracy is not None:
         contents["accuracy"] = float(system.accuracy.error), system.accuracy.route
     return contents
 
 
-def unpack(cls: type[System], contents: dict[str, Any]) -> System:
-    """Undo `pack`."""
+def unpack(cls: type[DescriptorBase], contents: dict[str, Any]) -> Any:
+    """Undo `pack`. Names go unchecked: `update_names` lets in more than the constructor."""
     if contents["format"] > FORMAT:
         raise pickle.UnpicklingError(
             f"this system was saved in format {contents['format']}, but this version reads formats "
@@ -49,12 +49,12 @@ def unpack(cls: type[System], contents: dict[str, Any]) -> System:
         for shape, data in contents["matrices"].values()
     )
     realization = Realization(A, B, C, D, E[0] if E else np.eye(len(A)), contents["dt"])
-    keywords = {
-        key: contents[key] for key in ("name", "inputs", "outputs", "params", "repr_format")
-    }
-    system = cls._from_realization(realization, **keywords)
+    system = cls._with_labels(realization, contents["outputs"], contents["inputs"])
+    if contents["name"] is not None:
+        system.name = contents["name"]
+    system.params, system.repr_format = dict(contents["params"]), contents["repr_format"]
     for labels in contents["states"]:
-        system._state_indices[len(labels)] = {label: i for i, label in enumerate(labels)}
+        system._state_indices[len(labels)] = index_of(labels, len(labels), "x")
     if "accuracy" in contents:
         system._accuracy = Accuracy(*contents["accuracy"])
     return system

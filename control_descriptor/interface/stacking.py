@@ -76,4 +76,4 @@ def _stack(
     labels = [(block.output_labels, block.input_labels) for block in blocks]
     common = labels[0][shared] if len({tuple(pair[shared]) for pair in labels}) == 1 else None
     chained = [label for pair in labels for label in pair[1 - shared]]
-    return blocks[0]._result(joined, *((chained, common) if shared else (common, chained)))
+    return blocks[0]._result(joined, *((chained, common) if shared else (common, chained)))._prune()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import fields, replace
@@ -15,11 +14,12 @@ import numpy as np
 from ..analysis import structure
 from ..analysis.minimal import minimal_realization
 from ..analysis.response import evaluate
+from ..errors import warn_caller
 from ..model.realization import Realization
 from ..pencils.arrays import Array
-from . import arguments, conversion, pickling
+from . import arguments, conversion, internals, pickling, plain
 from .approximation import Approximation
-from .base import DescriptorBase, distinct, realization_of
+from .base import realization_of
 from .coprime import Coprime
 from .discretization import Discretization
 from .display import Display
@@ -31,6 +31,7 @@ from .results import Descriptor, Structure
 from .variables import OwnVariables
 
 _POSITIONAL = ("A", "B", "C", "D", "E", "dt")
+_REQUIRED = set("ABCD")
 
 
 class DescriptorStateSpace(
@@ -73,22 +74,24 @@ class DescriptorStateSpace(
     """
 
     def __init__(self, *args: Any, **keywords: Any) -> None:
-        for key in ("input", "output", "state"):
-            if key in keywords and key + "s" not in keywords:
-                keywords[key + "s"] = keywords.pop(key)
-        prune = keywords.pop("remove_useless_states", False)
         if len(args) == 1 and "B" not in keywords:
-            realization = _from_model(args[0], keywords)
+            # python-control's choice among its own ways to realize has no bearing here.
+            arguments.option(keywords.pop("method", None) or "scipy", "method", ("slycot", "scipy"))
+            self._construct(realization_of(args[0], "sys"), keywords, like=args[0])
+            return
+        realization = _from_matrices(args, keywords)
+        if keywords:
+            self._construct(realization, keywords)
         else:
-            realization = _from_matrices(args, keywords)
-        if prune:
-            realization, keywords["states"] = conversion.without_useless_states(realization), None
-        self._initialize(realization, **keywords)
-        if len(args) == 1 and isinstance(args[0], DescriptorBase) and not prune:
-            self._state_indices = args[0]._state_indices | self._state_indices
+            self._adopt(realization)
+            self._prune()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (pickling.pack(self),)
+        contents = pickling.pack(self)
+        if type(self) is not DescriptorStateSpace:
+            contents["class"] = type(self)
+        attributes = self.__getstate__()
+        return (_restore, (contents,), attributes) if attributes else (_restore, (contents,))
 
     def horner(self, x: Any, warn_infinite: bool = True) -> Array:
         """Evaluate G at one or more complex points; ``sys(x)`` calls this.
@@ -117,7 +120,7 @@ class DescriptorStateSpace(
             raise ValueError(f"input list must be 1D, but x has shape {points.shape}")
         values = evaluate(self._realization, points)
         if warn_infinite and np.isinf(values).any():
-            warnings.warn("singular matrix in frequency response", RuntimeWarning, stacklevel=3)
+            warn_caller("singular matrix in frequency response", RuntimeWarning)
         return values.transpose(1, 2, 0)
 
     def poles(self) -> Array:
@@ -241,7 +244,9 @@ class DescriptorStateSpace(
         (4, 1)
         """
         minimal = minimal_realization(self._realization, arguments.tolerance(tol))
-        return self._result(minimal, self.output_labels, self.input_labels)
+        result = self._result(minimal, self.output_labels, self.input_labels)
+        result.dt = self.dt  # A minimal realization is one in either time base.
+        return result
 
     def to_ss(self, **keywords: Any) -> ct.StateSpace:
         """Return the standard realization as a plain `StateSpace`.
@@ -266,9 +271,9 @@ class DescriptorStateSpace(
         >>> cd.dss(-1, 1, 1, 0, E=2).to_ss().A
         array([[-0.5]])
         """
-        plain = conversion.to_state_space(self._require_standard())
-        plain._copy_names(self)
-        return ct.StateSpace(plain, **keywords) if keywords else plain
+        standard, keywords = self._require_standard(), arguments.plural_keywords(keywords)
+        keywords["states"] = self._standard_names(keywords.get("states"), standard.order)
+        return plain.to_state_space(standard, self, keywords)
 
     def to_tf(self, **keywords: Any) -> ct.TransferFunction:
         """Return G as a `TransferFunction`, improper or not, each entry in lowest terms.
@@ -294,60 +299,40 @@ class DescriptorStateSpace(
         >>> G.num_array[0, 0].round(6), G.den_array[0, 0]
         (array([0.5, 1.5]), array([1.]))
         """
-        transfer = conversion.to_transfer_function(self._realization)
-        if not self._generic_name_check():
-            transfer.name = self._name_or_default(self.name, prefix_suffix_name="converted")
-        transfer.update_names(inputs=self.input_labels, outputs=self.output_labels)
-        transfer = ct.TransferFunction(transfer, **keywords) if keywords else transfer
+        generic = internals.has_generic_name(self)
+        name = None if generic else internals.derived_name(self, "converted")
+        transfer = plain.to_transfer_function(self._realization, self, name, keywords)
         transfer.accuracy = self.accuracy
         return transfer
-
-
-def _from_model(model: Any, keywords: dict[str, Any]) -> Realization:
-    """Realize the model; take dt out of `keywords`, and put in the names that it lacks."""
-    realization = realization_of(model, "sys")
-    if "dt" in keywords:
-        realization = replace(realization, dt=arguments.timebase(keywords.pop("dt")))
-    if isinstance(model, ct.InputOutputSystem):
-        own = isinstance(model, DescriptorBase)
-        names = {
-            "name": model.name,
-            "inputs": distinct(model.input_labels, model.ninputs),
-            "outputs": distinct(model.output_labels, model.noutputs),
-            "states": distinct(
-                model._descriptor_labels if own else model.state_labels, realization.order
-            ),
-        }
-        keywords.update({key: value for key, value in names.items() if keywords.get(key) is None})
-    return realization
 
 
 def _from_matrices(args: Sequence[Any], keywords: dict[str, Any]) -> Realization:
     """Realize the matrices, taking them and dt out of `keywords` where they are given there."""
     given = dict(zip(_POSITIONAL, args, strict=False))
-    for key in [key for key in _POSITIONAL if key in keywords]:
+    for key in [key for key in keywords if key in _POSITIONAL]:
         if key in given:
             raise TypeError(f"{key} is given both by position and by keyword")
         given[key] = keywords.pop(key)
-    if len(args) > len(_POSITIONAL) or not given.keys() >= set("ABCD"):
+    if len(args) > len(_POSITIONAL) or not given.keys() >= _REQUIRED:
         raise TypeError(
             f"call dss(sys) or dss(A, B, C, D, E=None, dt=0); got {len(args)} positional arguments"
         )
-    fifth = args[4] if len(args) > 4 else None
-    if isinstance(fifth, numbers.Number) or getattr(fifth, "shape", None) == ():
+    if len(args) > 4 and (
+        isinstance(fifth := args[4], numbers.Number) or getattr(fifth, "shape", None) == ()
+    ):
         raise TypeError(
             f"the fifth argument is the bare number {fifth}, which control.ss reads as dt and "
             f"MATLAB's dss as E; write E={fifth} or dt={fifth}"
         )
     dt = arguments.timebase(given.get("dt", ct.config.defaults["control.default_dt"]))
-    A, B, C, D, E = (given.get(key) for key in "ABCDE")
+    A, B, C, D, E = map(given.get, "ABCDE")
     realization = conversion.from_matrices(A, B, C, D, E, dt)
     return realization if realization.order or "dt" in given else replace(realization, dt=None)
 
 
 def _restore(contents: dict[str, Any]) -> DescriptorStateSpace:
     """Rebuild a pickled system."""
-    return pickling.unpack(DescriptorStateSpace, contents)
+    return pickling.unpack(contents.get("class", DescriptorStateSpace), contents)
 
 
 # Pickles name this function, so its address must outlast any change of layout.
@@ -405,8 +390,12 @@ def dss(*args: Any, **keywords: Any) -> DescriptorStateSpace:
 
 def as_descriptor(model: Any, name: str = "sys") -> DescriptorStateSpace:
     """Convert the model, unless it is a descriptor system already; `name` is the argument's."""
-    conversion.require_model(model, name)
-    return model if isinstance(model, DescriptorStateSpace) else DescriptorStateSpace(model)
+    if isinstance(model, DescriptorStateSpace):
+        return model
+    system = DescriptorStateSpace._with_labels(realization_of(model, name))
+    if isinstance(model, ct.InputOutputSystem):
+        system._inherit_names(model, set())
+    return system
 
 
 def dssdata(sys: Any) -> Descriptor:

@@ -115,7 +115,8 @@ def test_eliminating_algebraic_states_leaves_no_residue(seed):
 def test_state_names_with_singular_e():
     G = with_algebraic_states(plain(0, 2), states=["a", "b", "c"])
     assert G.state_labels == ["x[0]", "x[1]"]
-    G.update_names(states=["p", "q"])
+    with pytest.warns(UserWarning, match="2 states of the standard realization"):
+        G.update_names(states=["p", "q"])
     for copy in (G, cd.dss(G)):
         assert copy.state_labels == ["p", "q"] and copy.find_state("q") == 1
         assert "['a', 'b', 'c']" in str(copy)

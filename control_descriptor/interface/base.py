@@ -341,7 +341,7 @@ class DescriptorBase(internals.Host):
         order = self._realization.order
         if not isinstance(states, list | tuple) or len(states) != order or order == count:
             return states
-        dynamic = self._realization.E.any(axis=0)
+        dynamic = np.any(self._realization.E, axis=0).ravel()
         if self._standard is not None and np.count_nonzero(dynamic) == self.nstates == count:
             return list(compress(states, dynamic))
         warn_caller(

@@ -45,7 +45,8 @@ def test_names_timebase_and_types(call, dt):
         for part, (outputs, inputs) in zip(
             parts(result).values(), NAMES[call].values(), strict=True
         ):
-            assert type(part) is kind and repr(part.dt) == repr(dt)
+            # An open time base is factorized as continuous, and the result says so.
+            assert type(part) is kind and repr(part.dt) == repr(0 if dt is None else dt)
             assert part.output_labels == (outputs or [f"y[{i}]" for i in range(part.noutputs)])
             assert part.input_labels == (inputs or [f"u[{i}]" for i in range(part.ninputs)])
 

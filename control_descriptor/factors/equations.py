@@ -1,4 +1,4 @@
-"""Null spaces, linear equations and spectral factors."""
+"""Linear equations in rational matrices."""
 
 from __future__ import annotations
 
@@ -11,57 +11,38 @@ from ..analysis.minimal import tidied
 from ..analysis.routes import by_routes
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import Accuracy, Checked
-from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
+from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
+from ..errors import Breakdown
 from ..model.algebra import hstack, negate
+from ..model.evaluation import generic_points, values_at
 from ..model.realization import Realization
-from ..model.scaling import scale
-from ..pencils.arrays import Array
-from ..pencils.orthogonal import split
+from ..model.scaling import Scaled, scale
+from ..pencils import dense
+from ..pencils.arrays import Array, generic
+from ..pencils.orthogonal import singular_values, split
 from ..pencils.placement import move_poles
 from ..pencils.rank import Policy
-from ..reduction.choice import Choice
 from ..reduction.constrained import Constrained
-from ..reduction.feedback import inner_feedbacks, moving_feedbacks
 from ..reduction.hidden import minimal_at_infinity
-from ..reduction.steps import prepare, reduce
 from ..reduction.transformations import divided, raise_feedthrough_rank
 from ..reduction.zero_dynamics import ZeroDynamics
-from .graph import with_mirrored_poles
-from .range import range_factors
+from .chains import Staircase
+from .nullspace import left_kernel, stable_bases
 
 _NO_ZEROS = np.zeros(0, complex)
 
 
-def left_nullspace(
-    sys: Realization, inner: bool = False, tol: float | None = None
+def solve(
+    G: Realization, F: Realization, tol: float | None = None, *, least_order: bool = False
 ) -> Checked[Realization]:
-    """Return a stable proper N of least degree whose rows are a basis of those with N·G = 0."""
-
-    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
-        g, n = values
-        errors = norms(n @ g) / np.maximum(norms(n), 1e-100) / gain_scale(g)
-        if inner:
-            errors = np.maximum(errors, inner_defect(adjoint(n)))
-        return errors, noise[0] / gain_scale(g)
-
-    return by_routes(
-        "null space",
-        sys,
-        tol,
-        lambda policy: _left_kernels(sys, inner, policy),
-        lambda N: identity_error(identity, [sys, N], probe_points(sys, N)),
-    )
-
-
-def solve(G: Realization, F: Realization, tol: float | None = None) -> Checked[Realization]:
-    """Return a minimal X with G·X = F, stable and proper if the equation allows it.
+    """Return a minimal X with G·X = F: stable and proper if it can be, or of least degree.
 
     The columns of [X; I] lie in the null space of [G −F].
     """
-    both, m, k = hstack([G, negate(F)]), G.shape[1], F.shape[1]
+    both, m, k = _side_by_side(G, negate(F)), G.shape[1], F.shape[1]
     rank = normal_rank(G, tol)
-    if normal_rank(both, tol) > rank:
+    if rank < G.shape[0] and normal_rank(both, tol) > rank:
         raise ValueError(
             "G·X = F has no solution, since F leaves the range of G; "
             "G.pinv() * F is the least-squares solution"
@@ -70,14 +51,21 @@ def solve(G: Realization, F: Realization, tol: float | None = None) -> Checked[R
         return Checked(Realization.static(np.zeros((m, k)), both.dt), Accuracy(0.0, "exact"))
 
     def route(policy: Policy) -> Iterator[Realization]:
-        for N in _left_kernels(both.T, False, policy, rank):
-            X = _quotient(N.T.select([*range(m, m + k), *range(m)]), k, policy)
-            yield from tidied(X, policy, limit=X.order)
+        scaled, kernel = left_kernel(both.T, policy, rank)
+        kernel = kernel.select([*range(m, m + k), *range(m)])
+        scaled = replace(scaled, outputs=np.roll(scaled.outputs, k))
+        if least_order or rank == m:
+            yield _ratio(
+                scaled, kernel if rank == m else _shortest(scaled, kernel, k, policy), policy
+            )
+        if not least_order or rank == m:
+            for N in stable_bases(scaled, kernel, policy):
+                X = _quotient(scaled.restore(N, inputs=False, outputs=False), k, policy)
+                yield from tidied(X, policy, limit=X.order)
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, f, x = values
-        scale = np.maximum(gain_scale(f), 1e-3 * norms(g) * norms(x))
-        return norms(g @ x - f) / scale, (noise[0] * norms(x) + noise[1]) / scale
+        return norms(g @ x - f) / gain_scale(f), (noise[0] * norms(x) + noise[1]) / gain_scale(f)
 
     return by_routes(
         "solution",
@@ -88,47 +76,66 @@ def solve(G: Realization, F: Realization, tol: float | None = None) -> Checked[R
     )
 
 
-def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Realization]:
-    """Return S with S~S = G~G: the outer factor, with its unstable poles mirrored."""
+def _side_by_side(G: Realization, F: Realization) -> Realization:
+    """Return [G F], with the states of G only once if F ends in a copy of them.
 
-    def route(policy: Policy) -> Iterator[Realization]:
-        for _, outer in range_factors(sys, "unstable", None, True, policy):
-            for stable in with_mirrored_poles(outer.T, policy):
-                yield from tidied(stable.T, policy)
-
-    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
-        (g, s), scale = values, gain_scale(values[0])
-        return norms(adjoint(s) @ s - adjoint(g) @ g) / scale / scale, noise[0] / scale
-
-    return by_routes(
-        "spectral factor",
-        sys,
-        tol,
-        route,
-        lambda S: identity_error(identity, [sys, S], probe_points(sys)),
-    )
+    So it does if it was built as G·X, or if both are columns of one model.
+    """
+    first = F.order - G.order
+    rest, copy = slice(first), slice(first, None)
+    sign = next((sign for sign in (1, -1) if np.array_equal(sign * F.C[:, copy], G.C)), 0)
+    if first < 0 or not sign or F.A[rest, copy].any() or F.E[rest, copy].any():
+        return hstack([G, F])
+    if not (np.array_equal(F.A[copy, copy], G.A) and np.array_equal(F.E[copy, copy], G.E)):
+        return hstack([G, F])
+    B = np.hstack([np.pad(sign * G.B, ((first, 0), (0, 0))), F.B])
+    return replace(F, B=B, D=np.hstack([G.D, F.D]))
 
 
-def _left_kernels(
-    sys: Realization, inner: bool, policy: Policy, rank: int | None = None
-) -> Iterator[Realization]:
-    """Yield unchecked bases: the inputs that keep the outputs of Rᵀ at zero, R a range basis."""
-    (scaled, rank), p = prepare(sys, policy, rank), sys.shape[0]
-    if rank in (0, p):
-        yield Realization.static(np.eye(p)[rank:], sys.dt)
-        return
-    form = minimal_at_infinity(scaled.system, policy)
-    R = reduce(form, rank, Choice("none", sys.discrete), policy).basis.system
-    inputs = np.eye(p, R.order + p, R.order)
-    kernel = Constrained(R.T, rank).with_outputs(inputs).solutions()
-    if inner:
-        laws = inner_feedbacks(kernel, scaled.outputs)
-    else:
-        laws = moving_feedbacks(
-            kernel, scaled.outputs, _NO_ZEROS, scaled.rate, policy, stabilize=True
-        )
-    for law in laws:
-        yield scaled.restore(law.loop, inputs=False, outputs=False).T
+def _shortest(scaled: Scaled, kernel: Realization, k: int, policy: Policy) -> Realization:
+    """Return k vectors of the kernel, of least degree, whose first k rows are independent.
+
+    The degree of X is that of the span of [I; X]. Taking each vector that raises the rank, the
+    shortest first, makes it least.
+    """
+    stairs, chosen = Staircase(kernel, policy), list[Realization]()
+    points = np.array(list(generic_points(scaled))[:5])
+
+    def rank(vectors: list[Realization]) -> int:
+        values = np.nan_to_num(values_at(hstack(vectors), points))
+        values /= np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-300)
+        gains = np.max([singular_values(value[:k]) for value in values], axis=0)
+        return policy.rank(gains, policy.ceiling / 10, "right-hand sides met", least=len(chosen))
+
+    for ends in stairs.ends():
+        vectors = [stairs.chain(end) for end in ends.T]
+        count = rank(chosen + vectors) - len(chosen) if vectors else 0
+        if 0 < count < len(vectors):
+            # Those that raise the rank at infinity keep X proper, and its gain there small.
+            old, new = (
+                np.hstack([np.zeros((k, 0)), *(v.D[:k] for v in vs)]) for vs in (chosen, vectors)
+            )
+            lengths = np.array([np.linalg.norm(vector.D) for vector in vectors])
+            _, gains, Vt = dense.svd((new - old @ np.linalg.pinv(old) @ new) / lengths)
+            mix = (
+                Vt[:count].T if gains[count - 1] > policy.ceiling**0.5 else generic(len(Vt), count)
+            )
+            vectors = [stairs.chain(end) for end in (ends @ mix).T]
+        chosen += vectors[:count]
+        if len(chosen) == k:
+            return hstack(chosen)
+    raise Breakdown("least order: the null space does not reach every right-hand side")
+
+
+def _ratio(scaled: Scaled, N: Realization, policy: Policy) -> Realization:
+    """Return N₂·N₁⁻¹ in the user's units, for N = [N₁; N₂] with a square N₁.
+
+    It has no finite hidden mode, since N has none and no zero.
+    """
+    k = N.shape[1]
+    X = minimal_at_infinity(Constrained.inverting(N, k, k).descriptor(), policy).realization()
+    units = replace(scaled, inputs=scaled.outputs[:k], outputs=1 / scaled.outputs[k:])
+    return units.restore(X, inputs=True, outputs=True)
 
 
 def _quotient(N: Realization, k: int, policy: Policy) -> Realization:

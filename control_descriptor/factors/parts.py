@@ -11,10 +11,12 @@ from ..errors import Breakdown
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
 from ..pencils import dense
-from ..pencils.arrays import Array, block_diagonal
+from ..pencils.arrays import EPS, Array, block_diagonal
 from ..pencils.clusters import settled_eigenvalues
+from ..pencils.observability import unobservable
 from ..pencils.orthogonal import complement
 from ..pencils.rank import Policy
+from ..pencils.region import instability
 from ..pencils.spectrum import Operator, Spectrum
 from ..reduction.constrained import Constrained
 from ..reduction.hidden import (
@@ -40,18 +42,44 @@ class Parts:
     poles: Array
 
     @classmethod
-    def of(cls, sys: Realization, policy: Policy) -> Parts:
+    def of(cls, sys: Realization, policy: Policy, minimal: bool = False) -> Parts:
+        """Take G apart; `minimal` looks for stable hidden modes too."""
         scaled = scale(without_disconnected_states(sys), policy)
         proper, polynomial = _at_infinity(minimal_at_infinity(scaled.system, policy), policy)
-        proper = without_hidden_modes(Constrained(proper, 0), policy, False, False).system
-        operator = Operator.of(proper.A, proper.E, 1.0)
-        spectrum = Spectrum.of(proper.A, operator.scale)
-        poles = settled_eigenvalues(spectrum, operator, policy.noise / 10, sys.discrete)
+        spectrum, poles = settled_poles(proper, policy)
+        among = ~inside(poles, sys.discrete) | minimal
+        if (
+            unobservable(spectrum, proper.C, policy, "visible modes", among=among).size
+            or unobservable(spectrum.dual, proper.B.T, policy, "modes", among=among[::-1]).size
+        ):
+            # A multiple pole on the boundary scatters to both sides, so stable modes go too.
+            proper = without_hidden_modes(Constrained(proper, 0), policy, True, True).system
+            spectrum, poles = settled_poles(proper, policy)
         return cls(scaled, proper, polynomial, spectrum, poles)
+
+    @property
+    def reciprocal(self) -> Realization:
+        """The polynomial part as a minimal system in 1/λ, with a strictly triangular A."""
+        _, B, C, D, N = self.polynomial.matrices
+        kept = N.any(axis=0)
+        A, C = N[kept][:, kept], -(C @ N)[:, kept]
+        return Realization.standard(A, B[kept], C, np.zeros(D.shape), self.proper.dt)
 
     def restore(self, sys: Realization) -> Realization:
         """Give a part the units of G."""
         return self.scaled.restore(sys, inputs=True, outputs=True)
+
+
+def settled_poles(sys: Realization, policy: Policy) -> tuple[Spectrum, Array]:
+    """Return the Schur form of a scaled standard system, and its poles without their rounding."""
+    operator = Operator.of(sys.A, sys.E, 1.0)
+    spectrum = Spectrum.of(sys.A, operator.scale)
+    return spectrum, settled_eigenvalues(spectrum, operator, policy.noise / 10, sys.discrete)
+
+
+def inside(poles: Array, discrete: bool) -> Array:
+    """Mark the strictly stable poles; a point that was put on the unit circle is none."""
+    return instability(poles, discrete) < -8 * EPS * discrete
 
 
 def decoupled(

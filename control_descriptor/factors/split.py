@@ -15,8 +15,7 @@ from ..model.algebra import add
 from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy
-from ..pencils.region import instability
-from .parts import Parts, decoupled
+from .parts import Parts, decoupled, inside
 
 Region = str | Callable[[complex], bool]
 Pair = tuple[Realization, Realization]
@@ -63,8 +62,7 @@ def _splits(sys: Realization, region: Region, policy: Policy) -> Iterator[Pair]:
 def _marks(region: Region, poles: Array, discrete: bool) -> Array:
     """Mark the finite poles that are in the region."""
     if not callable(region):
-        # Rounding may leave a point that was put on the unit circle just inside.
-        return (instability(poles, discrete) < -1e-15 * discrete) | (region == "finite")
+        return inside(poles, discrete) | (region == "finite")
     marks = np.array([bool(region(complex(pole))) for pole in poles], bool)
     for pole, mark in zip(poles, marks, strict=True):
         if pole.imag > 0 and bool(region(complex(pole).conjugate())) != mark:

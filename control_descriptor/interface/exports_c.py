@@ -1,3 +1,14 @@
 """Public names that are being added."""
 
-__all__: list[str] = []
+from .coprime_results import DoublyCoprimeFactors, Split
+from .functions import doubly_coprime, factor_spectrum, lcf, rcf, split
+
+__all__ = [
+    "DoublyCoprimeFactors",
+    "Split",
+    "doubly_coprime",
+    "factor_spectrum",
+    "lcf",
+    "rcf",
+    "split",
+]

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 import control as ct
 
 from .arguments import ZeroChoice
+from .coprime import PoleRegion, StablePoles
+from .coprime_results import DoublyCoprimeFactors, Split
 from .docstrings import documented_by
 from .factorizations import PoleChoice
 from .results import (
@@ -30,7 +32,9 @@ def in_kind(model: Any, result: Result) -> Result:
     if isinstance(converted, tuple):
         converted = type(converted)(*(in_kind(model, part) for part in converted))
     elif isinstance(converted, DescriptorStateSpace):
-        converted = converted.to_tf()
+        accuracy, converted = converted.accuracy, converted.to_tf()
+        # A tuple reads its accuracy off its items.
+        converted.accuracy = accuracy
     return converted
 
 
@@ -119,20 +123,65 @@ def special_kronecker_form(
 
 
 @documented_by(DescriptorStateSpace.left_nullspace)
-def left_nullspace(sys: Any, *, inner: bool = False, tol: float | None = None) -> ct.LTI:
-    return in_kind(sys, as_descriptor(sys).left_nullspace(inner=inner, tol=tol))
+def left_nullspace(
+    sys: Any,
+    *,
+    poles: StablePoles = "stable",
+    simple: bool = False,
+    inner: bool = False,
+    tol: float | None = None,
+) -> ct.LTI:
+    G = as_descriptor(sys)
+    return in_kind(sys, G.left_nullspace(poles=poles, simple=simple, inner=inner, tol=tol))
 
 
 @documented_by(DescriptorStateSpace.right_nullspace)
-def right_nullspace(sys: Any, *, inner: bool = False, tol: float | None = None) -> ct.LTI:
-    return in_kind(sys, as_descriptor(sys).right_nullspace(inner=inner, tol=tol))
+def right_nullspace(
+    sys: Any,
+    *,
+    poles: StablePoles = "stable",
+    simple: bool = False,
+    inner: bool = False,
+    tol: float | None = None,
+) -> ct.LTI:
+    G = as_descriptor(sys)
+    return in_kind(sys, G.right_nullspace(poles=poles, simple=simple, inner=inner, tol=tol))
 
 
 @documented_by(DescriptorStateSpace.solve)
-def solve(sys: Any, F: Any, *, tol: float | None = None) -> ct.LTI:
-    return in_kind(sys, as_descriptor(sys).solve(F, tol=tol))
+def solve(sys: Any, F: Any, *, least_order: bool = False, tol: float | None = None) -> ct.LTI:
+    return in_kind(sys, as_descriptor(sys).solve(F, least_order=least_order, tol=tol))
 
 
 @documented_by(DescriptorStateSpace.spectral_factor)
 def spectral_factor(sys: Any, side: str = "right", *, tol: float | None = None) -> ct.LTI:
     return in_kind(sys, as_descriptor(sys).spectral_factor(side, tol=tol))
+
+
+@documented_by(DescriptorStateSpace.rcf)
+def rcf(
+    sys: Any, poles: StablePoles = "stable", *, inner: bool = False, tol: float | None = None
+) -> CoprimeFactors:
+    return in_kind(sys, as_descriptor(sys).rcf(poles, inner=inner, tol=tol))
+
+
+@documented_by(DescriptorStateSpace.lcf)
+def lcf(
+    sys: Any, poles: StablePoles = "stable", *, inner: bool = False, tol: float | None = None
+) -> CoprimeFactors:
+    return in_kind(sys, as_descriptor(sys).lcf(poles, inner=inner, tol=tol))
+
+
+@documented_by(DescriptorStateSpace.doubly_coprime)
+def doubly_coprime(sys: Any, *, tol: float | None = None) -> DoublyCoprimeFactors:
+    return in_kind(sys, as_descriptor(sys).doubly_coprime(tol=tol))
+
+
+@documented_by(DescriptorStateSpace.split)
+def split(sys: Any, poles: PoleRegion = "stable", *, tol: float | None = None) -> Split:
+    return in_kind(sys, as_descriptor(sys).split(poles, tol=tol))
+
+
+@documented_by(DescriptorStateSpace.factor_spectrum)
+def factor_spectrum(sys: Any, side: str = "right", *, tol: float | None = None) -> ct.LTI:
+    return in_kind(sys, as_descriptor(sys).factor_spectrum(side, tol=tol))

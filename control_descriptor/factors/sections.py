@@ -1,0 +1,188 @@
+"""Pole placement by a product of sections, each of which cancels one pole or one pair.
+
+A feedback gain that moves many poles with few inputs is huge, though the system M from the new
+input to the old one is tame. So M is built section by section, and no gain is formed. Its A is
+triangular, and holds even multiple poles exactly.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..errors import Breakdown
+from ..model.algebra import multiply
+from ..model.realization import Realization
+from ..pencils import dense
+from ..pencils.arrays import Array, power_of_two
+from ..pencils.balance import balance_matrix
+from ..pencils.region import instability, mirror
+from ..pencils.slicot import place
+from ..pencils.spectrum import Spectrum
+
+Section = tuple[Array, Array, Array, Array]
+
+
+def cancelled(sys: Realization, targets: Array | None) -> Realization:
+    """Return [G; I]·M, where M has all poles of G as zeros, and `targets` as poles.
+
+    The A of the standard `sys` is in Schur form. Without targets M is inner. The state of G is
+    U times the state of M, and each section gives columns of U by a Sylvester equation.
+    """
+    (T, B, C, D, _), (n, m) = sys.matrices, sys.B.shape
+    left = None if targets is None else targets[targets.imag >= 0]
+    if left is not None and np.count_nonzero(left.imag) > np.count_nonzero(T.diagonal(-1)):
+        T, B, C = _pairs_first(T, B, C)
+    U, A, G, F, W = (
+        np.zeros((n, n)),
+        np.zeros((n, n)),
+        np.zeros((n, m)),
+        np.zeros((m, n)),
+        np.eye(m),
+    )
+    end = n
+    while end:
+        width = 2 if end > 1 and T[end - 1, end - 2] else 1
+        if left is not None and left.imag.all():
+            width = 2
+        start = end - width
+        if start and T[start, start - 1]:
+            raise Breakdown("pole placement: two real poles cannot be brought together")
+        block, rows = T[start:end, start:end], B[start:end]
+        if left is None:
+            a, b, f, w = _section(block, rows, None, sys.discrete)
+        else:
+            chosen, left = _nearest(left, block, sys.discrete)
+            a, b, f, w = _section(block, rows, chosen, sys.discrete)
+        X, factor, _ = lapack.dtrsyl(T[:end, :end], a, -B @ f, isgn=-1)
+        done, new = slice(n - end), slice(n - end, n - start)
+        U[:end, new], A[done, new], A[new, new], F[:, new] = X / factor, G[done] @ f, a, W @ f
+        G[done], G[new], W = G[done] @ w, b, W @ w
+        B, end = B[:start] @ w - U[:start, new] @ b, start
+    return Realization.standard(A, G, np.vstack([C @ U + D @ F, F]), np.vstack([D @ W, W]), sys.dt)
+
+
+def moved(sys: Realization, spectrum: Spectrum, marks: Array, targets: Array) -> Realization:
+    """Return G·M for a standard G, where M cancels the marked poles; A is in Schur form."""
+    front, rest = in_series(sys, spectrum, marks)
+    return multiply(rest, cancelled(front, targets))
+
+
+def in_series(
+    sys: Realization, spectrum: Spectrum, marks: Array
+) -> tuple[Realization, Realization]:
+    """Return the system from u to the state x of the marked poles, and that from (x, u) to y."""
+    (T, Z), k, m = spectrum.reorder(~marks), np.count_nonzero(~marks), sys.shape[1]
+    B, C, n = Z.T @ sys.B, sys.C @ Z, sys.order - k
+    return (
+        Realization.standard(T[k:, k:], B[k:], np.eye(n), np.zeros((n, m)), sys.dt),
+        Realization.standard(
+            T[:k, :k], np.hstack([T[:k, k:], B[:k]]), C[:, :k], np.hstack([C[:, k:], sys.D]), sys.dt
+        ),
+    )
+
+
+def assigned(sys: Realization, targets: Array) -> Realization:
+    """Return G·M for a controllable standard G, with exactly these poles, which are stable."""
+    spectrum = Spectrum.of(sys.A, 1.0)
+    depths = -instability(targets, sys.discrete)
+    near = (np.abs(spectrum.values[:, None] - targets) < 0.3 * depths).any(axis=1)
+    if near.any():
+        # A section cannot put a pole where another one still is, so those go outside first.
+        poles = spectrum.values[near]
+        aside = (poles + 2 * np.exp(1j * np.angle(poles))) if sys.discrete else -poles.conj()
+        sys = moved(sys, spectrum, near, np.where(poles.imag == 0, aside.real, aside))
+        spectrum = Spectrum.of(sys.A, 1.0)
+    return moved(sys, spectrum, np.ones(sys.order, bool), targets)
+
+
+def stable_images(poles: Array, rate: float, discrete: bool) -> Array:
+    """Return the mirror images of poles; those on or near the boundary get a margin.
+
+    That is `rate` at zero frequency. Elsewhere it stays below the distance between the poles, so
+    that the sections of M do not all attenuate the same band.
+    """
+    speeds = np.abs(poles - discrete)
+    gaps = np.abs(poles[:, None] - poles)
+    gaps[gaps < 1e-2 * speeds] = np.inf
+    margins = np.minimum(speeds, gaps.min(axis=1, initial=np.inf)) / 2
+    margins[speeds == 0] = rate
+    margins[instability(poles, discrete) > 1e-3 * margins] = 0
+    return mirror(poles, margins, discrete)
+
+
+def _pairs_first(T: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+    """Bring the real poles together, so that two of them can become a pair."""
+    spectrum = Spectrum(T, T, np.eye(len(T)), 1.0)
+    T, Z = spectrum.reorder(spectrum.values.imag != 0)
+    return T, Z.T @ B, C @ Z
+
+
+def _nearest(left: Array, block: Array, discrete: bool) -> tuple[Array, Array]:
+    """Take the targets for a block from those left, of which pairs are listed once."""
+    pole = dense.eigvals(block)[:1]
+    image = mirror(pole.real + 1j * np.abs(pole.imag), 0.0, discrete) if pole.any() else pole
+    pair = len(block) == 2 and bool(left.imag.any())
+    distances = np.where((left.imag != 0) == pair, np.abs(left - image), np.inf)
+    taken = np.argsort(distances, kind="stable")[: 1 if pair else len(block)]
+    chosen = np.append(left[taken], left[taken].conj()) if pair else left[taken]
+    return chosen, np.delete(left, taken)
+
+
+def _section(T: Array, B: Array, targets: Array | None, discrete: bool) -> Section:
+    """Return the section that cancels the poles of (T, B), with its A in Schur form."""
+    if len(T) == 2:
+        t = balance_matrix(T - discrete * np.eye(2))
+        T, B = T * t / t[:, None], B / t[:, None]
+    if not (B.any() and np.isfinite(B).all()):
+        raise Breakdown("pole placement: some poles cannot be moved")
+    B = B / power_of_two(np.abs(B).max())
+    if targets is None or _are_mirrored(dense.eigvals(T), targets, discrete):
+        a, b, f, w = _all_pass(T, B, discrete)
+    else:
+        # Sampled fast, the dynamics are in the difference from I.
+        shifted, aims = T - discrete * np.eye(len(T)), targets - discrete
+        unit = power_of_two(max(np.abs(shifted).max(), np.abs(aims).max()))
+        f = place(shifted / unit, B, aims / unit) * unit
+        even = power_of_two(np.sqrt(np.abs(f).max()))
+        a, b, f, w = T + B @ f, B * even, f / even, np.eye(B.shape[1])
+    if targets is not None and not targets.imag.any():
+        Q = dense.svd(a - targets[0].real * np.eye(len(a)))[2][::-1].T
+        a = np.triu(Q.T @ a @ Q, 1) + np.diag(targets.real)
+    else:
+        a, Q = dense.schur(a) if len(a) == 2 else (a, np.eye(1))
+    return a, Q.T @ b, f @ Q, w
+
+
+def _are_mirrored(poles: Array, targets: Array, discrete: bool) -> bool:
+    margins = instability(poles, discrete)
+    if margins.min() <= 0 or abs(poles[0] - poles[-1].conj()) > 0:
+        return False
+    return bool(np.abs(mirror(poles[:1], 0.0, discrete) - targets).min() <= 1e-12 * margins[0])
+
+
+def _all_pass(T: Array, B: Array, discrete: bool) -> Section:
+    """Return the inner section, in the coordinates in which the Gramian of (T, B) is I."""
+    n, m = B.shape
+    identity = np.eye(n)
+    operator = (
+        np.kron(T, T) - np.eye(n * n) if discrete else np.kron(T, identity) + np.kron(identity, T)
+    )
+    root = dense.cholesky(dense.solve(operator, (B @ B.T).ravel()).reshape(n, n))
+    T, B = np.hsplit(dense.solve(root, np.hstack([T @ root, B])), [n])
+    if not discrete:
+        return -T.T, B, -B.T, np.eye(m)
+    _, values, Vt = dense.svd(B)
+    w = Vt.T / np.hypot(1, np.pad(values, (0, m - len(values)))) @ Vt
+    a = dense.inv(T).T
+    return a, B @ w, -B.T @ a, w
+
+
+def substituted(sys: Realization, a: float, b: float, c: float, d: float) -> Realization:
+    """Return G((aλ + b)/(cλ + d)) for a standard G; a triangular A stays so."""
+    A, B, C, D, identity = sys.matrices
+    R, root = dense.inv(a * identity - c * A), np.sqrt(abs(a * d - b * c))
+    A, RB = R @ (d * A - b * identity), R @ B
+    return replace(sys, A=A, B=root * RB, C=(a * d - b * c) / root * C @ R, D=D + c * C @ RB)

@@ -1,0 +1,37 @@
+"""Spectral factors: of G~G for a given G, and of a given spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from ..analysis.minimal import tidied
+from ..analysis.routes import by_routes
+from ..checks.acceptance import Checked
+from ..checks.identities import adjoint, gain_scale, identity_error, norms
+from ..checks.probes import probe_points
+from ..model.realization import Realization
+from ..pencils.arrays import Array
+from ..pencils.rank import Policy
+from .graph import with_mirrored_poles
+from .range import range_factors
+
+
+def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Realization]:
+    """Return S with S~S = G~G: the outer factor, with its unstable poles mirrored."""
+
+    def route(policy: Policy) -> Iterator[Realization]:
+        for _, outer in range_factors(sys, "unstable", None, True, policy):
+            for stable in with_mirrored_poles(outer.T, policy):
+                yield from tidied(stable.T, policy)
+
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
+        (g, s), scale = values, gain_scale(values[0])
+        return norms(adjoint(s) @ s - adjoint(g) @ g) / scale / scale, noise[0] / scale
+
+    return by_routes(
+        "spectral factor",
+        sys,
+        tol,
+        route,
+        lambda S: identity_error(identity, [sys, S], probe_points(sys)),
+    )

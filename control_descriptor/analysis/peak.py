@@ -1,71 +1,137 @@
-"""The peak gain of a stable system."""
+"""The peak gain: the supremum of the largest singular value on the stability boundary."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from ..checks.probes import probe_points
+from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..errors import Breakdown
-from ..model.evaluation import values_at
+from ..model.evaluation import careful_values_at
 from ..model.realization import Realization
 from ..pencils import dense
-from ..pencils.arrays import Array, block_diagonal, size
-from ..pencils.slicot import peak_frequency
+from ..pencils.arrays import EPS, Array
+from ..pencils.region import instability
+from ..pencils.sweep import grid, supremum
+from .minimal import minimal_realization
+from .sampler import Sampler, by_modes, by_solves, gains, on_axis, points
+from .standard import standard_form
+from .structure import finite_poles
 
-_ACCURACY = 1e-10
-# The gains in question are of order 1, so a peak below this is rounding noise.
-_NOISE = 1e-12
+# A pencil is singular at a point if this many rounding errors in each entry can make it so.
+_ROUNDINGS = 20
+_MOST_SUSPECTS = 40
 
 
-def peak_gain(sys: Realization) -> float:
-    """Return the H∞ norm of a standard continuous system, by level sets.
+class _Peak(NamedTuple):
+    gain: float
+    place: float
+    error: float
 
-    SLICOT's iteration stops early on the nearly flat gains that normalized factors have. So its
-    peak is checked against the next level set, and raised while that shows a higher gain.
+
+def peak_gain(sys: Realization, tol: float | None = None) -> Checked[tuple[float, float]]:
+    """Return the peak gain and its frequency in rad/s; the gain is inf for a boundary pole."""
+    if not sys.order or not min(sys.shape):
+        return Checked((float(gains(sys.D[None])[0]), 0.0), Accuracy(0.0, "exact"))
+    with np.errstate(all="ignore"):
+        standard = standard_form(sys)
+    if standard is None and not sys.discrete:
+        return Checked((np.inf, np.inf), Accuracy(0.0, "exact"))
+    limit = (standard or sys).D
+
+    def modal() -> Iterator[_Peak]:
+        if standard is not None and tol is None:
+            yield _search(sys, by_modes(standard))
+
+    def direct() -> Iterator[_Peak]:
+        yield _by_solves(sys, limit, tol)
+
+    routes = [Route("partial fractions", modal), Route("dense solves", direct)]
+    found = checked("peak gain", routes, lambda peak: peak.error, tol, sys.order)
+    gain, place, _ = found.value
+    frequency = 2 * np.arctan(place) / (sys.dt or 1) if sys.discrete else place
+    return Checked((gain, float(frequency)), found.accuracy)
+
+
+def _search(sys: Realization, samples: Sampler) -> _Peak:
+    """Find the peak of the samples, and confirm it on the matrices of `sys`."""
+    gain, place = supremum(lambda w: gains(samples.values(w)), grid(samples.poles))
+    if np.isinf(place) and not sys.discrete:
+        return _Peak(gain, place, 0.0)
+    value, noise = careful_values_at(sys, points(np.array([place]), sys.discrete))
+    confirmed = float(gains(value)[0])
+    if not np.isfinite(noise[0]):
+        noise[0] = EPS * confirmed
+    if confirmed <= 10 * noise[0] and _condition(sys, place) < 1e8:
+        # The terms of G cancel, as in G − G.
+        return _Peak(confirmed, place, 0.0)
+    return _Peak(confirmed, place, max(abs(gain - confirmed), noise[0] / 10) / confirmed)
+
+
+def _by_solves(sys: Realization, limit: Array, tol: float | None) -> _Peak:
+    poles = finite_poles(sys)
+    marginal = boundary_poles(sys, poles, tol)
+    if marginal.any():
+        minimal = minimal_realization(sys, tol)
+        kept = poles if minimal.value.order == sys.order else finite_poles(minimal.value)
+        # The minimal realization is no exact data, so its poles are known by their origin.
+        origins = np.abs(kept[:, None] - poles).argmin(axis=1)
+        if (origins := origins[marginal[origins]]).size:
+            return _Peak(np.inf, _lowest(poles[origins], sys.discrete), minimal.accuracy.error)
+        sys, poles = minimal.value, kept
+    return _search(sys, by_solves(sys, poles, limit))
+
+
+def boundary_poles(sys: Realization, poles: Array, tol: float | None = None) -> Array:
+    """Mark those of the finite poles that rounding the entries can put on the boundary.
+
+    The copies of a multiple pole scatter, but their mean stays there.
     """
-    if not min(sys.shape):
-        return 0.0
-    peak = float(np.linalg.norm(sys.D, 2))
-    if not sys.order:
-        return peak
-    root = np.sqrt(size(sys.A))
-    sys = Realization.standard(sys.A / root**2, sys.B / root, sys.C / root, sys.D, sys.dt)
-    peak = max(peak, _largest_gain(sys, np.append(probe_points(sys).imag, 0.0)))
-    if peak < _NOISE:
-        return peak
-    if (frequency := peak_frequency(*sys.matrices[:4], _ACCURACY)) is not None:
-        peak = max(peak, _largest_gain(sys, np.array([frequency])))
-    for _ in range(50):
-        level = peak * (1 + _ACCURACY)
-        crossings = _crossings(sys, level)
-        between = np.append(
-            crossings[1:] + crossings[:-1], 2 * np.sqrt(crossings[1:] * crossings[:-1])
-        )
-        peak = max(peak, _largest_gain(sys, between / 2))
-        if peak <= level:
-            return peak
-    raise Breakdown("peak gain: the level-set iteration did not converge")
+    distances, offsets = np.abs(instability(poles, sys.discrete)), np.abs(poles - sys.discrete)
+    marginal = distances <= max(4 * EPS, tol or 0.0) * np.abs(poles)
+    # The origin gives no scale, so the slowest poles are suspects whatever their damping.
+    suspects = [*np.argsort(offsets)[:1], *np.argsort(distances / np.abs(poles))[:_MOST_SUSPECTS]]
+    for rank, k in enumerate(suspects):
+        if marginal[k] or (rank and distances[k] > 1e-2 * abs(poles[k])):
+            continue
+        nearest = np.argsort(np.abs(poles - poles[k]))[:24]
+        means = np.cumsum(poles[nearest]) / np.arange(1, len(nearest) + 1)
+        spreads = np.abs(poles[nearest] - poles[k])
+        centred = np.abs(instability(means, sys.discrete)) <= 1e-3 * spreads
+        alone = distances[k] <= POOR * max(np.abs(poles).max(), _speed(sys))
+        for last in [*np.flatnonzero(centred)[:2], *[0] * bool(alone)]:
+            place = _lowest(means[last : last + 1], sys.discrete)
+            if _condition(sys, place) * max(_ROUNDINGS * EPS, tol or 0.0) > 1:
+                marginal[nearest[: last + 1]] = True
+                break
+    return marginal | np.isin(poles.conj(), poles[marginal])
 
 
-def _largest_gain(sys: Realization, frequencies: Array) -> float:
-    if not frequencies.size:
-        return 0.0
-    return float(np.linalg.norm(values_at(sys, 1j * frequencies), 2, axis=(1, 2)).max())
+def _speed(sys: Realization) -> float:
+    return float(np.abs(sys.A).max() / (np.abs(sys.E).max() or 1.0))
 
 
-def _crossings(sys: Realization, level: float) -> Array:
-    """Return frequencies that include all those at which a singular value equals `level`.
+def _lowest(poles: Array, discrete: bool) -> float:
+    """Return the lowest frequency w of some poles on the boundary."""
+    if discrete:
+        angle = np.abs(np.angle(poles)).min()
+        return np.inf if angle == np.pi else float(np.tan(angle / 2))
+    return float(np.abs(on_axis(poles, discrete).imag).min())
 
-    They are the imaginary zeros of [G/level, −I; −I, G~/level]. Extra ones do no harm.
-    """
-    (A, B, C, D, E), (p, m), root = sys.matrices, sys.shape, np.sqrt(level)
-    direct = np.block([[D / level, -np.eye(p)], [-np.eye(m), D.T / level]])
-    pencil = np.block(
-        [
-            [block_diagonal(A, -A.T), block_diagonal(B, -C.T) / root],
-            [block_diagonal(C, B.T) / root, direct],
-        ]
-    )
-    zeros = dense.pencil_eigvals(pencil, block_diagonal(E, E, 0 * direct))
-    zeros = zeros[np.isfinite(zeros)]
-    return np.unique(np.append(np.abs(zeros[np.abs(zeros.real) <= 0.01 * np.abs(zeros)].imag), 0))
+
+def _condition(sys: Realization, place: float) -> float:
+    """Estimate the spectral radius of |(λE − A)⁻¹|·(|λE| + |A|) at a boundary point."""
+    point = points(np.array([place]), sys.discrete)[0]
+    point = point if point.imag else point.real
+    try:
+        inverse = np.abs(dense.inv(point * sys.E - sys.A))
+    except Breakdown:
+        return np.inf
+    sizes, v, growths = np.abs(point * sys.E) + np.abs(sys.A), np.ones(sys.order), []
+    for _ in range(12):
+        v = inverse @ (sizes @ v)
+        growths.append(v.max())
+        v /= growths[-1]
+    return float(np.nan_to_num(np.sqrt(growths[-1] * growths[-2]), nan=np.inf))

@@ -11,6 +11,7 @@ from ..analysis.structure import structure
 from ..checks.acceptance import Checked, Route, checked
 from ..errors import Breakdown, ImproperSystemError
 from ..model.algebra import multiply
+from ..model.half_plane import to_half_plane
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array
@@ -18,7 +19,9 @@ from ..pencils.cayley import Quadruple, to_discrete
 from ..pencils.orthogonal import complement
 from ..pencils.region import instability
 from ..pencils.riccati import Riccati, grading
-from .robustness import continuous_graph, ncfmargin
+from ..reduction.feedback import riccati
+from .robustness import graph as graph_of
+from .robustness import ncfmargin
 
 # Beyond this γ, rounding the controller's matrices alone can use up the margin 1/γ.
 _MAX_GAMMA = 1e6
@@ -42,7 +45,7 @@ def ncfsyn(
             "W2·G·W1 cancels a pole that is not stable, so no controller of the form W1·K·W2 "
             "stabilizes G; move the weights' poles and zeros off the zeros and poles of G"
         )
-    graph = continuous_graph(shaped, tol)
+    graph = to_half_plane(Realization.standard(*riccati(graph_of(shaped, tol)).normalized().loop, shaped.dt))
 
     def central() -> Iterator[tuple[Realization, float]]:
         # Where rounding eats the slack of the central controller, that of a lower γ still keeps

@@ -1,3 +1,23 @@
 """Public names that are being added."""
 
-__all__: list[str] = []
+from .approximation_functions import (
+    hankel_values,
+    model_matching,
+    nehari,
+    peak_gain,
+    reduce_order,
+)
+from .approximation_results import BestFit, PeakGain, ReducedOrder
+from .robust import gap
+
+__all__ = [
+    "BestFit",
+    "PeakGain",
+    "ReducedOrder",
+    "gap",
+    "hankel_values",
+    "model_matching",
+    "nehari",
+    "peak_gain",
+    "reduce_order",
+]

@@ -39,7 +39,7 @@ def nugap(G1: Any, G2: Any, *, tol: float | None = None) -> float:
 
     See Also
     --------
-    ncfmargin
+    gap, ncfmargin
 
     Examples
     --------
@@ -48,10 +48,47 @@ def nugap(G1: Any, G2: Any, *, tol: float | None = None) -> float:
     >>> round(cd.nugap(ct.tf(100, [2, 1]), ct.tf(100, [2, -1])), 4)
     0.02
     """
+    return float(robustness.nugap(*_comparable(G1, G2), tolerance(tol)))
+
+
+@with_shared_parts
+def gap(G1: Any, G2: Any, *, tol: float | None = None) -> float:
+    """Return the gap between two systems, to 0.1%.
+
+    This is the size of the least stable perturbation of the normalized coprime factors of one
+    system that gives the other. It is never below the ν-gap, which is quicker to compute and
+    gives the sharper stability test.
+
+    Parameters
+    ----------
+    G1, G2 : system, number or array
+        Two systems of one shape and time base; they may be unstable or improper.
+    {tol}
+
+    Returns
+    -------
+    float
+        The gap, between 0 and 1.
+
+    {checked}
+
+    See Also
+    --------
+    nugap, ncfmargin
+
+    Examples
+    --------
+    >>> np.allclose(cd.gap(1, 2), 1 / np.sqrt(10))
+    True
+    """
+    return float(robustness.gap(*_comparable(G1, G2), tolerance(tol)))
+
+
+def _comparable(G1: Any, G2: Any) -> tuple[Realization, Realization]:
     first, second = on_common_timebase(realization_of(G1, "G1"), realization_of(G2, "G2"))
     if first.shape != second.shape:
         raise ValueError(f"G1 and G2 must have one shape, but are {size(first)} and {size(second)}")
-    return float(robustness.nugap(first, second, tolerance(tol)))
+    return first, second
 
 
 @with_shared_parts

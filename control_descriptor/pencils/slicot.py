@@ -52,6 +52,23 @@ def lyapunov(A: Array, Q: Array, discrete: bool) -> Array:
     return X / factor
 
 
+def gramian_factor(T: Array, C: Array, discrete: bool) -> Array:
+    """Return the triangular R for which RᵀR is the observability Gramian of a real Schur form."""
+    n = len(T)
+    _require_finite(T, C)
+    C = np.linalg.qr(C, mode="r") if len(C) > n else C
+    if not C.size:
+        return np.zeros((n, n))
+    work = np.zeros((n, n), order="F")
+    work[: len(C)] = C
+    R, factor, _, _, info = _wrapper.sb03od(
+        "D" if discrete else "C", n, len(C), np.array(T), np.eye(n), work, "F", "N", 40 * n
+    )
+    if info or not factor:
+        raise Breakdown("Gramians: a pole is within rounding of the stability boundary")
+    return np.triu(R) / factor
+
+
 def peak_frequency(A: Array, B: Array, C: Array, D: Array, accuracy: float) -> float | None:
     """Return the frequency at which AB13DD sees a continuous system's peak, if a finite one."""
     _require_finite(A, B, C, D)

@@ -1,0 +1,97 @@
+"""Balanced realizations of stable standard systems, by the square-root method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..checks.acceptance import Accuracy, Checked, Route, checked
+from ..checks.identities import identity_error, norms
+from ..model.realization import Realization, remembered
+from ..pencils import dense
+from ..pencils.arrays import EPS, Array
+from ..pencils.gramians import SchurForm
+from ..pencils.region import instability
+from .sampler import on_axis, points
+
+
+@dataclass(frozen=True)
+class Balanced:
+    """Both Gramians of `system` are diagonal, with the leading Hankel `values`.
+
+    It lacks the states whose values are rounding errors. `poles` are those of the original.
+    """
+
+    system: Realization
+    values: Array
+    poles: Array
+
+    def truncated(self, order: int) -> Realization:
+        """Return the first `order` states, or fewer if those would not be stable.
+
+        That takes a cut between equal values, or among those that are mostly rounding.
+        """
+        (A, B, C, D, _), discrete = self.system.matrices, self.system.discrete
+        margin = 1e-6 * instability(self.poles, discrete).max(initial=-np.inf)
+        k = min(order, len(A))
+        while k and instability(dense.eigvals(A[:k, :k]), discrete).max() >= margin:
+            k -= 1
+        return Realization.standard(A[:k, :k], B[:k], C[:, :k], D, self.system.dt)
+
+    def above(self, level: float) -> Realization:
+        """Return the states whose values exceed `level`."""
+        return self.truncated(int(np.count_nonzero(self.values > level)))
+
+
+@remembered
+def schur_form(sys: Realization) -> SchurForm:
+    return SchurForm.of(sys.A, sys.discrete)
+
+
+def balanced(sys: Realization, scale: float = 0.0) -> Checked[Balanced]:
+    """Balance a stable system. Errors are relative to its Hankel norm, or to a larger `scale`."""
+    if not sys.order:
+        return Checked(Balanced(sys, np.zeros(0), np.zeros(0)), Accuracy(0.0, "exact"))
+
+    def square_root() -> Iterator[Balanced]:
+        yield _by_square_roots(sys)
+
+    routes = [Route("square root", square_root)]
+    return checked("balancing", routes, lambda found: _error(sys, found, scale), None, sys.order)
+
+
+def _by_square_roots(sys: Realization) -> Balanced:
+    form = schur_form(sys)
+    B, C = form.forth @ sys.B, sys.C @ form.back
+    R, L = form.observability(C), form.controllability(B)
+    U, values, Vt = dense.svd(R @ L)
+    noise = 8 * EPS * max(values[0], (np.abs(R) @ np.abs(L)).max())
+    k = np.count_nonzero(values > noise)
+    root = np.sqrt(values[:k])
+    W, V = (U[:, :k] / root).T @ R, L @ (Vt[:k].T / root)
+    # Dividing by W·V, which should be I, keeps the rounding of the large values off the small.
+    W = dense.solve(W @ V, W)
+    A = form.unit * (W @ form.T @ V) + sys.discrete * np.eye(k)
+    return Balanced(Realization.standard(A, W @ B, C @ V, sys.D, sys.dt), values, form.poles)
+
+
+def pole_probes(poles: Array, discrete: bool) -> Array:
+    """Return boundary points over the span of stable poles, and at the sharpest resonances."""
+    poles = on_axis(poles, discrete)
+    sizes, small = np.abs(poles), len(poles) <= 60
+    low, high = np.log10(sizes.min() / 2.3), np.log10(sizes.max() * 1.9)
+    count = int(min(3 + 2 * (high - low), 40) if small else min(1.5 + (high - low) / 2, 8))
+    sharpest = poles[np.argsort(-poles.imag / np.abs(poles.real))[: 3 if small else 1]]
+    return points(np.append(np.logspace(low, high, max(count, 2)), np.abs(sharpest)), discrete)
+
+
+def _error(sys: Realization, found: Balanced, scale: float) -> float:
+    unit = max(found.values[0], scale) or 1.0
+    pair = [replace(part, C=part.C / unit, D=np.zeros(sys.shape)) for part in (sys, found.system)]
+
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
+        return norms(values[0] - values[1]), noise[0]
+
+    return identity_error(identity, pair, pole_probes(found.poles, sys.discrete))

@@ -1,0 +1,135 @@
+"""Hankel singular values, and order reduction by balanced truncation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ..analysis.balanced import Balanced, balanced, pole_probes, schur_form
+from ..analysis.sampler import gains
+from ..analysis.standard import standard_form
+from ..analysis.structure import structure
+from ..checks.acceptance import Accuracy, Checked, Route, checked
+from ..checks.identities import identity_error
+from ..errors import Breakdown
+from ..factors.factorizations import normalized_graph
+from ..factors.split import split
+from ..model.algebra import add, inverse
+from ..model.realization import Realization
+from ..pencils import dense
+from ..pencils.arrays import EPS, Array
+
+Pair = tuple[Realization, Realization]
+
+
+def worst(*accuracies: Accuracy) -> Accuracy:
+    """Return the accuracy of a chain of checked steps; on a tie, that of the first."""
+    return max(accuracies, key=lambda accuracy: accuracy.error)
+
+
+def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
+    """Return `split(sys)`, for free if the Schur form that balancing needs shows a stable G."""
+    if sys.is_standard and tol is None:
+        with suppress(Breakdown), np.errstate(all="ignore"):
+            if np.all(schur_form(sys).margins > 1e-9):
+                nothing = Realization.static(np.zeros(sys.shape), sys.dt)
+                return Checked((sys, nothing), Accuracy(0.0, "exact"))
+    return split(sys, "stable", tol)
+
+
+def hankel_values(sys: Realization, tol: float | None = None) -> Array:
+    """Return the Hankel singular values of the stable part, largest first."""
+    return balanced(stable_part(sys, tol).value[0]).value.values.copy()
+
+
+def reduce_order(
+    sys: Realization, order: int | None, error: float | None, tol: float | None = None
+) -> Checked[tuple[Realization, float]]:
+    """Truncate the stable part to a total degree `order` or to a bound `error`."""
+    parts = stable_part(sys, tol)
+    stable, rest = parts.value
+    if order is not None:
+        kept = rest.order if rest.is_standard else structure(rest, tol).mcmillan_degree
+        if order < kept:
+            raise ValueError(
+                f"order must be at least {kept}, the number of poles that are not stable, but is "
+                f"{order}; coprime=True can remove such poles too"
+            )
+        order -= kept
+    found = _truncation(stable, order, error)
+    reduced, bound = found.value
+    whole = reduced is stable and sys.is_standard and stable.order + rest.order == sys.order
+    result = sys if whole else add(reduced, rest)
+    return Checked((result, bound), worst(found.accuracy, parts.accuracy))
+
+
+def reduce_coprime(
+    sys: Realization, order: int | None, error: float | None, tol: float | None = None
+) -> Checked[tuple[Realization, float]]:
+    """Truncate the normalized [N; M], and return N·M⁻¹ with the bound for [N; M]."""
+    graph = normalized_graph(sys, tol)
+    found = _truncation(graph.value, order, error)
+    reduced, bound = found.value
+    if reduced.order == sys.order:
+        result = sys
+    else:
+        result = _quotient(reduced, sys.shape[0], proper=standard_form(sys) is not None)
+    return Checked((result, bound), worst(found.accuracy, graph.accuracy))
+
+
+def _truncation(
+    sys: Realization, order: int | None, error: float | None
+) -> Checked[tuple[Realization, float]]:
+    """Return the truncation of a stable system, and its bound."""
+    form = balanced(sys)
+    bounds = _bounds(form.value, form.accuracy.error)
+    if order is None:
+        order = int(np.count_nonzero(bounds > error))
+    if order >= sys.order and (error is not None or form.value.system.order == sys.order):
+        return Checked((sys, 0.0), form.accuracy)
+    unit = form.value.values[0] or 1.0
+
+    def route() -> Iterator[Realization]:
+        for k in range(order, sys.order + 1):
+            reduced = form.value.truncated(k)
+            if error is None or bounds[reduced.order] <= error:
+                yield reduced
+                return
+        yield sys
+
+    def excess(reduced: Realization) -> float:
+        def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
+            beyond = gains(np.nan_to_num(values[0] - values[1])) - bounds[reduced.order]
+            return np.maximum(beyond, 0) / unit, noise[0] / unit
+
+        probes = pole_probes(form.value.poles, sys.discrete)
+        return identity_error(identity, [form.value.system, reduced], probes)
+
+    found = checked("order reduction", [Route(form.accuracy.route, route)], excess)
+    result = found.value, float(bounds[found.value.order])
+    return Checked(result, worst(form.accuracy, found.accuracy))
+
+
+def _bounds(form: Balanced, error: float) -> Array:
+    """Return the bound for each order: twice the values dropped, and rounding where it shows."""
+    bounds = 2 * np.cumsum(form.values[::-1])[::-1]
+    rounding = (4 * error + 8 * EPS) * form.values.max(initial=0.0)
+    return np.append(np.where(rounding > 1e-9 * bounds, bounds + rounding, bounds), 0.0)
+
+
+def _quotient(graph: Realization, p: int, proper: bool) -> Realization:
+    """Return N·M⁻¹ for a graph [N; M], where N has p rows."""
+    A, B, C, D, _ = graph.matrices
+    if proper:
+        W = dense.inv(D[p:])
+        B, through = B @ W, D[:p] @ W
+        return Realization.standard(A - B @ C[p:], B, C[:p] - through @ C[p:], through, graph.dt)
+    # Exact zeros in M(∞) keep the poles at infinity there.
+    _, values, Vt = dense.svd(D[p:])
+    B, D = B @ Vt.T, D @ Vt.T
+    D[p:, values < 1e-12] = 0
+    pencil = inverse(Realization.standard(A, B, C[p:], D[p:], graph.dt))
+    outputs = np.hstack([C[:p], D[:p]])
+    return Realization(pencil.A, pencil.B, outputs, np.zeros(D[:p].shape), pencil.E, graph.dt)

@@ -1,0 +1,96 @@
+"""Gramians of stable systems, from a Schur form that spares slow poles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..errors import Breakdown
+from . import dense
+from .arrays import EPS, Array, power_of_two
+from .balance import balance_matrix
+from .region import instability
+from .slicot import gramian_factor
+
+
+@dataclass(frozen=True)
+class SchurForm:
+    """A = back·(unit·T + discrete·I)·forth, with T quasi-triangular and of size 1.
+
+    Sampled fast, a plant has A near I and its dynamics in the difference, which T holds.
+    """
+
+    T: Array
+    forth: Array
+    back: Array
+    unit: float
+    discrete: bool
+
+    @classmethod
+    def of(cls, A: Array, discrete: bool) -> SchurForm:
+        A = A - discrete * np.eye(len(A))
+        if not A.size:
+            return cls(A, A, A, 1.0, discrete)
+        t = balance_matrix(A)
+        A = A * t / t[:, None]
+        unit = 1.0 if discrete else float(power_of_two(np.abs(A).max()))
+        # The QR algorithm spares the small eigenvalues of a matrix that is graded downwards.
+        magnitudes = np.abs(A) / unit
+        sizes = np.log2(magnitudes.max(axis=0) * magnitudes.max(axis=1) + 1e-300) // 4
+        order = np.argsort(-sizes, kind="stable")
+        T, Z = dense.schur(A[np.ix_(order, order)] / unit)
+        Z = Z[np.argsort(order)]
+        return cls(T, Z.T / t, t[:, None] * Z, unit, discrete)
+
+    @property
+    def poles(self) -> Array:
+        T, values = self.T, self.T.diagonal().astype(complex)
+        i = np.flatnonzero(T.diagonal(-1))
+        values[i] += 1j * np.sqrt(np.abs(T[i + 1, i])) * np.sqrt(np.abs(T[i, i + 1]))
+        values[i + 1] = values[i].conj()
+        return self.unit * values + self.discrete
+
+    @property
+    def margins(self) -> Array:
+        """The distances of the poles inside the boundary, relative to the size of A."""
+        return -instability(self.poles, self.discrete) / self.unit
+
+    def observability(self, C: Array) -> Array:
+        """Return a triangular factor of the Gramian of T, for C in its coordinates."""
+        return self._factor(self.T, C)
+
+    def controllability(self, B: Array) -> Array:
+        """Return L such that L·Lᵀ is the Gramian of T, for B in its coordinates."""
+        return self._factor(self.T.T[::-1, ::-1], B.T[:, ::-1]).T[::-1, ::-1]
+
+    def _factor(self, T: Array, C: Array) -> Array:
+        size = float(power_of_two(np.abs(C).max(initial=0.0)))
+        R = gramian_factor(T + self.discrete * np.eye(len(T)), C / size, self.discrete)
+        return R * (size / np.sqrt(self.unit))
+
+
+def cross_gramian(first: Array, second: Array, Q: Array) -> Array:
+    """Solve firstᵀ·S + S·second + Q = 0 for two stable matrices.
+
+    Refinement makes the errors small entry by entry, whatever the span of the poles.
+    """
+    S = np.zeros(Q.shape)
+    if not Q.size:
+        return S
+    left, right = SchurForm.of(first, False), SchurForm.of(second, False)
+    unit = max(left.unit, right.unit)
+    Tl, Tr, last = left.T * (left.unit / unit), right.T * (right.unit / unit), np.inf
+    for _ in range(8):
+        residual = left.back.T @ (first.T @ S + S @ second + Q) @ right.back / unit
+        step, factor, info = lapack.dtrsyl(Tl, Tr, -residual, trana="T")
+        if info < 0 or not factor:
+            raise Breakdown("Sylvester equation: a pole is on the stability boundary")
+        S = S + left.forth.T @ (step / factor) @ right.forth
+        change = np.abs(step).max()
+        settled = EPS / min(left.margins.min(), right.margins.min(), 1.0) < 1e-13
+        if settled or not change < last / 4:
+            break
+        last = change
+    return S

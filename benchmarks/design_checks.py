@@ -58,7 +58,10 @@ def gramian(A: Array, B: Array, dt: float) -> Array:
 def least_energy(G: Model, F: Model, weight: float, dt: float) -> float:
     """Return the least 2-norm of [G·X − F; weight·X], as the cost of an optimal regulator."""
     A, C = scipy.linalg.block_diag(G.A, F.A), np.hstack([G.C, -F.C])
-    B, start = np.vstack([G.B, 0 * F.B[:, :1] * G.D[:1]]), np.vstack([0 * G.B[:, :1] * F.D[:1], F.B])
+    B, start = (
+        np.vstack([G.B, 0 * F.B[:, :1] * G.D[:1]]),
+        np.vstack([0 * G.B[:, :1] * F.D[:1], F.B]),
+    )
     R = G.D.T @ G.D + weight**2 * np.eye(B.shape[1])
     riccati = scipy.linalg.solve_discrete_are if dt else scipy.linalg.solve_continuous_are
     P = riccati(A, B, C.T @ C, R, s=C.T @ G.D)

@@ -82,13 +82,16 @@ def nearest(T: Realization, F: Realization) -> Checked[Nearest]:
         return nearest_stable(unstable, 1e5 * floor).map(
             lambda pair: Nearest(add(first, pair[0]), pair[1])
         )
-    y = sampler(first)
 
-    def left_over(w: Array) -> Array:
-        return gains(f.values(w) - t.values(w) @ y.values(w))
+    def attained(*parts: Realization) -> float:
+        terms = [sampler(part) for part in parts]
+        return supremum(
+            lambda w: gains(f.values(w) - t.values(w) @ sum(y.values(w) for y in terms)),
+            grid(np.concatenate([t.poles, *(y.poles for y in terms)])),
+        )[0]
 
     lower = supremum(lambda w: outside(t.values(w), f.values(w)), frequencies)[0]
-    upper = supremum(left_over, frequencies)[0]
+    upper = attained(first)
     if upper <= max(lower * (1 + _WIDTH / 10), floor):
         return Checked(Nearest(first, upper), Accuracy(0.0, "projection"))
     # Only what the projection leaves is iterated on, so a small distance keeps its digits.
@@ -100,13 +103,7 @@ def nearest(T: Realization, F: Realization) -> Checked[Nearest]:
         for level in (1e-6, 1e-10):
             Z, least = _bisection(form.value.above(level), k, lower / upper)
             Z = replace(Z, C=upper * Z.C, D=upper * Z.D)
-            z = sampler(Z)
-
-            def error(w: Array, z=z) -> Array:
-                return gains(f.values(w) - t.values(w) @ (y.values(w) + z.values(w)))
-
-            distance = supremum(error, grid(np.concatenate([t.poles, f.poles, z.poles])))[0]
-            yield Nearest(add(first, Z), distance), least * upper
+            yield Nearest(add(first, Z), attained(first, Z)), least * upper
 
     def miss(pair: tuple[Nearest, float]) -> float:
         # A distance below the bound shows that the bound is wrong.

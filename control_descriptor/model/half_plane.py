@@ -14,9 +14,7 @@ def to_half_plane(sys: Realization) -> Realization:
         return sys
     (A, B, C, D, E), root = sys.matrices, np.sqrt(2)
     # A − E is formed first, since it holds the dynamics of a plant that is sampled fast.
-    A, B, E = np.hsplit(
-        dense.solve(A + E, np.hstack([A - E, B, E])), [len(A), len(A) + B.shape[1]]
-    )
+    A, B, E = np.hsplit(dense.solve(A + E, np.hstack([A - E, B, E])), [len(A), len(A) + B.shape[1]])
     return Realization.standard(A, root * B, root * C @ E, D - C @ B, 0)
 
 

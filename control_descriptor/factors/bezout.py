@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -23,8 +24,9 @@ from ..pencils.region import is_stable
 from ..pencils.spectrum import Spectrum
 from ..reduction.feedback import inner_feedbacks
 from ..reduction.hidden import without_disconnected_states
-from .coprime import default_targets, fraction_errors, stable_graph
-from .parts import Parts, inside, settled_poles
+from .coprime import Pair, default_targets, fraction_errors
+from .graph import inner_graphs
+from .parts import Parts, inside
 from .sections import cancelled, in_series
 
 # U = [M −Yl; N Xl], its inverse V = [X Y; −Nl Ml], and the scales of their signals (u, y).
@@ -41,8 +43,15 @@ def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[R
         def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
             g, right, left = values
             dual = (M.transpose(0, 2, 1) for M in (g, -left[:, y, u], left[:, y, y]))
+            defect = units[:, None] * (left @ right - np.eye(len(units))) / units
+            # The size of the blocks beside the diagonal depends on the gain of G.
+            terms = units[:, None] * (np.abs(left) @ np.abs(right)) / units
             errors = [
-                norms(units[:, None] * (left @ right - np.eye(len(units))) / units),
+                *(norms(defect[:, k, k]) for k in (u, y)),
+                *(
+                    norms(defect[:, i, j]) / (1 + norms(terms[:, i, j]))
+                    for i, j in ((u, y), (y, u))
+                ),
                 fraction_errors(g, right[:, y, u], right[:, u, u]),
                 fraction_errors(*dual),
             ]
@@ -64,46 +73,51 @@ def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[R
 
 
 def _unimodular(sys: Realization, policy: Policy) -> Iterator[Unimodular]:
-    """Complete a basis (A, B, C, D) of the graph of G to a stable system with a stable inverse.
-
-    With [D D₂]⁻¹ = [P; Q], the poles of U are those of A + B·F, and the poles of V those of
-    A − B·P·C + L·Q·C. For a proper G these are a state feedback and an observer.
-    """
-    parts, (p, m) = Parts.of(sys, policy), sys.shape
-    if parts.polynomial.order:
-        graph = stable_graph(sys, parts, "stable", False)
-        A, B, C, D, _ = graph.select([*range(p, p + m), *range(p)]).matrices
-        D = _completed(D)
-    else:
-        A, B, C, D, _ = parts.proper.matrices
-        C, D = np.pad(C, ((m, 0), (0, 0))), np.block([[np.eye(m, m + p)], [D, np.eye(p)]])
-    inverse = dense.inv(D) if parts.polynomial.order else 2 * np.eye(m + p) - D
-    P, Q = np.vsplit(inverse @ C, [m])
-    plant = Realization.standard(A - B @ P, B, Q, np.zeros((p, m)), sys.dt)
-    spectrum, poles = parts.spectrum, parts.poles
-    if parts.polynomial.order:
-        spectrum, poles = settled_poles(plant, policy)
-    marks = ~inside(poles, sys.discrete)
-    targets = default_targets(sys, parts, poles[marks])[: np.count_nonzero(marks)]
+    """Yield factors that move only the poles that must move, then better conditioned ones."""
+    parts = Parts.of(sys, policy)
     units = np.append(1 / parts.scaled.inputs, parts.scaled.outputs)
     scaled = replace(parts.scaled, inputs=1 / units, outputs=units)
+    for method in (_normalized,) if parts.polynomial.order else (_observer_based, _normalized):
+        with suppress(Breakdown):
+            for pair in method(sys, parts, policy):
+                U, V = (scaled.restore(part, inputs=True, outputs=True) for part in pair)
+                yield U, V, units
 
-    def pair(F: Array, L: Array) -> Unimodular:
-        both, out = np.hstack([B, -L]), C + D[:, :m] @ F
-        U = Realization.standard(A + B @ F, both, out, D, sys.dt)
-        V = Realization.standard(
-            plant.A + L @ Q, both @ inverse, -np.vstack([P + F, Q]), inverse, sys.dt
-        )
-        U, V = (scaled.restore(part, inputs=True, outputs=True) for part in (U, V))
-        return U, V, units
 
-    F = np.zeros(B.T.shape)
-    with suppress(Breakdown):
-        L = _gain(plant.T, spectrum.dual, marks[::-1], targets).T
-        yield pair(F if parts.polynomial.order else _gain(plant, spectrum, marks, targets), L)
-    # An optimal regulator moves all poles, but may need a smaller gain.
-    if marks.any():
-        yield pair(F if parts.polynomial.order else _regulator(plant), _regulator(plant.T).T)
+def _observer_based(sys: Realization, parts: Parts, policy: Policy) -> Iterator[Pair]:
+    """Yield the scaled U and V of a state feedback F and an observer gain L, for a proper G."""
+    plant, spectrum, (p, m) = parts.proper, parts.spectrum, sys.shape
+    A, B, C, D, _ = plant.matrices
+    marks = ~inside(parts.poles, sys.discrete)
+    targets = default_targets(sys, parts, parts.poles[marks])
+    F = _gain(plant, spectrum, marks, targets)
+    L = _gain(plant.T, spectrum.dual, marks[::-1], targets).T
+    U = A + B @ F, np.hstack([B, -L]), np.vstack([F, C + D @ F])
+    V = A + L @ C, np.hstack([B + L @ D, -L]), -np.vstack([F, C])
+    corner = np.pad(D, ((m, 0), (0, p)))
+    yield (
+        Realization.standard(*U, np.eye(m + p) + corner, sys.dt),
+        Realization.standard(*V, np.eye(m + p) - corner, sys.dt),
+    )
+
+
+def _normalized(sys: Realization, parts: Parts, policy: Policy) -> Iterator[Pair]:
+    """Yield the scaled U and V with an inner [M; N], and [−Nl Ml] co-inner up to a constant.
+
+    Any columns complete the first to a biproper U. An output injection then stabilizes V.
+    """
+    p, m = sys.shape
+    for graph in inner_graphs(parts.scaled.system, policy):
+        A, B, C, D, _ = graph.select([*range(p, p + m), *range(p)]).matrices
+        inverse = dense.inv(D := _completed(D))
+        G = B @ inverse[:m]
+        V = Realization.standard(A - G @ C, G, -inverse @ C, inverse, sys.dt)
+        for law in islice(inner_feedbacks(V.select(slice(m, None)).T, np.ones(m + p), False), 2):
+            L = law.F.T
+            yield (
+                Realization.standard(A, np.hstack([B, L]), C, D, sys.dt),
+                replace(V, A=V.A + L @ V.C[m:], B=G + L @ inverse[m:]),
+            )
 
 
 def _gain(sys: Realization, spectrum: Spectrum, marks: Array, targets: Array) -> Array:
@@ -111,12 +125,6 @@ def _gain(sys: Realization, spectrum: Spectrum, marks: Array, targets: Array) ->
     front, k = in_series(sys, spectrum, marks)[0], len(targets)
     U, F = np.vsplit(cancelled(front, targets).C, [k])
     return dense.solve(U.T, F.T).T @ spectrum.reorder(~marks)[1][:, sys.order - k :].T
-
-
-def _regulator(sys: Realization) -> Array:
-    p, m = sys.shape
-    graph = replace(sys, C=np.pad(sys.C, ((0, m), (0, 0))), D=np.eye(p + m, m, -p))
-    return next(inner_feedbacks(graph, np.ones(p + m))).F
 
 
 def _completed(D: Array) -> Array:

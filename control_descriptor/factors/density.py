@@ -21,7 +21,7 @@ from ..model.algebra import add
 from ..model.evaluation import careful_values_at, values_at
 from ..model.realization import Realization
 from ..pencils import dense
-from ..pencils.arrays import Array, block_diagonal
+from ..pencils.arrays import Array, block_diagonal, generic
 from ..pencils.orthogonal import complement, split
 from ..pencils.rank import Policy
 from ..pencils.region import boundary_points
@@ -146,7 +146,10 @@ def _require_spectrum(sys: Realization, points: Array, tol: float | None) -> Arr
         for k in doubtful[np.argsort(-np.maximum(skew, negative)[doubtful] / allowed[doubtful])]:
             value, noise = careful_values_at(sys, points[[k]])
             (skew_k,), (negative_k,) = _faults(value)
-            if max(skew_k, negative_k) > allowed[k] + 1e4 * noise[0]:
+            # Close to a multiple pole the rounding bound fails, and only a trial tells.
+            A, B, C, D, E = (M * (1 + 1e-13 * generic(*M.shape)) for M in sys.matrices)
+            change = norms(values_at(Realization(A, B, C, D, E, sys.dt), points[[k]]) - value)[0]
+            if max(skew_k, negative_k) > allowed[k] + 1e4 * noise[0] + 100 * change:
                 raise ValueError(_complaint(sys, points[k], skew_k, negative_k))
     return values
 

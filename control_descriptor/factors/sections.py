@@ -7,6 +7,7 @@ triangular, and holds even multiple poles exactly.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,9 +18,7 @@ from ..model.algebra import multiply
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array, power_of_two
-from ..pencils.balance import balance_matrix
 from ..pencils.region import instability, mirror
-from ..pencils.slicot import place
 from ..pencils.spectrum import Spectrum
 
 Section = tuple[Array, Array, Array, Array]
@@ -134,7 +133,10 @@ def _nearest(left: Array, block: Array, discrete: bool) -> tuple[Array, Array]:
 def _section(T: Array, B: Array, targets: Array | None, discrete: bool) -> Section:
     """Return the section that cancels the poles of (T, B), with its A in Schur form."""
     if len(T) == 2:
-        t = balance_matrix(T - discrete * np.eye(2))
+        # Scale the states by how strongly the input drives them, on the way to the targets.
+        places = dense.eigvals(T)[:, None] - (discrete if targets is None else targets)
+        direct = np.abs(B).max(axis=1)
+        t = power_of_two(direct + np.abs([T[0, 1], T[1, 0]]) * direct[::-1] / np.abs(places).max())
         T, B = T * t / t[:, None], B / t[:, None]
     if not (B.any() and np.isfinite(B).all()):
         raise Breakdown("pole placement: some poles cannot be moved")
@@ -143,9 +145,7 @@ def _section(T: Array, B: Array, targets: Array | None, discrete: bool) -> Secti
         a, b, f, w = _all_pass(T, B, discrete)
     else:
         # Sampled fast, the dynamics are in the difference from I.
-        shifted, aims = T - discrete * np.eye(len(T)), targets - discrete
-        unit = power_of_two(max(np.abs(shifted).max(), np.abs(aims).max()))
-        f = place(shifted / unit, B, aims / unit) * unit
+        f = _small_gain(T - discrete * np.eye(len(T)), B, targets - discrete)
         even = power_of_two(np.sqrt(np.abs(f).max()))
         a, b, f, w = T + B @ f, B * even, f / even, np.eye(B.shape[1])
     if targets is not None and not targets.imag.any():
@@ -154,6 +154,30 @@ def _section(T: Array, B: Array, targets: Array | None, discrete: bool) -> Secti
     else:
         a, Q = dense.schur(a) if len(a) == 2 else (a, np.eye(1))
     return a, Q.T @ b, f @ Q, w
+
+
+def _small_gain(T: Array, B: Array, targets: Array) -> Array:
+    """Return a small F for which T + B·F, of order one or two, has these poles.
+
+    It is the least of Ackermann's gains through single directions and the gain through two.
+    """
+    if len(T) == 1:
+        return B.T * (targets.real - T) / (B @ B.T)
+    U, values, Vt = dense.svd(B, full_matrices=False)
+    directions, gains, identity = [Vt[0]], [], np.eye(2)
+    if len(values) == 2 and values[1]:
+        directions += [Vt[0] + Vt[1], Vt[0] - Vt[1]]
+        normal = np.diag(targets.real) + targets[0].imag * np.array([[0, 1], [-1, 0]])
+        gains += [Vt.T / values @ U.T @ (closed - T) for closed in (normal, normal.T)]
+    polynomial = ((T - targets[0] * identity) @ (T - targets[1] * identity)).real
+    for direction in directions:
+        b = B @ direction
+        with suppress(Breakdown):
+            row = dense.solve(np.array([b, T @ b]), identity[1])
+            gains.append(-np.outer(direction, row @ polynomial))
+    if not gains:
+        raise Breakdown("pole placement: some poles cannot be moved")
+    return min(gains, key=lambda gain: np.abs(gain).max())
 
 
 def _are_mirrored(poles: Array, targets: Array, discrete: bool) -> bool:

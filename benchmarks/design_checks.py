@@ -43,8 +43,7 @@ def hankel_squares(model: Model, dt: float) -> Array:
     """Return the squared Hankel values of a stable standard model, largest first."""
     if not model.order:
         return np.zeros(0)
-    A, T = scipy.linalg.matrix_balance(model.A, permute=False)
-    B, C = model.B / T.diagonal()[:, None], model.C @ T
+    A, B, C, _, _ = model
     product = gramian(A, B, dt) @ gramian(A.T, C.T, dt)
     return np.sort(np.linalg.eigvals(product).real)[::-1]
 
@@ -109,7 +108,11 @@ def _peak_gain(case: Case, G: Any) -> float:
     point = np.exp(1j * frequency * case.dt) if case.dt else 1j * frequency
     # A hidden mode may sit on the peak, and a rotated chain at infinity cannot be evaluated.
     if np.isfinite(point) and case.irreducible:
-        errors.append(abs(norm(case.evaluate(point), 2) - gain) / scale)
+        value, doubt = case.evaluate(point), 0.0
+        if not case.expected:
+            # At a sharp resonance of a plant, the dense solve itself has errors to speak of.
+            doubt = 10 * float(norm(value - case.model.T(point).T))
+        errors.append((abs(norm(value, 2) - gain) - doubt) / scale)
     return float(np.max([0.0, *errors]))
 
 

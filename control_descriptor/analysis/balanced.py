@@ -68,7 +68,7 @@ def _by_square_roots(sys: Realization) -> Balanced:
     R, L = form.observability(C), form.controllability(B)
     U, values, Vt = dense.svd(R @ L)
     noise = 8 * EPS * max(values[0], (np.abs(R) @ np.abs(L)).max())
-    k = np.count_nonzero(values > noise)
+    k = int(np.count_nonzero(values > noise))
     root = np.sqrt(values[:k])
     W, V = (U[:, :k] / root).T @ R, L @ (Vt[:k].T / root)
     # Dividing by W·V, which should be I, keeps the rounding of the large values off the small.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.balanced import balanced
+from ..analysis.balanced import balanced, schur_form
 from ..analysis.sampler import gains, sampler
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint
@@ -49,7 +49,7 @@ class Nearest(NamedTuple):
 def projection(T: Realization, F: Realization) -> Projection:
     """Split T~F for stable standard systems. The stable part minimizes ‖F − T·Y‖₂."""
     left, right = to_half_plane(T), to_half_plane(F)
-    S = cross_gramian(left.A, right.A, left.C.T @ right.C)
+    S = cross_gramian(schur_form(left), schur_form(right), left.C.T @ right.C)
     BS, drive = T.B.T @ S, T.C.T @ F.D + S @ F.B
     C, D = T.D.T @ F.C, T.D.T @ F.D
     C, D = (C + BS @ F.A, D + BS @ F.B) if T.discrete else (C + BS, D)

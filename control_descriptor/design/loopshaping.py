@@ -21,6 +21,7 @@ from ..pencils.arrays import EPS, Array, condition
 from ..pencils.orthogonal import complement
 from ..pencils.region import instability
 from ..pencils.riccati import Riccati, grading
+from .chains import quietly
 from .robustness import graph, ncfmargin
 
 # Beyond this γ, rounding the controller's matrices alone can use up the margin 1/γ.
@@ -52,7 +53,7 @@ class _Problem(NamedTuple):
         return float(np.sqrt(1 + np.abs(dense.eigvals(self.X @ self.Z)).max(initial=0.0)))
 
 
-@np.errstate(all="ignore")
+@quietly
 def ncfsyn(
     G: Realization, W1: Realization, W2: Realization, factor: float, tol: float | None = None
 ) -> Checked[tuple[Realization, Realization, float, float]]:

@@ -1,37 +1,40 @@
 """Model matching: the X without unstable poles that brings G·X nearest to F.
 
-With [G; weight·I] = Ti·To, the product Y = To·X can be any stable system. So Y is found for the
-inner Ti, and To is divided out last.
+With [G; weight·I] = T·To, where T is inner and To outer, Y = To·X can be any stable system. So Y
+is found for T, and To is divided out last.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.balanced import schur_form
+from ..analysis.balanced import pole_probes, schur_form
 from ..analysis.minimal import tidied
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint, identity_error, norms
-from ..checks.probes import probe_points
 from ..errors import Breakdown
 from ..factors.equations import solve
-from ..factors.factorizations import innerouter
+from ..factors.factorizations import innerouter, normalized_graph
 from ..model.algebra import compact_inverse, inverse, multiply
 from ..model.half_plane import from_half_plane, to_half_plane
 from ..model.realization import Realization
 from ..pencils.arrays import Array
+from ..pencils.gramians import SchurForm
 from ..pencils.rank import Policy
+from ..pencils.region import is_stable
+from .chains import quietly, worst
 from .distance import nearest, projection, residual
-from .truncation import stable_part, worst
+from .truncation import stable_part
 
 # Above this order, the search for cancellations in X costs more than X.
 _MAX_TIDY_ORDER = 80
 
 
+@quietly
 def model_matching(
     G: Realization, F: Realization, peak: bool, weight: float, tol: float | None = None
 ) -> Checked[tuple[Realization, float]]:
@@ -40,14 +43,21 @@ def model_matching(
     (m, k), dt = (G.shape[1], F.shape[1]), G.dt
     if not k or not G.shape[0]:
         return Checked((Realization.static(np.zeros((m, k)), dt), 0.0), Accuracy(0.0, "exact"))
+    best = _in_peak_gain if peak else _in_energy
     if weight:
-        G, F = _with_rows(G, weight * np.eye(m)), _with_rows(F, np.zeros((m, k)))
-    factors = innerouter(G, False, tol)
-    inner, outer = factors.value
-    found = _in_peak_gain(inner, F) if peak else _in_energy(inner, F)
-    Y, error = found.value
-    X = _divided(G, inner, outer, Y, bool(weight), tol)
-    return Checked((X.value, error), worst(X.accuracy, found.accuracy, factors.accuracy))
+        # T is the normalized graph [N; M] of G/weight, and M/weight is the inverse of To.
+        graph = normalized_graph(replace(G, C=G.C / weight, D=G.D / weight), tol)
+        T, p, accuracy = graph.value, G.shape[0], graph.accuracy
+        found = best(T, _padded(F, m))
+        Y, M = found.value[0], T.select(slice(p, None))
+        X = multiply(replace(M, C=M.C / weight, D=M.D / weight), Y)
+        result = _shortest(G, T, Y, lambda: [X], tol)
+    else:
+        factors = innerouter(G, False, tol)
+        (T, outer), accuracy = factors.value, factors.accuracy
+        found = best(T, F)
+        result = _divided(G, T, outer, found.value[0], tol)
+    return Checked((result.value, found.value[1]), worst(found.accuracy, result.accuracy, accuracy))
 
 
 def _stable(sys: Realization, name: str, tol: float | None) -> Realization:
@@ -60,14 +70,14 @@ def _stable(sys: Realization, name: str, tol: float | None) -> Realization:
     return stable
 
 
-def _with_rows(sys: Realization, D: Array) -> Realization:
-    C = np.vstack([sys.C, np.zeros((len(D), sys.order))])
-    return replace(sys, C=C, D=np.vstack([sys.D, D]))
+def _padded(sys: Realization, rows: int) -> Realization:
+    """Append outputs that are zero."""
+    C, D = (np.pad(M, ((0, rows), (0, 0))) for M in (sys.C, sys.D))
+    return replace(sys, C=C, D=D)
 
 
 def _in_peak_gain(T: Realization, F: Realization) -> Checked[tuple[Realization, float]]:
-    with np.errstate(all="ignore"):
-        found = nearest(to_half_plane(T), to_half_plane(F))
+    found = nearest(to_half_plane(T), to_half_plane(F))
     return found.map(lambda best: (from_half_plane(best.Y, F.dt), best.distance))
 
 
@@ -82,7 +92,8 @@ def _in_energy(T: Realization, F: Realization) -> Checked[tuple[Realization, flo
                 "the 2-norm of the error is infinite for every X, since F(∞) cannot be matched; "
                 'give F a roll-off, or use norm="inf"'
             )
-        yield Y, other, _energy(R)
+        form = schur_form(T).in_series(schur_form(F), R.A[: T.order, T.order :])
+        yield Y, other, _energy(R, form)
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         f, t, y, other = values
@@ -92,49 +103,68 @@ def _in_energy(T: Realization, F: Realization) -> Checked[tuple[Realization, flo
     found = checked(
         "model matching",
         [Route("projection", route)],
-        lambda parts: identity_error(identity, [F, T, *parts[:2]], probe_points(F, T)),
+        lambda parts: identity_error(identity, [F, T, *parts[:2]], _probes(F, T)),
     )
     return found.map(lambda parts: (parts[0], parts[2]))
 
 
-def _energy(sys: Realization) -> float:
+def _energy(sys: Realization, form: SchurForm) -> float:
     """Return the 2-norm; in continuous time, that of the strictly proper part."""
-    form = schur_form(sys)
     terms = form.observability(sys.C @ form.back) @ (form.forth @ sys.B)
     terms = np.append(terms, sys.discrete * sys.D)
-    unit = np.abs(terms).max() or 1.0
+    unit = np.abs(terms).max(initial=0.0) or 1.0
     return float(unit * np.linalg.norm(terms / unit))
 
 
 def _divided(
-    G: Realization,
-    inner: Realization,
-    outer: Realization,
-    Y: Realization,
-    strictly: bool,
-    tol: float | None,
+    G: Realization, T: Realization, outer: Realization, Y: Realization, tol: float | None
 ) -> Checked[Realization]:
-    """Return an X without unstable poles, or a `strictly` stable one, with outer·X = Y."""
+    """Return an X without unstable poles for which outer·X = Y."""
     if not outer.shape[0]:
         X = Realization.static(np.zeros((G.shape[1], Y.shape[1])), G.dt)
         return Checked(X, Accuracy(0.0, "exact"))
     if outer.shape[0] < outer.shape[1]:
         return solve(outer, Y, tol)
+    return _shortest(
+        G, T, Y, lambda: (multiply(invert(outer), Y) for invert in (compact_inverse, inverse)), tol
+    )
+
+
+def _shortest(
+    G: Realization,
+    T: Realization,
+    Y: Realization,
+    realizations: Callable[[], Iterable[Realization]],
+    tol: float | None,
+) -> Checked[Realization]:
+    """Return a realization of X, without its hidden modes if G·X stays the top of T·Y."""
 
     def route() -> Iterator[Realization]:
-        X = multiply(compact_inverse(outer), Y)
-        if X.order <= _MAX_TIDY_ORDER or not X.is_standard:
-            with suppress(Breakdown):
-                yield from tidied(X, Policy())
-        yield X
-        yield multiply(inverse(outer), Y)
+        for X in realizations():
+            if X.order <= _MAX_TIDY_ORDER or not X.is_standard:
+                with suppress(Breakdown):
+                    shorter = list(tidied(X, Policy()))
+                    yield from (S for S in shorter if not X.is_standard or _is_as_stable(S, X))
+            yield X
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, t, y, x = values
         scale = norms(y).max() or 1.0
-        return norms(g @ x - t @ y) / scale, noise[0] * norms(x) / scale
+        return norms(g @ x - t[:, : G.shape[0]] @ y) / scale, noise[0] * norms(x) / scale
 
     def measure(X: Realization) -> float:
-        return identity_error(identity, [G, inner, Y, X], probe_points(G, Y))
+        return identity_error(identity, [G, T, Y, X], _probes(G, T, Y))
 
     return checked("model matching", [Route("inner-outer", route)], measure, tol, G.order)
+
+
+def _is_as_stable(shorter: Realization, X: Realization) -> bool:
+    if not shorter.is_standard or shorter.order == X.order:
+        return False
+    return is_stable(shorter.A, X.discrete) or not is_stable(X.A, X.discrete)
+
+
+def _probes(*systems: Realization) -> Array:
+    """Return probes for stable standard systems, whose Schur forms are mostly at hand."""
+    poles = np.concatenate([schur_form(sys).poles for sys in systems])
+    return pole_probes(poles if poles.size else np.array([-0.5 + 0j]), systems[0].discrete)

@@ -19,9 +19,10 @@ from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array
 from ..pencils.region import instability, is_stable
-from .truncation import worst
+from .chains import quietly, worst
 
 
+@quietly
 def nehari(sys: Realization, tol: float | None = None) -> Checked[tuple[Realization, float]]:
     """Return the stable X that minimizes ‖G − X‖∞, and that distance."""
     parts = split(sys, "stable", tol)

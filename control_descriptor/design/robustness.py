@@ -6,47 +6,49 @@ included, whatever the span of the poles.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..analysis.sampler import Sampler, sampler
-from ..checks.identities import adjoint
+from ..analysis.sampler import points, sampler
+from ..checks.acceptance import Route, checked
+from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
 from ..factors.factorizations import normalized_graph
+from ..model.evaluation import careful_values_at
 from ..model.half_plane import to_half_plane
 from ..model.realization import Realization, remembered
 from ..pencils import dense
 from ..pencils.arrays import Array
 from ..pencils.sweep import grid, supremum, winding
+from .chains import quietly
 from .distance import nearest, outside
 
 # Rounding lends a margin of up to this to a loop with a pole on the boundary.
 _NO_MARGIN = 1e-12
+# Below these sizes, errors count as absolute.
+_SMALL_GAP, _SMALL_MARGIN = 1e-2, 1e-6
+# Rounding spoils a resonance with less damping than the first, and a basis that it can turn by
+# more than the second.
+_SHARP, _DOUBTFUL = 1e-8, 1e-8
+
+Figure = Callable[[Array, Array], Array]
 
 
-@np.errstate(all="ignore")
+@quietly
 def nugap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
     """Return the peak chordal distance if det(N₂~N₁ + M₂~M₁) does not wind about 0, else 1."""
     if not min(G1.shape):
         return 0.0
-    first, second = _samples(G1, tol), _samples(G2, tol)
-    frequencies = grid(np.append(first.poles, second.poles))
-    a, b = first.values(frequencies), second.values(frequencies)
-    distance, place = supremum(
-        lambda w: outside(second.values(w), first.values(w)), frequencies, outside(b, a)
-    )
-
-    def overlap(w: Array) -> Array:
-        return adjoint(second.values(w)) @ first.values(w)
-
+    pair = _Pair(G1, G2, tol)
+    distance, place = pair.extreme(lambda a, b: outside(b, a))
     # The determinant vanishes on the boundary just where the distance is 1.
-    if distance > 1 - 1e-10 or _winds(overlap, frequencies, adjoint(b) @ a, place):
+    if distance > 1 - 1e-10 or pair.winds(lambda a, b: adjoint(b) @ a, place):
         return 1.0
-    return distance
+    return pair.confirmed("ν-gap", lambda a, b: outside(b, a), 1.0, distance, place, _SMALL_GAP)
 
 
-@np.errstate(all="ignore")
+@quietly
 def gap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
     """Return the least ‖[N₁; M₁] − [N₂; M₂]·Q‖∞ over stable Q, or 1 if the ν-gap is 1.
 
@@ -59,24 +61,24 @@ def gap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
     return min(max(nearest(second, first).value.distance, lower), 1.0)
 
 
-@np.errstate(all="ignore")
+@quietly
 def ncfmargin(G: Realization, K: Realization, tol: float | None = None) -> float:
     """Return 1/‖(Ñ_K·N + M̃_K·M)⁻¹‖∞ if that inverse is stable and proper, and else 0."""
     if not min(G.shape):
         return 1.0
-    plant, controller = _samples(G, tol), _samples(K.T, tol)
 
-    def loop(w: Array) -> Array:
-        return controller.values(w).transpose(0, 2, 1) @ plant.values(w)
+    def loop(plant: Array, controller: Array) -> Array:
+        return controller.transpose(0, 2, 1) @ plant
 
-    def closeness(values: Array) -> Array:
-        return -(dense.svd(values, compute_uv=False)[:, -1] ** 2)
+    def closeness(plant: Array, controller: Array) -> Array:
+        # Squared, since a sharp minimum is then a parabola.
+        return -(dense.svd(loop(plant, controller), compute_uv=False)[:, -1] ** 2)
 
-    frequencies = grid(np.append(plant.poles, controller.poles))
-    values = loop(frequencies)
-    least, place = supremum(lambda w: closeness(loop(w)), frequencies, closeness(values))
-    margin = min(float(np.sqrt(-least)), 1.0)
-    return 0.0 if margin <= _NO_MARGIN or _winds(loop, frequencies, values, place) else margin
+    pair = _Pair(G, K.T, tol)
+    least, place = pair.extreme(closeness)
+    if -least <= _NO_MARGIN**2 or pair.winds(loop, place):
+        return 0.0
+    return min(pair.confirmed("stability margin", closeness, 0.5, least, place, _SMALL_MARGIN), 1.0)
 
 
 @remembered
@@ -85,19 +87,74 @@ def graph(sys: Realization, tol: float | None) -> Realization:
     return normalized_graph(sys, tol).value
 
 
-def _samples(sys: Realization, tol: float | None) -> Sampler:
-    return sampler(graph(sys, tol))
+class _Pair:
+    """The graphs of two systems along the boundary, for functions of both their values."""
 
+    def __init__(self, first: Realization, second: Realization, tol: float | None) -> None:
+        self.systems, self.tol = (first, second), tol
+        self.graphs = [sampler(graph(sys, tol)) for sys in self.systems]
+        self.poles = np.concatenate([samples.poles for samples in self.graphs])
+        self.frequencies = grid(self.poles)
+        self.values = self.at(self.frequencies)
 
-def _winds(
-    function: Callable[[Array], Array], frequencies: Array, values: Array, place: float
-) -> bool:
-    """Whether the determinant circles or meets 0; `place` is where it comes nearest."""
-    if place not in frequencies:
-        k = np.searchsorted(frequencies, place)
-        values = np.insert(values, k, function(np.array([place]))[0], axis=0)
-        frequencies = np.insert(frequencies, k, place)
-    turns = winding(function, frequencies, values)
-    if turns is None:
-        raise Breakdown("winding number: the determinant is lost in rounding")
-    return turns != 0
+    def at(self, frequencies: Array) -> list[Array]:
+        return [samples.values(frequencies) for samples in self.graphs]
+
+    def extreme(self, function: Figure) -> tuple[float, float]:
+        """Return the supremum of a real function, and its frequency."""
+        return supremum(lambda w: function(*self.at(w)), self.frequencies, function(*self.values))
+
+    def winds(self, function: Figure, place: float) -> bool:
+        """Whether the determinant of a function circles 0, to which it is nearest at `place`."""
+        frequencies, values = self.frequencies, function(*self.values)
+        if place not in frequencies:
+            k = np.searchsorted(frequencies, place)
+            values = np.insert(values, k, function(*self.at(np.array([place])))[0], axis=0)
+            frequencies = np.insert(frequencies, k, place)
+        turns = winding(lambda w: function(*self.at(w)), frequencies, values)
+        if turns is None:
+            raise Breakdown("winding number: the determinant is lost in rounding")
+        return turns != 0
+
+    def confirmed(
+        self, what: str, function: Figure, power: float, top: float, place: float, floor: float
+    ) -> float:
+        """Return |top|^power if the given matrices confirm that `extreme`, else what they show.
+
+        A resonance of a graph can be much sharper than any of its system, and so less accurate.
+        """
+
+        def by_graphs() -> Iterator[tuple[float, float]]:
+            if np.all(np.abs(self.poles.real) > _SHARP * np.abs(self.poles)):
+                yield top, place
+
+        def by_matrices() -> Iterator[tuple[float, float]]:
+            yield supremum(lambda w: function(*self._given(w)[0]), self.frequencies)
+
+        def miss(found: tuple[float, float]) -> float:
+            bases, noise = self._given(np.array([found[1]]))
+            value, wanted = abs(found[0]) ** power, abs(function(*bases)[0]) ** power
+            return float(max(abs(value - wanted), noise[0] / 30) / max(wanted, floor))
+
+        routes = [Route("graphs", by_graphs), Route("given matrices", by_matrices, 1e-8)]
+        return float(abs(checked(what, routes, miss, self.tol).value[0]) ** power)
+
+    def _given(self, frequencies: Array) -> tuple[list[Array], Array]:
+        """Return orthonormal bases of [G; I], and by what angle rounding may turn them.
+
+        At s = ∞, and where a pole makes the values of G useless, the graph stands in.
+        """
+        bases, total = self.at(frequencies), np.zeros(len(frequencies))
+        for sys, basis in zip(self.systems, bases, strict=True):
+            finite = np.flatnonzero(np.isfinite(frequencies) | sys.discrete)
+            values, noise = careful_values_at(sys, points(frequencies[finite], sys.discrete))
+            (p, m), usable = sys.shape, noise < 1e-3 * (1 + norms(values))
+            U, sizes, Vh = dense.svd(values[usable])
+            least = sizes[:, -1] ** 2
+            angles = noise[usable] / np.sqrt(1 + least) / np.sqrt(1 + least * (p == m))
+            sizes, U = np.pad(sizes, ((0, 0), (0, m)))[:, None, :m], U @ np.eye(p, m)
+            found = np.concatenate([U * sizes, adjoint(Vh)], axis=1) / np.hypot(1, sizes)
+            sharp = angles < _DOUBTFUL
+            basis[finite[usable][sharp]] = found[sharp]
+            total[finite[usable][sharp]] += angles[sharp]
+        return bases, total

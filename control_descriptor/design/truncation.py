@@ -19,31 +19,33 @@ from ..factors.split import split
 from ..model.algebra import add, inverse
 from ..model.realization import Realization
 from ..pencils import dense
-from ..pencils.arrays import EPS, Array
+from ..pencils.arrays import EPS, Array, condition
+from .chains import quietly, worst
 
 Pair = tuple[Realization, Realization]
 
 
-def worst(*accuracies: Accuracy) -> Accuracy:
-    """Return the accuracy of a chain of checked steps; on a tie, that of the first."""
-    return max(accuracies, key=lambda accuracy: accuracy.error)
-
-
 def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
     """Return `split(sys)`, for free if the Schur form that balancing needs shows a stable G."""
-    if sys.is_standard and tol is None:
-        with suppress(Breakdown), np.errstate(all="ignore"):
-            if np.all(schur_form(sys).margins > 1e-9):
+    if tol is None and (sys.is_standard or condition(sys.E) < 1e4):
+        plain = sys
+        if not sys.is_standard:
+            A, B = dense.solve(sys.E, sys.A), dense.solve(sys.E, sys.B)
+            plain = Realization.standard(A, B, sys.C, sys.D, sys.dt)
+        with suppress(Breakdown):
+            if np.all(schur_form(plain).margins > 1e-9):
                 nothing = Realization.static(np.zeros(sys.shape), sys.dt)
-                return Checked((sys, nothing), Accuracy(0.0, "exact"))
+                return Checked((plain, nothing), Accuracy(0.0, "exact"))
     return split(sys, "stable", tol)
 
 
+@quietly
 def hankel_values(sys: Realization, tol: float | None = None) -> Array:
     """Return the Hankel singular values of the stable part, largest first."""
     return balanced(stable_part(sys, tol).value[0]).value.values.copy()
 
 
+@quietly
 def reduce_order(
     sys: Realization, order: int | None, error: float | None, tol: float | None = None
 ) -> Checked[tuple[Realization, float]]:
@@ -65,6 +67,7 @@ def reduce_order(
     return Checked((result, bound), worst(found.accuracy, parts.accuracy))
 
 
+@quietly
 def reduce_coprime(
     sys: Realization, order: int | None, error: float | None, tol: float | None = None
 ) -> Checked[tuple[Realization, float]]:

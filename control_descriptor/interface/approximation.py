@@ -234,7 +234,7 @@ class Approximation(DescriptorBase):
             kind = ValueError if isinstance(norm, str | numbers.Real) else TypeError
             raise kind(f'norm must be 2 or "inf", not {norm!r}')
         weight = _not_negative(weight, "weight")
-        found = matching.model_matching(G, right, norm != 2, weight, tolerance(tol))
+        found = matching.model_matching(G, right, norm in ("inf", math.inf), weight, tolerance(tol))
         inputs = getattr(F, "input_labels", None)
         return BestFit(*self._with_figure(found, self.input_labels, inputs))
 

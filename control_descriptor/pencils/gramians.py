@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from ..errors import Breakdown
 from . import dense
-from .arrays import EPS, Array, power_of_two
+from .arrays import EPS, Array, block_diagonal, power_of_two
 from .balance import balance_matrix
 from .region import instability
 from .slicot import gramian_factor
@@ -22,6 +22,7 @@ class SchurForm:
     Sampled fast, a plant has A near I and its dynamics in the difference, which T holds.
     """
 
+    A: Array
     T: Array
     forth: Array
     back: Array
@@ -30,9 +31,9 @@ class SchurForm:
 
     @classmethod
     def of(cls, A: Array, discrete: bool) -> SchurForm:
-        A = A - discrete * np.eye(len(A))
+        given, A = A, A - discrete * np.eye(len(A))
         if not A.size:
-            return cls(A, A, A, 1.0, discrete)
+            return cls(A, A, A, A, 1.0, discrete)
         t = balance_matrix(A)
         A = A * t / t[:, None]
         unit = 1.0 if discrete else float(power_of_two(np.abs(A).max()))
@@ -42,7 +43,18 @@ class SchurForm:
         order = np.argsort(-sizes, kind="stable")
         T, Z = dense.schur(A[np.ix_(order, order)] / unit)
         Z = Z[np.argsort(order)]
-        return cls(T, Z.T / t, t[:, None] * Z, unit, discrete)
+        return cls(given, T, Z.T / t, t[:, None] * Z, unit, discrete)
+
+    def in_series(self, other: SchurForm, coupling: Array) -> SchurForm:
+        """Return the form of [A coupling; 0 other.A], at no cost."""
+        unit, n = max(self.unit, other.unit), len(self.A)
+        A, forth, back = (
+            block_diagonal(getattr(self, name), getattr(other, name))
+            for name in ("A", "forth", "back")
+        )
+        T = block_diagonal(self.T * (self.unit / unit), other.T * (other.unit / unit))
+        A[:n, n:], T[:n, n:] = coupling, self.forth @ coupling @ other.back / unit
+        return SchurForm(A, T, forth, back, unit, self.discrete)
 
     @property
     def poles(self) -> Array:
@@ -71,19 +83,18 @@ class SchurForm:
         return R * (size / np.sqrt(self.unit))
 
 
-def cross_gramian(first: Array, second: Array, Q: Array) -> Array:
-    """Solve firstᵀ·S + S·second + Q = 0 for two stable matrices.
+def cross_gramian(left: SchurForm, right: SchurForm, Q: Array) -> Array:
+    """Solve A₁ᵀ·S + S·A₂ + Q = 0 for two stable matrices of continuous time.
 
     Refinement makes the errors small entry by entry, whatever the span of the poles.
     """
     S = np.zeros(Q.shape)
     if not Q.size:
         return S
-    left, right = SchurForm.of(first, False), SchurForm.of(second, False)
     unit = max(left.unit, right.unit)
     Tl, Tr, last = left.T * (left.unit / unit), right.T * (right.unit / unit), np.inf
     for _ in range(8):
-        residual = left.back.T @ (first.T @ S + S @ second + Q) @ right.back / unit
+        residual = left.back.T @ (left.A.T @ S + S @ right.A + Q) @ right.back / unit
         step, factor, info = lapack.dtrsyl(Tl, Tr, -residual, trana="T")
         if info < 0 or not factor:
             raise Breakdown("Sylvester equation: a pole is on the stability boundary")

@@ -56,7 +56,7 @@ def gramian_factor(T: Array, C: Array, discrete: bool) -> Array:
     """Return the triangular R for which RᵀR is the observability Gramian of a real Schur form."""
     n = len(T)
     _require_finite(T, C)
-    C = np.linalg.qr(C, mode="r") if len(C) > n else C
+    C = np.linalg.qr(C)[1] if len(C) > n else C
     if not C.size:
         return np.zeros((n, n))
     work = np.zeros((n, n), order="F")

@@ -31,6 +31,15 @@ def check_order(order: int) -> None:
         )
 
 
+def check_size(shape: tuple[int, ...], name: str) -> None:
+    """Refuse a matrix that is too large to be made dense."""
+    if math.prod(shape) > MAX_STATES**2:
+        raise ValueError(
+            f"{name} has shape {shape}, too large for these dense methods, whose limit is "
+            f"{MAX_STATES:,} states"
+        )
+
+
 def real_array(value: Any, name: str) -> Array:
     """Return a float copy of at most two dimensions, all finite."""
     if type(value) is np.ndarray and value.dtype == _FLOAT and value.ndim <= 2:
@@ -38,8 +47,7 @@ def real_array(value: Any, name: str) -> Array:
         if np.count_nonzero(np.isfinite(value)) == value.size:
             return value.copy("K")
     if scipy.sparse.issparse(value):
-        if math.prod(value.shape) > MAX_STATES**2:
-            raise ValueError(f"{name} has shape {value.shape}, too large for these dense methods")
+        check_size(value.shape, name)
         value = value.toarray()
     try:
         array = np.asarray(value)

@@ -18,7 +18,7 @@ from ..errors import ImproperSystemError, warn_caller
 from ..model.realization import Realization, Timebase
 from ..pencils.arrays import Array
 from . import arguments, internals
-from .conversion import from_model, useful_states
+from .conversion import from_model, names_of, useful_states
 from .results import Descriptor
 
 if TYPE_CHECKING:
@@ -79,23 +79,23 @@ class DescriptorBase(internals.Host):
         if "dt" in keywords:
             sys = replace(sys, dt=arguments.timebase(keywords.pop("dt")))
         self._initialize(sys, **keywords)
-        if isinstance(like, ct.InputOutputSystem):
-            self._inherit_names(like, {key for key in keywords if keywords[key] is not None})
+        self._inherit_names(like, {key for key in keywords if keywords[key] is not None})
         self._prune(prune)
 
-    def _inherit_names(self, model: ct.InputOutputSystem, given: set[str]) -> None:
-        # Unchecked, since `update_names` lets in names that the constructor refuses.
-        if "name" not in given and model.name is not None:
-            self.name = model.name
-        if "inputs" not in given:
-            self.input_index = index_of(model.input_labels, self.ninputs, "u")
-        if "outputs" not in given:
-            self.output_index = index_of(model.output_labels, self.noutputs, "y")
+    def _inherit_names(self, model: Any, given: set[str]) -> None:
+        """Take the model's names, unchecked: `update_names` lets in more than the constructor."""
+        name, outputs, inputs = names_of(model)
+        if "name" not in given and name is not None:
+            self.name = name
+        if "inputs" not in given and inputs is not None:
+            self.input_index = index_of(inputs, self.ninputs, "u")
+        if "outputs" not in given and outputs is not None:
+            self.output_index = index_of(outputs, self.noutputs, "y")
         order = self._realization.order
         if isinstance(model, DescriptorBase):
             own = self._state_indices if "states" in given else {}
             self._state_indices = deepcopy(model._state_indices) | own
-        elif "states" not in given:
+        elif "states" not in given and isinstance(model, ct.StateSpace):
             self._state_indices[order] = index_of(model.state_labels, order, "x")
 
     def _prune(self, wanted: bool | None = None) -> Self:

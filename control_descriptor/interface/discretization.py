@@ -1,4 +1,4 @@
-"""Conversion to discrete time, with the options of `StateSpace.sample`."""
+"""Conversion to discrete time, with the options of `StateSpace.sample`, and back."""
 
 from __future__ import annotations
 
@@ -6,21 +6,25 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.continuous import without_hold, without_tustin
+from ..analysis.matched import matched
 from ..analysis.sampled import held, substituted
 from ..errors import ImproperSystemError, warn_caller
 from ..model.realization import Realization
 from . import arguments, internals
 from .base import DescriptorBase
+from .docstrings import with_shared_parts
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 _ALPHAS = {"bilinear": 0.5, "tustin": 0.5, "euler": 0.0, "forward_diff": 0.0, "backward_diff": 1.0}
 _HOLDS = ("zoh", "foh", "impulse")
+_METHODS = (*_HOLDS, *_ALPHAS, "gbt", "matched")
 
 
 class Discretization(DescriptorBase):
-    """The `sample` method of `DescriptorStateSpace`."""
+    """The methods of `DescriptorStateSpace` that change its time base."""
 
     def sample(
         self,
@@ -41,7 +45,10 @@ class Discretization(DescriptorBase):
         method : str, default "zoh"
             "zoh", "foh" or "impulse", which need a proper system; or one of the substitutions
             s = (z − 1)/(Ts·(αz + 1 − α)), which do not: "tustin" or "bilinear" (α = ½), "euler"
-            or "forward_diff" (α = 0), "backward_diff" (α = 1), "gbt" (α given).
+            or "forward_diff" (α = 0), "backward_diff" (α = 1), "gbt" (α given); or "matched",
+            which maps each finite pole and zero r to exp(r·Ts) and matches the gain at low
+            frequencies. As in python-control, that adds no zeros at z = −1. It treats each entry
+            of a MIMO system by itself, which can raise the McMillan degree.
         alpha : float, optional
             α for "gbt", between 0 and 1.
         prewarp_frequency : float, optional
@@ -57,12 +64,21 @@ class Discretization(DescriptorBase):
         Returns
         -------
         DescriptorStateSpace
-            The sampled system; a minimal realization if this one is improper.
+            The sampled system; a minimal realization if this one is improper, and for "matched".
 
         Raises
         ------
         ImproperSystemError
             If a hold method is asked of an improper system.
+
+        Warns
+        -----
+        AccuracyWarning
+            If "matched" fails its own check; the message gives the measured error.
+
+        See Also
+        --------
+        to_continuous
 
         Examples
         --------
@@ -75,42 +91,102 @@ class Discretization(DescriptorBase):
         period = arguments.real_number(Ts, "Ts")
         if period <= 0:
             raise ValueError(f"Ts must be a positive sampling time, not {Ts}")
-        alpha = _alpha(arguments.option(method, "method", [*_HOLDS, *_ALPHAS, "gbt"]), alpha)
+        alpha = _alpha(arguments.option(method, "method", _METHODS), alpha)
         step = _prewarped(period, alpha, prewarp_frequency)
-        if alpha is None:
+        accuracy = None
+        if method == "matched":
+            found = matched(self._realization, period)
+            sampled, accuracy = found.value, found.accuracy
+        elif alpha is None:
             if self._standard is None:
                 raise ImproperSystemError(
                     f"an improper system cannot be sampled with method={method!r}, since the "
                     "steps of a held input would be differentiated; use method='tustin'"
                 )
-            sampled = held(self._standard, period, method)
+            sampled = held(self._require_standard(), period, method)
         else:
             sampled = substituted(self._standard or self._realization, step, alpha, period)
         sampled = replace(sampled, dt=arguments.timebase(Ts))
-        return self._converted(sampled, "sampled", name, copy_names, keywords)
-
-    def _converted(
-        self,
-        sys: Realization,
-        how: str,
-        name: str | None,
-        copy_names: bool,
-        keywords: dict[str, Any],
-    ) -> Self:
-        """Wrap this system's form in another time base, with the keywords of `control.ss`."""
-        like, keywords = self._result(sys), arguments.plural_keywords(keywords)
-        same_states = self._standard is not None and sys.order == self.nstates
+        like = self._result(sampled)
         if copy_names:
-            like = self._result(sys, self.output_labels, self.input_labels)
-            like.name = internals.derived_name(self, how)
-            if same_states:
-                like.set_states(self.state_labels)
-        like.name = name or like.name
-        states = keywords.get("states")
-        if isinstance(states, list | tuple) and len(states) != sys.order:
-            keywords["states"] = self._standard_names(states, sys.order)
+            like = self._renamed(sampled, same_states=method != "matched")
+            like.name = internals.derived_name(self, "sampled")
+        like.name, keywords = name or like.name, arguments.plural_keywords(keywords)
+        keywords["states"] = self._standard_names(keywords.get("states"), sampled.order)
         result = type(self).__new__(type(self))
-        result._construct(sys, keywords, like)
+        result._construct(sampled, keywords, like)
+        result._accuracy = accuracy
+        return result
+
+    @with_shared_parts
+    def to_continuous(self, method: str = "zoh") -> Self:
+        """Convert a discrete-time system to continuous time: the way back from `sample`.
+
+        Parameters
+        ----------
+        method : {"zoh", "tustin"}, default "zoh"
+            "zoh" gives the system whose zero-order hold equivalent this one is, with no mode
+            above the Nyquist frequency. A pole on the negative real axis becomes a pair at that
+            frequency, with a warning. "tustin", or "bilinear", substitutes
+            z = (2 + s·dt)/(2 − s·dt); poles at z = −1 make the result improper.
+
+        Returns
+        -------
+        DescriptorStateSpace
+            The continuous system, with the same signal names. It is checked by sampling it again.
+
+        Raises
+        ------
+        ValueError
+            If there is no sampling time, or "zoh" meets a pole at z = 0.
+        ImproperSystemError
+            If "zoh" is asked of an improper system.
+
+        {checked}
+
+        See Also
+        --------
+        sample
+
+        Examples
+        --------
+        >>> G = cd.dss(ct.tf(1, [1, 2]))
+        >>> np.allclose(G.sample(0.1).to_continuous()(3j), G(3j))
+        True
+        """
+        method = arguments.option(method, "method", ("zoh", "tustin", "bilinear"))
+        if self.dt == 0 or (self._realization.order and (self.dt is None or self.dt is True)):
+            remedy = "" if self.dt == 0 else "; give it one with dss(sys, dt=...)"
+            raise ValueError(
+                f"only a discrete-time system with a sampling time can be made continuous; "
+                f"this has dt={self.dt}{remedy}"
+            )
+        if method != "zoh":
+            found = without_tustin(self._standard or self._realization)
+        elif self._standard is None:
+            raise ImproperSystemError(
+                "an improper system looks ahead in time, which no system behind a zero-order "
+                "hold does; use method='tustin'"
+            )
+        else:
+            both = without_hold(self._require_standard())
+            found = both.map(lambda pair: pair[0])
+            if added := both.value[1]:
+                warn_caller(
+                    f"the order grows by {added}: each pole on the negative real axis becomes a "
+                    "pair at the Nyquist frequency. method='tustin' keeps the order"
+                )
+        result = self._renamed(found.value, same_states=found.value.is_standard)
+        if not internals.has_generic_name(self):
+            result.name = internals.derived_name(self, "converted")
+        result._accuracy = found.accuracy
+        return result._prune()
+
+    def _renamed(self, sys: Realization, same_states: bool) -> Self:
+        """Wrap this system's form in another time base, with the names of its signals."""
+        result = self._result(sys, self.output_labels, self.input_labels)
+        if same_states and self._standard is not None and sys.order == self.nstates:
+            result.set_states(self.state_labels)
         return result
 
 

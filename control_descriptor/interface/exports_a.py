@@ -1,3 +1,5 @@
 """Public names that are being added."""
 
-__all__: list[str] = []
+from .files import loadmat, savemat
+
+__all__ = ["loadmat", "savemat"]

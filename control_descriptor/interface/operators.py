@@ -30,6 +30,9 @@ Operation = Callable[[Realization, Realization], Realization]
 class Operators(DescriptorBase):
     """The operators and interconnections of `DescriptorStateSpace`."""
 
+    # SymPy's operators give way to an operand with a higher priority.
+    _op_priority = 100
+
     def _pair(self, other: Any, name: str = "other") -> list[Realization]:
         pair = on_common_timebase(self._realization, realization_of(other, name))
         arguments.check_order(pair[0].order + pair[1].order)

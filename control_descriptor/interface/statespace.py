@@ -347,13 +347,17 @@ def dss(*args: Any, **keywords: Any) -> DescriptorStateSpace:
     Parameters
     ----------
     A, B, C, D : array_like or sparse matrix
-        Real matrices. As in `control.ss`, B and C may be flat vectors, and D may be 0.
+        Real matrices. As in `control.ss`, B and C may be flat vectors, and D may be 0. As in
+        MATLAB, D may also be a 1×1 zero or empty.
     E : array_like or sparse matrix, optional
-        By default the identity. It may be singular, as long as det(λE − A) is not zero for
-        every λ. A bare number must be written ``E=...``, since `control.ss` has dt in this place.
-    sys : StateSpace, TransferFunction, scipy.signal system, number or 2-D array
-        A model to convert, with its time base and names. A transfer function may be MIMO and
-        improper, and gets a minimal realization.
+        By default, or if empty, the identity. It may be singular, as long as det(λE − A) is not
+        zero for every λ. A bare number must be written ``E=...``, since `control.ss` has dt in
+        this place.
+    sys : model, number, 2-D array, or nested list of these
+        A model to convert, with its time base and names: a `StateSpace`, a `TransferFunction`, a
+        `Descriptor`, a scipy.signal system, a pyMOR ``LTIModel``, or a SymPy expression, matrix
+        or transfer function in one symbol, where z means discrete time. A transfer function may
+        be MIMO and improper, and gets a minimal realization. A nested list is a block matrix.
     dt : float, True or None, optional
         0 for continuous time, the sampling time or True for discrete time, None for either.
         The default is python-control's: 0, but None for a static gain.
@@ -393,8 +397,7 @@ def as_descriptor(model: Any, name: str = "sys") -> DescriptorStateSpace:
     if isinstance(model, DescriptorStateSpace):
         return model
     system = DescriptorStateSpace._with_labels(realization_of(model, name))
-    if isinstance(model, ct.InputOutputSystem):
-        system._inherit_names(model, set())
+    system._inherit_names(model, set())
     return system
 
 

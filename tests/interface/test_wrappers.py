@@ -46,7 +46,8 @@ def test_names_timebase_and_types(call, dt):
             parts(result).values(), NAMES[call].values(), strict=True
         ):
             # An open time base is factorized as continuous, and the result says so.
-            assert type(part) is kind and repr(part.dt) == repr(0 if dt is None else dt)
+            static = dt is None and not cd.dssdata(part).A.size
+            assert type(part) is kind and repr(part.dt) == repr(dt if static else dt or 0)
             assert part.output_labels == (outputs or [f"y[{i}]" for i in range(part.noutputs)])
             assert part.input_labels == (inputs or [f"u[{i}]" for i in range(part.ninputs)])
 

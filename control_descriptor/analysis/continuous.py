@@ -1,0 +1,156 @@
+"""Conversion to continuous time. Each result is checked by sampling it again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+
+from ..checks.acceptance import Checked, Route, checked
+from ..checks.identities import difference_error
+from ..errors import Breakdown
+from ..model.bilinear import bilinear
+from ..model.realization import Realization
+from ..pencils import dense
+from ..pencils.arrays import EPS, Array, block_diagonal, entrywise_condition, power_of_two
+from ..pencils.balance import equilibrate
+from ..pencils.logarithm import triangular_logarithm
+from .minimal import minimal_realization
+from .sampled import held
+
+# With a larger condition number, a matrix is singular but for rounding.
+_SINGULAR = 0.01 / EPS
+# Poles within such an angle of the negative axis count as on it: a multiple one is scattered.
+_ANGLES = (0.0, 1e-6, 1e-3, 0.05)
+
+
+def without_hold(standard: Realization) -> Checked[tuple[Realization, int]]:
+    """Return a system whose zero-order hold equivalent is this one, and its added states.
+
+    A pole on the negative axis has no real logarithm, and takes a pair of poles.
+    """
+    sys = standard
+    if _growth(sys.A) > _SINGULAR:
+        sys = minimal_realization(sys).value
+    if (growth := _growth(sys.A)) > _SINGULAR:
+        raise ValueError(
+            "the system has a pole at z = 0, to within rounding: a delay, or a mode that dies "
+            "out within one sample. No continuous system gives that with a zero-order hold; "
+            "use method='tustin'"
+        )
+
+    def measure(found: tuple[Realization, int]) -> float:
+        if not all(np.isfinite(M).all() for M in found[0].matrices):
+            return np.inf
+        again = held(found[0], float(sys.dt or 1), "zoh")
+        # Rounding moves a tiny pole so far that its logarithm is in doubt, which G(z) hides.
+        return max(difference_error(standard, again), EPS * growth / 30)
+
+    return checked("to_continuous", [Route("logarithm", lambda: _logarithms(sys))], measure)
+
+
+def _growth(A: Array) -> float:
+    return entrywise_condition(A, np.abs(A))
+
+
+def _logarithms(sys: Realization) -> Iterator[tuple[Realization, int]]:
+    """Yield the system with period·[A B; 0 0] = log [A_d B_d; 0 I], for ever wider cuts."""
+    n, m = sys.order, sys.shape[1]
+    if not n:
+        yield Realization.static(sys.D, 0), 0
+        return
+    balanced, S = scipy.linalg.matrix_balance(sys.A)
+    T, Q = scipy.linalg.rsf2csf(*dense.schur(balanced))
+    # S is a permutation times powers of two.
+    inverse = np.divide(1, S, out=np.zeros_like(S), where=S != 0).T
+    B, period = Q.conj().T @ inverse @ sys.B, float(sys.dt or 1)
+    units = 16 * n * power_of_two(np.abs(B).max(axis=0))
+    whole = np.block([[T, B / units], [np.zeros((m, n)), np.eye(m)]])
+    last = -1
+    for angle in _ANGLES:
+        turned = np.abs(np.angle(-whole.diagonal())) <= angle
+        if (count := np.count_nonzero(turned)) > last:
+            L, last = triangular_logarithm(whole, turned)[:n] / period, count
+            A, B = Q @ L[:, :n] @ Q.conj().T, Q @ L[:, n:]
+            floors = np.abs(A).max() + 1 / period, np.abs(B).max(axis=0)
+            for A1, B1 in (map(_cleaned, (A, B), floors), (A, B)):
+                yield _real_system(S @ A1 @ inverse, S @ B1 * units, sys, count), count
+
+
+def _cleaned(M: Array, terms: Array) -> Array:
+    """Clear what is only the rounding of its terms: it would pass for a fast zero or a slow pole."""
+    return np.where(np.abs(M) <= 8 * EPS * terms, 0.0, M)
+
+
+def _real_system(A: Array, B: Array, like: Realization, count: int) -> Realization:
+    """Add `count` states for the imaginary part of x′ = A·x + B·u, which has that rank."""
+    if not count:
+        return Realization.standard(A.real.copy(), B.real.copy(), like.C, like.D, 0)
+    V = dense.svd(A.imag)[0][:, :count]
+    return Realization.standard(
+        np.block([[A.real, -A.imag @ V], [V.T @ A.imag, V.T @ A.real @ V]]),
+        np.vstack([B.real, V.T @ B.imag]),
+        np.hstack([like.C, np.zeros((len(like.C), count))]),
+        like.D,
+        0,
+    )
+
+
+def without_tustin(sys: Realization) -> Checked[Realization]:
+    """Substitute z = (1 + s·h)/(1 − s·h), where h is half the sampling time.
+
+    Then (s·h(E + A) − (A − E))x = (1 − s·h)Bu. Poles at z = −1 go to infinity.
+    """
+    period = float(sys.dt or 1)
+
+    def measure(found: Realization) -> float:
+        return difference_error(sys, bilinear(found, period, 0.5, period))
+
+    routes = [
+        Route("substitution", lambda: _substituted(sys, period / 2)),
+        Route("descriptor substitution", lambda: _with_infinite_poles(sys, period / 2)),
+    ]
+    return checked("to_continuous", routes, measure)
+
+
+def _substituted(sys: Realization, h: float) -> Iterator[Realization]:
+    """Yield standard forms, in the coordinates from which `bilinear` leads to the given."""
+    A, B, C, D, E = sys.matrices
+    n, m = B.shape
+    # A pole that rounding has moved off z = −1, perhaps a multiple one, must not stay finite.
+    if entrywise_condition(E + A, np.abs(E) + np.abs(A)) > _SINGULAR / 100:
+        raise Breakdown("substitution: there is a pole at z = −1")
+    A1, B1, E1 = np.hsplit(dense.solve(E + A, np.hstack([A - E, B, E])), [n, n + m])
+    reach, both = np.abs(dense.inv(E + A)), np.abs(E) + np.abs(A)
+    of_B = reach @ (np.abs(B) + both @ np.abs(B1))
+    of_C = 2 * np.abs(C) @ reach @ both @ np.abs(E1)
+    terms = reach @ both @ (np.eye(n) + np.abs(A1)) / h, of_B / h, of_C, np.abs(D) + np.abs(C) @ of_B
+    matrices = A1 / h, B1 / h, 2 * C @ E1, D - C @ B1
+    for A, B, C, D in (map(_cleaned, matrices, terms), matrices):
+        found = Realization.standard(A, B, C, D, 0)
+        # Each null vector of E leaves a hidden mode at s = 1/h.
+        yield found if sys.is_standard else minimal_realization(found).value
+
+
+def _with_infinite_poles(sys: Realization, h: float) -> Iterator[Realization]:
+    """Yield descriptor forms, in which the input is copied into the state."""
+    A, B, C, D, E = sys.matrices
+    n, (p, m) = sys.order, sys.shape
+    rows, columns = equilibrate(np.abs(E) + np.abs(A))
+    A, E = (rows[:, None] * M * columns for M in (A, E))
+    B, C = rows[:, None] * B, C * columns
+    # What is left where E + A cancels is rounding, and must not pass for a small mass.
+    U, values, Vh = dense.svd(E + A)
+    values[values <= 100 * n * EPS * max(values.max(initial=0), 1.0)] = 0.0
+    B = U.T @ B
+    mass = np.block([[h * np.diag(values), h * B], [np.zeros((m, n + m))]])
+    dynamics = block_diagonal(U.T @ (A - E) @ Vh.T, np.eye(m))
+    dynamics[:n, n:] = B
+    inputs, outputs = (
+        np.vstack([np.zeros((n, m)), -np.eye(m)]),
+        np.hstack([C @ Vh.T, np.zeros((p, m))]),
+    )
+    found = Realization(dynamics, inputs, outputs, D, mass, 0)
+    yield minimal_realization(found).value
+    yield found

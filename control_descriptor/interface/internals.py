@@ -86,3 +86,9 @@ def own_repr_format(sys: ct.InputOutputSystem) -> str | None:
 def interpolates(data: ct.FrequencyResponseData) -> bool:
     """Whether the data were made with ``smooth=True``."""
     return data._ifunc is not None
+
+
+def register_default(key: str, value: Any) -> None:
+    """Add a key to `control.config.defaults`, such that `reset_defaults` restores it."""
+    ct.config.defaults.setdefault(key, value)
+    getattr(ct.config, "_control_defaults", {}).setdefault(key, value)

@@ -29,11 +29,13 @@ from .factorizations import Factorizations
 from .operators import Operators
 from .results import Descriptor, Structure
 from .variables import OwnVariables
+from .watching import watch_methods
 
 _POSITIONAL = ("A", "B", "C", "D", "E", "dt")
 _REQUIRED = set("ABCD")
 
 
+@watch_methods
 class DescriptorStateSpace(
     Factorizations,
     Equations,

@@ -125,7 +125,12 @@ def _substituted(sys: Realization, h: float) -> Iterator[Realization]:
     reach, both = np.abs(dense.inv(E + A)), np.abs(E) + np.abs(A)
     of_B = reach @ (np.abs(B) + both @ np.abs(B1))
     of_C = 2 * np.abs(C) @ reach @ both @ np.abs(E1)
-    terms = reach @ both @ (np.eye(n) + np.abs(A1)) / h, of_B / h, of_C, np.abs(D) + np.abs(C) @ of_B
+    terms = (
+        reach @ both @ (np.eye(n) + np.abs(A1)) / h,
+        of_B / h,
+        of_C,
+        np.abs(D) + np.abs(C) @ of_B,
+    )
     matrices = A1 / h, B1 / h, 2 * C @ E1, D - C @ B1
     for A, B, C, D in (map(_cleaned, matrices, terms), matrices):
         found = Realization.standard(A, B, C, D, 0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import ExitStack
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from ..errors import warn_caller
 from ..model.realization import Timebase
 from . import arguments, matfile
 from .base import index_of
-from .mechanics import second_order
 from .statespace import DescriptorStateSpace, as_descriptor
 from .workspace import Candidate, Scope, find_model
 
@@ -26,7 +26,13 @@ _NAMES = {
     "outputs": ("OutputName", "outname"),
     "states": ("StateName", "stname"),
 }
-_WRITTEN = (*"ABCDE", "Ts", "OpenTimebase", *(keys[0] for keys in _NAMES.values()), "StandardStateName")
+_WRITTEN = (
+    *"ABCDE",
+    "Ts",
+    "OpenTimebase",
+    *(keys[0] for keys in _NAMES.values()),
+    "StandardStateName",
+)
 _DELAYS = ("InputDelay", "OutputDelay", "InternalDelay", "IODelay")
 
 
@@ -132,15 +138,17 @@ def savemat(file: Any, sys: Any) -> None:
     if standard == list(index_of(None, len(standard), "x")):
         standard = []
     labels = G.input_labels, G.output_labels, G._descriptor_labels, standard
-    values = [
+    values: list[matfile.Value] = [
         *G._realization.matrices,
         -1.0 if G.dt is True else float(G.dt or 0),
         float(G.dt is None),
         G.name or "",
-        *(np.array(names, dtype=object).reshape(-1, 1) for names in labels),
+        *labels,
     ]
     # The number comes first, so that a file that was cut short is known for one.
-    matfile.write(file, {"DescriptorFormat": float(FORMAT)} | dict(zip(_WRITTEN, values, strict=True)))
+    matfile.write(
+        file, {"DescriptorFormat": float(FORMAT)} | dict(zip(_WRITTEN, values, strict=True))
+    )
 
 
 def _path(file: Any) -> str:
@@ -169,7 +177,9 @@ def _require_known_format(scope: Scope, label: str) -> None:
     keys = list(scope.variables)
     if keys[0] == "DescriptorFormat" and keys[1:] == list(_WRITTEN[: len(keys) - 1]):
         if len(keys) <= len(_WRITTEN):
-            raise ValueError(f"{label} is damaged: it is cut short. Copy it again, or save it again")
+            raise ValueError(
+                f"{label} is damaged: it is cut short. Copy it again, or save it again"
+            )
 
 
 def _refuse_delays(scope: Scope) -> None:
@@ -215,9 +225,7 @@ def _matrix(model: Candidate, name: str, keywords: dict[str, Any]) -> Any:
     return None if key is None else model.scope.load(key)
 
 
-def _optional(
-    model: Candidate, name: str, shape: tuple[int, int], keywords: dict[str, Any]
-) -> Any:
+def _optional(model: Candidate, name: str, shape: tuple[int, int], keywords: dict[str, Any]) -> Any:
     """Return D or E, but not a variable in the other case that has nothing to do with the model."""
     key = model.key(name)
     if name in keywords or key is None or key.isupper() == model.anchor.isupper():
@@ -226,7 +234,11 @@ def _optional(
     if value.shape != shape:
         return None
     others = {(model.key(x) or model.anchor).isupper() for x in "BC"} | {model.anchor.isupper()}
-    if shape == (1, 1) and len(others) == 1 and (number := _number(model.scope, key)) != (name == "E"):
+    if (
+        shape == (1, 1)
+        and len(others) == 1
+        and (number := _number(model.scope, key)) != (name == "E")
+    ):
         warn_caller(
             f"the scalar {key} = {number:g} in the file is taken for {name}, though the other "
             f"matrices are named in the other case; pass {name}= if it is something else"
@@ -248,7 +260,10 @@ def _first_order(model: Candidate, keywords: dict[str, Any]) -> DescriptorStateS
     # MATLAB has no flat vectors, and SciPy saves them all as rows.
     if n > 1 and np.shape(B) == (1, n):
         B = B.T if hasattr(B, "T") else np.transpose(B)
-    p, m = (np.shape(C) or (1,))[0] if np.ndim(C) == 2 else 1, np.shape(B)[-1] if np.ndim(B) == 2 else 1
+    p, m = (
+        (np.shape(C) or (1,))[0] if np.ndim(C) == 2 else 1,
+        np.shape(B)[-1] if np.ndim(B) == 2 else 1,
+    )
     given = "E" in keywords
     D, E = _optional(model, "D", (p, m), keywords), _optional(model, "E", (n, n), keywords)
     if np.shape(D) == (1, p) and m == 1:
@@ -287,7 +302,9 @@ def _second_order(model: Candidate, keywords: dict[str, Any]) -> DescriptorState
     Cv = None if _is_void(Cv) else Cv
     if Cv is not None and _is_void(C):
         C = np.zeros(np.shape(Cv))
-    system = second_order(M, damping, K, B, C, Cv=Cv, **keywords)
+    system = import_module("control_descriptor").second_order(
+        M, damping, K, B, C, Cv=Cv, **keywords
+    )
     if _is_void(feedthrough):
         return system
     A, B, C, _, E = system.descriptor

@@ -21,20 +21,36 @@ from dataclasses import dataclass
 from functools import partial
 from typing import IO, Any
 
+import numpy as np
 import scipy.io
+
+from ..pencils.arrays import Array
+
+# What can be written; a list becomes a column of strings.
+Value = float | Array | str | list[str]
 
 SAVE_AGAIN = "save('model.mat', 'A', 'B', 'C', 'D', 'E', 'Ts', '-v7')"
 
 # Codes of the format: the types of elements, and the classes of arrays.
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_KINDS = {1: "cell", 2: "struct", 3: "object", 4: "text", 5: "sparse", 16: "function", 17: "object"}
-_LARGEST_CLASS = 17
-_COMPLEX_FLAG = 0x800
+_CELL, _STRUCT, _OBJECT, _TEXT, _SPARSE, _DOUBLE, _FUNCTION, _HANDLE = 1, 2, 3, 4, 5, 6, 16, 17
+_KINDS = {
+    _CELL: "cell",
+    _STRUCT: "struct",
+    _OBJECT: "object",
+    _TEXT: "text",
+    _SPARSE: "sparse",
+    _FUNCTION: "function",
+    _HANDLE: "object",
+}
+_LOGICAL, _COMPLEX = 0x200, 0x800
 _HEADER, _PEEK = 128, 4096
 _VERSION_4_WIDTHS = (8, 4, 4, 2, 2, 1)
 
-_OPTIONS = {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.loadmat).parameters else {}
+_OPTIONS = (
+    {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.loadmat).parameters else {}
+)
 
 
 @dataclass(frozen=True)
@@ -54,9 +70,9 @@ def variables(stream: IO[bytes], label: str) -> dict[str, Variable]:
     """List the variables without loading any; `label` names the file in messages."""
     end = stream.seek(0, os.SEEK_END)
     stream.seek(0)
-    head = stream.read(_HEADER)
-    if not isinstance(head, bytes):
+    if not isinstance(stream.read(0), bytes):
         raise TypeError(f"{label} is open in text mode; open it with mode 'rb'")
+    head = stream.read(_HEADER)
     _refuse_other_formats(head, label)
     with _reporting_damage(label):
         found = _version_4(stream, end) if 0 in head[:4] else _version_5(stream, head, end)
@@ -135,7 +151,13 @@ def _version_4(stream: IO[bytes], end: int) -> Listing:
         order = "<" if 0 <= struct.unpack_from("<i", header)[0] < 1000 else ">"
         code, rows, columns, imaginary, length = struct.unpack(order + "5i", header)
         precision, kind = divmod(code - 1000 * (order == ">"), 10)
-        if not 0 <= precision < 6 or kind > 2 or min(rows, columns) < 0 or not 0 < length < _PEEK or imaginary not in (0, 1):
+        if (
+            not 0 <= precision < 6
+            or kind > 2
+            or min(rows, columns) < 0
+            or not 0 < length < _PEEK
+            or imaginary not in (0, 1)
+        ):
             raise _Damage("the header of a variable is invalid")
         name = stream.read(length).strip(b"\0").decode("latin1")
         parts = 1 + (imaginary and kind != 2)
@@ -154,108 +176,132 @@ def _version_5(stream: IO[bytes], head: bytes, end: int) -> Listing:
 
     def read(start: int, size: int, code: int) -> bytes:
         data = _bytes_at(stream, start, 8 + size)
-        if code == _COMPRESSED:
-            data = zlib.decompress(data[8:])
-        for _, body in _elements(memoryview(data), order):
-            _check_array(body, order)
-        return head + data
+        walk = _Walk(zlib.decompress(data[8:]) if code == _COMPRESSED else data, order)
+        walk.array()
+        return head + walk.data
 
     while start < end:
         code, size = struct.unpack(order + "2I", _bytes_at(stream, start, 8))
         if code not in (_MATRIX, _COMPRESSED):
             raise _Damage("the header of a variable is invalid")
-        if start + 8 + size > end:
-            raise _Damage("it ends in the middle of a variable")
         first = stream.read(min(size, _PEEK))
         if code == _COMPRESSED:
             first = zlib.decompressobj().decompress(first, _PEEK)[8:]
-        name, kind, shape, _ = _array_header(_elements(memoryview(first), order), order)
+        name, flags, shape = _Walk(first, order).header()
+        kind = _KINDS.get(flags & 0xFF, "numeric")
+        if code == _MATRIX and b"Octave" in head and kind in ("text", "cell", "struct"):
+            # Octave overstates the length of whatever holds a small character matrix.
+            size = min(size, _Walk(_bytes_at(stream, start, 8 + size), order).array() - 8)
+        if start + 8 + size > end:
+            raise _Damage("it ends in the middle of a variable")
         yield name, kind, shape, partial(read, start, size, code)
         start += 8 + size
 
 
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    """Yield the type and the contents of each element; a small one shares 8 bytes with its tag."""
-    start = 0
-    while start < len(data):
-        code, size = struct.unpack_from(order + "2I", data, start)
+class _Walk:
+    """A pass over the elements of an array, in SciPy's order, that checks their types and sizes."""
+
+    def __init__(self, data: bytes, order: str) -> None:
+        self.data, self.order, self.position = bytearray(data), order, 0
+
+    def plain(self) -> memoryview:
+        """Take an element of numbers or text; a small one shares 8 bytes with its tag."""
+        start = self.position
+        code, size = struct.unpack_from(self.order + "2I", self.data, start)
         if code >> 16:
-            code, size, first, following = code & 0xFFFF, code >> 16, start + 4, start + 8
+            code, size, first, self.position = code & 0xFFFF, code >> 16, start + 4, start + 8
         else:
-            first, following = start + 8, start + 8 + size + -size % 8
-        if code not in _PLAIN_TYPES | {_MATRIX} or first + size > following:
-            raise _Damage("the header of an element is invalid")
-        # Octave can overstate the length of an array, which SciPy never uses.
-        if code != _MATRIX and first + size > len(data):
-            raise _Damage("an element is cut short")
-        yield code, data[first : first + size]
-        start = following
+            first, self.position = start + 8, start + 8 + size + -size % 8
+        if code not in _PLAIN_TYPES or first + size > min(self.position, len(self.data)):
+            raise _Damage("an element is invalid or cut short")
+        return memoryview(self.data)[first : first + size]
 
-
-def _array_header(
-    elements: Iterator[tuple[int, memoryview]], order: str
-) -> tuple[str, str, tuple[int, ...], bool]:
-    """Take the first elements of an array; return its name, kind and shape, and if it is complex."""
-
-    def take() -> memoryview:
-        code, contents = next(elements, (_MATRIX, memoryview(b"")))
-        if code == _MATRIX:
+    def header(self) -> tuple[str, int, tuple[int, ...]]:
+        """Take the first elements of an array; return its name, class with flags, and shape."""
+        flags = struct.unpack(self.order + "2I", self.plain())[0]
+        # An object of MATLAB's newer classes has no shape.
+        sizes = b"" if flags & 0xFF == _HANDLE else self.plain()
+        shape = struct.unpack(f"{self.order}{len(sizes) // 4}i", sizes)
+        if not 0 < flags & 0xFF <= _HANDLE or min(shape, default=0) < 0:
             raise _Damage("the header of a variable is invalid")
-        return contents
+        return bytes(self.plain()).decode("latin1"), flags, shape
 
-    flags = struct.unpack(order + "2I", take())[0]
-    # An object of MATLAB's newer classes has no shape.
-    sizes = b"" if flags & 0xFF == 17 else take()
-    shape = struct.unpack(f"{order}{len(sizes) // 4}i", sizes)
-    if not 0 < flags & 0xFF <= _LARGEST_CLASS or min(shape, default=0) < 0:
-        raise _Damage("the header of a variable is invalid")
-    name = bytes(take()).decode("latin1")
-    return name, _KINDS.get(flags & 0xFF, "numeric"), shape, bool(flags & _COMPLEX_FLAG)
+    def array(self) -> int:
+        """Take an array with all that is in it; return where it ends."""
+        code, size = struct.unpack_from(self.order + "2I", self.data, self.position)
+        start = self.position = self.position + 8
+        if code != _MATRIX:
+            raise _Damage("the contents of a variable do not fit its header")
+        if not size:
+            return start
+        _, flags, shape = self.header()
+        kind, count, arrays = flags & 0xFF, math.prod(shape), 0
+        if kind == _CELL:
+            arrays = count
+        elif kind in (_STRUCT, _OBJECT):
+            if kind == _OBJECT:
+                self.plain()
+            (width,) = struct.unpack(self.order + "i", self.plain())
+            arrays = count * (len(self.plain()) // max(width, 1))
+        elif kind in (_FUNCTION, _HANDLE):
+            arrays = 1
+            for _ in range(2 * (kind == _HANDLE)):
+                self.plain()
+        else:
+            self.plain()
+            # Octave gives a sparse logical matrix the class of a dense one.
+            if flags & _LOGICAL and self.position < start + size:
+                kind = self.data[start + (8 if self.order == "<" else 11)] = _SPARSE
+            for _ in range(2 * (kind == _SPARSE) + bool(flags & _COMPLEX and kind != _TEXT)):
+                self.plain()
+        # SciPy would allocate the entries before it finds that the data lack them.
+        if kind != _SPARSE and count > len(self.data) + _PEEK:
+            raise _Damage("the contents of a variable do not fit its header")
+        for _ in range(arrays):
+            self.array()
+        return self.position
 
 
-def _check_array(body: memoryview, order: str) -> None:
-    """See that an array has the parts that its class and shape promise, and so on inside it."""
-    if not body:
-        return
-    elements = _elements(body, order)
-    _, kind, shape, is_complex = _array_header(elements, order)
-    parts = list(elements)
-    inner = [contents for code, contents in parts if code == _MATRIX]
-    plain = len(parts) - len(inner)
-    if kind in ("numeric", "text", "sparse"):
-        count = (3 if kind == "sparse" else 1) + (is_complex and kind != "text")
-        sound = len(parts) == plain == count and len(shape) >= 2
-        if sound and kind == "text" and not parts[0][1]:
-            sound = math.prod(shape) < _PEEK
-    elif kind == "struct" and plain == 2:
-        fields = len(parts[1][1]) // max(struct.unpack(order + "i", parts[0][1])[0], 1)
-        sound = len(inner) == math.prod(shape) * fields and (fields > 0 or math.prod(shape) < _PEEK)
+def _element(code: int, data: bytes) -> bytes:
+    return struct.pack("<2I", code, len(data)) + data + bytes(-len(data) % 8)
+
+
+def _array(value: Value, name: str = "") -> bytes:
+    """Encode a value. SciPy would write text as UTF-8, which Octave cuts short beyond ASCII."""
+    if isinstance(value, str):
+        wide = max(map(ord, value), default=0) > 0xFFFF
+        kind, shape = _TEXT, (int(bool(value)), len(value))
+        data = _element(16, value.encode()) if wide else _element(17, value.encode("utf-16-le"))
+    elif isinstance(value, list):
+        kind, shape, data = _CELL, (len(value), 1), b"".join(map(_array, value))
     else:
-        sound = kind in ("object", "function") or (not plain and len(inner) == math.prod(shape))
-    if not sound:
-        raise _Damage("the contents of a variable do not fit its header")
-    for contents in inner:
-        _check_array(contents, order)
+        matrix = np.array(value, dtype="<f8", ndmin=2)
+        kind, shape, data = _DOUBLE, (len(matrix), matrix.shape[1]), _element(9, matrix.tobytes("F"))
+    header = _element(6, struct.pack("<2I", kind, 0)) + _element(5, struct.pack("<2i", *shape))
+    return _element(_MATRIX, header + _element(1, name.encode()) + data)
 
 
-def write(file: Any, contents: dict[str, Any]) -> None:
+def write(file: Any, contents: dict[str, Value]) -> None:
     """Write a file of version 7; a path gets it whole or stays as it was."""
-    buffer = io.BytesIO()
-    scipy.io.savemat(buffer, contents, do_compression=True)
+    parts = [b"MATLAB 5.0 MAT-file, written by control-descriptor".ljust(116) + bytes(8) + b"\0\1IM"]
+    for name, value in contents.items():
+        packed = zlib.compress(_array(value, name), level=1)
+        parts += [struct.pack("<2I", _COMPRESSED, len(packed)), packed]
+    data = b"".join(parts)
     if hasattr(file, "write"):
-        file.write(buffer.getvalue())
+        file.write(data)
         return
     path = os.path.realpath(os.fsdecode(file))
     exists = os.path.exists(path)
     if exists and not (os.path.isfile(path) and os.access(path, os.W_OK)):
         # A pipe cannot be replaced, and a folder or a protected file must not be.
         with open(path, "wb") as stream:
-            stream.write(buffer.getvalue())
+            stream.write(data)
         return
     draft = os.path.join(os.path.dirname(path), f".{secrets.token_hex(8)}.tmp")
     try:
         with open(draft, "xb") as stream:
-            stream.write(buffer.getvalue())
+            stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
         if exists:

@@ -32,8 +32,7 @@ DELAY, INTERVAL, PATIENCE = 3.0, 0.25, 0.2
 # With an argument of more entries than this, even the first step may be long.
 _LARGE = 10_000
 _SPECIAL = {
-    f"__{name}__"
-    for name in "init pow add radd sub rsub mul rmul truediv rtruediv".split()
+    f"__{name}__" for name in "init pow add radd sub rsub mul rmul truediv rtruediv".split()
 }
 
 # There is one line for all threads, and its owner keeps it until its call ends.
@@ -169,7 +168,12 @@ def watch_methods(cls: Class) -> Class:
             elif public and inspect.isfunction(member):
                 setattr(base, name, watched(member))
             # Those of the base class only read what is kept, and simulations do so at every step.
-            elif public and isinstance(member, property) and member.fget and base is not DescriptorBase:
+            elif (
+                public
+                and isinstance(member, property)
+                and member.fget
+                and base is not DescriptorBase
+            ):
                 setattr(base, name, member.getter(watched(member.fget)))
     return cls
 

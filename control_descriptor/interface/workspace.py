@@ -137,9 +137,18 @@ def _scopes(scope: Scope, wanted: str | None) -> Iterator[Scope]:
         if variable.kind == "struct" and (_leads(wanted, path) or _leads(path, wanted or "")):
             structs = variable.load().ravel("F")
             for k, fields in enumerate(structs if structs.dtype.names else []):
-                members = {name: _loaded(fields[name]) for name in structs.dtype.names}
+                members = _members(fields)
                 inner = path if len(structs) == 1 else f"{path}({k + 1})"
                 yield from _scopes(Scope(inner, members), wanted)
+
+
+def _members(fields: Any) -> dict[str, Variable]:
+    members = {name: _loaded(fields[name]) for name in fields.dtype.names}
+    # Octave's struct(sys) leaves the sampling time and the names in an object of the base class.
+    base = fields["lti"] if "lti" in members else None
+    if isinstance(base, scipy.io.matlab.MatlabObject) and base.size == 1 and base.dtype.names:
+        return _members(base.ravel()[0]) | members
+    return members
 
 
 def _loaded(value: Any) -> Variable:
@@ -150,14 +159,20 @@ def _loaded(value: Any) -> Variable:
     elif scipy.sparse.issparse(value):
         kind = "sparse"
     else:
-        kind = {"V": "struct", "O": "cell", "U": "text"}.get(np.asarray(value).dtype.kind, "numeric")
+        kind = {"V": "struct", "O": "cell", "U": "text"}.get(
+            np.asarray(value).dtype.kind, "numeric"
+        )
     return Variable(kind, np.shape(value), partial(lambda value: value, value))
 
 
 def _candidates(scope: Scope, wanted: str | None, given: Collection[str]) -> list[Candidate]:
     """Return the best readings of a scope: more than one only if it holds two whole models."""
     found = [Candidate(scope, key) for name in "AM" for key in scope.spellings(name)]
-    found = [x for x in found if _leads(wanted, x.path) and not (x.second_order and "K" in x.missing(given))]
+    found = [
+        x
+        for x in found
+        if _leads(wanted, x.path) and not (x.second_order and "K" in x.missing(given))
+    ]
     best = max((candidate.merit(given) for candidate in found), default=None)
     found = [candidate for candidate in found if candidate.merit(given) == best]
     # Readings that share their B are one model, and A is its first-order form.

@@ -97,7 +97,8 @@ def _is_optional(value: Any) -> bool:
 def _is_pymor(value: Any) -> bool:
     # Whoever holds such a model has imported its module.
     models = interpreter.modules.get("pymor.models.iosys")
-    return models is not None and isinstance(value, models.LTIModel | models.SecondOrderModel)
+    names = () if models is None else ("LTIModel", "SecondOrderModel")
+    return any(isinstance(value, getattr(models, name, ())) for name in names)
 
 
 def is_block_matrix(value: Any) -> bool:

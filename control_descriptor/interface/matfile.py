@@ -222,7 +222,8 @@ class _Walk:
         # An object of MATLAB's newer classes has no shape.
         sizes = b"" if flags & 0xFF == _HANDLE else self.plain()
         shape = struct.unpack(f"{self.order}{len(sizes) // 4}i", sizes)
-        if not 0 < flags & 0xFF <= _HANDLE or min(shape, default=0) < 0:
+        shaped = flags & 0xFF == _HANDLE or (len(shape) >= 2 and min(shape) >= 0)
+        if not (0 < flags & 0xFF <= _HANDLE and shaped):
             raise _Damage("the header of a variable is invalid")
         return bytes(self.plain()).decode("latin1"), flags, shape
 
@@ -276,14 +277,20 @@ def _array(value: Value, name: str = "") -> bytes:
         kind, shape, data = _CELL, (len(value), 1), b"".join(map(_array, value))
     else:
         matrix = np.array(value, dtype="<f8", ndmin=2)
-        kind, shape, data = _DOUBLE, (len(matrix), matrix.shape[1]), _element(9, matrix.tobytes("F"))
+        kind, shape, data = (
+            _DOUBLE,
+            (len(matrix), matrix.shape[1]),
+            _element(9, matrix.tobytes("F")),
+        )
     header = _element(6, struct.pack("<2I", kind, 0)) + _element(5, struct.pack("<2i", *shape))
     return _element(_MATRIX, header + _element(1, name.encode()) + data)
 
 
 def write(file: Any, contents: dict[str, Value]) -> None:
     """Write a file of version 7; a path gets it whole or stays as it was."""
-    parts = [b"MATLAB 5.0 MAT-file, written by control-descriptor".ljust(116) + bytes(8) + b"\0\1IM"]
+    parts = [
+        b"MATLAB 5.0 MAT-file, written by control-descriptor".ljust(116) + bytes(8) + b"\0\1IM"
+    ]
     for name, value in contents.items():
         packed = zlib.compress(_array(value, name), level=1)
         parts += [struct.pack("<2I", _COMPRESSED, len(packed)), packed]

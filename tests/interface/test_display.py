@@ -76,3 +76,44 @@ def test_structure_is_a_table():
     assert set(rows["zeros"].split(", ")) == {"-1-2j", "-1+2j"}
     assert dict(re.findall(r">(\w+)</th><td[^>]*>([^<]*)<", found._repr_html_())) == rows
     assert "(40 in all)" in str(cd.dss(plain(0, 40, 4, 4)).structure())
+
+
+@pytest.mark.parametrize("gap", ["\n\n", "\r\r", "\n \n", "\u2028\u2028", "\x1b[2J"])
+def test_name_stays_on_its_line_and_makes_no_link(gap):
+    name = f"a{gap}[link](target) `b` *c*"
+    G = cd.dss(-1, 1, 1, 0, name=name, inputs=name, outputs=name, states=name)
+    header = G._repr_markdown_().partition("\n\n$$")[0]
+    assert header.isprintable() and header.endswith("</code></div>")
+    assert not re.search(r"\]\(|`|\*", header) and "[link](target)" in html.unescape(header)
+    assert gap not in str(G).partition("\n\nE =")[0] and gap not in repr(G)
+    assert G.state_labels == [name]
+
+
+@pytest.mark.parametrize(
+    ("model", "kind"), [(cd.dss, "system"), (lambda G: G, "transfer function")]
+)
+def test_factors_are_a_table(model, kind):
+    result = cd.innerouter(model(ct.tf([1, -1], [1, 5, 6])))
+    title, *lines = repr(result).splitlines()
+    rows = dict(line.split(maxsplit=1) for line in lines)
+    assert title == "InnerOuter" and str(result) == repr(result)
+    assert (rows["inner"], rows["outer"]) == (f"1×1 {kind}, order 1", f"1×1 {kind}, order 2")
+    assert f"{result.accuracy.error:.1e}" in rows["accuracy"]
+    assert result.accuracy.route in rows["accuracy"]
+    assert dict(re.findall(r">(\w+)</th><td[^>]*>([^<]*)<", result._repr_html_())) == rows
+
+
+def test_every_tuple_of_systems_is_a_table_with_an_accuracy():
+    tuples = [x for x in vars(cd).values() if isinstance(x, type) and issubclass(x, tuple)]
+    holders = [x for x in tuples if "ct." in str(x.__annotations__)]
+    assert len(holders) >= 7
+    for holder in holders:
+        assert hasattr(holder, "_repr_html_") and "accuracy" not in holder._fields, holder
+        assert holder(*holder._fields).accuracy is None
+
+
+def test_table_of_other_items():
+    G = cd.dss(1 / ct.tf("s"))
+    assert re.search(r"gamma_min +1.41421\n", repr(cd.ncfsyn(G)))
+    assert re.search(r"Z +2×2 array\n", repr(G.special_kronecker_form()))
+    assert "1×0 transfer function" in repr(cd.innerouter(ct.tf(0, 1)))

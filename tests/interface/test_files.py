@@ -63,7 +63,9 @@ def matlab_object(name):
 
 
 @pytest.mark.parametrize(
-    "name", "version_4 version_6 version_7 sparse_4 sparse_6 sparse_7 struct_6 struct_7".split() + ["unpacked_object"]
+    "name",
+    "version_4 version_6 version_7 sparse_4 sparse_6 sparse_7 struct_6 struct_7".split()
+    + ["unpacked_object"],
 )
 def test_files_from_octave(name):
     G = cd.loadmat(OCTAVE / name)
@@ -249,6 +251,17 @@ def test_own_file_is_never_misread_after_damage():
             assert "damaged" in str(error)
         else:
             assert str(G) == want
+
+
+@pytest.mark.parametrize("name", ["sparse_6", "struct_6"])
+def test_damage_without_a_checksum_never_crashes(name):
+    data, refused = (OCTAVE / f"{name}.mat").read_bytes(), 0
+    for k in range(128, len(data), 4):
+        try:
+            cd.loadmat(io.BytesIO(data[:k] + bytes([data[k] ^ 8]) + data[k + 1 :]))
+        except ValueError:
+            refused += 1
+    assert refused > len(data) / 16
 
 
 @pytest.mark.parametrize("variables", [{"A": 10**6}, {"E": 10**6}, {"M": 6000, "K": 6000}])

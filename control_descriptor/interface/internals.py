@@ -18,7 +18,7 @@ _IS_KNOWN = ATTRIBUTES == {
 class Host(ct.StateSpace):
     """A `StateSpace` that is set up without its constructor, which would assign A, B, C and D.
 
-    A subclass provides these four, `dt` and the states.
+    A subclass provides these four, `dt`, the states and a `_realization`.
     """
 
     # Properties, since bound methods in the instance would keep it from being freed at once.
@@ -43,7 +43,7 @@ class Host(ct.StateSpace):
             self._current_params: dict[str, Any] = {}
             self._repr_format = None
         else:
-            self._set_up()
+            self._set_up(states=self._realization.order)
         self.noutputs, self.output_index = len(outputs), outputs
         self.ninputs, self.input_index = len(inputs), inputs
 

@@ -138,7 +138,8 @@ def test_dotted_name_goes_everywhere():
 def test_system_is_freed_without_the_collector():
     gc.disable()
     try:
-        assert weakref.ref(cd.dss(plain(0), name="G"))() is None
+        reference = weakref.ref(cd.dss(plain(0), name="G"))
+        assert reference() is None
     finally:
         gc.enable()
 

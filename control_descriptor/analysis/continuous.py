@@ -70,7 +70,7 @@ def _logarithms(sys: Realization) -> Iterator[tuple[Realization, int]]:
     last = -1
     for angle in _ANGLES:
         turned = np.abs(np.angle(-whole.diagonal())) <= angle
-        if (count := np.count_nonzero(turned)) > last:
+        if (count := int(turned.sum())) > last:
             L, last = triangular_logarithm(whole, turned)[:n] / period, count
             A, B = Q @ L[:, :n] @ Q.conj().T, Q @ L[:, n:]
             floors = np.abs(A).max() + 1 / period, np.abs(B).max(axis=0)
@@ -79,7 +79,7 @@ def _logarithms(sys: Realization) -> Iterator[tuple[Realization, int]]:
 
 
 def _cleaned(M: Array, terms: Array) -> Array:
-    """Clear what is only the rounding of its terms: it would pass for a fast zero or a slow pole."""
+    """Clear what is only rounding of its terms, and would pass for a fast zero or a slow pole."""
     return np.where(np.abs(M) <= 8 * EPS * terms, 0.0, M)
 
 

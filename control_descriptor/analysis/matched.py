@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -50,11 +49,11 @@ def _entry(sys: Realization, period: float) -> Checked[Realization]:
         far = (zeros * period).real > -np.log(EPS)
         gain += np.log(-zeros[far]).sum()
         gain += _slopes(poles, period).sum() - _slopes(zeros[~far], period).sum()
-        images = [_paired(np.exp(roots * period)) for roots in (zeros[~far], poles)]
-        if not (np.isfinite(images[1]).all() and 0 < abs(np.exp(gain)) < np.inf):
+        above, below = (_paired(np.exp(roots * period)) for roots in (zeros[~far], poles))
+        if not (np.isfinite(below).all() and 0 < abs(np.exp(gain)) < np.inf):
             raise Breakdown("the poles or the gain overflow; take a shorter sampling time")
-        sampled = replace(realize_roots(*images, float(np.exp(gain).real), period), dt=period)
-        yield sampled, max(error, _misfit(sampled, *images, gain))
+        sampled = realize_roots(above, below, float(np.exp(gain).real), period)
+        yield sampled, max(error, _misfit(sampled, above, below, gain))
 
     result = checked("matched sampling", [Route(_ROUTE, candidates)], lambda pair: pair[1])
     return result.map(lambda pair: pair[0])

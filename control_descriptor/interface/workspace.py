@@ -98,9 +98,9 @@ def find_model(
     objects = [path for scope in scopes for path in _objects(scope) if _leads(variable, path)]
     if objects and not any(len(candidate.missing(given)) < 2 for candidate in found):
         raise ValueError(
-            f"{label} holds {objects[0]} as an object, such as an ss or tf model, which only MATLAB "
-            f"or Octave can unpack; there, run [A, B, C, D, E, Ts] = dssdata({objects[0]}) and "
-            + SAVE_AGAIN
+            f"{label} holds {objects[0]} as an object, such as an ss or tf model, which only "
+            "MATLAB or Octave can unpack; there, run "
+            f"[A, B, C, D, E, Ts] = dssdata({objects[0]}) and {SAVE_AGAIN}"
         )
     if found:
         best = min(found, key=lambda candidate: len(candidate.missing(given)))

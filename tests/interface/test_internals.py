@@ -1,4 +1,4 @@
-"""What the package assumes of python-control's private names, and that only one module uses them."""
+"""What the package assumes of python-control's private names, and that one module uses them."""
 
 import ast
 from pathlib import Path

@@ -49,9 +49,14 @@ def hankel_squares(model: Model, dt: float) -> Array:
 
 
 def gramian(A: Array, B: Array, dt: float) -> Array:
-    if dt:
-        return scipy.linalg.solve_discrete_lyapunov(A, B @ B.T, "bilinear")
-    return scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T)
+    """Solve the Lyapunov equation, and refine twice for the sake of slow poles."""
+    P = np.zeros(A.shape)
+    for _ in range(3):
+        if dt:
+            P = P + scipy.linalg.solve_discrete_lyapunov(A, A @ P @ A.T - P + B @ B.T, "bilinear")
+        else:
+            P = P + scipy.linalg.solve_continuous_lyapunov(A, -(A @ P + P @ A.T + B @ B.T))
+    return P
 
 
 def least_energy(G: Model, F: Model, weight: float, dt: float) -> float:
@@ -79,6 +84,11 @@ def chordal_distance(a: Array, b: Array) -> float:
 
 def _model(system: Any) -> Model:
     return Model(*system.descriptor)
+
+
+def _stable_part(G: Any) -> Model:
+    chosen, rest = G.split()
+    return _model(chosen if rest.descriptor.A.size else cd.dss(G.to_ss()))
 
 
 def _has_boundary_pole(case: Case) -> bool | None:
@@ -117,7 +127,7 @@ def _peak_gain(case: Case, G: Any) -> float:
 
 
 def _hankel_values(case: Case, G: Any) -> float:
-    values, wanted = G.hankel_values(), hankel_squares(_model(G.split().chosen), case.dt)
+    values, wanted = G.hankel_values(), hankel_squares(_stable_part(G), case.dt)
     size = max(len(values), len(wanted))
     found, wanted = (np.pad(part, (0, size - len(part))) for part in (values**2, wanted))
     return float(np.abs(found - wanted).max(initial=0) / max([*wanted, case.scales.min() ** 2]))
@@ -154,7 +164,7 @@ def _nehari(case: Case, G: Any) -> float:
 
 def _matching_problem(case: Case, G: Any) -> tuple[Model, Model]:
     """Return the stable part of G with a gain near 1, and a lag into each output."""
-    plant = _model(G.split().chosen)
+    plant = _stable_part(G)
     gain = max(case.scales.min(), *(norm(plant(x), 2) for x in case.points))
     plant = plant._replace(B=plant.B / gain**0.5, C=plant.C / gain**0.5, D=plant.D / gain)
     p, rate = len(plant.D), np.array([[0.37 * case.frequency]])

@@ -9,12 +9,11 @@ import numpy as np
 
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import identity_error, norms
-from ..model.realization import Realization, remembered
+from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array
-from ..pencils.gramians import SchurForm
 from ..pencils.region import instability
-from .sampler import on_axis, points
+from .sampler import pole_probes, schur_form
 
 
 @dataclass(frozen=True)
@@ -45,11 +44,6 @@ class Balanced:
         return self.truncated(int(np.count_nonzero(self.values > level)))
 
 
-@remembered
-def schur_form(sys: Realization) -> SchurForm:
-    return SchurForm.of(sys.A, sys.discrete)
-
-
 def balanced(sys: Realization, scale: float = 0.0) -> Checked[Balanced]:
     """Balance a stable system. Errors are relative to its Hankel norm, or to a larger `scale`."""
     if not sys.order:
@@ -75,16 +69,6 @@ def _by_square_roots(sys: Realization) -> Balanced:
     W = dense.solve(W @ V, W)
     A = form.unit * (W @ form.T @ V) + sys.discrete * np.eye(k)
     return Balanced(Realization.standard(A, W @ B, C @ V, sys.D, sys.dt), values, form.poles)
-
-
-def pole_probes(poles: Array, discrete: bool) -> Array:
-    """Return boundary points over the span of stable poles, and at the sharpest resonances."""
-    poles = on_axis(poles, discrete)
-    sizes, small = np.abs(poles), len(poles) <= 60
-    low, high = np.log10(sizes.min() / 2.3), np.log10(sizes.max() * 1.9)
-    count = int(min(3 + 2 * (high - low), 40) if small else min(1.5 + (high - low) / 2, 8))
-    sharpest = poles[np.argsort(-poles.imag / np.abs(poles.real))[: 3 if small else 1]]
-    return points(np.append(np.logspace(low, high, max(count, 2)), np.abs(sharpest)), discrete)
 
 
 def _error(sys: Realization, found: Balanced, scale: float) -> float:

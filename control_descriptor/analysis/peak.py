@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..pencils.arrays import EPS, Array
 from ..pencils.region import instability
 from ..pencils.sweep import grid, supremum
 from .minimal import minimal_realization
-from .sampler import Sampler, by_modes, by_solves, gains, on_axis, points
+from .sampler import Sampler, by_modes, by_solves, by_substitution, gains, on_axis, points
 from .standard import standard_form
 from .structure import finite_poles
 
@@ -41,14 +42,18 @@ def peak_gain(sys: Realization, tol: float | None = None) -> Checked[tuple[float
         return Checked((np.inf, np.inf), Accuracy(0.0, "exact"))
     limit = (standard or sys).D
 
-    def modal() -> Iterator[_Peak]:
+    def quick(method: Callable[[Realization], Sampler]) -> Iterator[_Peak]:
         if standard is not None and tol is None:
-            yield _search(sys, by_modes(standard))
+            yield _search(sys, method(standard))
 
     def direct() -> Iterator[_Peak]:
         yield _by_solves(sys, limit, tol)
 
-    routes = [Route("partial fractions", modal), Route("dense solves", direct)]
+    routes = [
+        Route("partial fractions", partial(quick, by_modes)),
+        Route("Schur form", partial(quick, by_substitution), POOR / 10),
+        Route("dense solves", direct, POOR / 10),
+    ]
     found = checked("peak gain", routes, lambda peak: peak.error, tol, sys.order)
     gain, place, _ = found.value
     frequency = 2 * np.arctan(place) / (sys.dt or 1) if sys.discrete else place

@@ -6,20 +6,27 @@ The frequency w stands for s = jw, or for z = (1 + jw)/(1 − jw), and runs from
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from ..errors import Breakdown
+from ..model.evaluation import values_at
 from ..model.realization import Realization, remembered
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array
 from ..pencils.balance import balance_matrix
+from ..pencils.gramians import SchurForm
 from .response import evaluate
 from .structure import finite_poles
 
 # Partial fractions serve where rounding changes them by less than this share of the peak.
 _MODAL_ERROR = 1e-8
+_FEW_STATES = 24
+# Entries in the work array of one batch of points.
+_BATCH = 2**19
 
 
 @dataclass(frozen=True)
@@ -47,10 +54,15 @@ def on_axis(poles: Array, discrete: bool) -> Array:
 @remembered
 def sampler(sys: Realization) -> Sampler:
     """Return the quickest reliable sampler of a standard system without boundary poles."""
-    try:
-        return by_modes(sys)
-    except Breakdown:
-        return by_solves(sys, finite_poles(sys), sys.D)
+    for quick in (by_modes, by_substitution):
+        with suppress(Breakdown):
+            return quick(sys)
+    return by_solves(sys, finite_poles(sys), sys.D)
+
+
+@remembered
+def schur_form(sys: Realization) -> SchurForm:
+    return SchurForm.of(sys.A, sys.discrete)
 
 
 def by_solves(sys: Realization, poles: Array, limit: Array) -> Sampler:
@@ -95,6 +107,62 @@ def by_modes(sys: Realization) -> Sampler:
     if not heights @ drifts <= _MODAL_ERROR * gain:
         raise Breakdown("partial fractions: the terms cancel")
     return found
+
+
+def by_substitution(sys: Realization) -> Sampler:
+    """Sample the Schur form of a large standard system, if dense solves agree with it.
+
+    This serves multiple poles, such as delays, which have no partial fractions.
+    """
+    if sys.order <= _FEW_STATES:
+        raise Breakdown("Schur form: dense solves are as quick")
+    form, wide = schur_form(sys), sys.shape[0] < sys.shape[1]
+    if not np.abs(form.margins).min() > 100 * EPS / _MODAL_ERROR:
+        raise Breakdown("Schur form: a pole is too sensitive")
+    T, Z = scipy.linalg.rsf2csf(form.T, np.eye(sys.order))
+    B, C = Z.conj().T @ (form.forth @ sys.B) / form.unit, sys.C @ form.back @ Z
+    if wide:
+        T, B, C = np.array(T.T[::-1, ::-1]), C.T[::-1], B.T[:, ::-1]
+
+    def at(places: Array) -> Array:
+        X = np.tile(B, len(places))
+        _substitute(T, np.repeat(places - sys.discrete, B.shape[1]) / form.unit, X)
+        found = (C @ X).reshape(len(C), len(places), B.shape[1])
+        return found.transpose((1, 2, 0) if wide else (1, 0, 2)) + sys.D
+
+    def values(frequencies: Array) -> Array:
+        finite = np.flatnonzero(np.isfinite(frequencies) | sys.discrete)
+        found = np.tile(sys.D.astype(complex), (len(frequencies), 1, 1))
+        for batch in np.array_split(finite, 1 + len(finite) * B.size // _BATCH):
+            found[batch] = at(points(frequencies[batch], sys.discrete))
+        return found
+
+    probes = pole_probes(form.poles, sys.discrete)
+    wanted = values_at(sys, probes)
+    if not np.abs(at(probes) - wanted).max() <= _MODAL_ERROR / 100 * np.abs(wanted).max():
+        raise Breakdown("Schur form: its values are inaccurate")
+    return Sampler(values, on_axis(form.poles, sys.discrete))
+
+
+def _substitute(T: Array, shifts: Array, X: Array) -> None:
+    """Overwrite each column x of X with (shift·I − T)⁻¹x, for triangular T, by halves."""
+    if len(T) == 1:
+        X /= shifts - T[0, 0]
+        return
+    k = len(T) // 2
+    _substitute(T[k:, k:], shifts, X[k:])
+    X[:k] += T[:k, k:] @ X[k:]
+    _substitute(T[:k, :k], shifts, X[:k])
+
+
+def pole_probes(poles: Array, discrete: bool) -> Array:
+    """Return boundary points over the span of some poles, and at the sharpest resonances."""
+    poles = on_axis(poles, discrete)
+    sizes, small = np.abs(poles), len(poles) <= 60
+    low, high = np.log10(sizes.min() / 2.3), np.log10(sizes.max() * 1.9)
+    count = int(min(3 + 2 * (high - low), 40) if small else min(1.5 + (high - low) / 2, 8))
+    sharpest = poles[np.argsort(-poles.imag / np.abs(poles.real))[: 3 if small else 1]]
+    return points(np.append(np.logspace(low, high, max(count, 2)), np.abs(sharpest)), discrete)
 
 
 def gains(values: Array) -> Array:

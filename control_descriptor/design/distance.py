@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.balanced import balanced, schur_form
-from ..analysis.sampler import gains, sampler
+from ..analysis.balanced import balanced
+from ..analysis.sampler import gains, sampler, schur_form
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint
 from ..model.algebra import add
@@ -26,10 +26,12 @@ from ..pencils.region import is_stable
 from ..pencils.sweep import grid, supremum
 from .nehari import nearest_stable
 
-# The search ends with a bracket this wide; a result may be `SLACK` above the least distance.
-_WIDTH, SLACK = 4e-4, 9e-4
+# The search ends with a bracket this wide; a result may be `_SLACK` above the least distance.
+_WIDTH, _SLACK = 4e-4, 9e-4
 # A distance below this share of F is lost in the rounding of F − T·Y.
-NOISE = 1e-11
+_NOISE = 1e-11
+# Up to this order, more steps of the search cost little.
+_SMALL = 40
 
 
 class Projection(NamedTuple):
@@ -70,13 +72,16 @@ def outside(T: Array, F: Array) -> Array:
     return gains(F - T @ (adjoint(T) @ F))
 
 
-def nearest(T: Realization, F: Realization) -> Checked[Nearest]:
-    """Minimize ‖F − T·Y‖∞ over stable Y, for continuous standard systems."""
+def nearest(T: Realization, F: Realization, sharp: bool = False) -> Checked[Nearest]:
+    """Minimize ‖F − T·Y‖∞ over stable Y, for continuous standard systems.
+
+    The nearer Y comes to the optimum, the faster its poles; `sharp` says that they do not matter.
+    """
     first, other = projection(T, F)
     t, f = sampler(T), sampler(F)
     frequencies = grid(np.append(t.poles, f.poles))
     values = f.values(frequencies)
-    floor = NOISE * gains(values).max()
+    floor = _NOISE * gains(values).max()
     if T.shape[0] == T.shape[1]:
         unstable = Realization.standard(-T.A.T, -other.C.T, T.B.T, other.D.T, 0)
         return nearest_stable(unstable, 1e5 * floor).map(
@@ -92,23 +97,25 @@ def nearest(T: Realization, F: Realization) -> Checked[Nearest]:
 
     lower = supremum(lambda w: outside(t.values(w), f.values(w)), frequencies)[0]
     upper = attained(first)
-    if upper <= max(lower * (1 + _WIDTH / 10), floor):
+    if upper <= max(lower * (1 + _WIDTH / 100), floor):
         return Checked(Nearest(first, upper), Accuracy(0.0, "projection"))
     # Only what the projection leaves is iterated on, so a small distance keeps its digits.
     joint = _joint(T, residual(T, F, first), upper)
+    # The search needs fewer digits of it than a result would, and the rounding of F spares few.
     form = balanced(joint, 1e3 * max(1.0, 1e3 * floor / upper))
     k = F.shape[1]
 
     def search() -> Iterator[tuple[Nearest, float]]:
-        for level in (1e-6, 1e-10):
-            Z, least = _bisection(form.value.above(level), k, lower / upper)
+        narrow = [(1e-8, _WIDTH / 100)] if sharp and joint.order <= _SMALL else []
+        for level, width in (*narrow, (1e-6, _WIDTH), (1e-10, _WIDTH)):
+            Z, least = _bisection(form.value.above(level), k, lower / upper, width)
             Z = replace(Z, C=upper * Z.C, D=upper * Z.D)
             yield Nearest(add(first, Z), attained(first, Z)), least * upper
 
     def miss(pair: tuple[Nearest, float]) -> float:
         # A distance below the bound shows that the bound is wrong.
         excess = max(abs(pair[0].distance - pair[1]) - floor, 0.0) / max(pair[1], floor)
-        return excess if excess > SLACK else 0.0
+        return excess if excess > _SLACK else 0.0
 
     found = checked("nearest multiple", [Route("bisection", search)], miss)
     return Checked(found.value[0], found.accuracy)
@@ -120,15 +127,15 @@ def _joint(T: Realization, R: Realization, unit: float) -> Realization:
     return replace(R, B=B, D=np.hstack([R.D / unit, T.D]))
 
 
-def _bisection(joint: Realization, k: int, lower: float) -> tuple[Realization, float]:
+def _bisection(joint: Realization, k: int, lower: float, width: float) -> tuple[Realization, float]:
     """Return a nearly best Z for [R, T] with ‖R‖∞ = 1, and a level that no Z is below.
 
     Often the best Z meets the given lower bound, so that is tried first.
     """
     best, upper = Realization.static(np.zeros((joint.shape[1] - k, k)), 0), 1.0
-    level = lower * (1 + _WIDTH)
+    level = lower * (1 + width)
     lower = max(lower, 1e-6)
-    while upper > lower * (1 + 1.01 * _WIDTH):
+    while upper > lower * (1 + 1.01 * width):
         level = level if level > lower else max(np.sqrt(lower * upper), 0.6 * upper)
         if (Z := _full_information(joint, k, level)) is None:
             lower = level
@@ -152,6 +159,8 @@ def _full_information(joint: Realization, k: int, level: float) -> Realization |
     H = np.block([[folded, -B @ steer], [C.T @ D @ cross - C.T @ C, -folded.T]])
     gain = cross
     if n:
+        if not np.isfinite(H).all():
+            raise Breakdown("Riccati equation: the entries overflow")
         t = balance_matrix(H)
         _, V, count = dense.schur(H * t / t[:, None], sort="lhp")
         if count != n:

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.balanced import pole_probes, schur_form
 from ..analysis.minimal import tidied
+from ..analysis.sampler import pole_probes, schur_form
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint, identity_error, norms
 from ..errors import Breakdown

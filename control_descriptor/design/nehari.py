@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..analysis.balanced import Balanced, balanced, pole_probes
+from ..analysis.balanced import Balanced, balanced
 from ..analysis.peak import peak_gain
-from ..analysis.sampler import gains
+from ..analysis.sampler import gains, pole_probes
 from ..analysis.structure import finite_poles
 from ..checks.acceptance import Checked, Route, checked
 from ..checks.identities import identity_error

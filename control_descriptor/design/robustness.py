@@ -19,7 +19,7 @@ from ..model.evaluation import careful_values_at
 from ..model.half_plane import to_half_plane
 from ..model.realization import Realization, remembered
 from ..pencils import dense
-from ..pencils.arrays import Array
+from ..pencils.arrays import EPS, Array
 from ..pencils.sweep import grid, supremum, winding
 from .chains import quietly
 from .distance import nearest, outside
@@ -58,7 +58,7 @@ def gap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
     if lower in (0, 1):
         return lower
     first, second = (to_half_plane(graph(G, tol)) for G in (G1, G2))
-    return min(max(nearest(second, first).value.distance, lower), 1.0)
+    return min(max(nearest(second, first, sharp=True).value.distance, lower), 1.0)
 
 
 @quietly
@@ -148,13 +148,17 @@ class _Pair:
         for sys, basis in zip(self.systems, bases, strict=True):
             finite = np.flatnonzero(np.isfinite(frequencies) | sys.discrete)
             values, noise = careful_values_at(sys, points(frequencies[finite], sys.discrete))
+            doubts, near = np.zeros(len(frequencies)), 1j * frequencies[finite, None] - self.poles
+            doubts[finite] = EPS * np.abs(self.poles / near).max(axis=1, initial=0.0)
+            doubts[np.isinf(frequencies)] = 0
             (p, m), usable = sys.shape, noise < 1e-3 * (1 + norms(values))
             U, sizes, Vh = dense.svd(values[usable])
             least = sizes[:, -1] ** 2
             angles = noise[usable] / np.sqrt(1 + least) / np.sqrt(1 + least * (p == m))
             sizes, U = np.pad(sizes, ((0, 0), (0, m)))[:, None, :m], U @ np.eye(p, m)
             found = np.concatenate([U * sizes, adjoint(Vh)], axis=1) / np.hypot(1, sizes)
-            sharp = angles < _DOUBTFUL
+            sharp = angles < np.maximum(doubts[finite[usable]], _DOUBTFUL)
             basis[finite[usable][sharp]] = found[sharp]
-            total[finite[usable][sharp]] += angles[sharp]
+            doubts[finite[usable][sharp]] = angles[sharp]
+            total += doubts
         return bases, total

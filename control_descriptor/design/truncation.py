@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..analysis.balanced import Balanced, balanced, pole_probes, schur_form
-from ..analysis.sampler import gains
+from ..analysis.balanced import Balanced, balanced
+from ..analysis.sampler import gains, pole_probes, schur_form
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
 from ..checks.acceptance import Accuracy, Checked, Route, checked

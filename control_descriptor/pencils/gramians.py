@@ -34,6 +34,8 @@ class SchurForm:
         given, A = A, A - discrete * np.eye(len(A))
         if not A.size:
             return cls(A, A, A, A, 1.0, discrete)
+        if not np.isfinite(A).all():
+            raise Breakdown("Schur form: the entries overflow")
         t = balance_matrix(A)
         A = A * t / t[:, None]
         unit = 1.0 if discrete else float(power_of_two(np.abs(A).max()))

@@ -59,11 +59,13 @@ def supremum(
 ) -> tuple[float, float]:
     """Return the largest value of a function that a `grid` resolves, and its frequency."""
     values = function(frequencies) if values is None else values
-    for _ in range(25):
+    tops = []
+    for count in (_MOST_SUMMITS,) * 3 + (4,) * 20:
         if not np.isfinite(values).all():
             raise Breakdown("frequency sweep: a value overflows")
-        new = np.setdiff1d(_towards_summits(frequencies[1:-1], values[1:-1]), frequencies)
-        if not new.size:
+        tops.append(values.max())
+        new = np.setdiff1d(_towards_summits(frequencies[1:-1], values[1:-1], count), frequencies)
+        if not new.size or (len(tops) > 4 and tops[-1] - tops[-4] <= _FLAT * abs(tops[-1])):
             break
         frequencies, values = _merged(frequencies, values, new, function(new))
     # Where only rounding lifts a value above that at an end, the end is the place.
@@ -95,8 +97,8 @@ def winding(function: Callable[[Array], Array], frequencies: Array, values: Arra
     return None
 
 
-def _towards_summits(frequencies: Array, values: Array) -> Array:
-    """Return new frequencies around each local maximum that may yet exceed the highest."""
+def _towards_summits(frequencies: Array, values: Array, count: int) -> Array:
+    """Return new frequencies around `count` local maxima that may yet exceed the highest."""
     k = 1 + np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] > values[2:]))
     if not k.size:
         return frequencies[:0]
@@ -109,7 +111,7 @@ def _towards_summits(frequencies: Array, values: Array) -> Array:
     slack = np.maximum(rise, fall) + 4 * curvature * vertex**2
     hope = values[k] + slack
     open_ = (hope > top) & (slack > _FLAT * abs(top)) & (after - before > 16 * EPS)
-    chosen = np.flatnonzero(open_)[np.argsort(-hope[open_])[:_MOST_SUMMITS]]
+    chosen = np.flatnonzero(open_)[np.argsort(-hope[open_])[:count]]
     near = np.minimum((after - before) / 200, np.minimum(after - vertex, vertex - before) / 2)
     offsets = np.array([before / 2, vertex - near, vertex, vertex + near, after / 2])[:, chosen]
     # A twin of the middle sample would differ from it by noise, and lose one side of the summit.

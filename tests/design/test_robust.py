@@ -233,3 +233,32 @@ def test_level_beyond_double_precision_is_reported():
     """An unstable pole next to an unstable zero leaves almost no margin."""
     with pytest.raises(np.linalg.LinAlgError, match="gamma_min.*too large"):
         cd.ncfsyn((s - 1) / (s - 1 - 1e-7) / (s + 1))
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_discrete_controller_has_the_least_entropy_of_its_level(seed):
+    """That defines the central controller: it beats the image of the continuous one."""
+    plant = plant_for(seed, 0)
+    G, circle = tustin(plant), np.exp(1j * np.pi * (np.arange(400) + 0.5) / 400)
+    design = cd.ncfsyn(G)
+
+    def entropy(K):
+        total = 0.0
+        for g, k in zip(
+            *(np.moveaxis(H(circle, squeeze=False), 2, 0) for H in (G, K)), strict=True
+        ):
+            I = np.eye(len(g))
+            loop = np.vstack([I, k]) @ np.linalg.solve(I + g @ k, np.hstack([I, g]))
+            total -= np.log(1 - (svdvals(loop) / design.gamma) ** 2).sum()
+        return total
+
+    K = design.controller.to_ss()
+    assert entropy(K) < entropy(tustin(model(cd.ncfsyn(cd.dss(*plant)).controller)))
+    for step in (-1e-4, 1e-4):
+        assert entropy(K) < entropy(K + np.full(K.shape, step))
+
+
+def test_discrete_controller_is_that_of_octave():
+    """The values are from ncfsyn(G, [], [], 1.1) in Octave's control package 3.4."""
+    K = cd.ncfsyn(ct.tf([1, 0.5, 0.2], [1, -1.7, 0.6], 1)).controller
+    np.testing.assert_allclose([K(1), K(-1)], [0.927279245934, 1.75170612459], rtol=1e-9)

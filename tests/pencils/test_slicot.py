@@ -54,3 +54,17 @@ def test_singular_matrix_is_a_breakdown_and_a_wrong_shape_is_not():
     with pytest.raises(ValueError) as caught:
         dense.inv(np.zeros((2, 3)))
     assert not isinstance(caught.value, np.linalg.LinAlgError)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("outputs", [0, 1, 5])
+def test_gramian_factor(discrete, outputs):
+    T, C = dense.schur(A)[0], np.cos(np.arange(3.0 * outputs)).reshape(outputs, 3)
+    before, R = T.copy(), slicot.gramian_factor(T, C, discrete)
+    assert_allclose(R.T @ R, slicot.lyapunov(T, C.T @ C, discrete), atol=1e-13)
+    assert np.array_equal(T, before)
+
+
+def test_gramian_of_an_unstable_pole_is_a_breakdown():
+    with pytest.raises(Breakdown, match="Gramians"):
+        slicot.gramian_factor(np.eye(1), np.eye(1), False)

@@ -1,0 +1,152 @@
+"""Model matching and the gap, against closed forms, regulators and Toeplitz matrices."""
+
+import control as ct
+import numpy as np
+import pytest
+from factor_cases import boundary, model, random_model, seeds
+from scipy.linalg import svdvals
+
+import control_descriptor as cd
+from benchmarks.cases import seeded
+from benchmarks.design_checks import least_energy
+from benchmarks.model import Model, is_unstable
+
+pytestmark = pytest.mark.filterwarnings("error")
+both_time_bases = pytest.mark.parametrize("dt", [0, 1])
+both_norms = pytest.mark.parametrize("norm", [2, "inf"])
+
+s, z = ct.tf("s"), ct.tf("z")
+SHAPES = [(1, 1), (2, 2), (3, 2), (1, 3)]
+
+
+def problem(seed, dt, feedthrough):
+    p, m = SHAPES[seed % 4]
+    G = random_model(seed, 4, p, m, dt, seed % 3 > 0, stable=True)
+    return G, random_model(seed, 2, p, 1 + seed % 2, dt, feedthrough, stable=True)
+
+
+def toeplitz(G, dt, rows, columns):
+    """Return the map of a stable G from some samples to more, after Cayley's map if needed."""
+    circle = np.exp(2j * np.pi * (np.arange(1024) + 0.5) / 1024)
+    values = np.array([G(x if dt else (x - 1) / (x + 1)) for x in circle])
+    terms = np.tensordot(circle ** np.arange(rows)[:, None], values, 1).real / 1024
+    lags = np.subtract.outer(np.arange(rows), np.arange(columns))
+    blocks = np.where((lags >= 0)[..., None, None], terms[lags], 0).transpose(0, 2, 1, 3)
+    return blocks.reshape(rows * blocks.shape[1], -1)
+
+
+def least_peak(T, F, dt):
+    """By Sarason's theorem, this is the part of F that no causal input of T cancels."""
+    Q, target = np.linalg.qr(toeplitz(T, dt, 260, 200))[0], toeplitz(F, dt, 260, 140)
+    return svdvals(target - Q @ (Q.T @ target))[0]
+
+
+@pytest.mark.parametrize(
+    ("G", "F", "energy", "peak"),
+    [
+        ((s - 1) / (s + 1), 1 / (s + 2), np.sqrt(2) / 3, 1 / 3),
+        (s * (s - 1) / (s + 1) ** 3, 1 / (s + 2), np.sqrt(2) / 3, 1 / 3),
+        (1 / (s + 1) ** 2, 1 / (s + 2), 0, 0),
+        (0, 1 / (s + 2), 0.5, 0.5),
+        (z**-2, 1 + 1 / z + z**-2, np.sqrt(2), (1 + np.sqrt(5)) / 2),
+        ([[1], [0]], ct.combine_tf([[1 / (s + 1)], [1 / (s + 2)]]), 0.5, 0.5),
+        (ct.combine_tf([[(s - 1) / (s + 1), (s - 1) / (s + 3)]]), 1 / (s + 2), 2**0.5 / 3, 1 / 3),
+    ],
+)
+def test_known_errors(G, F, energy, peak):
+    G = cd.dss(G)
+    X, error = G.model_matching(F)
+    assert error == pytest.approx(energy, abs=1e-10) and not is_unstable(X.poles(), X.dt).any()
+    X, error = G.model_matching(F, norm="inf")
+    assert error == pytest.approx(peak, abs=1e-10) and not is_unstable(X.poles(), X.dt).any()
+    assert (G * X - F).peak_gain().gain == pytest.approx(peak, abs=1e-8)
+
+
+@both_time_bases
+@pytest.mark.parametrize("weight", [0.01, 1])
+@pytest.mark.parametrize("seed", seeds(4))
+def test_energy_is_the_cost_of_the_optimal_regulator(seed, weight, dt):
+    G, F = problem(seed, dt, feedthrough=dt)
+    system, target = cd.dss(*G, dt=dt), cd.dss(*F, dt=dt)
+    X, error = system.model_matching(target, weight=weight)
+    assert error == pytest.approx(least_energy(G, F, weight, dt), rel=1e-8)
+    assert not is_unstable(np.linalg.eigvals(X.descriptor.A), dt).any()
+    loop = cd.vstack([system * X - target, weight * X]).minreal()
+    assert ct.system_norm(loop.to_ss(), 2) == pytest.approx(error, rel=1e-7)
+
+
+@both_time_bases
+@pytest.mark.parametrize("seed", seeds(4))
+def test_peak_gain_is_within_a_thousandth_of_the_least(seed, dt):
+    (G, F), weight = problem(seed, dt, feedthrough=True), 0.5
+    X, error = cd.dss(*G, dt=dt).model_matching(cd.dss(*F, dt=dt), norm="inf", weight=weight)
+    (m, k), X = X.shape, model(X)
+    stacked, padded = (
+        lambda x: np.vstack([G(x), weight * np.eye(m)]),
+        lambda x: np.vstack([F(x), np.zeros((m, k))]),
+    )
+    assert X.is_standard and not is_unstable(np.linalg.eigvals(X.A), dt).any()
+    gains = [svdvals(stacked(x) @ X(x) - padded(x))[0] for x in boundary(dt, 100)]
+    assert 0.99 * error <= max(gains) <= error * (1 + 1e-8)
+    assert error == pytest.approx(least_peak(stacked, padded, dt), rel=1e-3)
+
+
+@both_norms
+@both_time_bases
+def test_exact_match_is_found(norm, dt):
+    G = cd.dss(*random_model(1, 4, 3, 2, dt, stable=True), dt=dt)
+    wanted = cd.dss(*random_model(2, 2, 2, 1, dt, feedthrough=False, stable=True), dt=dt)
+    X, error = G.model_matching(G * wanted, norm=norm)
+    assert error < 1e-10 and np.allclose(X(2j), wanted(2j))
+
+
+@both_norms
+def test_types_and_names(norm):
+    G = ct.tf([1, -1], [1, 1], inputs="u", outputs="y")
+    result = cd.model_matching(G, ct.tf(1, [1, 2], inputs="r"), norm=norm)
+    assert isinstance(result.X, ct.TransferFunction) and result.accuracy.error < 1e-10
+    assert (result.X.input_labels, result.X.output_labels) == (["r"], ["u"])
+
+
+@pytest.mark.parametrize(
+    ("G", "F", "options", "text"),
+    [
+        (1 / s, 1, {}, "G must be stable"),
+        (1, s, {}, "F must be stable"),
+        (1, [[1], [2]], {}, "as many outputs"),
+        (1 / (s + 1), 1 / z, {}, "timebases"),
+        (1, 1, {"norm": 1}, "norm must be"),
+        (1, 1, {"weight": -1}, "negative"),
+        (1 / (s + 1), 1, {"weight": 1}, "infinite for every X"),
+    ],
+)
+def test_bad_problems(G, F, options, text):
+    with pytest.raises(ValueError, match=text):
+        cd.model_matching(G, F, **options)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "gap"),
+    [
+        (1, 2, 1 / np.sqrt(10)),
+        (1 / s, 2 / s, 1 / 3),
+        (s, 2 * s, 1 / 3),
+        (z, 2 * z, 1 / np.sqrt(10)),
+        (0.5 / (s + 1), 0.5 / (s - 1), 1),
+        (1 / (s - 1), 1 / (s - 1), 0),
+    ],
+)
+def test_known_gaps(first, second, gap):
+    assert cd.gap(first, second) == pytest.approx(gap, rel=1e-4, abs=1e-12)
+
+
+@both_time_bases
+@pytest.mark.parametrize("seed", seeds(4))
+def test_gap_is_symmetric_and_above_the_nu_gap(seed, dt):
+    plant, normal = random_model(seed, 3, *SHAPES[seed], dt), seeded("gap", seed).standard_normal
+    other = Model(*(M + 0.1 * normal(M.shape) for M in plant[:4]), plant.E)
+    G, H = cd.dss(*plant, dt=dt), cd.dss(*other, dt=dt)
+    gap = cd.gap(G, H)
+    assert cd.nugap(G, H) <= gap == pytest.approx(cd.gap(H, G), rel=1e-4)
+    first, second = (model(cd.vstack(list(system.nrcf()))) for system in (G, H))
+    assert gap == pytest.approx(least_peak(first, second, dt), rel=3e-3)

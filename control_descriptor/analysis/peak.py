@@ -84,7 +84,11 @@ def _by_solves(sys: Realization, limit: Array, tol: float | None) -> _Peak:
         # The minimal realization is no exact data, so its poles are known by their origin.
         origins = np.abs(kept[:, None] - poles).argmin(axis=1)
         if (origins := origins[marginal[origins]]).size:
-            return _Peak(np.inf, _lowest(poles[origins], sys.discrete), minimal.accuracy.error)
+            place = _lowest(poles[origins], sys.discrete)
+            # Rounding may have split a real pole into a pair; then the pencil is singular between.
+            if 0 < place < 1e-3 * _speed(sys) and _is_singular(sys, place / 2, tol):
+                place = 0.0
+            return _Peak(np.inf, place, minimal.accuracy.error)
         sys, poles = minimal.value, kept
     return _search(sys, by_solves(sys, poles, limit))
 
@@ -108,7 +112,7 @@ def boundary_poles(sys: Realization, poles: Array, tol: float | None = None) -> 
         alone = distances[k] <= POOR * max(np.abs(poles).max(), _speed(sys))
         for last in [*np.flatnonzero(centred)[:2], *[0] * bool(alone)]:
             place = _lowest(means[last : last + 1], sys.discrete)
-            if _condition(sys, place) * max(_ROUNDINGS * EPS, tol or 0.0) > 1:
+            if _is_singular(sys, place, tol):
                 marginal[nearest[: last + 1]] = True
                 break
     return marginal | np.isin(poles.conj(), poles[marginal])
@@ -124,6 +128,10 @@ def _lowest(poles: Array, discrete: bool) -> float:
         angle = np.abs(np.angle(poles)).min()
         return np.inf if angle == np.pi else float(np.tan(angle / 2))
     return float(np.abs(on_axis(poles, discrete).imag).min())
+
+
+def _is_singular(sys: Realization, place: float, tol: float | None) -> bool:
+    return _condition(sys, place) * max(_ROUNDINGS * EPS, tol or 0.0) > 1
 
 
 def _condition(sys: Realization, place: float) -> float:

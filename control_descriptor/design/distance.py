@@ -15,6 +15,7 @@ from ..analysis.balanced import balanced
 from ..analysis.sampler import gains, sampler, schur_form
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint
+from ..errors import Breakdown
 from ..model.algebra import add
 from ..model.half_plane import to_half_plane
 from ..model.realization import Realization

@@ -27,10 +27,10 @@ def plant_for(seed, dt, stable=False):
 
 def fourier_hankel_values(G, dt, side):
     """Return those of the stable (`side` = 1) or the mirrored unstable part, from values alone."""
-    circle = np.exp(2j * np.pi * (np.arange(2048) + 0.5) / 2048)
+    circle = np.exp(2j * np.pi * (np.arange(1024) + 0.5) / 1024)
     values = np.array([G(x if dt else (x - 1) / (x + 1)) for x in circle])
-    terms = np.tensordot(circle ** (side * np.arange(1, 400))[:, None], values, 1).real / 2048
-    return svdvals(np.block([[terms[i + j] for j in range(200)] for i in range(200)]))
+    terms = np.tensordot(circle ** (side * np.arange(1, 240))[:, None], values, 1).real / 1024
+    return svdvals(np.block([[terms[i + j] for j in range(120)] for i in range(120)]))
 
 
 def separated(seed, dt):

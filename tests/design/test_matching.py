@@ -36,9 +36,14 @@ def toeplitz(G, dt, rows, columns):
 
 
 def least_peak(T, F, dt):
-    """By Sarason's theorem, this is the part of F that no causal input of T cancels."""
-    Q, target = np.linalg.qr(toeplitz(T, dt, 260, 200))[0], toeplitz(F, dt, 260, 140)
-    return svdvals(target - Q @ (Q.T @ target))[0]
+    """By Sarason's theorem, this is the part of F that no causal input of T cancels.
+
+    A finite section sees the part that no input at all cancels only slowly, so that is swept.
+    """
+    bases = [(np.linalg.qr(T(x))[0], F(x)) for x in boundary(dt, 400)]
+    swept = max(svdvals(f - Q @ (Q.conj().T @ f))[0] for Q, f in bases)
+    Q, target = np.linalg.qr(toeplitz(T, dt, 170, 130))[0], toeplitz(F, dt, 170, 90)
+    return max(swept, svdvals(target - Q @ (Q.T @ target))[0])
 
 
 @pytest.mark.parametrize(
@@ -149,4 +154,6 @@ def test_gap_is_symmetric_and_above_the_nu_gap(seed, dt):
     gap = cd.gap(G, H)
     assert cd.nugap(G, H) <= gap == pytest.approx(cd.gap(H, G), rel=1e-4)
     first, second = (model(cd.vstack(list(system.nrcf()))) for system in (G, H))
-    assert gap == pytest.approx(least_peak(first, second, dt), rel=3e-3)
+    assert gap == pytest.approx(
+        max(least_peak(first, second, dt), least_peak(second, first, dt)), rel=1e-3
+    )

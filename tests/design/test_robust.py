@@ -255,7 +255,7 @@ def test_discrete_controller_has_the_least_entropy_of_its_level(seed):
     K = design.controller.to_ss()
     assert entropy(K) < entropy(tustin(model(cd.ncfsyn(cd.dss(*plant)).controller)))
     for step in (-1e-4, 1e-4):
-        assert entropy(K) < entropy(K + np.full(K.shape, step))
+        assert entropy(K) < entropy(ct.ss(K.A, K.B, K.C, K.D + step, K.dt))
 
 
 def test_discrete_controller_is_that_of_octave():

@@ -205,7 +205,7 @@ class DescriptorBase(internals.Host):
                 "control_descriptor.forced_response, step_response, initial_response, "
                 "impulse_response, lqr, lqe or interconnect."
             )
-        return replace(self._standard, dt=self.dt)
+        return self._standard
 
     @cached_property
     def _standard_matrices(self) -> list[Array]:
@@ -236,6 +236,8 @@ class DescriptorBase(internals.Host):
             if bool(dt) != self._realization.discrete:
                 self._accuracy = None
             self._realization = replace(self._realization, dt=dt)
+            if (standard := vars(self).get("_standard")) is not None:
+                self.__dict__["_standard"] = replace(standard, dt=dt)
 
     @property
     def nstates(self) -> int:

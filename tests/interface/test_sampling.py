@@ -145,6 +145,14 @@ def test_pole_on_the_negative_axis_becomes_a_pair(count):
     assert_allclose(np.sort(np.abs(H.poles().imag)), [0] + [10 * np.pi] * 2 * count, atol=1e-2)
 
 
+def test_way_back_after_the_sampling_time_was_assigned():
+    G = cd.dss(1, 1, 1, 0, E=2, dt=True)
+    assert G.A == 0.5
+    G.dt = 0.1
+    assert_allclose(G.to_continuous().A, 10 * np.log(0.5))
+    assert_allclose(G.to_continuous("tustin").A, -20 / 3)
+
+
 def test_hidden_delay_is_no_obstacle():
     G = cd.dss(np.diag([0, np.exp(-1)]), [1, 1], [0, 1], 0, dt=0.5)
     assert_allclose(G.to_continuous().poles(), [-2])

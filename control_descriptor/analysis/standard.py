@@ -2,47 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 
 from ..errors import SingularPencilError
 from ..model.evaluation import generic_points
 from ..model.realization import Realization
-from ..model.scaling import Scaled, scale
+from ..model.scaling import scale
 from ..pencils.arrays import condition, size
 from ..pencils.balance import equilibrate
-from ..pencils.rank import Policy
-from ..reduction.constrained import Constrained
-from ..reduction.hidden import minimal_at_infinity
-from ..reduction.transformations import divided
-from .minimal import reduction_error
-from .routes import by_routes
+from .motion import motion
 
 
 def standard_form(sys: Realization) -> Realization | None:
     """Eliminate the algebraic part and divide by E; return None if G is improper.
 
-    If the dynamic states are a subset of the given ones, they keep their coordinates.
+    The new A depends on A and E alone. If the dynamic states are a subset of the given ones,
+    they keep their coordinates.
     """
     if sys.is_standard:
         return sys
-
-    def route(policy: Policy) -> Iterator[tuple[Scaled, Constrained]]:
-        scaled = scale(sys, policy)
-        yield scaled, minimal_at_infinity(scaled.system, policy)
-
-    scaled, form = by_routes(
-        "standard form", sys, None, route, lambda pair: reduction_error(*pair)
-    ).value
-    if form.count:
-        return None
-    dynamic = sys.E.any(axis=0)
-    if np.count_nonzero(dynamic) != form.system.order:
-        return scaled.restore(form.realization(), inputs=True, outputs=True)
-    scaled = replace(scaled, states=scaled.states[dynamic])
-    return scaled.restore(divided(form.system), inputs=True, outputs=True, states=True)
+    found = motion(sys)
+    return None if found.derivatives else found.standard
 
 
 def require_regular(sys: Realization) -> None:

@@ -1,3 +1,17 @@
 """Public names that are being added."""
 
-__all__: list[str] = []
+from .diagrams import interconnect
+from .mechanisms import second_order
+from .regulators import lqe, lqr
+from .responses import forced_response, impulse_response, initial_response, step_response
+
+__all__ = [
+    "forced_response",
+    "impulse_response",
+    "initial_response",
+    "interconnect",
+    "lqe",
+    "lqr",
+    "second_order",
+    "step_response",
+]

@@ -41,7 +41,9 @@ def mixed(seed, chains, order=3, dt=0, decades=0, proper=False):
     N = scipy.linalg.block_diag(*[np.eye(k, k=1) for k in chains])
     n, J = order + len(N), rng.normal(size=(order, order)) / 3 - (not dt) * np.eye(order)
     B, C = rng.normal(size=(n, 2)), rng.normal(size=(2, n))
-    for start, length in zip(order + np.cumsum([0, *chains]), chains if proper else [], strict=False):
+    for start, length in zip(
+        order + np.cumsum([0, *chains]), chains if proper else [], strict=False
+    ):
         link = start + rng.integers(length)
         B[link + 1 : start + length], C[:, start:link] = 0, 0
     rows, columns = 10 ** rng.uniform(-decades / 2, decades / 2, (2, n))

@@ -104,7 +104,9 @@ def test_edge_cases():
     assert [M.shape for M in cd.lqr(cd.dss(-1, 1, 1, 0, E=0), 1, 1)] == [(1, 1), (1, 1), (0,)]
     assert_allclose([M.item() for M in cd.lqr(cd.dss(2, 1, 1, 0), 0, 1)], [4, 4, -2])
     assert_allclose([M.item() for M in cd.lqr(cd.dss(-2, 1, 1, 0), 0, 1)], [0, 0, -2])
-    assert_allclose([M.item() for M in cd.lqr(cd.dss(2, 1, 1, 0, dt=1), 1, 0)], [2, 1, 0], atol=1e-9)
+    assert_allclose(
+        [M.item() for M in cd.lqr(cd.dss(2, 1, 1, 0, dt=1), 1, 0)], [2, 1, 0], atol=1e-9
+    )
     free = cd.dss([[-2]], np.zeros((1, 0)), 1, 0)
     assert_allclose(cd.lqr(free, 1, 1)[1], 0.25)
 

@@ -40,7 +40,11 @@ def test_ideal_pid_on_a_mechanism():
     [
         {"connections": [["P.u", "C.y"], ["C.u", "-P.y"]], "inplist": "C.u", "outlist": "P"},
         {"connections": [[(0, 0), (1, 1, 2.5)]], "inplist": ["C", "P.u[1]"], "outlist": ["P.u"]},
-        {"connections": False, "inplist": [["P.u[0]", "C.u[1]"]], "outlist": [["P.y[0]", "-C.y[1]"]]},
+        {
+            "connections": False,
+            "inplist": [["P.u[0]", "C.u[1]"]],
+            "outlist": [["P.y[0]", "-C.y[1]"]],
+        },
         {"connections": [["P.u", "C.y"]], "inplist": "C", "outlist": "P", "states": list("abcde")},
     ],
 )
@@ -83,7 +87,9 @@ def test_unused_and_repeated_blocks():
     other = named(s, "a", "b", "other")
     with pytest.warns(UserWarning, match="Unused"):
         cd.interconnect([lag, ERROR, other], inputs="r", outputs="y")
-    G = cd.interconnect([lag, ERROR, other], inplist=["r"], inputs=inputs, outputs="y", add_unused=True)
+    G = cd.interconnect(
+        [lag, ERROR, other], inplist=["r"], inputs=inputs, outputs="y", add_unused=True
+    )
     assert (inputs, G.input_labels, G.output_labels) == (["r"], ["r", "a"], ["y", "b"])
     block = 1 / (s + 1)
     twice = cd.interconnect([block, block], [[(1, 0), (0, 0)]], [(0, 0)], [(1, 0)])
@@ -109,7 +115,11 @@ def test_second_order_equations():
 
     G = cd.second_order(scipy.sparse.csr_array(M), D, K, B, C, Cv=Cv, constraints=J, name="arm")
     assert_values(G, want)
-    assert (G.name, G.nstates, G._descriptor_labels[3::3]) == ("arm", 4, ["q[3]", "v[2]", "lambda[1]"])
+    assert (G.name, G.nstates, G._descriptor_labels[3::3]) == (
+        "arm",
+        4,
+        ["q[3]", "v[2]", "lambda[1]"],
+    )
     assert_array_equal(G.descriptor.A[4:8, 8:], J.T)
 
 

@@ -89,7 +89,9 @@ def test_impulse_is_reported_only_where_it_is():
     want = 2 * np.cos(t) + (np.sin(t) + np.cos(t) - np.exp(-t)) / 2
     assert_allclose(cd.forced_response(current, t, np.sin(t)).outputs, want, atol=2e-5)
     both = source_on_capacitor(np.eye(3))
-    assert_allclose(cd.step_response(both, t, input=0, output=1).outputs, 1 - np.exp(-t), atol=1e-14)
+    assert_allclose(
+        cd.step_response(both, t, input=0, output=1).outputs, 1 - np.exp(-t), atol=1e-14
+    )
     assert_allclose(cd.impulse_response(both, t, input=0, output=1).outputs, np.exp(-t))
     assert_allclose(cd.forced_response(s**2, t, 1 - np.cos(t)).outputs, np.cos(t), atol=1e-6)
     assert_allclose(struck(cd.forced_response, s**2, t, np.sin(t)).outputs, -np.sin(t), atol=1e-6)
@@ -157,7 +159,10 @@ CALLS = [
     ("initial_response", {"initial_state": 2, "output": 0, "return_states": True}),
     ("forced_response", {"T": 1 + np.arange(9) / 8, "U": 2.5, "X0": 1}),
     ("forced_response", {"T": np.arange(9) * 0.375, "U": np.cos, "interpolate": True}),
-    ("forced_response", {"T": np.arange(9) * 0.375, "U": np.cos, "transpose": True, "return_x": True}),
+    (
+        "forced_response",
+        {"T": np.arange(9) * 0.375, "U": np.cos, "transpose": True, "return_x": True},
+    ),
 ]
 
 

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import numbers
-import sys as interpreter
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 import scipy.signal
-from control.timeresp import _default_time_vector
 
 from ..analysis import simulation
 from ..analysis.motion import Motion, motion
+from ..errors import warn_caller
 from ..pencils.arrays import Array
 from . import arguments
 from .statespace import DescriptorStateSpace, as_descriptor
@@ -108,7 +106,7 @@ class Subject:
         y, x = simulation.simulate(found, drive, start)
         shown = range(len(y)) if outputs is None else outputs
         if names := [system.output_labels[k] for k in shown if struck[k]]:
-            _warn(
+            warn_caller(
                 f"the response of {system.name!r} has an impulse at the start in {_listed(names)}, "
                 "which cannot be sampled and is left out"
             )
@@ -135,7 +133,7 @@ class Subject:
                 f"shape {x.shape}; a dict may name some of them"
             )
         if self.anonymous and x.any():
-            _warn("a transfer function has no states of its own; initial_state is for dss(sys)")
+            warn_caller("a transfer function has no states of its own; initial_state is for dss(sys)")
         return simulation.start_after(found, drive, x.ravel() if x.ndim else np.full(n, x))
 
     def _named_values(self, given: Mapping[Any, Any]) -> dict[int, float]:
@@ -172,13 +170,15 @@ def time_grid(subjects: list[Subject], timepts: Any, count: Any, is_step: bool) 
         raise ValueError(f"timepts_num must be a whole number, at least 2, not {count!r}")
     plain = []
     for subject in subjects:
-        sys = motion(subject.system._realization).standard
-        if not sys.D.size:
-            ones = np.ones((sys.order, 1))
-            sys = replace(sys, B=ones, C=ones.T, D=np.zeros((1, 1)))
-        plain.append(ct.StateSpace(*sys.matrices[:4], sys.dt or 0, remove_useless_states=False))
+        A, B, C, D, _ = motion(subject.system._realization).standard.matrices
+        if not D.size:
+            B, C = np.ones((len(A), 1)), np.ones((1, len(A)))
+        D, dt = np.zeros((len(C), B.shape[1])), subject.system.dt or 0
+        plain.append(ct.StateSpace(A, B, C, D, dt, remove_useless_states=False))
+    # python-control tells its choice only along with a response.
+    respond = ct.step_response if is_step else ct.impulse_response
     with np.errstate(all="ignore"):
-        return _default_time_vector(plain, count, end, is_step)
+        return respond(plain, end, input_indices=0, timepts_num=count)[0].time
 
 
 def _times(timepts: Any) -> Array:
@@ -213,11 +213,3 @@ def _interpolated(U: Array, stride: int) -> Array:
 
 def _listed(labels: list[str]) -> str:
     return ", ".join(map(repr, labels[:12])) + ", …" * (len(labels) > 12) or "none"
-
-
-def _warn(message: str) -> None:
-    """Issue a `UserWarning` for the first line outside this package."""
-    package, frame, depth = __name__.partition(".")[0], interpreter._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, UserWarning, stacklevel=depth)

@@ -106,3 +106,17 @@ def _signal_scales(B: Array, C: Array, D: Array) -> tuple[Array, Array, float]:
         right /= power_of_two(right * np.sqrt(b / common**2 + left**2 @ d))
         left /= power_of_two(left * np.sqrt(c * common**2 + d @ right**2))
     return left, right, common
+
+
+def evened(sys: Realization) -> Realization:
+    """Return the system with states in units that even out its entries. This rounds nothing."""
+    A, B, C, D, E = sys.matrices
+    n = sys.order
+    M = np.zeros((n + 1, n + 1))
+    M[:n, :n] = np.abs(A - sys.discrete * E)
+    common = evening(B, C)
+    M[:n, n] = np.abs(B).max(axis=1, initial=0.0) / common
+    M[n, :n] = np.abs(C).max(axis=0, initial=0.0) * common
+    t = balance_matrix(M)[:n]
+    t = t * evening(B / t[:, None], C * t)
+    return Realization(A * t / t[:, None], B / t[:, None], C * t, D, E * t / t[:, None], sys.dt)

@@ -135,10 +135,14 @@ def _multiples(
         if ring or (not slow and (len(group) == 2 or moment <= error)):
             yield group
             continue
-        distances = np.abs(offsets[:, None] - offsets)
-        widest = minimum_spanning_tree(csr_matrix(distances + 1e-300)).max()
-        parts = _components(len(group), *np.nonzero(distances < 0.999 * widest))
-        pending.extend(group[part] for part in parts)
+        pending.extend(group[part] for part in parts_at_widest_gap(offsets))
+
+
+def parts_at_widest_gap(points: Array) -> list[Array]:
+    """Split points that do not all coincide into the groups that the widest gaps separate."""
+    distances = np.abs(points[:, None] - points)
+    widest = minimum_spanning_tree(csr_matrix(distances + 1e-300)).max()
+    return _components(len(points), *np.nonzero(distances < 0.999 * widest))
 
 
 def _components(count: int, i: Array, j: Array) -> list[Array]:

@@ -40,7 +40,7 @@ def move_poles(
     else:
         poles, Y = _poles_to_move(A, C, zeros, rate, policy, discrete, stabilize)
     A, B = Y.T @ A @ Y, Y.T @ B
-    F = place(A, B, _targets(poles, zeros, rate, discrete))
+    F = place(A, B, targets_for(poles, zeros, rate, discrete))
     if stabilize and not is_stable(A + B @ F, discrete):
         raise Breakdown("pole placement: the moved poles are too sensitive")
     return F @ Y.T
@@ -65,14 +65,15 @@ def _poles_to_move(
     return poles[move], spectrum.dual.subspace(move[::-1])
 
 
-def _targets(poles: Array, zeros: Array, rate: float, discrete: bool) -> Array:
+def targets_for(poles: Array, zeros: Array, rate: float, discrete: bool) -> Array:
+    """Return the mirror images of poles, clear of the boundary and of the zeros."""
     speeds = np.abs(poles - 1) if discrete else np.abs(poles)
     on_boundary = np.abs(instability(poles, discrete)) <= _SAFETY * np.abs(poles)
     margins = np.where(on_boundary, np.where(speeds > 0, speeds, rate) / 2, 0.0)
     targets = mirror(poles, margins, discrete)
     for _ in range(4 * len(zeros)):
         depths = -instability(targets, discrete)
-        close = np.abs(targets[:, None] - zeros).min(axis=1) < 0.1 * depths
+        close = np.abs(targets[:, None] - zeros).min(axis=1, initial=np.inf) < 0.1 * depths
         if not close.any():
             break
         # A step along the real axis keeps pairs conjugate, and this one cannot leave the region.

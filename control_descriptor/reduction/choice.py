@@ -65,3 +65,17 @@ def require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:
             f"an inner basis can hold only unstable zeros, but `zeros` chooses the one at "
             f"{stable[0] if stable else 'infinity'}; use zeros='unstable' or inner=False"
         )
+
+
+def require_assignable(poles: Array, order: int, zeros: Array, resolution: float = 0.0) -> None:
+    """Refuse poles that a basis of this order and with these zeros cannot have."""
+    if len(poles) != order:
+        raise ValueError(
+            f"`poles` lists {len(poles)} poles, but this basis has {order}; give every pole"
+        )
+    for zero in zeros:
+        if np.any(np.abs(poles - zero) <= 1e-7 * abs(zero) + resolution):
+            raise ValueError(
+                f"`poles` puts a pole on the zero {zero:.6g} of the basis, which would "
+                "cancel it; move that pole or leave the zero out"
+            )

@@ -9,6 +9,7 @@ from itertools import chain
 
 import numpy as np
 
+from .choice import require_assignable
 from ..errors import Breakdown
 from ..model.realization import Realization
 from ..pencils.arrays import Array, generic
@@ -100,16 +101,7 @@ def moving_feedbacks(
 
 def assigning_feedback(sys: Realization, poles: Array, zeros: Array, unit: float) -> Feedback:
     """Return the law that gives a standard system these poles; `unit` scales them to the user's."""
-    if len(poles) != sys.order:
-        raise ValueError(
-            f"`poles` lists {len(poles)} poles, but this basis has {sys.order}; give every pole"
-        )
-    for zero in zeros:
-        if np.any(np.abs(poles - zero) <= 1e-7 * abs(zero) + 1e-12):
-            raise ValueError(
-                f"`poles` puts a pole on the zero {unit * zero:.6g} of the basis, which would "
-                "cancel it; move that pole or leave the zero out"
-            )
+    require_assignable(unit * poles, sys.order, unit * zeros, 1e-12 * unit)
     return Feedback.plain(sys, place(sys.A, sys.B, poles))
 
 

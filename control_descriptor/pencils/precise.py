@@ -1,0 +1,163 @@
+"""Matrices in many digits that know which of their entries the data determine.
+
+Each holds the exact image of the given numbers, and shadows that start from copies in which
+every number is moved by a tiny share of itself. An entry is significant if it is larger than its
+distance from its shadows. So a zero of the data stays an exact zero, a small number stays a
+number, and only what cancels to the level of the data's own errors is dropped. The shadows have
+fewer digits, which exposes the residue of the arithmetic too.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal, localcontext
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import Breakdown
+from .arrays import Array
+
+ZERO, ONE = Decimal(0), Decimal(1)
+
+decimals = np.frompyfunc(Decimal.from_float, 1, 1)
+_exponents = np.frompyfunc(lambda x: x.adjusted() if x else -(10**6), 1, 1)
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The relative error `noise` that each given number may have, and the digits to work in."""
+
+    noise: float = 2e-13
+    digits: int = 110
+
+    def lift(self, *matrices: Array) -> list[Precise]:
+        """Take given matrices in; the errors of all their entries are independent."""
+        rng, lifted = np.random.default_rng(0), []
+        for M in matrices:
+            exact, shape = decimals(M), (2, *M.shape)
+            shares = self.noise * rng.uniform(0.5, 1.5, shape) * rng.choice([-1, 1], shape)
+            with localcontext(context(self.digits)):
+                lifted.append(Precise([exact, *(exact + decimals(shares * M))], self.digits))
+        return lifted
+
+
+@cache
+def context(digits: int) -> Context:
+    """Return the settings of the arithmetic, whatever the user has made the default."""
+    return Context(digits, ROUND_HALF_EVEN, MIN_EMIN, MAX_EMAX, 1, 0, [], [])
+
+
+class Precise:
+    """An array of decimals with its shadows. A float array beside one counts as exact."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, copies: Sequence[Array], digits: int) -> None:
+        self.copies, self.digits = list(copies), digits
+
+    def apply(self, function: Callable[..., Any], *others: Precise | Array | float) -> Precise:
+        """Apply a function of arrays of decimals to each copy, at that copy's precision."""
+        operands = [self.copies, *(self.like(other).copies for other in others)]
+        results = []
+        for k, arrays in enumerate(zip(*operands, strict=False)):
+            with localcontext(context(self.digits - 6 * k)):
+                results.append(np.asarray(function(*arrays), object))
+        return Precise(results, self.digits)
+
+    def like(self, M: Precise | Array | float) -> Precise:
+        """Return exact numbers in the form of this array."""
+        if isinstance(M, Precise):
+            return M
+        exact = np.asarray(decimals(np.asarray(M, float)), object)
+        return Precise([exact.copy() for _ in self.copies], self.digits)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.copies[0].shape
+
+    @property
+    def T(self) -> Precise:
+        return Precise([M.T for M in self.copies], self.digits)
+
+    def __len__(self) -> int:
+        return len(self.copies[0])
+
+    def __getitem__(self, key: Any) -> Precise:
+        return Precise([np.asarray(M[key], object) for M in self.copies], self.digits)
+
+    def __neg__(self) -> Precise:
+        return self.apply(operator.neg)
+
+    def __add__(self, other: Precise | Array | float) -> Precise:
+        return self.apply(operator.add, other)
+
+    def __sub__(self, other: Precise | Array | float) -> Precise:
+        return self.apply(operator.sub, other)
+
+    def __mul__(self, other: Precise | Array | float) -> Precise:
+        return self.apply(operator.mul, other)
+
+    def __matmul__(self, other: Precise | Array) -> Precise:
+        return self.apply(product, other)
+
+    def with_zeros(self, key: Any) -> Precise:
+        """Return a copy in which some entries are exactly zero."""
+        copies = [M.copy() for M in self.copies]
+        for M in copies:
+            M[key] = ZERO
+        return Precise(copies, self.digits)
+
+    def thinned(self) -> Precise:
+        """Keep one shadow only, for long computations that decide no rank."""
+        return Precise(self.copies[:2], self.digits)
+
+    def spread(self) -> Array:
+        """Return the distances of the entries from their shadows."""
+        with localcontext(context(12)):
+            return np.maximum.reduce([np.abs(M - self.copies[0]) for M in self.copies[1:]])
+
+    def significant(self, share: float = 1.0) -> Array:
+        """Mark the entries that stand out from this share of their errors."""
+        with localcontext(context(12)):
+            return np.abs(self.copies[0]) > self.spread() * Decimal.from_float(share)
+
+    def pivot(self, required: bool = False) -> tuple[int, int] | None:
+        """Return the largest of the best determined entries; None if none is significant."""
+        usable = self.copies[0] != ZERO if required else self.significant()
+        if not usable.any():
+            if required:
+                raise Breakdown("extended precision: a matrix has less than its known rank")
+            return None
+        sizes = _exponents(self.copies[0]).astype(int)
+        digits = np.where(usable, np.minimum(sizes - _exponents(self.spread()).astype(int), 12), -99)
+        # Decades are too coarse a measure to keep the multipliers below 1.
+        i, j = np.nonzero(digits >= digits.max() - 2)
+        best = max(range(len(i)), key=lambda k: self.copies[0][i[k], j[k]].copy_abs())
+        return int(i[best]), int(j[best])
+
+    def rounded(self) -> Array:
+        """Return the nearest floats, with zeros for what is no more than rounding of the data."""
+        values = np.where(self.significant(1e-3), self.copies[0], ZERO).astype(float)
+        if not np.isfinite(values).all():
+            raise Breakdown("extended precision: the result is beyond the range of floats")
+        return values
+
+
+def block(rows: Sequence[Sequence[Precise | Array]]) -> Precise:
+    """Assemble a block matrix; at least one block is precise."""
+    first = next(M for row in rows for M in row if isinstance(M, Precise))
+    ends = np.cumsum([0, *map(len, rows)])
+
+    def assemble(_: Array, *flat: Array) -> Array:
+        return np.vstack([np.hstack(flat[a:b]) for a, b in zip(ends, ends[1:], strict=False)])
+
+    return first.apply(assemble, *(M for row in rows for M in row))
+
+
+def product(A: Array, B: Array) -> Array:
+    """Multiply matrices of decimals; an empty sum is a decimal too."""
+    return A @ B if A.shape[1] else np.full((len(A), B.shape[1]), ZERO)

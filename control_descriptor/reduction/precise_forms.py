@@ -1,0 +1,99 @@
+"""From extended precision back to floats.
+
+Rounding harms some realizations of a system and not others. So each function here yields
+several, the nearest to the user's own first, and the check picks one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import Breakdown
+from ..model.realization import Realization, Timebase
+from ..model.scaling import evened
+from ..model.sections import in_series
+from ..pencils.precise import Precise, block
+from ..pencils.precise_algebra import echelon, inverse, others, span
+from ..pencils.precise_roots import PreciseSpectrum
+from .constrained import Constrained
+from .precise_graph import Graph
+from .precise_moves import Tableau, hold
+
+
+def realizations(graph: Graph) -> Iterator[Realization]:
+    """Yield realizations of G without non-dynamic modes; they have E = I if G is proper."""
+    sys, m = graph.system, graph.system.shape[1]
+    n, p = sys.order, graph.outputs
+    # Solve 0 = M·(x, w) − u for as many of the free inputs w as can be.
+    S = block([[sys.S, -np.eye(n + p + m, m, -n - p)]])
+    equations, solved = echelon(S[n + p :], range(n, n + m))
+    k = len(solved)
+    S = S[: n + p] - S[: n + p, solved] @ equations[:k]
+    S = block([[S[:n]], [equations[k:]], [S[n:]]])[:, others(S.shape[1], solved)]
+    yield from rounded_forms(Tableau(S, n), graph.dt, m - k)
+
+
+def rounded_forms(sys: Tableau, dt: Timebase, count: int = 0) -> Iterator[Realization]:
+    """Yield realizations of a system whose first `count` outputs are constraints."""
+    with suppress(Breakdown):
+        yield _rounded(sys, dt, count)
+    if not sys.order:
+        return
+    if sys.shape == (1, 1) and not count:
+        with suppress(Breakdown):
+            yield _in_sections(sys, dt)
+    # The poles of a plant that is sampled fast crowd at z = 1, and z − 1 tells them apart.
+    mean = np.trace(sys.A.copies[0].astype(float)) / sys.order
+    origin = float(bool(dt) and abs(mean - 1) < 0.4)
+    with suppress(Breakdown):
+        yield _rounded(_controller_form(sys, origin), dt, count)
+    with suppress(Breakdown):
+        yield _rounded(_controller_form(sys.T, origin).T, dt, count)
+
+
+def _rounded(sys: Tableau, dt: Timebase, count: int) -> Realization:
+    A, B, C, D = (M.rounded() for M in sys.matrices)
+    rounded = Constrained(Realization.standard(A, B, C, D, dt), count).descriptor()
+    return evened(rounded)
+
+
+def _in_sections(sys: Tableau, dt: Timebase) -> Realization:
+    A, B, C, gain = sys.matrices
+    held = hold(sys, 1)
+    for _ in range(sum(held.infinite_zeros)):
+        gain, C = C @ B, C @ A
+    zeros, poles = (PreciseSpectrum(M, bool(dt)).values for M in (held.system.A, A))
+    return in_series(zeros, poles, gain.rounded().item(), dt)
+
+
+def _controller_form(sys: Tableau, origin: float) -> Tableau:
+    """Return chains of integrators, one for each input, fed back by polynomial coefficients."""
+    A, B, C, D = sys.matrices
+    n, m = B.shape
+    shifted, basis = A - origin * np.eye(n), B[:, :0]
+    lengths, ends, active = [0] * m, [0] * m, {j: B[:, j : j + 1] for j in range(m)}
+    residues = B.like(np.eye(n))
+    while active:
+        for j, column in list(active.items()):
+            new = span(residues @ column)
+            if not new.pivots:
+                del active[j]
+                continue
+            residues, lengths[j], ends[j] = new.remainder(residues), lengths[j] + 1, basis.shape[1]
+            basis, active[j] = block([[basis, column]]), shifted @ column
+    if basis.shape[1] < n:
+        raise Breakdown("companion form: a mode is hidden")
+    dual = inverse(basis)
+    rows: list[Precise] = []
+    for length, end in zip(lengths, ends, strict=True):
+        chain = [dual[end : end + 1]] if length else []
+        while len(chain) < length:
+            chain.append(chain[-1] @ shifted)
+        # With the highest derivative first, the QR algorithm finds slow poles to full accuracy.
+        rows += chain[::-1]
+    T = block([[row] for row in rows])
+    back = inverse(T)
+    return Tableau.of(T @ A @ back, T @ B, C @ back, D)

@@ -1,0 +1,81 @@
+"""The steps of `steps`, on a minimal graph in extended precision.
+
+`minimal_graph` has made the system proper, and no scaling is needed.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..pencils.arrays import Array
+from ..pencils.placement import targets_for
+from ..pencils.precise import Precise
+from ..pencils.precise_algebra import inner_law
+from ..pencils.precise_roots import PreciseSpectrum, placing_gain
+from ..pencils.region import instability
+from .choice import Choice, require_assignable, require_unstable
+from .feedback import Poles
+from .precise_moves import (
+    Tableau,
+    deflate,
+    hold,
+    padded,
+    raise_feedthrough_rank,
+    silent_motions,
+    unreached,
+)
+
+
+class Basis(NamedTuple):
+    """A range basis, the map to its variables, its finite zeros, and how many infinite ones."""
+
+    system: Tableau
+    coordinates: Precise
+    zeros: Array
+    infinite: int
+
+
+def split_zeros(sys: Tableau, choice: Choice) -> Basis:
+    """Deflate the right structure and the zeros that were not chosen, finite and infinite."""
+    held, motions = silent_motions(sys)
+    zeros, infinite = np.zeros(0, complex), len(held.infinite_zeros)
+    if choice.has_finite:
+        regular, left = unreached(held.system)
+        spectrum = PreciseSpectrum(regular.system.A, choice.discrete)
+        marks = choice.marks(spectrum.values)
+        dropped = left.within(spectrum.subspace(marks)).annihilator()
+        motions = motions.within(padded(dropped, held.system.shape[1], free=True))
+        zeros = spectrum.values[marks]
+    basis, T = deflate(sys, motions), motions.remainder(sys.S.like(np.eye(sys.S.shape[1])))
+    if choice.infinite:
+        return Basis(basis, T, zeros, infinite)
+    return Basis(*raise_feedthrough_rank(basis, T), zeros, 0)
+
+
+def choose_feedback(
+    basis: Basis, poles: Poles, inner: bool, discrete: bool
+) -> tuple[Precise, Precise]:
+    """Return F and `root`, for the law u = F·x + root⁻¹·v."""
+    A, B, C, D = basis.system.matrices
+    if inner:
+        require_unstable(basis.zeros, basis.infinite, discrete)
+        return inner_law(A, B, C, D, discrete)
+    unit = A.like(np.eye(B.shape[1]))
+    if isinstance(poles, np.ndarray):
+        require_assignable(poles, len(A), basis.zeros)
+        return placing_gain(A, B, poles), unit
+    spectrum = PreciseSpectrum(A.T, discrete)
+    values = spectrum.values
+    move = (instability(values, discrete) >= -1e-10 * np.abs(values)) & (poles is not None)
+    # A pole that the basis does not show would cancel one of its zeros.
+    hidden = hold(basis.system.with_inputs(0), len(C)).system.A
+    for pole in PreciseSpectrum(hidden, discrete).values:
+        move |= values == values[np.abs(values - pole).argmin()]
+    left = spectrum.subspace(move)
+    speeds = np.abs(np.append(values, basis.zeros) - discrete)
+    rate = float(np.exp(np.log(speeds[speeds > 0]).mean())) if speeds.any() else 1.0
+    targets = targets_for(values[move], basis.zeros, min(rate, 1.0) if discrete else rate, discrete)
+    Y = left.basis.T
+    return placing_gain(Y @ A[:, left.pivots], Y @ B, targets) @ Y, unit

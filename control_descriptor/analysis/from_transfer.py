@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 from scipy.linalg import convolution_matrix
 
-from ..checks.acceptance import GOOD
+from ..checks.acceptance import GOOD, POOR, Route, checked
 from ..checks.identities import difference_error
 from ..model.algebra import add, hstack
 from ..model.realization import Realization, Timebase
 from ..model.scaling import scale
 from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
-from .minimal import minimal_realization, prospects
+from .minimal import minimal_realization, precise_minimal, prospects, realization_error
+from .routes import EXTENDED_LIMIT, is_graded, precision_for
 
 Entry = tuple[Array, Array]
 
@@ -34,7 +36,31 @@ def realize(
     origin = int(bool(dt) and degree > 0 and abs(total / degree - 1) < 0.2)
     if origin:
         rows = [[_normalized(*map(_about_one, entry)) for entry in row] for row in entries]
+    source = min(_stacks(rows, origin, dt, exact=True), key=lambda sys: sys.order)
+    # Its entries are coefficients, so none is the residue of a computation.
+    source = source.derived_from(source)
+
+    def orthogonal() -> Iterator[Realization]:
+        yield _reduced(rows, origin, dt)
+
+    def extended() -> Iterator[Realization]:
+        yield from precise_minimal(source, precision_for(source))
+
+    routes = [Route("orthogonal", orthogonal), Route("extended", extended)]
+    if source.order > EXTENDED_LIMIT:
+        routes.pop()
+    elif is_graded(source):
+        routes.reverse()
+    routes[-1] = replace(routes[-1], spare=4 * GOOD)
+    routes.append(Route("descriptor", lambda: [source], POOR / 10))
+    found = checked("realization", routes, partial(realization_error, source))
+    return found.value.derived_from(source.source or source)
+
+
+def _reduced(rows: list[list[Entry]], origin: int, dt: Timebase) -> Realization:
+    """Remove the hidden modes of the stacked entries by orthogonal steps."""
     whole, (order, error) = _stacked(rows, origin, dt)
+    degree = sum(len(den) - 1 for row in rows for _, den in row)
     if order < whole.order and degree and not whole.is_standard:
         # Modes are removed more accurately from the finite and the infinite part apart. But the
         # division that parts them cancels digits if the polynomial is much larger than G.
@@ -55,18 +81,25 @@ def _stacked(
     rows: list[list[Entry]], origin: int, dt: Timebase
 ) -> tuple[Realization, tuple[float, float]]:
     """Realize entries in powers of λ − origin; return the system and its `prospects`."""
-    by_columns = hstack([_column(column, dt) for column in zip(*rows, strict=True)])
-    by_rows = hstack([_column(row, dt) for row in rows]).T
     found = []
-    for sys in sorted([by_columns, by_rows], key=lambda sys: sys.order):
+    for sys in sorted(_stacks(rows, origin, dt), key=lambda sys: sys.order):
         # Coefficients are exact data, however widely they range.
-        scaled = scale(replace(sys, A=sys.A + origin * sys.E), Policy(junk=0.0))
+        scaled = scale(sys, Policy(junk=0.0))
         sys = scaled.restore(scaled.system, inputs=True, outputs=True)
         found.append((sys, prospects(sys)))
         # The smaller one is the better, unless its modes are hard to remove.
         if found[0][1][1] <= 20 * EPS or min(sys.shape) == 1:
             break
     return min(found, key=lambda pair: pair[1])
+
+
+def _stacks(
+    rows: list[list[Entry]], origin: int, dt: Timebase, exact: bool = False
+) -> list[Realization]:
+    """Return the realizations column by column and row by row."""
+    by_columns = hstack([_column(column, dt, exact) for column in zip(*rows, strict=True)])
+    by_rows = hstack([_column(row, dt, exact) for row in rows]).T
+    return [replace(sys, A=sys.A + origin * sys.E) for sys in (by_columns, by_rows)]
 
 
 def _divided(num: Array, den: Array) -> tuple[Entry, Entry]:
@@ -98,7 +131,7 @@ def _normalized(num: Array, den: Array) -> Entry:
     return num[common:] / den[-1], den[common:] / den[-1]
 
 
-def _column(entries: Sequence[Entry], dt: Timebase) -> Realization:
+def _column(entries: Sequence[Entry], dt: Timebase, exact: bool) -> Realization:
     """Realize one column, with a companion block for each denominator that divides no other."""
     blocks: list[tuple[Array, list[Array]]] = []
     for i, (num, den) in sorted(enumerate(entries), key=lambda item: -len(item[1][1])):
@@ -112,7 +145,7 @@ def _column(entries: Sequence[Entry], dt: Timebase) -> Realization:
     for den, numerators in blocks:
         length = max(len(den), *map(len, numerators))
         padded = np.array([np.pad(num, (0, length - len(num))) for num in numerators])
-        sys = add(sys, _companion(padded, den, dt))
+        sys = add(sys, _companion(padded, den, dt, exact))
     return sys
 
 
@@ -140,13 +173,15 @@ def _quotient(multiple: Array, divisor: Array) -> Array | None:
     return np.pad(quotient, (shifts[0] - shifts[1], 0))
 
 
-def _companion(numerators: Array, den: Array, dt: Timebase) -> Realization:
+def _companion(numerators: Array, den: Array, dt: Timebase, exact: bool) -> Realization:
     """Realize numerators/den on the states ξ, λξ, λ²ξ, …, where den·ξ = u.
 
     An improper column keeps that equation as a constraint, so its coefficients stay exact.
+    With `exact`, so does a column whose feedthrough would be subtracted from its numerators.
     """
     (p, length), degree = numerators.shape, len(den) - 1
-    n = degree if length == len(den) else length
+    biproper = degree > 0 and numerators[:, degree].any()
+    n = degree if length == len(den) and not (exact and biproper) else length
     A, B, E = np.eye(n, k=1), np.eye(n, 1, 1 - n), np.eye(n)
     if n > degree:
         A[-1, : degree + 1], E[-1, -1] = -den, 0.0

@@ -7,8 +7,10 @@ import numpy as np
 from ..model.realization import Realization
 from ..pencils.arrays import Array, size
 from ..pencils.orthogonal import complement
+from ..pencils.precise_roots import PreciseSpectrum
 from ..pencils.rank import Policy
 from ..pencils.staircase import Stair, staircase
+from ..reduction.precise_moves import Tableau, silent_motions, unreached
 from ..reduction.transformations import raise_feedthrough_rank
 from ..reduction.zero_dynamics import ZeroDynamics
 
@@ -42,6 +44,17 @@ class SystemPencil:
         return staircase(
             A, B, *empty, np.eye(n), self.policy, scale=scale, error=error, onto=True
         ).stairs
+
+
+class PrecisePencil:
+    """The same in extended precision, where the staircases find the rank too."""
+
+    def __init__(self, sys: Tableau, discrete: bool) -> None:
+        held = silent_motions(sys)[0]
+        regular = unreached(held.system)[0]
+        self.rank, self.infinite = held.rank, held.infinite_zeros
+        self.left_indices, self.right_indices = held.left_indices, regular.left_indices
+        self.finite = PreciseSpectrum(regular.system.A, discrete).values
 
 
 def _indices(stairs: list[Stair]) -> list[int]:

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from ..checks.acceptance import GOOD, Checked
-from ..checks.identities import difference_error, norms
-from ..checks.probes import moving_poles
+from ..checks.acceptance import GOOD, POOR, Checked
+from ..checks.given import reference
+from ..checks.identities import difference_error
+from ..checks.roots import loses_pole
 from ..errors import Breakdown
-from ..model.evaluation import careful_values_at, generic_points
-from ..model.realization import Realization
+from ..model.evaluation import generic_points
+from ..model.realization import Realization, remembered
 from ..model.scaling import Scaled, scale
 from ..pencils.arrays import EPS, condition
-from ..pencils.rank import LOOSE, Policy
-from ..pencils.spectrum import graded_eigenvalues
+from ..pencils.precise import Precision
+from ..pencils.rank import NOISY, Policy
 from ..reduction.constrained import Constrained
 from ..reduction.hidden import (
     minimal_at_infinity,
-    without_disconnected_states,
     without_hidden_modes,
+    without_infinite_modes,
 )
+from ..reduction.precise_forms import realizations
+from ..reduction.precise_graph import minimal_graph
 from .routes import by_routes
 
 # Above this order, a search for cancellations costs more than the result that it would tidy.
@@ -34,42 +38,52 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Checked[R
 
     A realization that is minimal and standard already comes back as it is.
     """
-    found = minimal_form(sys, tol)
-    scaled, form = found.value
-    if form.order < sys.order or not (sys.is_standard or form.count):
-        sys = scaled.restore(form.realization(), inputs=True, outputs=True)
-    return Checked(sys, found.accuracy)
 
+    def orthogonal(policy: Policy) -> Iterator[Realization]:
+        for scaled, form in minimal_forms(sys, policy):
+            if form.order == sys.order and (sys.is_standard or form.count):
+                yield sys
+            else:
+                yield scaled.restore(form.realization(), inputs=True, outputs=True)
 
-def minimal_form(sys: Realization, tol: float | None) -> Checked[tuple[Scaled, Constrained]]:
-    """Return the scaled system and a checked minimal form of it."""
     return by_routes(
         "minimal realization",
         sys,
         tol,
-        lambda policy: _minimal_forms(sys, policy),
-        lambda pair: reduction_error(*pair),
+        orthogonal,
+        partial(realization_error, sys),
+        partial(precise_minimal, sys),
     )
+
+
+def precise_minimal(sys: Realization, precision: Precision) -> Iterator[Realization]:
+    """Yield unchecked minimal realizations, found in extended precision."""
+    for minimal in realizations(minimal_graph(reference(sys), precision)):
+        if minimal.order == sys.order and (sys.is_standard or not minimal.is_standard):
+            yield sys
+        yield minimal
+
+
+@remembered
+def minimal_forms(sys: Realization, policy: Policy) -> list[tuple[Scaled, Constrained]]:
+    """Return the scaled system with each of its unchecked minimal forms, the shortest first."""
+    scaled, form = without_infinite_modes(sys, policy)
+    form = without_hidden_modes(form, policy, True, True)
+    if form.order < scaled.system.order and policy == Policy():
+        return [(scaled, _without_residue(_second_pass(scaled, form), policy)), (scaled, form)]
+    return [(scaled, form)]
 
 
 def prospects(sys: Realization) -> tuple[float, float]:
     """Return the order and the error of the first attempt, by which realizations compare."""
-    with suppress(Breakdown):
-        scaled, form = next(_minimal_forms(sys, Policy()))
+    with suppress(Breakdown), np.errstate(all="ignore"):
+        scaled, form = minimal_forms(sys, Policy())[0]
         if (error := reduction_error(scaled, form)) <= GOOD:
             # A nearly singular pencil passes the check, and costs digits in all later work.
             A, _, _, _, E = form.descriptor().matrices
             growth = condition(next(generic_points(scaled)) * E - A)
             return len(A), error + EPS * growth / 1e3
     return np.inf, np.inf
-
-
-def _minimal_forms(sys: Realization, policy: Policy) -> Iterator[tuple[Scaled, Constrained]]:
-    scaled = scale(without_disconnected_states(sys), policy)
-    form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, True, True)
-    if form.order < scaled.system.order and policy == Policy():
-        yield scaled, _without_residue(_second_pass(scaled, form), policy)
-    yield scaled, form
 
 
 def tidied(sys: Realization, policy: Policy, limit: int = _MAX_TIDY_ORDER) -> Iterator[Realization]:
@@ -87,21 +101,26 @@ def tidied(sys: Realization, policy: Policy, limit: int = _MAX_TIDY_ORDER) -> It
         yield sys
 
 
+def realization_error(sys: Realization, other: Realization) -> float:
+    """Measure another realization of G, which may have fewer states."""
+    if other is sys:
+        return 0.0
+    error = difference_error(sys, other)
+    return 1.0 if error < POOR and other.order < sys.order and loses_pole(sys, other) else error
+
+
 def reduction_error(scaled: Scaled, form: Constrained) -> float:
     """Measure what the removal of modes did to the transfer matrix."""
     if form.order == scaled.system.order:
         return 0.0
-    sys, reduced = scaled.system, form.descriptor()
-    if sys.is_standard and _lost_pole(sys, reduced):
-        return 1.0
-    return difference_error(sys, reduced)
+    return realization_error(scaled.system, form.descriptor())
 
 
 def _second_pass(scaled: Scaled, form: Constrained) -> Constrained:
     """Remove the modes that the errors of the first pass kept visible, if that costs nothing."""
     if form.system.order <= 100:
         with suppress(Breakdown):
-            shorter = without_hidden_modes(form, LOOSE, True, True)
+            shorter = without_hidden_modes(form, NOISY, True, True)
             if shorter.system.order < form.system.order:
                 allowed = max(10 * reduction_error(scaled, form), GOOD / 30)
                 return shorter if reduction_error(scaled, shorter) <= allowed else form
@@ -113,20 +132,3 @@ def _without_residue(form: Constrained, policy: Policy) -> Constrained:
     A, B, C, D, E = form.system.matrices
     A, B, C = (np.where(np.abs(M) < policy.noise / 10, 0.0, M) for M in (A, B, C))
     return Constrained(Realization(A, B, C, D, E, form.system.dt), form.count)
-
-
-def _lost_pole(sys: Realization, reduced: Realization) -> bool:
-    """Whether G is seen to have a pole that the reduced system lacks.
-
-    Where the gain of a stiff model is far below its peak, no difference would show that.
-    """
-    poles, kept = moving_poles(sys), graded_eigenvalues(reduced.A) - sys.discrete
-    gone = poles[np.abs(poles[:, None] - kept).min(axis=1, initial=np.inf) > 0.03 * np.abs(poles)]
-    for pole in np.unique(np.append(gone[:2], gone[-2:])):
-        points = sys.discrete + pole * (1 + np.array([1e-4j, 3e-2j]))
-        with np.errstate(all="ignore"):
-            values, noise = careful_values_at(sys, points)
-            near, far = norms(values)
-        if near > 30 * far and near > 1e3 * noise[0]:
-            return True
-    return False

@@ -11,7 +11,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from ..errors import Breakdown
-from ..model.evaluation import rounding_error
+from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import scale
 from ..pencils import dense
@@ -79,7 +79,9 @@ def limits_at(sys: Realization, points: Array) -> Array:
     steady = 1.0 if sys.discrete else 0.0
     if steady in points and is_singular(steady * sys.E, sys.A):
         # Gains are near 1 after scaling, so the floor spares values that are zero to rounding.
-        noisy = rounding_error(sys, steady) > np.maximum(1e-3 * np.abs(values), 1e-6)
+        noisy = bounded_values_at(sys, np.array([steady]))[1][0] > np.maximum(
+            1e-3 * np.abs(values), 1e-6
+        )
         doubtful[points == steady] |= noisy[points == steady]
     for point in np.unique(points[doubtful.any(axis=(1, 2))]):
         here = points == point
@@ -113,24 +115,7 @@ def _limit(sys: Realization, i: int, j: int, point: complex) -> complex:
 
 def _by_elimination(sys: Realization, points: Array) -> Array:
     """Return the values by one LU factorization a point, with NaN where that fails."""
-    A, B, C, D, E = sys.matrices
-    n = sys.order
-    values = np.full((len(points), *sys.shape), complex(np.nan, np.nan))
-    if n <= _FEW and len(points) * n * n <= _BATCH:
-        with suppress(Breakdown):
-            return C @ dense.solve(points[:, None, None] * E - A, B[None]) + D
-    solve: Callable[[Array, Array], Array] = dense.solve
-    if n > 100 and np.count_nonzero(A) + np.count_nonzero(E) < 10 * n:
-        A, E, solve = scipy.sparse.csc_matrix(A), scipy.sparse.csc_matrix(E), _solve_sparse
-    for k, point in enumerate(points):
-        # SuperLU reports a singular matrix as a RuntimeError.
-        with suppress(Breakdown, RuntimeError):
-            values[k] = C @ solve(point * E - A, B.astype(complex)) + D
-    return values
-
-
-def _solve_sparse(M: Array, B: Array) -> Array:
-    return scipy.sparse.linalg.splu(M).solve(B)
+    return values_at(sys, points, careful=True)
 
 
 def _by_reduction(sys: Realization, points: Array) -> Array:

@@ -1,13 +1,39 @@
-"""Which routes a system takes, and in which order."""
+"""Which routes a system takes, by the properties of its data.
+
+Data are *even* if their roots lie within a few decades and their entries are of like size. One
+threshold for the whole matrix then tells a zero from a number. On *graded* data it does not.
+
+=========== ====================================================================================
+orthogonal  Normwise ranks, with well-conditioned matrices inverted. First for even data.
+extended    Entrywise ranks in extended precision. First for small graded data; the second
+            opinion for other small data.
+graded      Orthogonal, with every entry trusted, sharp thresholds and a scaling that spares slow
+            poles. First for graded data that are too large for the extended route.
+careful     Orthogonal, with nothing inverted; for data with an ill-conditioned E or D.
+noisy       Orthogonal, with loose thresholds; for even data that were computed themselves.
+descriptor  Algebraic states stay, for a G that no matrices with E = I can hold.
+=========== ====================================================================================
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
+import numpy as np
+
 from ..checks.acceptance import GOOD, POOR, Checked, Result, Route, checked
-from ..model.realization import Realization
-from ..pencils.rank import Policy, policies
+from ..checks.given import reference
+from ..checks.survey import root_span
+from ..model.realization import Realization, remembered
+from ..model.scaling import evened
+from ..pencils.precise import NOISE, Precision
+from ..pencils.rank import CAREFUL, GRADED, LAST_RESORT, NOISY, Policy, for_noise
+
+# Extended precision takes a second at about the first order, and is not tried above the second.
+_QUICK, EXTENDED_LIMIT = 32, 80
+# Even data have their roots, and their entries, within these factors.
+_EVEN_ROOTS, _EVEN_ENTRIES = 1e4, 1e8
 
 
 def by_routes(
@@ -16,18 +42,81 @@ def by_routes(
     tol: float | None,
     orthogonal: Callable[[Policy], Iterable[Result]],
     measure: Callable[[Result], float],
+    extended: Callable[[Precision], Iterable[Result]] | None = None,
+    descriptor: Callable[[Precision], Iterable[Result]] | None = None,
 ) -> Checked[Result]:
     """Return the checked result of the routes that suit `sys`.
 
     `orthogonal` yields unchecked results in double precision, under one policy for ranks.
+    `extended` does so in extended precision, and `descriptor` too, but with algebraic states.
     """
-    ladder = policies(tol)
-    routes = [
-        Route(
-            "orthogonal",
-            partial(orthogonal, policy),
-            POOR / 10 if policy.last_resort else 4 * GOOD * (policy.noise != ladder[0].noise),
-        )
-        for policy in ladder
-    ]
-    return checked(what, routes, measure, tol, sys.order)
+    return checked(
+        what, _routes(sys, tol, orthogonal, extended, descriptor), measure, tol, sys.order
+    )
+
+
+@remembered
+def is_graded(sys: Realization) -> bool:
+    """Whether the roots or the entries of a system range too widely for normwise decisions."""
+    sys = reference(sys)
+    if (span := root_span(sys)) and max(span.high, sys.discrete) > _EVEN_ROOTS * span.low:
+        return True
+    if not sys.order or sys.order > EXTENDED_LIMIT:
+        return False
+    for M in evened(sys).matrices[:3]:
+        sizes = np.abs(M[M != 0])
+        if sizes.max(initial=0.0) > _EVEN_ENTRIES * sizes.min(initial=np.inf):
+            return True
+    return False
+
+
+def precision_for(sys: Realization, noise: float = NOISE) -> Precision:
+    """Return a precision in which a product of all the roots loses nothing that matters."""
+    sys = reference(sys)
+    span = root_span(sys)
+    decades = np.log10(max(span.high, sys.discrete)) - np.log10(span.low) if span else 0.0
+    return Precision(noise, int(min(80 + sys.order * (1 + decades / 2), 400)))
+
+
+def _routes(
+    sys: Realization,
+    tol: float | None,
+    orthogonal: Callable[[Policy], Iterable[Result]],
+    extended: Callable[[Precision], Iterable[Result]] | None,
+    descriptor: Callable[[Precision], Iterable[Result]] | None,
+) -> Iterator[Route[Result]]:
+    def normwise(name: str, policy: Policy, spare: float = 0.0) -> Route[Result]:
+        return Route(name, partial(orthogonal, policy), spare)
+
+    def entrywise(noise: float = NOISE, spare: float = 0.0) -> Iterator[Route[Result]]:
+        if extended and order <= EXTENDED_LIMIT:
+            yield Route("extended", partial(extended, precision_for(sys, noise)), spare)
+
+    order = reference(sys).order
+    if tol is not None:
+        yield normwise("orthogonal", for_noise(tol, Policy()))
+        yield normwise("careful", for_noise(tol, CAREFUL))
+        yield from entrywise(max(tol, NOISE))
+        return
+    # Other ranks are no price to pay for the last digit, nor is E ≠ I for the last few.
+    other_ranks, other_form = 4 * GOOD, POOR / 10
+    if not is_graded(sys):
+        yield normwise("orthogonal", Policy())
+        yield normwise("careful", CAREFUL)
+        yield from entrywise(NOISE, other_ranks)
+        yield normwise("graded", GRADED, other_ranks)
+        yield normwise("noisy", NOISY, other_ranks)
+    elif extended and order <= _QUICK:
+        yield from entrywise()
+        yield normwise("graded", GRADED, other_form)
+        yield normwise("orthogonal", Policy(), other_form)
+    else:
+        yield normwise("graded", GRADED)
+        yield from entrywise()
+        yield normwise("orthogonal", Policy(), other_ranks)
+        yield normwise("careful", CAREFUL, other_ranks)
+    if descriptor and order <= EXTENDED_LIMIT:
+        yield Route("descriptor", partial(descriptor, precision_for(sys)), other_form)
+    # Dropping something failed the check, so it was more than the rounding of the data.
+    yield from entrywise(NOISE / 100, other_form)
+    yield normwise("descriptor", LAST_RESORT, other_form)

@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
+import numpy as np
+
+from ..checks.given import reference
+from ..checks.roots import eigenvalue_error, zero_error
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..pencils.arrays import Array
-from ..pencils.rank import Policy, policies
+from ..pencils.precise import Precision
+from ..pencils.rank import GRADED, Policy, for_noise
 from ..pencils.spectrum import graded_eigenvalues
 from ..reduction.constrained import Constrained
+from ..reduction.hidden import scaled_connected
 from ..reduction.normal_rank import sampled_rank
-from .invariants import SystemPencil
-from .minimal import minimal_form
-from .routes import by_routes
+from ..reduction.precise_graph import constrained, minimal_graph
+from ..reduction.precise_moves import hold
+from .invariants import PrecisePencil, SystemPencil
+from .minimal import minimal_forms, reduction_error
+from .routes import EXTENDED_LIMIT, by_routes, is_graded, precision_for
 
 
 @dataclass(frozen=True)
@@ -33,18 +42,15 @@ class Structure:
 
 def structure(sys: Realization, tol: float | None = None) -> Structure:
     """Read the structure of G off the pole and system pencils of a minimal realization."""
-    minimal = minimal_form(sys, tol).value
 
-    def route(policy: Policy) -> Iterator[tuple[Structure, float]]:
-        scaled, form = minimal
-        if policy.grading and not form.count:
-            scaled = scale(scaled.restore(form.realization(), inputs=True, outputs=True), policy)
-            form = Constrained(scaled.system, 0)
-        rank = sampled_rank(scaled, policy)
-        poles = SystemPencil(form.pole_system, form.count, policy)
-        zeros = SystemPencil(form.system, form.count + rank, policy)
-        yield (
-            Structure(
+    def orthogonal(policy: Policy) -> Iterator[tuple[Structure, float]]:
+        for scaled, form in minimal_forms(sys, policy):
+            # In the scaled units, a small channel counts like any other.
+            error = reduction_error(scaled, form)
+            rank = sampled_rank(scaled, policy)
+            poles = SystemPencil(form.pole_system, form.count, policy)
+            zeros = SystemPencil(form.system, form.count + rank, policy)
+            found = Structure(
                 rank,
                 len(poles.finite) + sum(poles.infinite),
                 scaled.frequency * poles.finite,
@@ -53,33 +59,86 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
                 zeros.infinite,
                 zeros.right_indices(),
                 zeros.left_indices(),
-            ),
-            zeros.dynamics.leak,
-        )
+            )
+            yield found, max(error, zeros.dynamics.leak)
 
-    return by_routes("structure", sys, tol, route, lambda pair: pair[1]).value[0]
+    def extended(precision: Precision) -> Iterator[tuple[Structure, float]]:
+        graph = minimal_graph(reference(sys), precision)
+        poles, zeros = (
+            PrecisePencil(part, sys.discrete) for part in (graph.denominator, graph.numerator)
+        )
+        indices = zeros.right_indices, zeros.left_indices
+        roots = poles.finite, zeros.finite, poles.infinite, zeros.infinite
+        yield Structure(zeros.rank, graph.system.order, *roots, *indices), 0.0
+
+    def measure(pair: tuple[Structure, float]) -> float:
+        return max(pair[1], structure_error(sys, pair[0], tol))
+
+    return by_routes("structure", sys, tol, orthogonal, measure, extended).value[0]
+
+
+def structure_error(sys: Realization, found: Structure, tol: float | None = None) -> float:
+    """Measure the roots against G, and see that the degree is that of the zeros and indices."""
+    orders = found.infinite_zeros + found.right_indices + found.left_indices
+    if found.mcmillan_degree != len(found.zeros) + sum(orders):
+        return 1.0
+    # Joining the roots that known noise has scattered changes their product.
+    return 0.0 if tol else zero_error(sys, found.normal_rank, found.zeros, found.poles)
 
 
 def normal_rank(sys: Realization, tol: float | None = None) -> int:
     """Return the rank that G has at almost every point."""
-    policy = policies(tol)[0]
-    return sampled_rank(scale(sys, policy), policy)
+    with np.errstate(all="ignore"):
+        policy = for_noise(tol, Policy())
+        rank = sampled_rank(scaled_connected(sys, policy), policy)
+        if rank == min(sys.shape) or tol or not is_graded(sys):
+            return rank
+        if reference(sys).order > EXTENDED_LIMIT:
+            return max(rank, sampled_rank(scaled_connected(reference(sys), GRADED), GRADED))
+        system, count, _ = constrained(reference(sys), precision_for(sys))
+        return max(rank, hold(system, system.shape[0]).rank - count)
 
 
 def finite_poles(sys: Realization) -> Array:
     """Return the finite eigenvalues of A − λE, hidden modes included."""
-    if sys.is_standard:
-        return graded_eigenvalues(sys.A)
-    return finite_zeros(sys.select([], []))
+    # The coefficients of a transfer function may hold modes that its realization has not.
+    free = replace(sys).select([], [])
+
+    def orthogonal(policy: Policy) -> Iterator[Array]:
+        if sys.is_standard:
+            yield graded_eigenvalues(sys.A)
+        else:
+            scaled = scale(free, policy)
+            form = Constrained.of(scaled.system, policy)
+            yield scaled.frequency * SystemPencil(form.system, form.count, policy).finite
+
+    def extended(precision: Precision) -> Iterator[Array]:
+        yield PrecisePencil(constrained(reference(free), precision)[0], sys.discrete).finite
+
+    return by_routes(
+        "poles", free, None, orthogonal, partial(eigenvalue_error, free), extended
+    ).value
 
 
 def finite_zeros(sys: Realization) -> Array:
     """Return the finite eigenvalues of the system pencil, hidden modes included."""
+    if sys.source and reference(sys).order > sys.order:
+        # The coefficients hold hidden modes, but the realization has none.
+        return structure(sys).zeros
 
-    def route(policy: Policy) -> Iterator[tuple[Array, float]]:
+    def orthogonal(policy: Policy) -> Iterator[tuple[Array, int, float]]:
         scaled = scale(sys, policy)
-        form = Constrained.of(scaled.system, policy)
-        pencil = SystemPencil(form.system, form.count + sampled_rank(scaled, policy), policy)
-        yield scaled.frequency * pencil.finite, pencil.dynamics.leak
+        form, rank = Constrained.of(scaled.system, policy), sampled_rank(scaled, policy)
+        pencil = SystemPencil(form.system, form.count + rank, policy)
+        yield scaled.frequency * pencil.finite, rank, pencil.dynamics.leak
 
-    return by_routes("zeros", sys, None, route, lambda pair: pair[1]).value[0]
+    def extended(precision: Precision) -> Iterator[tuple[Array, int, float]]:
+        system, count, _ = constrained(reference(sys), precision)
+        pencil = PrecisePencil(system, sys.discrete)
+        yield pencil.finite, pencil.rank - count, 0.0
+
+    def measure(found: tuple[Array, int, float]) -> float:
+        zeros, rank, leak = found
+        return max(leak, zero_error(sys, rank, zeros, None))
+
+    return by_routes("zeros", sys, None, orthogonal, measure, extended).value[0]

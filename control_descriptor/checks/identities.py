@@ -6,41 +6,56 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..model.evaluation import careful_values_at, values_of_all
+from ..model.evaluation import LARGE, careful_values_at, norms, values_of_all
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array
 from .acceptance import GOOD, POOR
+from .given import reference
 from .probes import probe_points
 
 # Errors and their rounding noise at each point, from the systems' values and noise there.
 Identity = Callable[[Sequence[Array], Array], tuple[Array, Array]]
 
 # How many units of rounding in the data count as no error at all.
-_SLACK = 30.0
+SLACK = 30.0
+# Gains below this have lost digits to underflow.
+_UNDERFLOW = 1e-280
 
 
 def identity_error(identity: Identity, systems: Sequence[Realization], points: Array) -> float:
-    """Return the largest error of an identity that rounding of the data does not explain."""
+    """Return the largest error of an identity that rounding of the data does not explain.
+
+    The first system is G, for which the numbers stand that the user gave.
+    """
+    systems = [reference(systems[0]), *systems[1:]]
     with np.errstate(all="ignore"):
         values = values_of_all(systems, points)
         usable = np.isfinite(values[0]).all(axis=(1, 2))
-        if usable.mean() < 0.5:
+        if 2 * np.count_nonzero(usable) < len(usable):
             return np.inf
-        points, values = points[usable], [value[usable] for value in values]
+        if not usable.all():
+            points, values = points[usable], [value[usable] for value in values]
         noise = np.zeros((len(systems), len(points)))
         errors = identity(values, noise)[0]
-        if (doubtful := ~(errors <= GOOD)).any():
+        if (doubtful := ~(errors <= GOOD / 100)).any() and not errors.max() <= _plain(systems[0]):
             for k, sys in enumerate(systems):
                 values[k][doubtful], noise[k, doubtful] = careful_values_at(sys, points[doubtful])
-            errors, excused = identity(values, _SLACK * noise)
+            errors, excused = identity(values, SLACK * (noise + _UNDERFLOW))
+            gains = norms(values[0])
             # A point close to a multiple pole proves nothing, but most points must count,
             # unless G is nothing but rounding.
-            if np.mean(excused > POOR) > 1 / 3 and np.any(norms(values[0]) > _SLACK * noise[0]):
-                excused = np.minimum(excused, GOOD)
-            errors = np.maximum(errors - excused, 0)
+            blind = noise[0] > POOR * np.maximum(gains, np.median(gains))
+            if blind.mean() > 1 / 2 and np.any(gains > SLACK * noise[0]):
+                excused = np.where(blind, 0.0, excused)
+            errors = np.where(errors <= excused, 0.0, errors - excused)
         error = errors.max()
     return float(error) if np.isfinite(error) else np.inf
+
+
+def _plain(sys: Realization) -> float:
+    """Return the error up to which plain solves will do, as careful ones can be dear."""
+    return GOOD if sys.order > LARGE else GOOD / 100
 
 
 def difference_error(G: Realization, H: Realization) -> float:
@@ -71,7 +86,7 @@ def coprime_error(G: Realization, graph: Realization) -> float:
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         (g, both), p = values, G.shape[0]
-        scale = np.maximum(norms(g), np.minimum(gain_scale(g), 1.0))
+        scale = gain_scale(g)
         errors = norms(g @ both[:, p:] - both[:, :p]) / scale
         return np.maximum(errors, inner_defect(both)), noise[0] / scale
 
@@ -89,14 +104,12 @@ def pinv_error(G: Realization, inverse: Realization, rank: int) -> float:
         want = adjoint(U[:, :, :rank] / s[:, None, :rank] @ Vh[:, :rank])
         weight = s[:, rank - 1] / scale
         # Where G is singular to working precision, its values define no inverse.
-        errors = np.where(weight > 1e-11, norms(got - want) / norms(want) * weight, 0.0)
+        errors = np.where(
+            (weight > 1e-11) & (scale > _UNDERFLOW), norms(got - want) / norms(want) * weight, 0.0
+        )
         return errors, noise[0] / scale
 
     return identity_error(identity, [G, inverse], probe_points(G, inverse))
-
-
-def norms(values: Array) -> Array:
-    return np.sqrt((values.real**2 + values.imag**2).sum(axis=(1, 2)))
 
 
 def adjoint(values: Array) -> Array:
@@ -108,6 +121,5 @@ def inner_defect(values: Array) -> Array:
 
 
 def gain_scale(values: Array) -> Array:
-    """Return what errors are relative to: the gain, but not where it is far below its usual."""
-    gains = norms(values)
-    return np.maximum(gains, 1e-3 * np.sort(gains)[3 * (len(gains) - 1) // 4] + 1e-300)
+    """Return what errors are relative to: the gain at that very point."""
+    return np.maximum(norms(values), _UNDERFLOW)

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from ..analysis.minimal import tidied
+from ..analysis.minimal import precise_minimal, tidied
 from ..analysis.routes import by_routes
-from ..checks.acceptance import Checked
-from ..checks.identities import coprime_error, difference_error, pinv_error, product_error
-from ..model.algebra import compact_inverse, conjugate, inverse, multiply
+from ..analysis.structure import normal_rank
+from ..checks.acceptance import POOR, Checked
+from ..checks.factors import graph_error, misplaces_roots
+from ..checks.given import reference
+from ..checks.identities import difference_error, pinv_error, product_error
+from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
 from ..model.realization import Realization
 from ..model.scaling import scale
+from ..pencils.precise import Precision
 from ..pencils.rank import Policy
 from ..reduction.choice import Choice, Zeros
 from ..reduction.feedback import Poles, placement_error, riccati
@@ -21,6 +26,7 @@ from ..reduction.normal_rank import sampled_rank
 from ..reduction.special_form import KroneckerForm, special_form
 from ..reduction.steps import reduce
 from .graph import inner_graphs
+from .precise import precise_completions, precise_inner_graphs, precise_range_factors
 from .range import Factors, range_factors
 
 
@@ -28,9 +34,12 @@ def range_factorization(
     sys: Realization, zeros: Zeros, poles: Poles, inner: bool, tol: float | None = None
 ) -> Checked[Factors]:
     """Return R, X with G = R·X, where R is a least basis of the range with the chosen zeros."""
+    choice, stable = Choice(zeros, sys.discrete), isinstance(poles, str)
 
     def measure(factors: Factors) -> float:
         error = product_error(sys, *factors, inner=inner)
+        if error < POOR and tol is None and misplaces_roots(sys, *factors, choice, stable):
+            return 1.0
         if isinstance(poles, np.ndarray) and poles.size:
             return max(error, placement_error(factors[0], poles, scale(sys).frequency))
         return error
@@ -39,8 +48,10 @@ def range_factorization(
         "inner factorization" if inner else "range factorization",
         sys,
         tol,
-        lambda policy: range_factors(sys, zeros, poles, inner, policy),
+        partial(range_factors, sys, zeros, poles, inner),
         measure,
+        partial(precise_range_factors, sys, zeros, poles, inner, False),
+        partial(precise_range_factors, sys, zeros, poles, inner, True),
     )
 
 
@@ -48,21 +59,21 @@ def innerouter(
     sys: Realization, square: bool = False, tol: float | None = None
 ) -> Checked[Factors]:
     """Return Gi, Go with G = Gi·Go; `square` completes Gi to an all-pass."""
-    if not square:
-        return range_factorization(sys, "unstable", "stable", True, tol)
+    found = range_factorization(sys, "unstable", "stable", True, tol)
+    Gi, Go = found.value
+    if not square or Gi.shape[0] == Gi.shape[1]:
+        return found
 
-    def route(policy: Policy) -> Iterator[Factors]:
-        for Gi, Go in range_factors(sys, "unstable", None, True, policy):
-            if Gi.shape[0] > Gi.shape[1]:
-                Gi = Realization.standard(*riccati(Gi).completion(), Gi.dt)
-            yield Gi, Go
+    def orthogonal(_: Policy) -> Iterator[Realization]:
+        yield Realization.standard(*riccati(Gi).completion(), Gi.dt)
 
-    def measure(factors: Factors) -> float:
-        Gi, Go = factors
-        padding = Realization.static(np.eye(Gi.shape[1], Go.shape[0]), None)
-        return product_error(sys, Gi, multiply(padding, Go), inner=True)
+    def measure(whole: Realization) -> float:
+        padding = Realization.static(np.eye(whole.shape[1], Go.shape[0]), None)
+        return product_error(sys, whole, multiply(padding, Go), inner=True)
 
-    return by_routes("inner factorization", sys, tol, route, measure)
+    extended = partial(precise_completions, Gi)
+    whole = by_routes("inner completion", Gi, tol, orthogonal, measure, extended)
+    return whole.map(lambda completed: (completed, Go))
 
 
 def nrcf(sys: Realization, tol: float | None = None) -> Checked[Factors]:
@@ -77,15 +88,16 @@ def normalized_graph(sys: Realization, tol: float | None = None) -> Checked[Real
         "coprime factorization",
         sys,
         tol,
-        lambda policy: inner_graphs(sys, policy),
-        lambda graph: coprime_error(sys, graph),
+        partial(inner_graphs, sys),
+        partial(graph_error, sys),
+        partial(precise_inner_graphs, sys),
     )
 
 
 def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return G⁺ = V~·G₂⁻¹·U~, from G = U·G₂·V with U inner, V co-inner and G₂ invertible."""
 
-    def route(policy: Policy) -> Iterator[tuple[Realization, int]]:
+    def orthogonal(policy: Policy) -> Iterator[tuple[Realization, int]]:
         for U, G1 in range_factors(sys, "none", None, True, policy):
             rank = U.shape[1]
             if not rank:
@@ -95,9 +107,25 @@ def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
                 product = multiply(conjugate(Vt.T), multiply(middle, conjugate(U)))
                 yield from ((tidy, rank) for tidy in tidied(product, policy))
 
-    return by_routes("pseudo-inverse", sys, tol, route, lambda pair: pinv_error(sys, *pair)).map(
-        lambda pair: pair[0]
-    )
+    def descriptor(precision: Precision) -> Iterator[tuple[Realization, int]]:
+        rank = normal_rank(sys, tol)
+        if rank == min(sys.shape):
+            yield least_squares_inverse(reference(sys)), rank
+            return
+        for R, X in precise_range_factors(sys, "none", None, False, False, precision):
+            yield multiply(least_squares_inverse(X), least_squares_inverse(R)), R.shape[1]
+
+    def extended(precision: Precision) -> Iterator[tuple[Realization, int]]:
+        for pencil, rank in descriptor(precision):
+            yield from (
+                (tidy, rank) for tidy in precise_minimal(pencil.derived_from(pencil), precision)
+            )
+
+    def measure(pair: tuple[Realization, int]) -> float:
+        return pinv_error(sys, *pair)
+
+    found = by_routes("pseudo-inverse", sys, tol, orthogonal, measure, extended, descriptor)
+    return found.map(lambda pair: pair[0])
 
 
 def special_kronecker_form(

@@ -14,7 +14,7 @@ from ..reduction.choice import Choice, Zeros
 from ..reduction.feedback import (
     Poles,
 )
-from ..reduction.hidden import minimal_at_infinity
+from ..reduction.hidden import without_infinite_modes
 from ..reduction.steps import Reduction, choose_feedback, prepare, reduce
 from ..reduction.transformations import standardize
 
@@ -40,7 +40,7 @@ def range_factors(
     plain = rank == p and not (choice.has_finite or choice.infinite or given)
     if plain and policy.last_resort:
         yield Realization.static(np.eye(p), dt), sys
-    form = minimal_at_infinity(scaled.system, policy)
+    form = without_infinite_modes(sys, policy)[1]
     if not plain:
         reduction = reduce(form, rank, choice, policy)
         form = reduction.form

@@ -7,6 +7,7 @@ time bases agree; a result takes the time base of the first operand that has one
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -86,6 +87,19 @@ def inverse(sys: Realization) -> Realization:
     A, E = np.block([[sys.A, sys.B], [sys.C, sys.D]]), block_diagonal(sys.E, np.zeros((m, m)))
     B, C = np.vstack([np.zeros((n, m)), -np.eye(m)]), np.eye(m, n + m, n)
     return Realization(A, B, C, np.zeros((m, m)), E, sys.dt)
+
+
+def least_squares_inverse(sys: Realization) -> Realization:
+    """Return G⁺ without any arithmetic; G must have full column or full row rank.
+
+    For a tall G, u = G⁺·y and the residual r solve G·u + r = y and G~·r = 0.
+    """
+    p, m = sys.shape
+    if p <= m:
+        return inverse(sys) if p == m else least_squares_inverse(sys.T).T
+    both = append([sys, conjugate(sys)])
+    equations = replace(both, D=both.D + block_diagonal(np.eye(p, m + p, m), np.zeros((m, 0))))
+    return inverse(equations).select(slice(m), slice(p))
 
 
 def compact_inverse(sys: Realization) -> Realization:

@@ -1,42 +1,41 @@
-"""Values of a system at a few points, by dense solves, and how far to trust them."""
+"""Values of a system at a few points, by direct solves, and how far the data determine them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
-from ..pencils import dense
 from ..pencils.arrays import EPS, Array
-from .realization import Realization
+from ..pencils.solvers import solve_each, solve_sparse, solve_stack, sparse_log_modulus
+from .realization import Realization, remembered
 from .scaling import Scaled
 
-# Above this order, a solve is dear enough to do with fewer points, one at a time.
-LARGE = 150
+# Above this order, a solve is dear enough to do with fewer points.
+LARGE = 60
+# Entries in the matrices of one batch of points.
+_BATCH = 2**17
 
 
-def values_at(sys: Realization, points: Array) -> Array:
-    """Return G at each point, stacked along the first axis; NaN where it is infinite."""
-    A, B, C, D, E = sys.matrices
-    if sys.order <= LARGE:
-        with suppress(Breakdown):
-            return C @ dense.solve(points[:, None, None] * E - A, B[None].astype(complex)) + D
-    values = np.full((len(points), *sys.shape), complex(np.nan))
-    for k, point in enumerate(points):
-        with suppress(Breakdown):
-            values[k] = C @ dense.solve(point * E - A, B) + D
-    return values
+def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
+    """Return G at each point, stacked along the first axis; NaN where it is infinite.
+
+    `careful` makes the values as accurate as the entries allow, whatever the units.
+    """
+    with np.errstate(all="ignore"):
+        return sys.C @ _states(sys, points, careful) + sys.D
 
 
 def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
     """Return `values_at` for each system; one solve serves the first and last if it can."""
     first, last = systems[0], systems[-1]
     if first.order <= LARGE or not all(
-        np.array_equal(*pair) for pair in ((first.A, last.A), (first.B, last.B), (first.E, last.E))
+        np.array_equal(*pair) for pair in ((first.B, last.B), (first.A, last.A), (first.E, last.E))
     ):
         return [values_at(sys, points) for sys in systems]
     C, D, p = np.vstack([first.C, last.C]), np.vstack([first.D, last.D]), first.shape[0]
@@ -44,17 +43,40 @@ def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
     return [both[:, :p], *(values_at(sys, points) for sys in systems[1:-1]), both[:, p:]]
 
 
+def bounded_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
+    """Return G at each point, and bounds on what rounding the matrices does to each entry."""
+    with np.errstate(all="ignore"):
+        X, Y = _states(sys, points, True), _states(sys, points, True, transposed=True)
+        bounds = EPS * error_terms(sys, points[:, None, None], X, Y.transpose(0, 2, 1))
+        return sys.C @ X + sys.D, np.where(np.isnan(bounds), np.inf, bounds)
+
+
 def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and the norms of its changes when the data are rounded."""
-    values, noise = np.full((len(points), *sys.shape), complex(np.nan)), np.zeros(len(points))
-    for k, point in enumerate(points):
-        with suppress(Breakdown):
-            X, Y = solutions(sys, point)
-            values[k], noise[k] = (
-                sys.C @ X + sys.D,
-                EPS * np.linalg.norm(error_terms(sys, point, X, Y)),
-            )
-    return values, noise
+    values, bounds = bounded_values_at(sys, points)
+    return values, norms(bounds)
+
+
+def error_terms(sys: Realization, point: complex | Array, X: Array, Y: Array) -> Array:
+    """Bound the change of G(point) per relative change of the entries of the matrices.
+
+    X is (λE − A)⁻¹B and Y is C(λE − A)⁻¹.
+    """
+    A, B, C, D, X, Y = map(np.abs, (*sys.matrices[:4], X, Y))
+    EX = X if sys.is_standard else np.abs(sys.E) @ X
+    return Y @ (A @ X + np.abs(point) * EX + B) + C @ X + D
+
+
+def log_moduli(sys: Realization, points: Array) -> Array:
+    """Return log |det(λE − A)| at each point, without a bound."""
+    if _sparse(sys):
+        return np.array([sparse_log_modulus(_sparse_pencil(sys, point)) for point in points])
+    return np.concatenate([np.linalg.slogdet(M)[1] for M in _pencils(sys, points)])
+
+
+def norms(values: Array) -> Array:
+    """Return the Frobenius norm of each matrix in a stack, without under- or overflow."""
+    return np.hypot.reduce(np.abs(values), axis=(1, 2), initial=0.0)
 
 
 def generic_points(scaled: Scaled) -> Iterator[complex]:
@@ -64,20 +86,6 @@ def generic_points(scaled: Scaled) -> Iterator[complex]:
         yield offset + scaled.system.discrete
     if scaled.system.discrete:
         yield from (0.31 * np.exp(2.2j), 1.07 * np.exp(2.9j))
-
-
-def error_terms(sys: Realization, point: complex, X: Array, Y: Array) -> Array:
-    """Bound the change of G(point) per relative change of the entries of the matrices."""
-    A, B, C, D, E, X, Y = map(np.abs, (*sys.matrices, X, Y))
-    return Y @ ((A + abs(point) * E) @ X + B) + C @ X + D
-
-
-def rounding_error(sys: Realization, point: complex) -> Array:
-    """Bound, entry by entry, what rounding the matrices does to G(point); inf at a pole."""
-    try:
-        return EPS * error_terms(sys, point, *solutions(sys, point))
-    except Breakdown:
-        return np.full(sys.shape, np.inf)
 
 
 def solutions(
@@ -94,3 +102,48 @@ def solutions(
     # One refinement makes the errors small entry by entry, whatever the units.
     X += lapack.zgetrs(factors, pivots, sys.B - M @ X)[0]
     return X, lapack.zgetrs(factors, pivots, sys.C.T, trans=1)[0].T
+
+
+def _states(sys: Realization, points: Array, careful: bool, transposed: bool = False) -> Array:
+    """Return (λE − A)⁻¹B at each point, or the same for the transposed system."""
+    B = sys.C.T if transposed else sys.B
+    if not (B.size and len(points)):
+        return np.zeros((len(points), *B.shape), complex)
+    if _sparse(sys):
+        pencils = (_sparse_pencil(sys, point) for point in points)
+        return np.array(
+            [solve_sparse(M.T.tocsc() if transposed else M, B, careful) for M in pencils]
+        )
+    solve = solve_stack if careful else solve_each
+    stacks = (M.transpose(0, 2, 1) if transposed else M for M in _pencils(sys, points))
+    return np.concatenate([solve(M, B) for M in stacks])
+
+
+def _pencils(sys: Realization, points: Array) -> Iterator[Array]:
+    """Yield λE − A in stacks of a modest size."""
+    n, count = sys.order, max(_BATCH // max(sys.A.size, 1), 1)
+    for start in range(0, len(points), count):
+        batch = points[start : start + count]
+        if sys.is_standard:
+            M = np.empty((len(batch), n, n), np.result_type(batch, float))
+            M[:] = -sys.A
+            M.reshape(len(batch), -1)[:, :: n + 1] += batch[:, None]
+            yield M
+        else:
+            yield batch[:, None, None] * sys.E - sys.A
+
+
+@remembered
+def _sparse(sys: Realization) -> Any:
+    """Return A and E on their joint pattern, if a sparse solve pays."""
+    n = sys.order
+    if n < 90 or np.count_nonzero(pattern := (sys.A != 0) | (sys.E != 0)) > n * n / 12:
+        return None
+    columns, rows = np.nonzero(pattern.T)
+    starts = np.searchsorted(columns, np.arange(n + 1))
+    return sys.A[rows, columns], sys.E[rows, columns], rows.astype(np.intc), starts.astype(np.intc)
+
+
+def _sparse_pencil(sys: Realization, point: complex) -> Any:
+    A, E, rows, starts = _sparse(sys)
+    return scipy.sparse.csc_matrix((point * E - A, rows, starts), shape=sys.A.shape)

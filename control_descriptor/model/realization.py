@@ -68,15 +68,28 @@ class Realization:
         return {}
 
     @property
+    def source(self) -> Realization | None:
+        """A realization of the same G that holds the user's own coefficients, if one is known."""
+        return self.memory.get("source")
+
+    def derived_from(self, source: Realization) -> Realization:
+        """Return a copy that knows its source."""
+        sys = Realization(*self.matrices, self.dt)
+        sys.memory["source"] = source
+        return sys
+
+    @property
     def T(self) -> Realization:
-        return Realization(self.A.T, self.C.T, self.B.T, self.D.T, self.E.T, self.dt)
+        sys = Realization(self.A.T, self.C.T, self.B.T, self.D.T, self.E.T, self.dt)
+        return sys.derived_from(self.source.T) if self.source else sys
 
     def select(
         self, outputs: slice | list[int] = slice(None), inputs: slice | list[int] = slice(None)
     ) -> Realization:
         """Return some rows and columns of G, with the same dynamics."""
         D = self.D[outputs][:, inputs]
-        return Realization(self.A, self.B[:, inputs], self.C[outputs], D, self.E, self.dt)
+        sys = Realization(self.A, self.B[:, inputs], self.C[outputs], D, self.E, self.dt)
+        return sys.derived_from(self.source.select(outputs, inputs)) if self.source else sys
 
 
 def remembered(function: Function) -> Function:

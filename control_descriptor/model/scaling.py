@@ -109,14 +109,17 @@ def _signal_scales(B: Array, C: Array, D: Array) -> tuple[Array, Array, float]:
 
 
 def evened(sys: Realization) -> Realization:
-    """Return the system with states in units that even out its entries. This rounds nothing."""
-    A, B, C, D, E = sys.matrices
-    n = sys.order
-    M = np.zeros((n + 1, n + 1))
+    """Return the system with its states in even units. This rounds nothing."""
+    (A, B, C, D, E), t = sys.matrices, evening_scales(sys)
+    return Realization(A * t / t[:, None], B / t[:, None], C * t, D, E * t / t[:, None], sys.dt)
+
+
+def evening_scales(sys: Realization) -> Array:
+    """Return the powers of two by which to divide the states, so that rows and columns balance."""
+    (A, B, C, _, E), n = sys.matrices, sys.order
+    M, common = np.zeros((n + 1, n + 1)), evening(B, C)
     M[:n, :n] = np.abs(A - sys.discrete * E)
-    common = evening(B, C)
     M[:n, n] = np.abs(B).max(axis=1, initial=0.0) / common
     M[n, :n] = np.abs(C).max(axis=0, initial=0.0) * common
     t = balance_matrix(M)[:n]
-    t = t * evening(B / t[:, None], C * t)
-    return Realization(A * t / t[:, None], B / t[:, None], C * t, D, E * t / t[:, None], sys.dt)
+    return t * evening(B / t[:, None], C * t)

@@ -14,6 +14,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal, localcontext
 from functools import cache
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from ..errors import Breakdown
 from .arrays import Array
 
 ZERO, ONE = Decimal(0), Decimal(1)
+# A thousand units of rounding: given numbers are often the result of a few operations.
+NOISE = 2e-13
 
 decimals = np.frompyfunc(Decimal.from_float, 1, 1)
 _exponents = np.frompyfunc(lambda x: x.adjusted() if x else -(10**6), 1, 1)
@@ -31,7 +34,7 @@ _exponents = np.frompyfunc(lambda x: x.adjusted() if x else -(10**6), 1, 1)
 class Precision:
     """The relative error `noise` that each given number may have, and the digits to work in."""
 
-    noise: float = 2e-13
+    noise: float = NOISE
     digits: int = 110
 
     def lift(self, *matrices: Array) -> list[Precise]:
@@ -127,14 +130,22 @@ class Precise:
 
     def pivot(self, required: bool = False) -> tuple[int, int] | None:
         """Return the largest of the best determined entries; None if none is significant."""
+        if not self.copies[0].size:
+            return None
+        with localcontext(context(12)):
+            top = np.unravel_index(np.argmax(np.abs(self.copies[0])), self.shape)
+            value = self.copies[0][top]
+            if all(abs(M[top] - value).scaleb(10) < abs(value) for M in self.copies[1:]):
+                return int(top[0]), int(top[1])
         usable = self.copies[0] != ZERO if required else self.significant()
         if not usable.any():
             if required:
                 raise Breakdown("extended precision: a matrix has less than its known rank")
             return None
         sizes = _exponents(self.copies[0]).astype(int)
-        digits = np.where(usable, np.minimum(sizes - _exponents(self.spread()).astype(int), 12), -99)
-        # Decades are too coarse a measure to keep the multipliers below 1.
+        digits = np.where(
+            usable, np.minimum(sizes - _exponents(self.spread()).astype(int), 12), -99
+        )
         i, j = np.nonzero(digits >= digits.max() - 2)
         best = max(range(len(i)), key=lambda k: self.copies[0][i[k], j[k]].copy_abs())
         return int(i[best]), int(j[best])
@@ -150,10 +161,10 @@ class Precise:
 def block(rows: Sequence[Sequence[Precise | Array]]) -> Precise:
     """Assemble a block matrix; at least one block is precise."""
     first = next(M for row in rows for M in row if isinstance(M, Precise))
-    ends = np.cumsum([0, *map(len, rows)])
+    ends = list(pairwise(accumulate(map(len, rows), initial=0)))
 
     def assemble(_: Array, *flat: Array) -> Array:
-        return np.vstack([np.hstack(flat[a:b]) for a, b in zip(ends, ends[1:], strict=False)])
+        return np.vstack([np.hstack(flat[a:b]) for a, b in ends])
 
     return first.apply(assemble, *(M for row in rows for M in row))
 

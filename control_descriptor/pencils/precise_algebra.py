@@ -127,6 +127,15 @@ def inner_law(
     return Y[n:], cholesky(R + B.T @ Y[:n] @ B)
 
 
+def gramian(A: Precise, C: Precise, discrete: bool) -> Precise:
+    """Return the observability Gramian of a stable pair."""
+    I, Q = np.eye(len(A)), C.T @ C
+    if discrete:
+        resolvent = inverse(A + I)
+        A, Q = (A - I) @ resolvent, resolvent.T @ Q @ resolvent * 2.0
+    return stable_graph(block([[A, 0 * I], [-Q, -A.T]]), len(A)) if len(A) else Q
+
+
 def _eliminate(X: Array, i: int, j: int) -> Array:
     columns = np.flatnonzero(X[i])
     if not X[i, j]:

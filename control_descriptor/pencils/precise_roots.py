@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
 from . import dense
@@ -49,6 +50,15 @@ class PreciseSpectrum:
             raise Breakdown("eigenvalue step: the roots do not pair up")
         upper = values[values.imag > 0]
         return np.sort_complex(np.concatenate([values[values.imag == 0], upper, upper.conj()]))
+
+    def neighbourhoods(self) -> list[Array]:
+        """Mark the groups of values that lie close together, each with its conjugates."""
+        upper = self.values.real + 1j * np.abs(self.values.imag)
+        # The modes of a plant that is sampled fast are told apart by their distances from 1.
+        sizes = np.minimum(np.abs(upper), np.maximum(np.abs(upper - 1), 1e-7))
+        close = np.abs(upper[:, None] - upper) <= 0.05 * (sizes[:, None] + sizes)
+        count, labels = connected_components(close, directed=False)
+        return [labels == label for label in range(count)]
 
     def subspace(self, marks: Array) -> Subspace:
         """Return the invariant subspace of the marked values."""
@@ -189,7 +199,9 @@ def _aberth(polynomial: Precise, start: Array) -> Array:
     raise Breakdown("eigenvalue step: the roots do not converge")
 
 
-def _multiples(polynomial: Precise, roots: Array, discrete: bool) -> Iterator[tuple[Array, complex]]:
+def _multiples(
+    polynomial: Precise, roots: Array, discrete: bool
+) -> Iterator[tuple[Array, complex]]:
     """Yield the groups of roots that the data cannot tell from one root, each with its place."""
     pending = [np.arange(len(roots))]
     while pending:

@@ -76,27 +76,21 @@ class Policy:
         return small
 
 
-LOOSE = Policy(1e-10, 1e-6, 1e-4)
+# The policies of the routes beside the default one; `analysis.routes` says when each is taken.
+CAREFUL = Policy(shortcuts=False, grading=0.5)
+GRADED = Policy(1e-14, 1e-11, 1e-8, junk=0.0, grading=1.0)
+NOISY = Policy(1e-10, 1e-6, 1e-4)
+LAST_RESORT = replace(GRADED, shortcuts=False, grading=0.0, last_resort=True)
 
 
-def policies(tol: float | None) -> tuple[Policy, ...]:
-    """Return the policies to try, the most plausible first."""
-    if tol is not None:
-        noise = max(tol, EPS)
-        ceiling = max(noise, min(1e4 * noise, noise**0.5))
-        separation = min(noise**0.5, 1e-3)
-        first = Policy(noise, ceiling, separation, junk=noise, floor=noise)
-        return first, replace(first, shortcuts=False, grading=0.5)
-    sharp = Policy(1e-14, 1e-11, 1e-8, junk=0.0)
-    return (
-        Policy(),
-        Policy(shortcuts=False, grading=0.5),
-        Policy(grading=1.0),
-        sharp,
-        replace(sharp, grading=1.0),
-        LOOSE,
-        Policy(4 * EPS, 1e-14, 1e-10, junk=0.0, shortcuts=False),
-        replace(sharp, shortcuts=False, last_resort=True),
+def for_noise(tol: float | None, policy: Policy) -> Policy:
+    """Return the policy with thresholds for data of this relative error, if one is given."""
+    if tol is None:
+        return policy
+    noise = max(tol, EPS)
+    ceiling, separation = max(noise, min(1e4 * noise, noise**0.5)), min(noise**0.5, 1e-3)
+    return replace(
+        policy, noise=noise, ceiling=ceiling, separation=separation, junk=noise, floor=noise
     )
 
 

@@ -40,14 +40,22 @@ class Choice:
         """Whether the region may hold finite points that are stable."""
         return self.has_finite and self.zeros != "unstable"
 
+    def contains(self, values: Array) -> Array:
+        """Mark the finite points that are in the region, each on its own."""
+        if callable(self.zeros):
+            return np.array(
+                [bool(self.zeros(complex(value))) for value in self.unit * values], bool
+            )
+        unstable = instability(values, self.discrete) > 0
+        named = {"unstable": unstable, "stable": ~unstable}
+        return named.get(self.zeros, np.full(len(values), self.has_finite))
+
     def marks(self, values: Array) -> Array:
-        """Mark the finite points that are in the region."""
+        """Mark the zeros that are in the region, which must not part a conjugate pair."""
+        marks = self.contains(values)
         if not callable(self.zeros):
-            unstable = instability(values, self.discrete) > 0
-            named = {"unstable": unstable, "stable": ~unstable}
-            return named.get(self.zeros, np.full(len(values), self.has_finite))
+            return marks
         values = self.unit * values
-        marks = np.array([bool(self.zeros(complex(value))) for value in values], bool)
         for value, mark in zip(values, marks, strict=True):
             if value.imag > 0 and bool(self.zeros(complex(value).conjugate())) != mark:
                 raise ValueError(

@@ -9,7 +9,6 @@ from itertools import chain
 
 import numpy as np
 
-from .choice import require_assignable
 from ..errors import Breakdown
 from ..model.realization import Realization
 from ..pencils.arrays import Array, generic
@@ -19,6 +18,7 @@ from ..pencils.rank import Policy
 from ..pencils.region import instability
 from ..pencils.riccati import Riccati, Solution
 from ..pencils.slicot import place
+from .choice import require_assignable
 
 Poles = str | Array | None
 

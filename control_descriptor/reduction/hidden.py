@@ -6,7 +6,8 @@ import logging
 
 import numpy as np
 
-from ..model.realization import Realization
+from ..model.realization import Realization, remembered
+from ..model.scaling import Scaled, scale
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy
 from .constrained import Constrained
@@ -41,6 +42,19 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
             step, stairs = raise_feedthrough_rank(form.unforced, form.count, policy)
             form, drift = form.after(step).T, max(drift, stairs.drift)
     return form.without_nondynamic_modes(policy, drift)
+
+
+@remembered
+def scaled_connected(sys: Realization, policy: Policy) -> Scaled:
+    """Return the scaled system, without the states that its zero entries cut off."""
+    return scale(without_disconnected_states(sys), policy)
+
+
+@remembered
+def without_infinite_modes(sys: Realization, policy: Policy) -> tuple[Scaled, Constrained]:
+    """Return the scaled system, and its form that is minimal at infinity."""
+    scaled = scaled_connected(sys, policy)
+    return scaled, minimal_at_infinity(scaled.system, policy)
 
 
 def without_hidden_modes(

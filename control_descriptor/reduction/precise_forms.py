@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import zip_longest
 
 import numpy as np
 
@@ -97,3 +98,18 @@ def _controller_form(sys: Tableau, origin: float) -> Tableau:
     T = block([[row] for row in rows])
     back = inverse(T)
     return Tableau.of(T @ A @ back, T @ B, C @ back, D)
+
+
+def in_pairs(
+    firsts: Iterator[Realization], seconds: Iterator[Realization]
+) -> Iterator[tuple[Realization, Realization]]:
+    """Yield all pairs of forms, those of early forms first; a form is computed when it is due."""
+    left: list[Realization] = []
+    right: list[Realization] = []
+    for first, second in zip_longest(firsts, seconds):
+        if first:
+            left.append(first)
+            yield from ((first, other) for other in right)
+        if second:
+            right.append(second)
+            yield from ((other, second) for other in left)

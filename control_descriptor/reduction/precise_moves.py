@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..pencils import dense
 from ..pencils.precise import Precise, block
-from ..pencils.precise_algebra import Subspace, eliminate, kernel, others, span
+from ..pencils.precise_algebra import Subspace, eliminate, kernel, others, solve, span
+from ..pencils.precise_roots import PreciseSpectrum
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Held(NamedTuple):
     """The motions that keep some outputs at zero, as a system in the `variables` that stay free.
 
     The lists hold the orders of those outputs' infinite zeros, and their left minimal indices.
+    `exact` says that each output which was found idle is exactly zero.
     """
 
     system: Tableau
@@ -72,6 +75,7 @@ class Held(NamedTuple):
     rank: int
     infinite_zeros: list[int]
     left_indices: list[int]
+    exact: bool
 
 
 def hold(sys: Tableau, count: int) -> Held:
@@ -83,7 +87,7 @@ def hold(sys: Tableau, count: int) -> Held:
     S, n, variables = sys.S, sys.order, list(range(sys.S.shape[1]))
     solved: list[int] = []
     idle: list[int] = []
-    stair = 0
+    stair, exact = 0, True
     while count:
         while pivot := S[n : n + count, n:].pivot():
             S = _solved(S, n + pivot[0], n + pivot[1])
@@ -96,15 +100,32 @@ def hold(sys: Tableau, count: int) -> Held:
             S = _solved(S, i - 1, j)
             del variables[j]
             n, count, derived = n - 1, count - 1, derived + 1
+        exact = exact and not S.copies[0][n : n + count].any()
         S = S[others(len(S), range(n, n + count))]
         idle, count, stair = idle + [stair] * count, derived, stair + 1
-    return Held(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle)
+    return Held(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, exact)
 
 
 def silent_motions(sys: Tableau) -> tuple[Held, Subspace]:
-    """Return the zero dynamics, and the (x, u) that their variables stand for."""
-    held = hold(sys.with_outputs(sys.outputs, np.eye(sys.S.shape[1])), sys.shape[0])
-    return held, Subspace(held.system.outputs, held.variables)
+    """Return the zero dynamics, and the (x, u) that their variables stand for.
+
+    Each stair lets the errors of a fast mode grow beside the slow ones, until these look hidden.
+    So unless its cut is exact, the staircase holds only independent outputs, and a test for each
+    eigenvalue tells what the others see.
+    """
+    p, variables = sys.shape[0], np.eye(sys.S.shape[1])
+    held = hold(sys.with_outputs(sys.outputs, variables), p)
+    if held.exact or not held.system.order:
+        return held, Subspace(held.system.outputs, held.variables)
+    rows = span(_sample(sys) if held.infinite_zeros else sys.matrices[3], held.rank).pivots
+    wider = hold(sys.with_outputs(sys.outputs[rows + others(p, rows)], variables), held.rank)
+    n, free, spare = wider.system.order, wider.system.shape[1], p - held.rank
+    unseen = padded(_unobservable(wider.system.A, wider.system.outputs[:spare, :n]), free, True)
+    S, count = wider.system.S @ unseen.basis, len(unseen.pivots) - free
+    system = Tableau(block([[S[unseen.pivots[:count]]], [S[n + spare :]]]), count)
+    motions = Subspace(system.outputs, [wider.variables[k] for k in unseen.pivots])
+    indices = hold(deflate(sys, motions), p).left_indices
+    return held._replace(system=system, variables=motions.pivots, left_indices=indices), motions
 
 
 def unreached(sys: Tableau) -> tuple[Held, Subspace]:
@@ -146,3 +167,22 @@ def raise_feedthrough_rank(sys: Tableau, T: Precise) -> tuple[Tableau, Precise]:
 def _solved(S: Precise, i: int, j: int) -> Precise:
     """Solve the equation in row i for the variable j, and drop both."""
     return eliminate(S, i, j)[np.ix_(others(len(S), [i]), others(S.shape[1], [j]))]
+
+
+def _unobservable(A: Precise, C: Precise) -> Subspace:
+    """Return the unobservable subspace, by short staircases within groups of close eigenvalues."""
+    spectrum, parts = PreciseSpectrum(A, False), [A[:, :0]]
+    for marks in spectrum.neighbourhoods():
+        V, pivots = spectrum.subspace(marks)
+        local = Tableau(block([[A[pivots] @ V], [C @ V], [V]]), len(pivots))
+        parts.append(hold(local, len(C)).system.outputs)
+    basis = block([parts])
+    return span(basis, basis.shape[1])
+
+
+def _sample(sys: Tableau) -> Precise:
+    """Return the value at a generic point among the poles."""
+    A, B, C, D = sys.matrices
+    speeds = np.abs(dense.eigvals(A.rounded()))
+    point = 1.2371 * (np.median(speeds[speeds > 0]) if speeds.any() else 1.0)
+    return D - C @ solve(A - point * np.eye(len(A)), B)

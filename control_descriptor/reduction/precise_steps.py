@@ -20,7 +20,6 @@ from .feedback import Poles
 from .precise_moves import (
     Tableau,
     deflate,
-    hold,
     padded,
     raise_feedthrough_rank,
     silent_motions,
@@ -70,7 +69,7 @@ def choose_feedback(
     values = spectrum.values
     move = (instability(values, discrete) >= -1e-10 * np.abs(values)) & (poles is not None)
     # A pole that the basis does not show would cancel one of its zeros.
-    hidden = hold(basis.system.with_inputs(0), len(C)).system.A
+    hidden = silent_motions(basis.system.with_inputs(0))[0].system.A
     for pole in PreciseSpectrum(hidden, discrete).values:
         move |= values == values[np.abs(values - pole).argmin()]
     left = spectrum.subspace(move)

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.realization import Realization
-from ..model.scaling import Scaled, scale
+from ..model.scaling import Scaled
 from ..pencils.arrays import Array, block_diagonal
 from ..pencils.rank import Policy
 from .choice import Choice, require_unstable
@@ -31,7 +31,7 @@ from .feedback import (
     moving_feedbacks,
     weighted,
 )
-from .hidden import without_disconnected_states, without_hidden_modes
+from .hidden import scaled_connected, without_hidden_modes
 from .normal_rank import sampled_rank
 from .shortcut import generic_basis
 from .transformations import Step, constrain, deflate, raise_feedthrough_rank
@@ -58,7 +58,7 @@ class Reduction:
 
 def prepare(sys: Realization, policy: Policy, rank: int | None = None) -> tuple[Scaled, int]:
     """Return G in even units, and its normal rank unless that is known."""
-    scaled = scale(without_disconnected_states(sys), policy)
+    scaled = scaled_connected(sys, policy)
     return scaled, sampled_rank(scaled, policy) if rank is None else rank
 
 

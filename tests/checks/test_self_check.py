@@ -21,6 +21,8 @@ from control_descriptor.errors import Breakdown
 from control_descriptor.model.realization import Realization
 from control_descriptor.model.scaling import scale
 from control_descriptor.pencils.doubling import double
+from control_descriptor.pencils.precise import Precision
+from control_descriptor.pencils.rank import CAREFUL
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -84,7 +86,14 @@ def corrupt_scaling(monkeypatch, error, when=lambda policy: True):
             sys = Realization(A, B, (1 + error) * C, D, E, sys.dt)
         return scale(sys, policy)
 
+    def lift(precision, *matrices):
+        if when(CAREFUL) and len(matrices) > 3:
+            matrices = (*matrices[:2], (1 + error) * matrices[2], *matrices[3:])
+        return exact_lift(precision, *matrices)
+
+    exact_lift = Precision.lift
     replace_everywhere(monkeypatch, scale, faulty)
+    monkeypatch.setattr(Precision, "lift", lift)
     return faults
 
 
@@ -134,11 +143,13 @@ def test_wrong_riccati_solution_is_not_returned(monkeypatch, dt):
 
 @every_operation
 def test_no_result_at_all_is_an_error_that_names_the_step(monkeypatch, name):
-    def broken(sys, policy):
+    def broken(*arguments):
         raise Breakdown("the scaling broke")
 
     G = cd.dss(*PLANT)
     replace_everywhere(monkeypatch, scale, broken)
+    monkeypatch.setattr(Precision, "lift", broken)
+    monkeypatch.setattr("control_descriptor.factors.factorizations.least_squares_inverse", broken)
     with pytest.raises(np.linalg.LinAlgError, match="the scaling broke"):
         OPERATIONS[name][0](G)
 

@@ -12,7 +12,6 @@ from factor_cases import (
     model,
     models,
     random_model,
-    replace_everywhere,
     seeds,
 )
 from numpy.linalg import norm
@@ -21,7 +20,8 @@ import control_descriptor as cd
 from benchmarks import speed_plants
 from benchmarks.cases import seeded
 from benchmarks.model import Model
-from control_descriptor.pencils.rank import Policy, policies
+from control_descriptor.checks.acceptance import Route
+from control_descriptor.pencils.rank import Policy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -61,7 +61,10 @@ def test_fast_and_general_paths_agree(name, n, dt):
     results = []
     for policy in (Policy(), Policy(shortcuts=False)):
         with pytest.MonkeyPatch.context() as patch:
-            replace_everywhere(patch, policies, lambda tol, only=policy: (only,))
+            patch.setattr(
+                "control_descriptor.analysis.routes._routes",
+                lambda sys, tol, route, *_, only=policy: [Route("only", lambda: route(only))],
+            )
             results.append(unique_parts(cd.dss(*PLANTS[name](n, dt), dt=dt)))
     (fast_orders, fast), (general_orders, general) = results
     assert fast_orders == general_orders

@@ -1,0 +1,90 @@
+"""What the user gave: the numbers against which every result is checked."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.evaluation import LARGE, bounded_values_at
+from ..model.realization import Realization, remembered
+from ..model.scaling import evening_scales
+from ..pencils.arrays import Array
+from ..pencils.region import boundary_points
+from .survey import Span, root_span
+
+# An orthogonal computation leaves entries up to this share of their neighbours in place of zeros.
+_RESIDUE = 1e-13
+
+
+def reference(sys: Realization) -> Realization:
+    """Return the coefficients that a realization was made from, or else its own entries.
+
+    Each entry is trusted, except the residue that an earlier computation left in place of a zero.
+    That is tiny beside its neighbours, in the given units and in even ones, and does nothing to
+    G anywhere near the roots that the other entries make.
+    """
+    return sys.source or _without_residue(sys) or sys
+
+
+def frequencies_over(span: Span | None, discrete: bool, order: int) -> Array:
+    """Return frequencies from below the slowest root to above the fastest, or to Nyquist's."""
+    low, high = (span.low / 4.3, span.high * 3.9) if span else (0.31, 2.9)
+    if discrete:
+        low, high = min(low, 0.053), 3.03
+    decades = np.log10(high) - np.log10(low)
+    count = max(int(min(3 + 3 * decades, 60) if order <= LARGE else min(1 + decades, 16)), 3)
+    frequencies = low * 10 ** (decades / (count - 1) * np.arange(count))
+    if not discrete:
+        return frequencies
+    return np.append(frequencies, [0.83, 1.31, 1.67, 2.19, 2.57][:: 1 if order <= LARGE else 3])
+
+
+@remembered
+def _without_residue(sys: Realization) -> Realization | None:
+    if not sys.order:
+        return None
+    sizes = np.abs(np.concatenate([M.ravel() for M in sys.matrices]))
+    if not np.any((sizes > 0) & (sizes < _RESIDUE * sizes.max())):
+        return None
+    with np.errstate(all="ignore"):
+        marks = _tiny(sys)
+        if any(M.any() for M in marks):
+            t = evening_scales(_cleared(sys, marks))
+            A, B, C, D, E = sys.matrices
+            even = Realization(A * t / t[:, None], B / t[:, None], C * t, D, E, sys.dt)
+            marks = [first & second for first, second in zip(marks, _tiny(even), strict=True)]
+        if not any(M.any() for M in marks):
+            return None
+        cleared = _cleared(sys, marks)
+        return cleared if _alike(sys, cleared) else None
+
+
+def _tiny(sys: Realization) -> list[Array]:
+    """Mark the nonzero entries of each matrix that are tiny beside their neighbours."""
+    A, B, C, D, E = map(np.abs, sys.matrices)
+    inputs, outputs = B.max(axis=0), C.max(axis=1, keepdims=True)
+    neighbours = (
+        np.maximum.outer(A.max(axis=1), A.max(axis=0)),
+        inputs,
+        outputs,
+        outputs * inputs / (A.max() or np.inf),
+        E.max() / 100,
+    )
+    pairs = zip((A, B, C, D, E), neighbours, strict=True)
+    return [(M > 0) & (M < _RESIDUE * beside) for M, beside in pairs]
+
+
+def _cleared(sys: Realization, marks: list[Array]) -> Realization:
+    A, B, C, D, E = (np.where(mark, 0.0, M) for M, mark in zip(sys.matrices, marks, strict=True))
+    return Realization(A, B, C, D, E, sys.dt)
+
+
+def _alike(sys: Realization, cleared: Realization) -> bool:
+    """Whether two systems agree over the roots of the second, in each row and each column."""
+    frequencies = frequencies_over(root_span(cleared), sys.discrete, sys.order)
+    points = boundary_points(frequencies, sys.discrete)
+    (given, bounds), (values, _) = (bounded_values_at(one, points) for one in (sys, cleared))
+    sizes = np.abs(given)
+    beside = np.minimum(
+        sizes.max(axis=1, keepdims=True, initial=0.0), sizes.max(axis=2, keepdims=True, initial=0.0)
+    )
+    return bool(np.all(np.abs(given - values) <= 1e-7 * beside + 30 * bounds + 1e-280))

@@ -1,0 +1,194 @@
+"""Where the poles and zeros of a system lie, found without any reduction.
+
+On a logarithmic scale, |det(λE − A)|, ‖G(λ)‖ and |det G(λ)| run straight between the magnitudes
+of the roots. A bend counts where the samples stand well clear of their rounding bounds. So a
+slow pole that the entries determine is found, and an integrator that rounding has moved is not.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import Breakdown
+from ..model.evaluation import LARGE, bounded_values_at, log_moduli, norms
+from ..model.realization import Realization, remembered
+from ..pencils import dense
+from ..pencils.arrays import EPS, Array, generic, size
+from ..pencils.balance import balance_matrix, equilibrate
+from ..pencils.solvers import log_determinants
+
+# A sample is clear if its rounding bound is below this share of it.
+CLEAR = 1e-5
+# A root bends the lines by 1 decade per decade; this much counts.
+_BEND = 0.25
+# Just off the boundary, where a root's bend is sharpest.
+_DIRECTION = np.exp(1.52j)
+
+
+class Span(NamedTuple):
+    """The least and the largest distance of a root from zero frequency, within a factor of 3."""
+
+    low: float
+    high: float
+
+    def join(self, other: Span | None) -> Span:
+        return Span(min(self.low, other.low), max(self.high, other.high)) if other else self
+
+
+@remembered
+def root_span(sys: Realization) -> Span | None:
+    """Return the span of the finite poles and zeros; None if all are at zero frequency."""
+    if not sys.order:
+        return None
+    with np.errstate(all="ignore"):
+        poles = pole_span(sys)
+        if poles and (not sys.D.size or (zeros := _biproper_zero_span(sys))):
+            return poles.join(zeros if sys.D.size else None)
+        bends = _bends(sys, poles)
+    return poles.join(bends) if poles else bends
+
+
+@remembered
+def pole_span(sys: Realization) -> Span | None:
+    """Return the span of a standard system's poles, if plain arithmetic resolves them all."""
+    return _eigenvalue_span(sys.A, sys.discrete) if sys.is_standard and sys.order else None
+
+
+def squared_down(sys: Realization, rank: int) -> tuple[Array, Array]:
+    """Return L and R such that the rank×rank matrix L·G·R has the zeros of G among its own."""
+    (p, m), (_, B, C, D, _) = sys.shape, sys.matrices
+    rows = np.abs(np.hstack([C, D])).max(axis=1, initial=0.0)
+    columns = np.abs(np.vstack([B, D])).max(axis=0, initial=0.0)
+    left = np.eye(p) if p == rank else generic(rank, p) / np.where(rows, rows, 1)
+    right = np.eye(m) if m == rank else (generic(rank, m) / np.where(columns, columns, 1)).T
+    return left, right
+
+
+def pencil_determinants(sys: Realization, points: Array) -> tuple[Array, Array]:
+    """Return log det(λE − A), and bounds on what rounding the entries does to it."""
+    found = []
+    for batch in np.array_split(points[:, None, None], 1 if sys.order <= LARGE else len(points)):
+        sizes = EPS * (np.abs(batch * sys.E) + np.abs(sys.A))
+        found.append(log_determinants(batch * sys.E - sys.A, sizes))
+    logarithms, bounds = zip(*found, strict=True)
+    return np.concatenate(logarithms), np.concatenate(bounds)
+
+
+def _biproper_zero_span(sys: Realization) -> Span | None:
+    """If D is safely of full rank, the zeros are among the eigenvalues of A − B·D⁺·C."""
+    with suppress(Breakdown):
+        U, values, Vt = dense.svd(sys.D, full_matrices=False)
+        if values[-1] > 1e-4 * values[0]:
+            return _eigenvalue_span(sys.A - (sys.B @ Vt.T / values) @ (U.T @ sys.C), sys.discrete)
+    return None
+
+
+def _eigenvalue_span(A: Array, discrete: bool) -> Span | None:
+    shifted = A - np.eye(len(A)) if discrete else A
+    with suppress(Breakdown):
+        if len(A) > 30:
+            low, high = 1 / _spectral_radius(dense.inv(shifted)), _spectral_radius(shifted)
+        else:
+            moduli = np.abs(dense.eigvals(shifted))
+            low, high = moduli.min(), moduli.max()
+        # A k-fold integrator scatters by the k-th root of the rounding errors, so near that the
+        # resolvent must confirm the smallest eigenvalue.
+        unit = max(_balanced_size(A), high)
+        if low > 0.03 * unit or 1e-9 * unit < low < 1e3 / size(_balanced_inverse(shifted)):
+            return Span(float(low), float(high))
+    return None
+
+
+def _balanced_size(A: Array) -> float:
+    t = balance_matrix(A)
+    return size(A * t / t[:, None])
+
+
+def _balanced_inverse(A: Array) -> Array:
+    t = balance_matrix(A)
+    return dense.inv(A * t / t[:, None])
+
+
+def _spectral_radius(M: Array) -> float:
+    """Estimate it, to a small factor, from the growth of a vector."""
+    v, growth = generic(len(M)), []
+    for _ in range(8):
+        v = M @ v
+        growth.append(np.abs(v).max())
+        v /= growth[-1]
+    return float(np.exp(np.log(growth[4:]).mean()))
+
+
+def _bends(sys: Realization, poles: Span | None) -> Span | None:
+    """Sample on a grid of decades, refine it about the outermost bends, and return those."""
+    grid = _first_grid(sys, poles)
+    lines = _lines(sys, grid, poles is None)
+    for _ in range(12):
+        marks = np.any([_bent(grid, line) for line in lines.T], axis=0)
+        bent = np.flatnonzero(marks)
+        # Interval k lies between the points k and k + 1.
+        clear = np.isfinite(lines)
+        wanted = (clear[:-1] != clear[1:]).any(axis=1) & (np.diff(grid) > 4)
+        if bent.size:
+            inward = np.clip([bent[0], bent[-1] - 1], 0, len(wanted) - 1)
+            wanted[inward] |= np.diff(grid)[inward] > 2.1
+        middles = (grid[:-1] + grid[1:])[wanted] / 2
+        if poles:
+            middles = middles[(middles < np.log10(poles.low)) | (middles > np.log10(poles.high))]
+        if not middles.size:
+            break
+        order = np.argsort(np.append(grid, middles))
+        grid = np.append(grid, middles)[order]
+        lines = np.vstack([lines, _lines(sys, middles, poles is None)])[order]
+    bends = grid[np.any([_bent(grid, line) for line in lines.T], axis=0)]
+    return Span(float(10 ** bends[0]), float(10 ** bends[-1])) if bends.size else None
+
+
+def _first_grid(sys: Realization, poles: Span | None) -> Array:
+    """Return the decimal logarithms of the first distances to sample at."""
+    small = sys.order <= LARGE
+    if poles:
+        low, high = np.log10(poles)
+        if not small:
+            offsets = np.array([0.3, 1.3, 5, 13])
+            return np.append(low - offsets[::-1], high + offsets)
+        return np.arange(low - 14.27, high + 15)
+    rows, columns = equilibrate(sys.E if not sys.is_standard else np.eye(sys.order))
+    A = rows[:, None] * (sys.A - sys.discrete * sys.E) * columns
+    middle = np.log10(_balanced_size(A) or 1.0) + 0.27
+    if small:
+        return middle + np.arange(-15 if sys.discrete else -30, 19)
+    return middle + np.array([-24, -16, -8, -4, -2.5, -1, 0.5, 2, 6, 13])
+
+
+def _lines(sys: Realization, grid: Array, with_poles: bool) -> Array:
+    """Return a column of decimal logarithms for each line; NaN where a sample is not clear."""
+    points = sys.discrete + 10.0**grid * _DIRECTION
+    values, bounds = bounded_values_at(sys, points)
+    gains = norms(values)
+    clear = (norms(bounds) < CLEAR * gains) & (gains > 1e-280)
+    lines = [np.where(clear, np.log(gains), np.nan)]
+    if min(sys.shape) > 1:
+        left, right = squared_down(sys, min(sys.shape))
+        volumes, errors = log_determinants(
+            left @ values @ right, np.abs(left) @ bounds @ np.abs(right)
+        )
+        lines.append(np.where(clear & (errors < CLEAR), volumes.real, np.nan))
+    if with_poles and (sys.order <= LARGE or not sys.D.size):
+        volumes, errors = pencil_determinants(sys, points)
+        lines.append(np.where(errors < CLEAR, volumes.real, np.nan))
+    elif with_poles:
+        lines.append(np.where(clear, log_moduli(sys, points), np.nan))
+    return np.column_stack(lines) / np.log(10)
+
+
+def _bent(grid: Array, line: Array) -> Array:
+    clear = np.flatnonzero(np.isfinite(line))
+    widths = np.diff(grid[clear])
+    turns = np.abs(np.diff(np.diff(line[clear]) / widths)) * np.minimum(widths[:-1], widths[1:])
+    marks = np.zeros(len(grid), bool)
+    marks[clear[1:-1]] = turns > _BEND
+    return marks

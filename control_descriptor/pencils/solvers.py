@@ -1,0 +1,120 @@
+"""Linear systems solved so that each equation holds to its own rounding, whatever the units.
+
+Partial pivoting does that if every row is scaled by the size of its terms (Skeel's rule), which a
+first solution tells.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from ..errors import Breakdown
+from . import dense
+from .arrays import EPS, Array, power_of_two
+
+
+def solve_each(M: Array, B: Array) -> Array:
+    """Solve a stack of systems plainly; a singular one gives NaN."""
+    try:
+        return dense.solve(M, B if B.ndim == 3 else B[None])
+    except Breakdown:
+        X = np.full((len(M), *B.shape[-2:]), np.nan, np.result_type(M, B))
+        for k in range(len(M) if len(M) > 1 else 0):
+            with suppress(Breakdown):
+                X[k] = dense.solve(M[k], B[k] if B.ndim == 3 else B)
+        return X
+
+
+def solve_stack(M: Array, B: Array) -> Array:
+    """Solve a stack of dense systems, which share B, entry by entry; a singular one gives NaN."""
+    sizes = np.abs(M)
+    X, left = solve_each(M, B), np.arange(len(M))
+    for _ in range(3):
+        terms = sizes[left] @ np.abs(X[left]) + np.abs(B)
+        poor = ~(_defects(B - M[left] @ X[left], terms) <= 16 * EPS)
+        left = left[poor]
+        if not left.size:
+            break
+        rows = _row_scales(np.where(np.isfinite(terms[poor]), terms[poor], 1.0))
+        scaled, right = rows * M[left], rows * B
+        better = solve_each(scaled, right)
+        better += solve_each(scaled, right - scaled @ better)
+        X[left] = np.where(np.isfinite(better), better, X[left])
+    return X
+
+
+def solve_sparse(M: Any, B: Array, careful: bool) -> Array:
+    """Solve one sparse system, entry by entry if `careful`; a singular one gives NaN."""
+    B = B.astype(M.dtype)
+    X, rows = np.full(B.shape, np.nan, M.dtype), np.ones((len(B), 1))
+    for _ in range(3):
+        try:
+            solve = _sparse_solver(M, rows[:, 0])
+        except Breakdown:
+            break
+        X = solve(rows * B)
+        if not careful:
+            break
+        X += solve(rows * (B - M @ X))
+        terms = abs(M) @ np.abs(X) + np.abs(B)
+        if not _defects(B - M @ X, terms) > 16 * EPS:
+            break
+        rows = _row_scales(terms)
+    return X
+
+
+def log_determinants(M: Array, sizes: Array) -> tuple[Array, Array]:
+    """Return log det of a stack of matrices, and its change if the entries err by `sizes`."""
+    total = np.zeros(len(M))
+    for axis in (2, 1):
+        scales = 1 / power_of_two(np.abs(M).max(axis=axis, keepdims=True, initial=0.0))
+        M, sizes, total = M * scales, sizes * scales, total - np.log(scales).sum(axis=(1, 2))
+    identity = np.eye(M.shape[1])
+    inverse = np.abs(solve_each(M, identity))
+    for _ in range(2):
+        # Rows are scaled by their terms, for a solution that is as large as any.
+        terms = np.abs(M) @ inverse.sum(axis=2, keepdims=True)
+        if not np.any(terms > 1e3 * np.abs(M).max(axis=2, keepdims=True, initial=0.0)):
+            break
+        scales = _row_scales(np.where(np.isfinite(terms), terms, 1.0))
+        M, sizes, total = M * scales, sizes * scales, total - np.log(scales).sum(axis=(1, 2))
+        inverse = np.abs(solve_each(M, identity))
+    signs, moduli = np.linalg.slogdet(M)
+    return np.log(signs + 0j) + moduli + total, (inverse.transpose(0, 2, 1) * sizes).sum(
+        axis=(1, 2)
+    )
+
+
+def sparse_log_modulus(M: Any) -> float:
+    """Return log |det M| of a sparse matrix."""
+    try:
+        return float(np.log(np.abs(scipy.sparse.linalg.splu(M).U.diagonal())).sum())
+    except RuntimeError:
+        return -np.inf
+
+
+def _sparse_solver(M: Any, rows: Array) -> Callable[[Array], Array]:
+    scaled = M.copy()
+    scaled.data *= rows[scaled.indices]
+    try:
+        return scipy.sparse.linalg.splu(scaled, options={"Equil": False}).solve
+    except RuntimeError as failure:
+        # That is how SuperLU reports a singular matrix.
+        raise Breakdown("sparse solve: the matrix is singular") from failure
+
+
+def _defects(residual: Array, terms: Array) -> Array:
+    """Return the largest share of its terms by which an equation fails."""
+    return (np.abs(residual) / np.maximum(terms, 1e-290)).max(axis=(-2, -1), initial=0.0)
+
+
+def _row_scales(terms: Array) -> Array:
+    """Return a column of scales, in which every right-hand side has an equal say."""
+    shares = terms / np.maximum(terms.max(axis=-2, keepdims=True, initial=0.0), 1e-300)
+    return 1 / power_of_two(np.maximum(shares.max(axis=-1, keepdims=True, initial=0.0), 1e-150))

@@ -9,5 +9,4 @@ from ..pencils.arrays import Array
 
 def realize_roots(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realization:
     """Return a minimal realization; complex roots come in exactly conjugate pairs."""
-    sys = in_series(zeros, poles, gain, dt)
-    return sys.derived_from(sys)
+    return in_series(zeros, poles, gain, dt).trusted()

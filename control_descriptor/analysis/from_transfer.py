@@ -38,7 +38,7 @@ def realize(
         rows = [[_normalized(*map(_about_one, entry)) for entry in row] for row in entries]
     source = min(_stacks(rows, origin, dt, exact=True), key=lambda sys: sys.order)
     # Its entries are coefficients, so none is the residue of a computation.
-    source = source.derived_from(source)
+    source = source.trusted()
 
     def orthogonal() -> Iterator[Realization]:
         yield _reduced(rows, origin, dt)
@@ -46,7 +46,7 @@ def realize(
     def extended() -> Iterator[Realization]:
         yield from precise_minimal(source, precision_for(source))
 
-    routes = [Route("orthogonal", orthogonal), Route("extended", extended)]
+    routes = [Route("orthogonal", orthogonal), Route("extended", extended, refining=False)]
     if source.order > EXTENDED_LIMIT:
         routes.pop()
     elif is_graded(source):

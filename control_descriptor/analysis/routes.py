@@ -26,9 +26,9 @@ from ..checks.acceptance import GOOD, POOR, Checked, Result, Route, checked
 from ..checks.given import reference
 from ..checks.survey import root_span
 from ..model.realization import Realization, remembered
-from ..model.scaling import evened
 from ..pencils.precise import NOISE, Precision
 from ..pencils.rank import CAREFUL, GRADED, LAST_RESORT, NOISY, Policy, for_noise
+from ..reduction.hidden import scaled_connected
 
 # Extended precision takes a second at about the first order, and is not tried above the second.
 _QUICK, EXTENDED_LIMIT = 32, 80
@@ -63,7 +63,8 @@ def is_graded(sys: Realization) -> bool:
         return True
     if not sys.order or sys.order > EXTENDED_LIMIT:
         return False
-    for M in evened(sys).matrices[:3]:
+    A, B, C, _, E = scaled_connected(sys, Policy()).system.matrices
+    for M in (A, B, C, E):
         sizes = np.abs(M[M != 0])
         if sizes.max(initial=0.0) > _EVEN_ENTRIES * sizes.min(initial=np.inf):
             return True
@@ -90,7 +91,7 @@ def _routes(
 
     def entrywise(noise: float = NOISE, spare: float = 0.0) -> Iterator[Route[Result]]:
         if extended and order <= EXTENDED_LIMIT:
-            yield Route("extended", partial(extended, precision_for(sys, noise)), spare)
+            yield Route("extended", partial(extended, precision_for(sys, noise)), spare, False)
 
     order = reference(sys).order
     if tol is not None:
@@ -116,7 +117,7 @@ def _routes(
         yield normwise("orthogonal", Policy(), other_ranks)
         yield normwise("careful", CAREFUL, other_ranks)
     if descriptor and order <= EXTENDED_LIMIT:
-        yield Route("descriptor", partial(descriptor, precision_for(sys)), other_form)
+        yield Route("descriptor", partial(descriptor, precision_for(sys)), other_form, False)
     # Dropping something failed the check, so it was more than the rounding of the data.
     yield from entrywise(NOISE / 100, other_form)
     yield normwise("descriptor", LAST_RESORT, other_form)

@@ -101,8 +101,9 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
 
 def finite_poles(sys: Realization) -> Array:
     """Return the finite eigenvalues of A − λE, hidden modes included."""
-    # The coefficients of a transfer function may hold modes that its realization has not.
-    free = replace(sys).select([], [])
+    # The coefficients of a transfer matrix may hold modes that its realization has not.
+    own = sys if sys.source and sys.shape == (1, 1) else reference(replace(sys))
+    free = replace(own).select([], []).trusted()
 
     def orthogonal(policy: Policy) -> Iterator[Array]:
         if sys.is_standard:
@@ -122,9 +123,8 @@ def finite_poles(sys: Realization) -> Array:
 
 def finite_zeros(sys: Realization) -> Array:
     """Return the finite eigenvalues of the system pencil, hidden modes included."""
-    if sys.source and reference(sys).order > sys.order:
-        # The coefficients hold hidden modes, but the realization has none.
-        return structure(sys).zeros
+    if _has_more_modes(reference(sys), sys):
+        sys = replace(sys)
 
     def orthogonal(policy: Policy) -> Iterator[tuple[Array, int, float]]:
         scaled = scale(sys, policy)
@@ -142,3 +142,8 @@ def finite_zeros(sys: Realization) -> Array:
         return max(leak, zero_error(sys, rank, zeros, None))
 
     return by_routes("zeros", sys, None, orthogonal, measure, extended).value[0]
+
+
+def _has_more_modes(source: Realization, sys: Realization) -> bool:
+    """Whether the coefficients of a transfer matrix hold modes that its realization has not."""
+    return bool(np.count_nonzero(source.E.any(axis=0)) > np.count_nonzero(sys.E.any(axis=0)))

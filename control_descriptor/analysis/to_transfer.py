@@ -9,13 +9,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks.acceptance import POOR, warn
+from ..checks.given import reference
+from ..checks.identities import SLACK
+from ..checks.probes import probe_points
 from ..errors import Breakdown
+from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization
-from ..model.scaling import Scaled, scale
+from ..model.scaling import scale
 from ..pencils.arrays import EPS, Array
-from ..pencils.clusters import count_at_origin
-from .response import is_singular, limits_at
-from .structure import finite_poles, structure
+from .structure import structure
 
 Polynomials = list[list[Array]]
 
@@ -27,27 +29,23 @@ def fractions(sys: Realization) -> tuple[Polynomials, Polynomials]:
 
     Warns if they do not reproduce G, as polynomials of high degree seldom can.
     """
-    scaled = scale(sys)
     p, m = sys.shape
     numerators: Polynomials = [[] for _ in range(p)]
     denominators: Polynomials = [[] for _ in range(p)]
-    worst, residues = 0.0, _residues(scaled)
-    for i, j in np.ndindex(p, m):
-        with np.errstate(all="ignore"):
-            entry = scaled.system.select([i], [j])
+    worst = 0.0
+    with np.errstate(all="ignore"):
+        residues = _residues(sys)
+        for i, j in np.ndindex(p, m):
+            entry = sys if (p, m) == (1, 1) else sys.select([i], [j])
             numerator, denominator, error = _ZERO if residues[i, j] else _fraction(entry)
-            powers = np.arange(len(numerator)) + len(denominator) - len(numerator)
-            numerator = numerator * scaled.frequency**powers
-            numerator /= scaled.outputs[i] * scaled.inputs[j]
-            denominator = denominator * scaled.frequency ** np.arange(len(denominator))
-        if not np.isfinite([*numerator, *denominator, error]).all():
-            raise Breakdown(
-                f"the coefficients of entry ({i}, {j}), of degree {len(denominator) - 1}, "
-                "overflow; keep the model in state-space form, or reduce its order first"
-            )
-        numerators[i].append(numerator)
-        denominators[i].append(denominator)
-        worst = max(worst, error)
+            if not np.isfinite([*numerator, *denominator, error]).all():
+                raise Breakdown(
+                    f"the coefficients of entry ({i}, {j}), of degree {len(denominator) - 1}, "
+                    "overflow; keep the model in state-space form, or reduce its order first"
+                )
+            numerators[i].append(numerator)
+            denominators[i].append(denominator)
+            worst = max(worst, error)
     if worst > POOR:
         warn(
             f"the transfer function differs from the system by a relative error of {worst:.1e}; "
@@ -56,17 +54,16 @@ def fractions(sys: Realization) -> tuple[Polynomials, Polynomials]:
     return numerators, denominators
 
 
-def _residues(scaled: Scaled) -> Array:
+def _residues(sys: Realization) -> Array:
     """Mark the entries that are rounding noise beside their row and their column.
 
     Taken alone, such an entry would pass for a genuine system. It must be negligible at every
     point, both in the given units and in the scaled ones.
     """
-    sys = scaled.system
-    if not sys.order or 1 in sys.shape:
+    if not sys.order or 1 in sys.shape or sys.source:
         return np.zeros(sys.shape, dtype=bool)
-    sizes = np.abs(limits_at(sys, _sample_points(finite_poles(sys), sys.discrete)))
-    both = np.concatenate([sizes, sizes / scaled.outputs[:, None] / scaled.inputs])
+    scaled, sizes = scale(sys), np.abs(values_at(sys, _sample_points(sys)))
+    both = np.concatenate([sizes, sizes * scaled.outputs[:, None] * scaled.inputs])
     beside = np.minimum(both.max(axis=1, keepdims=True), both.max(axis=2, keepdims=True))
     return (both <= 20 * EPS * beside).all(axis=0)
 
@@ -78,42 +75,27 @@ def _fraction(entry: Realization) -> tuple[Array, Array, float]:
     found = structure(entry, None)
     if not found.normal_rank:
         return _ZERO
-    poles, zeros = _clean_origin(entry, np.asarray(found.poles), np.asarray(found.zeros))
-    numerator, denominator = (np.atleast_1d(np.poly(roots).real) for roots in (zeros, poles))
-    points = _sample_points(np.concatenate([poles, zeros]), entry.discrete)
-    values = limits_at(entry, points)[:, 0, 0]
-    shape = np.polyval(numerator, points) / np.polyval(denominator, points)
-    # Far below its usual size, a value may be rounding noise.
-    sizes = np.maximum(np.abs(values), 1e-3 * np.quantile(np.abs(values), 0.75))
-    gain = np.median((values / shape).real[np.abs(values) >= np.median(np.abs(values))])
-    return gain * numerator, denominator, float(np.max(np.abs(gain * shape - values) / sizes))
+    numerator, denominator = (np.atleast_1d(np.poly(r).real) for r in (found.zeros, found.poles))
+    points = _sample_points(entry)
+    values, bounds = (M[:, 0, 0] for M in bounded_values_at(reference(entry), points))
+    # The gain is read where the data determine G best, and by logarithms, which cannot overflow.
+    shares = np.nan_to_num(bounds / np.abs(values), nan=np.inf)
+    best = np.argsort(shares)[: 1 + np.count_nonzero(shares < 10 * shares.min()) // 2 * 2]
+    poles, zeros = (np.log(points[best, None] - r).sum(axis=1) for r in (found.poles, found.zeros))
+    numerator = numerator * np.median(np.exp(np.log(values[best]) + poles - zeros).real)
+    errors = np.abs(_ratio(numerator, denominator, points) / values - 1) - SLACK * shares
+    return numerator, denominator, float(np.max(errors[shares < np.inf], initial=0.0))
 
 
-def _clean_origin(entry: Realization, poles: Array, zeros: Array) -> tuple[Array, Array]:
-    """Make exact the poles and zeros that only rounding keeps from the origin.
-
-    A tiny root can be genuine. It is judged against the whole realization only if the matrices
-    are singular to rounding, and else against the next larger root.
-    """
-    A, B, C, D, _ = entry.matrices
-    cleaned = []
-    for roots, matrix in ((poles, A), (zeros, np.block([[A, B], [C, D]]))):
-        if entry.discrete:
-            count = count_at_origin(roots, 100 * EPS, 1.0)
-        elif is_singular(matrix, np.zeros(1)):
-            count = count_at_origin(roots, 1000 * EPS, float(np.linalg.norm(matrix, 1)))
-        else:
-            count = count_at_origin(roots, 10 * EPS)
-        cleaned.append(np.concatenate([np.zeros(count), roots[np.argsort(np.abs(roots))[count:]]]))
-    return cleaned[0], cleaned[1]
+def _ratio(numerator: Array, denominator: Array, points: Array) -> Array:
+    """Evaluate a fraction, in powers of 1/λ where those of λ might overflow."""
+    direct = np.polyval(numerator, points) / np.polyval(denominator, points)
+    reverse = np.polyval(numerator[::-1], 1 / points) / np.polyval(denominator[::-1], 1 / points)
+    reverse *= points ** float(len(numerator) - len(denominator))
+    return np.where(np.abs(points) > 2, reverse, direct)
 
 
-def _sample_points(roots: Array, discrete: bool) -> Array:
-    """Return points near the stability boundary that span the roots."""
-    if discrete:
-        # The dynamics of a plant that is sampled fast are all near z = 1.
-        speeds = np.abs(roots - 1)
-        angles = np.geomspace(speeds[speeds > 1e-9].min(initial=0.1) / 2.3, 3, 9)
-        return np.exp(angles * (0.04 + 1j))
-    sizes = np.abs(roots[roots != 0]) if roots.any() else np.ones(1)
-    return np.geomspace(sizes.min() / 2.3, sizes.max() * 1.9, 9) * np.exp(1.53j)
+def _sample_points(sys: Realization) -> Array:
+    """Return points that span the roots, just outside the stability region."""
+    points = probe_points(sys)
+    return points ** (1 - 0.04j) if sys.discrete else points * np.exp(-0.04j)

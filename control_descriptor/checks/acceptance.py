@@ -6,6 +6,7 @@ import logging
 import sys as interpreter
 import warnings
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -21,6 +22,9 @@ Other = TypeVar("Other")
 # A result with an error below the first is final; one above the second comes with a warning.
 GOOD = 1e-9
 POOR = 1e-6
+
+# The `tol` of the call whose result is being measured, so that no measure can forget it.
+known_noise = ContextVar("known_noise", default=0.0)
 
 
 @dataclass(frozen=True)
@@ -65,12 +69,14 @@ class Checked(Generic[Result]):
 class Route(Generic[Result]):
     """A named method, which yields unchecked results, each found with more care than the last.
 
-    It is not taken if an earlier route has come within the error `spare`.
+    It is not taken if an earlier route has come within the error `spare`. Unless it is `refining`,
+    its results are alternatives, of which a late one may be right where all before it fail alike.
     """
 
     name: str
     candidates: Callable[[], Iterable[Result]]
     spare: float = 0.0
+    refining: bool = True
 
 
 def checked(
@@ -98,13 +104,13 @@ def checked(
         try:
             with np.errstate(all="ignore"):
                 for result in route.candidates():
-                    errors.append(error := measure(result))
+                    errors.append(error := _measured(measure, result, tol))
                     logger.info("%s, %s route: measured error %.1e", what, route.name, error)
                     # An earlier result rests on likelier ranks, so a later one must be much better.
                     if error <= good < least or error < least / 10:
                         best, least = Checked(result, Accuracy(float(error), route.name)), error
                     # An error that more care does not change comes from the route's decisions.
-                    stalled = len(errors) >= 3 and max(errors[-3:]) < 1.001 * min(errors[-3:])
+                    stalled = route.refining and _stalled(errors)
                     if error <= excellent or stalled or min(errors[:-1], default=np.inf) <= good:
                         break
         except Breakdown as failure:
@@ -121,6 +127,18 @@ def checked(
             "very ill-conditioned; a reduced model, or tol= if the data are noisy, may help"
         )
     return best
+
+
+def _measured(measure: Callable[[Result], float], result: Result, tol: float | None) -> float:
+    token = known_noise.set(tol or 0.0)
+    try:
+        return measure(result)
+    finally:
+        known_noise.reset(token)
+
+
+def _stalled(errors: list[float]) -> bool:
+    return len(errors) >= 3 and max(errors[-3:]) < 1.001 * min(errors[-3:])
 
 
 def warn(message: str) -> None:

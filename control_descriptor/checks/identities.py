@@ -10,7 +10,7 @@ from ..model.evaluation import LARGE, careful_values_at, norms, values_of_all
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array
-from .acceptance import GOOD, POOR
+from .acceptance import GOOD, POOR, known_noise
 from .given import reference
 from .probes import probe_points
 
@@ -41,8 +41,9 @@ def identity_error(identity: Identity, systems: Sequence[Realization], points: A
         if (doubtful := ~(errors <= GOOD / 100)).any() and not errors.max() <= _plain(systems[0]):
             for k, sys in enumerate(systems):
                 values[k][doubtful], noise[k, doubtful] = careful_values_at(sys, points[doubtful])
-            errors, excused = identity(values, SLACK * (noise + _UNDERFLOW))
-            gains = norms(values[0])
+            gains, allowed = norms(values[0]), SLACK * (noise + _UNDERFLOW)
+            allowed[0] += known_noise.get() * np.quantile(gains, 0.75) * SLACK
+            errors, excused = identity(values, allowed)
             # A point close to a multiple pole proves nothing, but most points must count,
             # unless G is nothing but rounding.
             blind = noise[0] > POOR * np.maximum(gains, np.median(gains))

@@ -27,7 +27,7 @@ _SLACK = 2000.0
 
 def eigenvalue_error(sys: Realization, poles: Array) -> float:
     """Measure how far det(λE − A) is from a multiple of the polynomial with these roots."""
-    sys = reference(sys.select([], []))
+    sys = reference(sys)
     points = _points(sys)
     logarithms, bounds = pencil_determinants(sys, points)
     return _variation(logarithms - _log_product(points, poles), bounds)

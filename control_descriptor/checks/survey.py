@@ -124,11 +124,10 @@ def _spectral_radius(M: Array) -> float:
 
 def _bends(sys: Realization, poles: Span | None) -> Span | None:
     """Sample on a grid of decades, refine it about the outermost bends, and return those."""
-    grid = _first_grid(sys, poles)
+    grid, middle = _first_grid(sys, poles)
     lines = _lines(sys, grid, poles is None)
     for _ in range(12):
-        marks = np.any([_bent(grid, line) for line in lines.T], axis=0)
-        bent = np.flatnonzero(marks)
+        bent = np.flatnonzero(np.any([_bent(grid, line, middle) for line in lines.T], axis=0))
         # Interval k lies between the points k and k + 1.
         clear = np.isfinite(lines)
         wanted = (clear[:-1] != clear[1:]).any(axis=1) & (np.diff(grid) > 4)
@@ -143,25 +142,25 @@ def _bends(sys: Realization, poles: Span | None) -> Span | None:
         order = np.argsort(np.append(grid, middles))
         grid = np.append(grid, middles)[order]
         lines = np.vstack([lines, _lines(sys, middles, poles is None)])[order]
-    bends = grid[np.any([_bent(grid, line) for line in lines.T], axis=0)]
+    bends = grid[np.any([_bent(grid, line, middle) for line in lines.T], axis=0)]
     return Span(float(10 ** bends[0]), float(10 ** bends[-1])) if bends.size else None
 
 
-def _first_grid(sys: Realization, poles: Span | None) -> Array:
-    """Return the decimal logarithms of the first distances to sample at."""
+def _first_grid(sys: Realization, poles: Span | None) -> tuple[Array, float]:
+    """Return the decimal logarithms of the first distances to sample at, and of a typical one."""
     small = sys.order <= LARGE
     if poles:
         low, high = np.log10(poles)
         if not small:
             offsets = np.array([0.3, 1.3, 5, 13])
-            return np.append(low - offsets[::-1], high + offsets)
-        return np.arange(low - 14.27, high + 15)
+            return np.append(low - offsets[::-1], high + offsets), low
+        return np.arange(low - 14.27, high + 15), low
     rows, columns = equilibrate(sys.E if not sys.is_standard else np.eye(sys.order))
     A = rows[:, None] * (sys.A - sys.discrete * sys.E) * columns
     middle = np.log10(_balanced_size(A) or 1.0) + 0.27
     if small:
-        return middle + np.arange(-15 if sys.discrete else -30, 19)
-    return middle + np.array([-24, -16, -8, -4, -2.5, -1, 0.5, 2, 6, 13])
+        return middle + np.arange(-15 if sys.discrete else -30, 19), middle
+    return middle + np.array([-24, -16, -8, -4, -2.5, -1, 0.5, 2, 6, 13]), middle
 
 
 def _lines(sys: Realization, grid: Array, with_poles: bool) -> Array:
@@ -185,8 +184,12 @@ def _lines(sys: Realization, grid: Array, with_poles: bool) -> Array:
     return np.column_stack(lines) / np.log(10)
 
 
-def _bent(grid: Array, line: Array) -> Array:
+def _bent(grid: Array, line: Array, middle: float) -> Array:
     clear = np.flatnonzero(np.isfinite(line))
+    if clear.size:
+        # Beyond the scatter of a multiple root at 0 or ∞, samples look clear again.
+        runs = clear - np.arange(len(clear))
+        clear = clear[runs == runs[np.abs(grid[clear] - middle).argmin()]]
     widths = np.diff(grid[clear])
     turns = np.abs(np.diff(np.diff(line[clear]) / widths)) * np.minimum(widths[:-1], widths[1:])
     marks = np.zeros(len(grid), bool)

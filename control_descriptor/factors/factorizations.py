@@ -117,9 +117,7 @@ def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
 
     def extended(precision: Precision) -> Iterator[tuple[Realization, int]]:
         for pencil, rank in descriptor(precision):
-            yield from (
-                (tidy, rank) for tidy in precise_minimal(pencil.derived_from(pencil), precision)
-            )
+            yield from ((tidy, rank) for tidy in precise_minimal(pencil.trusted(), precision))
 
     def measure(pair: tuple[Realization, int]) -> float:
         return pinv_error(sys, *pair)

@@ -78,6 +78,10 @@ class Realization:
         sys.memory["source"] = source
         return sys
 
+    def trusted(self) -> Realization:
+        """Return a copy that is its own source: none of its entries is a residue of rounding."""
+        return self.derived_from(Realization(*self.matrices, self.dt))
+
     @property
     def T(self) -> Realization:
         sys = Realization(self.A.T, self.C.T, self.B.T, self.D.T, self.E.T, self.dt)

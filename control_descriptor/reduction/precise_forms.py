@@ -58,7 +58,7 @@ def rounded_forms(sys: Tableau, dt: Timebase, count: int = 0) -> Iterator[Realiz
 def _rounded(sys: Tableau, dt: Timebase, count: int) -> Realization:
     A, B, C, D = (M.rounded() for M in sys.matrices)
     rounded = Constrained(Realization.standard(A, B, C, D, dt), count).descriptor()
-    return evened(rounded)
+    return evened(rounded).trusted()
 
 
 def _in_sections(sys: Tableau, dt: Timebase) -> Realization:
@@ -67,7 +67,7 @@ def _in_sections(sys: Tableau, dt: Timebase) -> Realization:
     for _ in range(sum(held.infinite_zeros)):
         gain, C = C @ B, C @ A
     zeros, poles = (PreciseSpectrum(M, bool(dt)).values for M in (held.system.A, A))
-    return in_series(zeros, poles, gain.rounded().item(), dt)
+    return in_series(zeros, poles, gain.rounded().item(), dt).trusted()
 
 
 def _controller_form(sys: Tableau, origin: float) -> Tableau:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from ..checks.acceptance import known_noise
 from ..checks.given import reference
 from ..checks.roots import eigenvalue_error, zero_error
 from ..model.realization import Realization
@@ -72,18 +73,20 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
         yield Structure(zeros.rank, graph.system.order, *roots, *indices), 0.0
 
     def measure(pair: tuple[Structure, float]) -> float:
-        return max(pair[1], structure_error(sys, pair[0], tol))
+        return max(pair[1], structure_error(sys, pair[0]))
 
     return by_routes("structure", sys, tol, orthogonal, measure, extended).value[0]
 
 
-def structure_error(sys: Realization, found: Structure, tol: float | None = None) -> float:
+def structure_error(sys: Realization, found: Structure) -> float:
     """Measure the roots against G, and see that the degree is that of the zeros and indices."""
     orders = found.infinite_zeros + found.right_indices + found.left_indices
     if found.mcmillan_degree != len(found.zeros) + sum(orders):
         return 1.0
     # Joining the roots that known noise has scattered changes their product.
-    return 0.0 if tol else zero_error(sys, found.normal_rank, found.zeros, found.poles)
+    return (
+        0.0 if known_noise.get() else zero_error(sys, found.normal_rank, found.zeros, found.poles)
+    )
 
 
 def normal_rank(sys: Realization, tol: float | None = None) -> int:

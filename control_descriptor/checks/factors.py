@@ -10,7 +10,7 @@ from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.spectrum import graded_eigenvalues
-from .acceptance import POOR
+from .acceptance import POOR, known_noise
 from .identities import coprime_error
 from .probes import joint_span
 from .roots import has_unstable_pole, keeps_infinite_zero, rank_drops
@@ -35,6 +35,9 @@ def misplaces_roots(
 
     A zero that R should not have raises its degree above the least.
     """
+    if known_noise.get():
+        # Noise may put a zero on either side.
+        return False
     rank, span = R.shape[1], joint_span(G, R)
     if chosen.has_finite and (kept := rank_drops(X, rank, span, chosen.contains)).size:
         # X = R⁻¹·G has the poles of R as zeros, unless G has those poles too.

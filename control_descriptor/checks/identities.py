@@ -43,12 +43,11 @@ def identity_error(identity: Identity, systems: Sequence[Realization], points: A
                 values[k][doubtful], noise[k, doubtful] = careful_values_at(sys, points[doubtful])
             gains, allowed = norms(values[0]), SLACK * (noise + _UNDERFLOW)
             allowed[0] += known_noise.get() * np.quantile(gains, 0.75) * SLACK
+            # Where the data leave G open almost everywhere, that is worth a warning, unless G is
+            # nothing but rounding.
+            if np.mean(noise[0] > POOR * gains) > 0.8:
+                allowed[0, gains > allowed[0]] /= SLACK * 100
             errors, excused = identity(values, allowed)
-            # A point close to a multiple pole proves nothing, but most points must count,
-            # unless G is nothing but rounding.
-            blind = noise[0] > POOR * np.maximum(gains, np.median(gains))
-            if blind.mean() > 1 / 2 and np.any(gains > SLACK * noise[0]):
-                excused = np.where(blind, 0.0, excused)
             errors = np.where(errors <= excused, 0.0, errors - excused)
         error = errors.max()
     return float(error) if np.isfinite(error) else np.inf
@@ -74,10 +73,9 @@ def product_error(G: Realization, R: Realization, X: Realization, inner: bool = 
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, r, x = values
-        errors = norms(g - r @ x) / gain_scale(g)
-        if inner:
-            errors = np.maximum(errors, inner_defect(r))
-        return errors, noise[0] / gain_scale(g)
+        scale = gain_scale(g)
+        errors = _beyond(norms(g - r @ x), noise[0], scale)
+        return (np.maximum(errors, inner_defect(r)) if inner else errors), 0 * errors
 
     return identity_error(identity, [G, R, X], probe_points(G, R) if inner else probe_points(G))
 
@@ -88,8 +86,9 @@ def coprime_error(G: Realization, graph: Realization) -> float:
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         (g, both), p = values, G.shape[0]
         scale = gain_scale(g)
-        errors = norms(g @ both[:, p:] - both[:, :p]) / scale
-        return np.maximum(errors, inner_defect(both)), noise[0] / scale
+        # The errors of G count as far as M lets them through.
+        errors = _beyond(norms(g @ both[:, p:] - both[:, :p]), noise[0] * norms(both[:, p:]), scale)
+        return np.maximum(errors, inner_defect(both)), 0 * errors
 
     return identity_error(identity, [G, graph], probe_points(G, graph))
 
@@ -111,6 +110,11 @@ def pinv_error(G: Realization, inverse: Realization, rank: int) -> float:
         return errors, noise[0] / scale
 
     return identity_error(identity, [G, inverse], probe_points(G, inverse))
+
+
+def _beyond(errors: Array, allowed: Array, scale: Array) -> Array:
+    """Excuse one part of an identity, where the errors of G do not excuse the other."""
+    return np.where(errors <= allowed, 0.0, (errors - allowed) / scale)
 
 
 def adjoint(values: Array) -> Array:

@@ -38,7 +38,7 @@ def range_factorization(
 
     def measure(factors: Factors) -> float:
         error = product_error(sys, *factors, inner=inner)
-        if error < POOR and tol is None and misplaces_roots(sys, *factors, choice, stable):
+        if error < POOR and misplaces_roots(sys, *factors, choice, stable):
             return 1.0
         if isinstance(poles, np.ndarray) and poles.size:
             return max(error, placement_error(factors[0], poles, scale(sys).frequency))
@@ -59,21 +59,29 @@ def innerouter(
     sys: Realization, square: bool = False, tol: float | None = None
 ) -> Checked[Factors]:
     """Return Gi, Go with G = Gi·Go; `square` completes Gi to an all-pass."""
-    found = range_factorization(sys, "unstable", "stable", True, tol)
-    Gi, Go = found.value
-    if not square or Gi.shape[0] == Gi.shape[1]:
-        return found
+    if not square:
+        return range_factorization(sys, "unstable", "stable", True, tol)
 
-    def orthogonal(_: Policy) -> Iterator[Realization]:
-        yield Realization.standard(*riccati(Gi).completion(), Gi.dt)
+    def orthogonal(policy: Policy) -> Iterator[Factors]:
+        for Gi, Go in range_factors(sys, "unstable", None, True, policy):
+            if Gi.shape[0] > Gi.shape[1]:
+                Gi = Realization.standard(*riccati(Gi).completion(), Gi.dt)
+            yield Gi, Go
 
-    def measure(whole: Realization) -> float:
+    def extended(algebraic: bool, precision: Precision) -> Iterator[Factors]:
+        for Gi, Go in precise_range_factors(sys, "unstable", None, True, algebraic, precision):
+            if product_error(sys, Gi, Go, inner=True) < POOR:
+                yield from ((whole, Go) for whole in precise_completions(Gi, precision))
+
+    def measure(factors: Factors) -> float:
+        whole, Go = factors
         padding = Realization.static(np.eye(whole.shape[1], Go.shape[0]), None)
-        return product_error(sys, whole, multiply(padding, Go), inner=True)
+        error = product_error(sys, whole, multiply(padding, Go), inner=True)
+        Gi, choice = whole.select(inputs=slice(Go.shape[0])), Choice("unstable", sys.discrete)
+        return 1.0 if error < POOR and misplaces_roots(sys, Gi, Go, choice, True) else error
 
-    extended = partial(precise_completions, Gi)
-    whole = by_routes("inner completion", Gi, tol, orthogonal, measure, extended)
-    return whole.map(lambda completed: (completed, Go))
+    precise = partial(extended, False), partial(extended, True)
+    return by_routes("inner factorization", sys, tol, orthogonal, measure, *precise)
 
 
 def nrcf(sys: Realization, tol: float | None = None) -> Checked[Factors]:

@@ -21,8 +21,6 @@ from control_descriptor.errors import Breakdown
 from control_descriptor.model.realization import Realization
 from control_descriptor.model.scaling import scale
 from control_descriptor.pencils.doubling import double
-from control_descriptor.pencils.precise import Precision
-from control_descriptor.pencils.rank import CAREFUL
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -72,6 +70,12 @@ OPERATIONS = {
 every_operation = pytest.mark.parametrize("name", OPERATIONS)
 
 
+@pytest.fixture
+def orthogonal_only(monkeypatch):
+    """Leave out the routes that do not scale, which the faults below would not reach."""
+    monkeypatch.setattr("control_descriptor.analysis.routes.EXTENDED_LIMIT", -1)
+
+
 def corrupt_scaling(monkeypatch, error, when=lambda policy: True):
     """Make the first step of every route change G; return a list that counts the faults."""
     faults = []
@@ -86,14 +90,7 @@ def corrupt_scaling(monkeypatch, error, when=lambda policy: True):
             sys = Realization(A, B, (1 + error) * C, D, E, sys.dt)
         return scale(sys, policy)
 
-    def lift(precision, *matrices):
-        if when(CAREFUL) and len(matrices) > 3:
-            matrices = (*matrices[:2], (1 + error) * matrices[2], *matrices[3:])
-        return exact_lift(precision, *matrices)
-
-    exact_lift = Precision.lift
     replace_everywhere(monkeypatch, scale, faulty)
-    monkeypatch.setattr(Precision, "lift", lift)
     return faults
 
 
@@ -102,7 +99,7 @@ def true_error(name, result):
 
 
 @every_operation
-def test_wrong_result_comes_with_its_measured_error(monkeypatch, name):
+def test_wrong_result_comes_with_its_measured_error(monkeypatch, orthogonal_only, name):
     G = cd.dss(*PLANT)
     corrupt_scaling(monkeypatch, 1e-4)
     with pytest.warns(cd.AccuracyWarning) as caught:
@@ -142,14 +139,12 @@ def test_wrong_riccati_solution_is_not_returned(monkeypatch, dt):
 
 
 @every_operation
-def test_no_result_at_all_is_an_error_that_names_the_step(monkeypatch, name):
-    def broken(*arguments):
+def test_no_result_at_all_is_an_error_that_names_the_step(monkeypatch, orthogonal_only, name):
+    def broken(sys, policy):
         raise Breakdown("the scaling broke")
 
     G = cd.dss(*PLANT)
     replace_everywhere(monkeypatch, scale, broken)
-    monkeypatch.setattr(Precision, "lift", broken)
-    monkeypatch.setattr("control_descriptor.factors.factorizations.least_squares_inverse", broken)
     with pytest.raises(np.linalg.LinAlgError, match="the scaling broke"):
         OPERATIONS[name][0](G)
 

@@ -18,6 +18,7 @@ descriptor  Algebraic states stay, for a G that no matrices with E = I can hold.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -25,9 +26,11 @@ import numpy as np
 from ..checks.acceptance import GOOD, POOR, Checked, Result, Route, checked
 from ..checks.given import reference
 from ..checks.survey import root_span
+from ..errors import Breakdown
 from ..model.realization import Realization, remembered
 from ..pencils.precise import NOISE, Precision
 from ..pencils.rank import CAREFUL, GRADED, LAST_RESORT, NOISY, Policy, for_noise
+from ..pencils.spectrum import rough_eigenvalues
 from ..reduction.hidden import scaled_connected
 
 # Extended precision takes a second at about the first order, and is not tried above the second.
@@ -64,6 +67,12 @@ def is_graded(sys: Realization) -> bool:
     if not sys.order or sys.order > EXTENDED_LIMIT:
         return False
     A, B, C, _, E = scaled_connected(sys, Policy()).system.matrices
+    if np.count_nonzero(A) < 0.8 * A.size:
+        # Springs that cancel in a rigid motion can hide a slow pole from every sample.
+        with suppress(Breakdown):
+            speeds = np.abs(rough_eigenvalues(A - sys.discrete * E, E))
+            if speeds.max(initial=0.0) > _EVEN_ROOTS * speeds[speeds > 0].min(initial=np.inf):
+                return True
     for M in (A, B, C, E):
         sizes = np.abs(M[M != 0])
         if sizes.max(initial=0.0) > _EVEN_ENTRIES * sizes.min(initial=np.inf):

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.evaluation import LARGE, careful_values_at, norms, values_of_all
 from ..model.realization import Realization
 from ..pencils import dense
-from ..pencils.arrays import Array
+from ..pencils.arrays import EPS, Array
 from .acceptance import GOOD, POOR, known_noise
 from .given import reference
 from .probes import probe_points
@@ -86,8 +86,12 @@ def coprime_error(G: Realization, graph: Realization) -> float:
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         (g, both), p = values, G.shape[0]
         scale = gain_scale(g)
-        # The errors of G count as far as M lets them through.
-        errors = _beyond(norms(g @ both[:, p:] - both[:, :p]), noise[0] * norms(both[:, p:]), scale)
+        # The errors of G count as far as M lets them through. An N with a feedthrough of 1 cannot
+        # hold a small gain to better than the rounding of that 1.
+        allowed = noise[0] * norms(both[:, p:]) + np.minimum(
+            noise[1], SLACK * EPS * norms(graph.D[None, :p])
+        )
+        errors = _beyond(norms(g @ both[:, p:] - both[:, :p]), allowed, scale)
         return np.maximum(errors, inner_defect(both)), 0 * errors
 
     return identity_error(identity, [G, graph], probe_points(G, graph))

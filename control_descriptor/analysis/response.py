@@ -11,7 +11,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from ..errors import Breakdown
-from ..model.evaluation import bounded_values_at, values_at
+from ..model.evaluation import rounding_error, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import scale
 from ..pencils import dense
@@ -79,9 +79,7 @@ def limits_at(sys: Realization, points: Array) -> Array:
     steady = 1.0 if sys.discrete else 0.0
     if steady in points and is_singular(steady * sys.E, sys.A):
         # Gains are near 1 after scaling, so the floor spares values that are zero to rounding.
-        noisy = bounded_values_at(sys, np.array([steady]))[1][0] > np.maximum(
-            1e-3 * np.abs(values), 1e-6
-        )
+        noisy = rounding_error(sys, steady) > np.maximum(1e-3 * np.abs(values), 1e-6)
         doubtful[points == steady] |= noisy[points == steady]
     for point in np.unique(points[doubtful.any(axis=(1, 2))]):
         here = points == point

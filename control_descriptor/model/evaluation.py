@@ -57,6 +57,11 @@ def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     return values, norms(bounds)
 
 
+def rounding_error(sys: Realization, point: complex) -> Array:
+    """Bound, entry by entry, what rounding the matrices does to G(point); inf at a pole."""
+    return bounded_values_at(sys, np.array([point]))[1][0]
+
+
 def error_terms(sys: Realization, point: complex | Array, X: Array, Y: Array) -> Array:
     """Bound the change of G(point) per relative change of the entries of the matrices.
 

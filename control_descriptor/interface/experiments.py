@@ -133,7 +133,9 @@ class Subject:
                 f"shape {x.shape}; a dict may name some of them"
             )
         if self.anonymous and x.any():
-            warn_caller("a transfer function has no states of its own; initial_state is for dss(sys)")
+            warn_caller(
+                "a transfer function has no states of its own; initial_state is for dss(sys)"
+            )
         return simulation.start_after(found, drive, x.ravel() if x.ndim else np.full(n, x))
 
     def _named_values(self, given: Mapping[Any, Any]) -> dict[int, float]:

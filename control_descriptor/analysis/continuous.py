@@ -73,7 +73,7 @@ def _logarithms(sys: Realization) -> Iterator[tuple[Realization, int]]:
         if (count := int(turned.sum())) > last:
             L, last = triangular_logarithm(whole, turned)[:n] / period, count
             A, B = Q @ L[:, :n] @ Q.conj().T, Q @ L[:, n:]
-            floors = np.abs(A).max() + 1 / period, np.abs(B).max(axis=0)
+            floors = n * (np.abs(A).max() + 1 / period), n * np.abs(B).max(axis=0)
             for A1, B1 in (map(_cleaned, (A, B), floors), (A, B)):
                 yield _real_system(S @ A1 @ inverse, S @ B1 * units, sys, count), count
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from contextlib import ExitStack
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..errors import warn_caller
 from ..model.realization import Timebase
 from . import arguments, matfile
 from .base import index_of
+from .mechanisms import second_order
 from .statespace import DescriptorStateSpace, as_descriptor
 from .workspace import Candidate, Scope, find_model
 
@@ -94,7 +94,8 @@ def loadmat(file: Any, *, variable: str | None = None, **keywords: Any) -> Descr
         _refuse_delays(model.scope)
         if "dt" not in keywords:
             keywords |= _timebase(model.scope)
-        prune = keywords.pop("remove_useless_states", None)
+        # The file's names are for all its states.
+        prune, keywords["remove_useless_states"] = keywords.get("remove_useless_states"), False
         build = _second_order if model.second_order else _first_order
         system = build(model, keywords)
         _take_names(system, model.scope, keywords)
@@ -257,24 +258,17 @@ def _order(model: Candidate) -> int:
 def _first_order(model: Candidate, keywords: dict[str, Any]) -> DescriptorStateSpace:
     n = _order(model)
     A, B, C = (_matrix(model, name, keywords) for name in "ABC")
-    # MATLAB has no flat vectors, and SciPy saves them all as rows.
-    if n > 1 and np.shape(B) == (1, n):
-        B = B.T if hasattr(B, "T") else np.transpose(B)
-    p, m = (
-        (np.shape(C) or (1,))[0] if np.ndim(C) == 2 else 1,
-        np.shape(B)[-1] if np.ndim(B) == 2 else 1,
-    )
+    B = _upright(B, n)
+    p, m = (np.shape(X)[axis] if np.ndim(X) == 2 else 1 for axis, X in enumerate((C, B)))
     given = "E" in keywords
     D, E = _optional(model, "D", (p, m), keywords), _optional(model, "E", (n, n), keywords)
-    if np.shape(D) == (1, p) and m == 1:
-        D = np.transpose(arguments.real_array(D, "D"))
     if E is None and not given and n > 1 and model.shape("M") == (n, n):
         warn_caller(
             f"the file holds no E, so that is the identity; if its {model.key('M')} is a mass "
             "matrix, pass it as E="
         )
-    D = [] if D is None else D
-    return DescriptorStateSpace(A, B, C, D, E=E, remove_useless_states=False, **keywords)
+    D = [] if D is None else _upright(D, p) if m == 1 else D
+    return DescriptorStateSpace(A, B, C, D, E=E, **keywords)
 
 
 def _second_order(model: Candidate, keywords: dict[str, Any]) -> DescriptorStateSpace:
@@ -295,17 +289,8 @@ def _second_order(model: Candidate, keywords: dict[str, Any]) -> DescriptorState
         damping, feedthrough = _matrix(model, "E", {}), _matrix(model, "D", {})
     M, K, B, Cv = (_matrix(model, name, keywords) for name in ("M", "K", "B", "Cv"))
     C = _matrix(model, "C" if "C" in keywords or not model.key("Cp") else "Cp", keywords)
-    if n > 1 and np.shape(B) == (1, n):
-        B = B.T if hasattr(B, "T") else np.transpose(B)
-    if _is_void(damping):
-        damping = np.zeros((n, n))
-    Cv = None if _is_void(Cv) else Cv
-    if Cv is not None and _is_void(C):
-        C = np.zeros(np.shape(Cv))
-    system = import_module("control_descriptor").second_order(
-        M, damping, K, B, C, Cv=Cv, **keywords
-    )
-    if _is_void(feedthrough):
+    system = second_order(M, damping, K, _upright(B, n), C, Cv=Cv, **keywords)
+    if feedthrough is None:
         return system
     A, B, C, _, E = system.descriptor
     direct = DescriptorStateSpace(A, B, C, feedthrough, E, system.dt, remove_useless_states=False)
@@ -313,11 +298,9 @@ def _second_order(model: Candidate, keywords: dict[str, Any]) -> DescriptorState
     return direct
 
 
-def _is_void(value: Any) -> bool:
-    """Whether a matrix is missing, empty or one zero."""
-    if value is None or 0 in np.shape(value):
-        return True
-    return all(size == 1 for size in np.shape(value)) and not arguments.real_array(value, "D").any()
+def _upright(B: Any, n: int) -> Any:
+    """Make a column of the row as which SciPy saves a flat vector."""
+    return arguments.real_array(B, "B").T if n > 1 and np.shape(B) == (1, n) else B
 
 
 def _looks_like_damping(model: Candidate, n: int) -> bool:

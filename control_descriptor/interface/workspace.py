@@ -73,7 +73,8 @@ class Candidate:
     def merit(self, given: Collection[str]) -> tuple[bool, ...]:
         """Rank the readings of one scope: a parameter may be named like a matrix."""
         shape, B = self.scope.variables[self.anchor].shape, self.shape("B")
-        fits = len(shape) == 2 and shape[0] == shape[1] and (B is None or shape[0] in B)
+        n = shape[0]
+        fits = shape == (n, n) and (B is None or B[0] == n or B == (1, n))
         shapes = [shape, B, self.shape("C")]
         return not self.missing(given), fits, any(x not in ((1, 1), None) for x in shapes)
 

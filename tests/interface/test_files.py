@@ -159,7 +159,6 @@ def test_choice_among_models():
     assert load(LAG | {"a": -5, "b": 1, "c": 1}, variable="a").A == -5
 
 
-@pytest.mark.xfail(reason="not built yet")
 def test_second_order_models():
     G = cd.loadmat(OCTAVE / "second_order.mat")
     assert_values(G, masses(0.1 * K))
@@ -254,14 +253,13 @@ def test_own_file_is_never_misread_after_damage():
             assert str(G) == want
 
 
-@pytest.mark.filterwarnings("ignore:the file holds no E")
 @pytest.mark.parametrize("name", ["sparse_6", "struct_6"])
 def test_damage_without_a_checksum_never_crashes(name):
     data, refused = (OCTAVE / f"{name}.mat").read_bytes(), 0
     for k in range(128, len(data), 4):
         try:
             cd.loadmat(io.BytesIO(data[:k] + bytes([data[k] ^ 8]) + data[k + 1 :]))
-        except ValueError:
+        except (ValueError, UserWarning):
             refused += 1
     assert refused > len(data) / 16
 

@@ -93,7 +93,7 @@ def loadmat(file: Any, *, variable: str | None = None, **keywords: Any) -> Descr
         model = find_model(variables, variable, keywords, label)
         _refuse_delays(model.scope)
         if "dt" not in keywords:
-            keywords |= _timebase(model.scope)
+            keywords |= _timebase(model.scope) or _without_timebase(Scope("", variables), model)
         # The file's names are for all its states.
         prune, keywords["remove_useless_states"] = keywords.get("remove_useless_states"), False
         build = _second_order if model.second_order else _first_order
@@ -215,6 +215,17 @@ def _timebase(scope: Scope) -> dict[str, Timebase]:
                 "continuous time or −1 if unspecified; pass the right one as dt="
             )
         return {"dt": True if period == -1 else period or 0}
+    return {}
+
+
+def _without_timebase(loose: Scope, model: Candidate) -> dict[str, Timebase]:
+    """Warn if a struct tells no sampling time, and a loose variable may be meant for it."""
+    for key in loose.spellings("Ts") if model.scope.path else []:
+        if loose.variables[key].shape == (1, 1) and (period := _number(loose, key)):
+            warn_caller(
+                f"{key} = {period:g} lies outside the struct {model.scope.path} and is not used; "
+                "pass dt= to say which time base the model has"
+            )
     return {}
 
 

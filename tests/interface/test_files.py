@@ -146,6 +146,12 @@ def test_parameters_that_are_named_like_matrices():
         load({"A": -K, "B": M, "C": M, "M": M})
 
 
+def test_sampling_time_outside_the_struct():
+    with pytest.warns(UserWarning, match="Ts = 0.1 lies outside the struct plant"):
+        assert load({"plant": LAG, "Ts": 0.1}).dt == 0
+    assert load({"plant": LAG | {"Ts": 2}, "Ts": 0.1}).dt == 2
+
+
 def test_choice_among_models():
     plants = np.array([(-3, 1, 1), (-4, 1, 1)], dtype=[(name, object) for name in "ABC"])
     variables = LAG | {"data": {"plant": LAG | {"A": -2}, "t": 1}, "plants": plants}

@@ -73,7 +73,6 @@ def test_blocks_keep_the_names_that_they_agree_on():
     assert (H.output_labels, H.input_labels) == (["y[0]"], ["p", "q"])
 
 
-@pytest.mark.xfail(reason="not built yet")
 def test_roots_are_not_expanded():
     zeros, poles, gain = scipy.signal.butter(6, [5, 30], "bandpass", fs=1200, output="zpk")
     G = cd.dss(scipy.signal.ZerosPolesGain(zeros, poles, gain, dt=1 / 1200))
@@ -126,7 +125,6 @@ def test_sympy(model, dt, order, expected):
     assert_values(G, expected)
 
 
-@pytest.mark.xfail(reason="not built yet")
 def test_exact_factors_are_not_rounded_as_coefficients():
     slow = sympy.prod(Z - 1 + sympy.Rational(n, 1000) for n in range(1, 8))
     for model in (1 / slow, sympy.Matrix([[1 / slow, 1]])):

@@ -15,9 +15,9 @@ from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array, block_diagonal, entrywise_condition, power_of_two
 from ..pencils.balance import equilibrate
+from ..pencils.entrywise_exponential import exponential
 from ..pencils.logarithm import triangular_logarithm
 from .minimal import minimal_realization
-from .sampled import held
 
 # With a larger condition number, a matrix is singular but for rounding.
 _SINGULAR = 0.01 / EPS
@@ -41,13 +41,21 @@ def without_hold(standard: Realization) -> Checked[tuple[Realization, int]]:
         )
 
     def measure(found: tuple[Realization, int]) -> float:
-        if not all(np.isfinite(M).all() for M in found[0].matrices):
+        try:
+            again = _held(found[0], float(sys.dt or 1))
+        except Breakdown:
             return np.inf
-        again = held(found[0], float(sys.dt or 1), "zoh")
         # Rounding moves a tiny pole so far that its logarithm is in doubt, which G(z) hides.
         return max(difference_error(standard, again), EPS * growth / 30)
 
     return checked("to_continuous", [Route("logarithm", lambda: _logarithms(sys))], measure)
+
+
+def _held(sys: Realization, period: float) -> Realization:
+    """Sample a candidate; `sampled.held` would warn the user of what it finds in one."""
+    n, m = sys.B.shape
+    flow = exponential(period * np.block([[sys.A, sys.B], [np.zeros((m, n + m))]]))
+    return Realization.standard(flow[:n, :n], flow[:n, n:], sys.C, sys.D, period)
 
 
 def _growth(A: Array) -> float:

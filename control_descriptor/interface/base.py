@@ -77,7 +77,7 @@ class DescriptorBase(internals.Host):
         keywords = arguments.plural_keywords(keywords)
         prune = keywords.pop("remove_useless_states", None)
         if "dt" in keywords:
-            sys = replace(sys, dt=arguments.timebase(keywords.pop("dt")))
+            sys = on_timebase(sys, arguments.timebase(keywords.pop("dt")))
         self._initialize(sys, **keywords)
         self._inherit_names(like, {key for key in keywords if keywords[key] is not None})
         self._prune(prune)
@@ -235,9 +235,9 @@ class DescriptorBase(internals.Host):
             dt = arguments.timebase(dt)
             if bool(dt) != self._realization.discrete:
                 self._accuracy = None
-            self._realization = replace(self._realization, dt=dt)
+            self._realization = on_timebase(self._realization, dt)
             if (standard := vars(self).get("_standard")) is not None:
-                self.__dict__["_standard"] = replace(standard, dt=dt)
+                self.__dict__["_standard"] = on_timebase(standard, dt)
 
     @property
     def nstates(self) -> int:
@@ -358,17 +358,25 @@ def realization_of(model: Any, name: str) -> Realization:
     return model._realization if isinstance(model, DescriptorBase) else from_model(model, name)
 
 
+def on_timebase(sys: Realization, dt: Timebase) -> Realization:
+    """Return the same rational matrix, which still knows its source, on another time base."""
+    if sys.dt is dt or (type(sys.dt) is type(dt) and sys.dt == dt):
+        return sys
+    moved = replace(sys, dt=dt)
+    return moved.derived_from(replace(sys.source, dt=dt)) if sys.source else moved
+
+
 def on_common_timebase(*systems: Realization) -> list[Realization]:
     """Return the systems, each with the time base that they have in common."""
     dt: Timebase = None
     for sys in systems:
         dt = arguments.common_timebase(dt, sys.dt)
-    return [sys if sys.dt is dt else replace(sys, dt=dt) for sys in systems]
+    return [on_timebase(sys, dt) for sys in systems]
 
 
 def as_continuous(sys: Realization) -> Realization:
     """Fix an open time base at 0, unless the system is static and so suits any."""
-    return replace(sys, dt=0) if sys.dt is None and sys.order else sys
+    return on_timebase(sys, 0) if sys.dt is None and sys.order else sys
 
 
 def index_of(labels: Labels, count: int, prefix: str) -> dict[str, int]:

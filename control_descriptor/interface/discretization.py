@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.continuous import without_hold, without_tustin
@@ -12,7 +11,7 @@ from ..analysis.sampled import held, substituted
 from ..errors import ImproperSystemError, warn_caller
 from ..model.realization import Realization
 from . import arguments, internals
-from .base import DescriptorBase
+from .base import DescriptorBase, on_timebase
 from .docstrings import with_shared_parts
 
 if TYPE_CHECKING:
@@ -106,7 +105,7 @@ class Discretization(DescriptorBase):
             sampled = held(self._require_standard(), period, method)
         else:
             sampled = substituted(self._standard or self._realization, step, alpha, period)
-        sampled = replace(sampled, dt=arguments.timebase(Ts))
+        sampled = on_timebase(sampled, arguments.timebase(Ts))
         like = self._result(sampled)
         if copy_names:
             like = self._renamed(sampled, same_states=method != "matched")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..checks.acceptance import Accuracy
-from ..model.realization import Realization
+from ..model.realization import Realization, Timebase
 from . import internals
 from .base import DescriptorBase, index_of
 
@@ -19,11 +19,10 @@ FORMAT = 1
 def pack(system: DescriptorBase) -> dict[str, Any]:
     """Return what defines the system, and nothing that is derived from it."""
     sys = system._realization
-    matrices = {name: getattr(sys, name) for name in ("ABCD" if sys.is_standard else "ABCDE")}
     labels = [list(index) for index in system._state_indices.values()]
     contents = {
         "format": FORMAT,
-        "matrices": {name: (M.shape, M.astype("<f8").tobytes()) for name, M in matrices.items()},
+        "matrices": _packed(sys),
         "dt": sys.dt,
         "name": system.name,
         "inputs": system.input_labels,
@@ -34,7 +33,23 @@ def pack(system: DescriptorBase) -> dict[str, Any]:
     }
     if system.accuracy is not None:
         contents["accuracy"] = float(system.accuracy.error), system.accuracy.route
+    # Results are checked against these, so without them another process would answer otherwise.
+    if sys.source is not None:
+        source = _packed(sys.source)
+        contents["source"] = contents["matrices"] if source == contents["matrices"] else source
     return contents
+
+
+def _packed(sys: Realization) -> dict[str, tuple[tuple[int, ...], bytes]]:
+    matrices = zip("ABCD" if sys.is_standard else "ABCDE", sys.matrices, strict=False)
+    return {name: (M.shape, M.astype("<f8").tobytes()) for name, M in matrices}
+
+
+def _unpacked(matrices: dict[str, Any], dt: Timebase) -> Realization:
+    A, B, C, D, *E = (
+        np.frombuffer(data, "<f8").astype(float).reshape(shape) for shape, data in matrices.values()
+    )
+    return Realization(A, B, C, D, E[0] if E else np.eye(len(A)), dt)
 
 
 def unpack(cls: type[DescriptorBase], contents: dict[str, Any]) -> Any:
@@ -44,11 +59,9 @@ def unpack(cls: type[DescriptorBase], contents: dict[str, Any]) -> Any:
             f"this system was saved in format {contents['format']}, but this version reads formats "
             f"up to {FORMAT}; upgrade control-descriptor"
         )
-    A, B, C, D, *E = (
-        np.frombuffer(data, "<f8").astype(float).reshape(shape)
-        for shape, data in contents["matrices"].values()
-    )
-    realization = Realization(A, B, C, D, E[0] if E else np.eye(len(A)), contents["dt"])
+    realization = _unpacked(contents["matrices"], contents["dt"])
+    if "source" in contents:
+        realization = realization.derived_from(_unpacked(contents["source"], contents["dt"]))
     system = cls._with_labels(realization, contents["outputs"], contents["inputs"])
     if contents["name"] is not None:
         system.name = contents["name"]

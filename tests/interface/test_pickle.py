@@ -127,6 +127,14 @@ def test_accuracy_survives(model, duplicate):
     assert duplicate(result).accuracy == duplicate(result.inner).accuracy == result.accuracy
 
 
+@pytest.mark.parametrize("duplicate", [*COPIES, lambda G: cd.dss(G, dt=None)])
+@pytest.mark.parametrize("G", [cd.dss(ct.tf([1, 1], [1, 3, 2])), cd.dss(plain(0)).sample(0.1)])
+def test_given_coefficients_stay_with_the_system(G, duplicate):
+    H = duplicate(G)
+    got, want = H._realization.source, G._realization.source
+    assert got.dt == H.dt and all(map(np.array_equal, got.matrices, want.matrices))
+
+
 def test_dotted_name_goes_everywhere():
     G = ct.series(cd.dss(-1, 1, 1, 0), 2, name="L0.5")
     same = [duplicate(G) for duplicate in COPIES] + [cd.dss(G), G.to_ss(), G.to_ss(inputs="e")]

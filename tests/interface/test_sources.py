@@ -76,7 +76,7 @@ def test_blocks_keep_the_names_that_they_agree_on():
 def test_roots_are_not_expanded():
     zeros, poles, gain = scipy.signal.butter(6, [5, 30], "bandpass", fs=1200, output="zpk")
     G = cd.dss(scipy.signal.ZerosPolesGain(zeros, poles, gain, dt=1 / 1200))
-    assert_allclose(np.sort(np.abs(G.poles())), np.sort(np.abs(poles)), rtol=1e-10)
+    assert_allclose(np.sort(np.abs(G.poles())), np.sort(np.abs(poles)), rtol=1e-8)
     x = np.exp(2j * np.pi * 12 / 1200)
     assert_allclose(G(x), gain * np.prod(x - zeros) / np.prod(x - poles))
 

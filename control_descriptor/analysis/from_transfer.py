@@ -19,7 +19,7 @@ from ..model.scaling import scale
 from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
 from .minimal import minimal_realization, precise_minimal, prospects, realization_error
-from .routes import EXTENDED_LIMIT, is_graded, precision_for
+from .routes import allows_extended, is_graded, precision_for
 
 Entry = tuple[Array, Array]
 
@@ -47,7 +47,7 @@ def realize(
         yield from precise_minimal(source, precision_for(source))
 
     routes = [Route("orthogonal", orthogonal), Route("extended", extended, refining=False)]
-    if source.order > EXTENDED_LIMIT:
+    if not allows_extended(source):
         routes.pop()
     elif is_graded(source):
         routes.reverse()

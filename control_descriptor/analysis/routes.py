@@ -33,8 +33,10 @@ from ..pencils.rank import CAREFUL, GRADED, LAST_RESORT, NOISY, Policy, for_nois
 from ..pencils.spectrum import rough_eigenvalues
 from ..reduction.hidden import scaled_connected
 
-# Extended precision takes a second at about the first order, and is not tried above the second.
-_QUICK, EXTENDED_LIMIT = 32, 80
+# Extended precision takes a second at about this order.
+_QUICK = 32
+# It is not tried above these orders, for dense and for sparse matrices.
+EXTENDED_LIMIT, _MAX_SPARSE = 80, 200
 # Even data have their roots, and their entries, within these factors.
 _EVEN_ROOTS, _EVEN_ENTRIES = 1e4, 1e8
 
@@ -80,6 +82,13 @@ def is_graded(sys: Realization) -> bool:
     return False
 
 
+def allows_extended(sys: Realization) -> bool:
+    """Whether a system is small enough for extended precision."""
+    A, _, _, _, E = reference(sys).matrices
+    sparse = np.count_nonzero(A) + np.count_nonzero(E) < 10 * len(A)
+    return len(A) <= (_MAX_SPARSE if sparse else EXTENDED_LIMIT)
+
+
 def precision_for(sys: Realization, noise: float = NOISE) -> Precision:
     """Return a precision in which a product of all the roots loses nothing that matters."""
     sys = reference(sys)
@@ -99,7 +108,7 @@ def _routes(
         return Route(name, partial(orthogonal, policy), spare)
 
     def entrywise(noise: float = NOISE, spare: float = 0.0) -> Iterator[Route[Result]]:
-        if extended and order <= EXTENDED_LIMIT:
+        if extended and allows_extended(sys):
             yield Route("extended", partial(extended, precision_for(sys, noise)), spare, False)
 
     order = reference(sys).order
@@ -125,7 +134,7 @@ def _routes(
         yield from entrywise()
         yield normwise("orthogonal", Policy(), other_ranks)
         yield normwise("careful", CAREFUL, other_ranks)
-    if descriptor and order <= EXTENDED_LIMIT:
+    if descriptor and allows_extended(sys):
         yield Route("descriptor", partial(descriptor, precision_for(sys)), other_form, False)
     # Dropping something failed the check, so it was more than the rounding of the data.
     yield from entrywise(NOISE / 100, other_form)

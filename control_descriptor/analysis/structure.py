@@ -24,7 +24,7 @@ from ..reduction.precise_graph import constrained, minimal_graph
 from ..reduction.precise_moves import hold
 from .invariants import PrecisePencil, SystemPencil
 from .minimal import minimal_forms, reduction_error
-from .routes import EXTENDED_LIMIT, by_routes, is_graded, precision_for
+from .routes import allows_extended, by_routes, is_graded, precision_for
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
         rank = sampled_rank(scaled_connected(sys, policy), policy)
         if rank == min(sys.shape) or tol or not is_graded(sys):
             return rank
-        if reference(sys).order > EXTENDED_LIMIT:
+        if not allows_extended(sys):
             return max(rank, sampled_rank(scaled_connected(reference(sys), GRADED), GRADED))
         system, count, _ = constrained(reference(sys), precision_for(sys))
         return max(rank, hold(system, system.shape[0]).rank - count)

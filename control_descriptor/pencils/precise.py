@@ -170,5 +170,15 @@ def block(rows: Sequence[Sequence[Precise | Array]]) -> Precise:
 
 
 def product(A: Array, B: Array) -> Array:
-    """Multiply matrices of decimals; an empty sum is a decimal too."""
-    return A @ B if A.shape[1] else np.full((len(A), B.shape[1]), ZERO)
+    """Multiply matrices of decimals, skipping their zeros where that pays."""
+    work = A.size * B.shape[1]
+    if 0 < work < 2000:
+        return A @ B
+    left, right = A.astype(bool), B.astype(bool)
+    counts = left.sum(axis=0) * right.sum(axis=1)
+    if 2 * counts.sum() > work:
+        return A @ B
+    result = np.full((len(A), B.shape[1]), ZERO)
+    for k in np.flatnonzero(counts):
+        result[np.ix_(left[:, k], right[k])] += np.outer(A[left[:, k], k], B[k, right[k]])
+    return result

@@ -13,6 +13,9 @@ from ..errors import Breakdown
 from .arrays import Array
 from .precise import ONE, ZERO, Precise, block, decimals
 
+# Such an equation is dense whatever the data, and takes a minute at this order.
+_MAX_RICCATI = 80
+
 
 class Subspace(NamedTuple):
     """A basis whose rows `pivots` are the identity, so that those variables are its coordinates."""
@@ -114,6 +117,8 @@ def inner_law(
     (n, m), Q, S, R = B.shape, C.T @ C, C.T @ D, D.T @ D
     if not n:
         return B.T, cholesky(R)
+    if n > _MAX_RICCATI:
+        raise Breakdown("Riccati equation: the order is too high for extended precision")
     if not discrete:
         cross, gain = solve(R, S.T), solve(R, B.T)
         folded = A - B @ cross

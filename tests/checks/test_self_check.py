@@ -73,7 +73,7 @@ every_operation = pytest.mark.parametrize("name", OPERATIONS)
 @pytest.fixture
 def orthogonal_only(monkeypatch):
     """Leave out the routes that do not scale, which the faults below would not reach."""
-    monkeypatch.setattr("control_descriptor.analysis.routes.EXTENDED_LIMIT", -1)
+    monkeypatch.setattr("control_descriptor.analysis.routes.allows_extended", lambda sys: False)
 
 
 def corrupt_scaling(monkeypatch, error, when=lambda policy: True):

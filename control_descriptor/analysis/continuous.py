@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from ..checks.acceptance import Checked, Route, checked
+from ..checks.acceptance import POOR, Checked, Route, checked
 from ..checks.identities import difference_error
 from ..errors import Breakdown
 from ..model.bilinear import bilinear
@@ -21,6 +21,8 @@ from .minimal import minimal_realization
 
 # With a larger condition number, a matrix is singular but for rounding.
 _SINGULAR = 0.01 / EPS
+# A pole this near z = −1 counts as there: the sampling of an improper system leaves such errors.
+_NEAR = 1e-8
 # Poles within such an angle of the negative axis count as on it: a multiple one is scattered.
 _ANGLES = (0.0, 1e-6, 1e-3, 0.05)
 
@@ -115,9 +117,19 @@ def without_tustin(sys: Realization) -> Checked[Realization]:
     def measure(found: Realization) -> float:
         return difference_error(sys, bilinear(found, period, 0.5, period))
 
-    routes = [
-        Route("substitution", lambda: _substituted(sys, period / 2)),
-        Route("descriptor substitution", lambda: _with_infinite_poles(sys, period / 2)),
+    def descriptor(near: float) -> Route[Realization]:
+        def candidates() -> list[Realization]:
+            found = _with_infinite_poles(sys, period / 2, near)
+            return [minimal_realization(found).value if near else found]
+
+        return Route("descriptor", candidates, POOR / 10)
+
+    # A pole that rounding has moved off z = −1, perhaps a multiple one, should not stay finite.
+    growth = entrywise_condition(sys.E + sys.A, np.abs(sys.E) + np.abs(sys.A))
+    routes = [descriptor(near) for near in (_NEAR, 100 * sys.order * EPS) if growth * near > 1]
+    routes += [
+        Route("substitution", lambda: _substituted(sys, period / 2), POOR / 10),
+        descriptor(0),
     ]
     return checked("to_continuous", routes, measure)
 
@@ -126,9 +138,6 @@ def _substituted(sys: Realization, h: float) -> Iterator[Realization]:
     """Yield standard forms, in the coordinates from which `bilinear` leads to the given."""
     A, B, C, D, E = sys.matrices
     n, m = B.shape
-    # A pole that rounding has moved off z = −1, perhaps a multiple one, must not stay finite.
-    if entrywise_condition(E + A, np.abs(E) + np.abs(A)) > _SINGULAR / 100:
-        raise Breakdown("substitution: there is a pole at z = −1")
     A1, B1, E1 = np.hsplit(dense.solve(E + A, np.hstack([A - E, B, E])), [n, n + m])
     reach, both = np.abs(dense.inv(E + A)), np.abs(E) + np.abs(A)
     of_B = reach @ (np.abs(B) + both @ np.abs(B1))
@@ -146,8 +155,8 @@ def _substituted(sys: Realization, h: float) -> Iterator[Realization]:
         yield found if sys.is_standard else minimal_realization(found).value
 
 
-def _with_infinite_poles(sys: Realization, h: float) -> Iterator[Realization]:
-    """Yield descriptor forms, in which the input is copied into the state."""
+def _with_infinite_poles(sys: Realization, h: float, near: float) -> Realization:
+    """Return a descriptor form with the input among its states; poles `near` z = −1 are there."""
     A, B, C, D, E = sys.matrices
     n, (p, m) = sys.order, sys.shape
     rows, columns = equilibrate(np.abs(E) + np.abs(A))
@@ -155,7 +164,7 @@ def _with_infinite_poles(sys: Realization, h: float) -> Iterator[Realization]:
     B, C = rows[:, None] * B, C * columns
     # What is left where E + A cancels is rounding, and must not pass for a small mass.
     U, values, Vh = dense.svd(E + A)
-    values[values <= 100 * n * EPS * max(values.max(initial=0), 1.0)] = 0.0
+    values[values <= near * max(values.max(initial=0), 1.0)] = 0.0
     B = U.T @ B
     mass = np.block([[h * np.diag(values), h * B], [np.zeros((m, n + m))]])
     dynamics = block_diagonal(U.T @ (A - E) @ Vh.T, np.eye(m))
@@ -164,6 +173,4 @@ def _with_infinite_poles(sys: Realization, h: float) -> Iterator[Realization]:
         np.vstack([np.zeros((n, m)), -np.eye(m)]),
         np.hstack([C @ Vh.T, np.zeros((p, m))]),
     )
-    found = Realization(dynamics, inputs, outputs, D, mass, 0)
-    yield minimal_realization(found).value
-    yield found
+    return Realization(dynamics, inputs, outputs, D, mass, 0)

@@ -129,9 +129,14 @@ def test_tustin_is_a_substitution(G):
     assert_values(cd.dss(G).to_continuous("tustin"), lambda s: G((20 + s) / (20 - s)))
 
 
-def test_tustin_returns_an_ideal_derivative():
-    for G in (cd.dss(2 + 1 / s + 0.5 * s), with_derivative(plain(2, 3, 2, 2))):
-        H = G.sample(0.1, "tustin").to_continuous("tustin")
+@pytest.mark.parametrize("period", [0.1, 0.01])
+def test_tustin_returns_an_ideal_derivative(period):
+    for G in (
+        cd.dss(2 + 1 / s + 0.5 * s),
+        cd.dss(s**2 + 1 / (s + 1)),
+        with_derivative(plain(2, 3, 2, 2)),
+    ):
+        H = G.sample(period, "tustin").to_continuous("tustin")
         assert_values(H, G)
         assert not H.is_proper() and len(H.poles()) == len(G.poles())
 

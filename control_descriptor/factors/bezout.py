@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -16,18 +17,21 @@ from ..checks.probes import probe_points
 from ..errors import Breakdown
 from ..model.algebra import negate
 from ..model.realization import Realization
+from ..model.scaling import scale
 from ..pencils import dense
 from ..pencils.arrays import Array, generic
 from ..pencils.orthogonal import complement
+from ..pencils.precise import Precision
 from ..pencils.rank import Policy
-from ..pencils.region import is_stable
 from ..pencils.spectrum import Spectrum
 from ..reduction.feedback import inner_feedbacks
 from ..reduction.hidden import without_disconnected_states
-from .coprime import Pair, default_targets, fraction_errors
+from .coprime import Pair, fraction_errors
 from .graph import inner_graphs
-from .parts import Parts, inside
+from .parts import Parts
+from .precise_coprime import precise_unimodular
 from .sections import cancelled, in_series
+from .targets import default_targets, inside, seems_stable
 
 # U = [M −Yl; N Xl], its inverse V = [X Y; −Nl Ml], and the scales of their signals (u, y).
 Unimodular = tuple[Realization, Realization, Array]
@@ -57,8 +61,8 @@ def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[R
             ]
             return np.max(errors, axis=0), noise[0] / gain_scale(g)
 
-        if not (is_stable(U.A, sys.discrete) and is_stable(V.A, sys.discrete)):
-            return np.inf
+        if not (seems_stable(U) and seems_stable(V)):
+            return 1.0
         return identity_error(identity, [sys, U, V], probe_points(sys))
 
     def blocks(found: Unimodular) -> list[Realization]:
@@ -67,9 +71,13 @@ def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[R
         left = [negate(V.select(y, u)), V.select(y, y), U.select(y, y), negate(U.select(u, y))]
         return [without_disconnected_states(block) for block in right + left]
 
-    return by_routes(
-        "doubly coprime factorization", sys, tol, lambda policy: _unimodular(sys, policy), measure
-    ).map(blocks)
+    def extended(precision: Precision) -> Iterator[Unimodular]:
+        scaled = scale(sys)
+        units = np.append(1 / scaled.inputs, scaled.outputs)
+        return ((U, V, units) for U, V in precise_unimodular(sys, _completed, precision))
+
+    what = "doubly coprime factorization"
+    return by_routes(what, sys, tol, partial(_unimodular, sys), measure, extended).map(blocks)
 
 
 def _unimodular(sys: Realization, policy: Policy) -> Iterator[Unimodular]:
@@ -88,8 +96,8 @@ def _observer_based(sys: Realization, parts: Parts, policy: Policy) -> Iterator[
     """Yield the scaled U and V of a state feedback F and an observer gain L, for a proper G."""
     plant, spectrum, (p, m) = parts.proper, parts.spectrum, sys.shape
     A, B, C, D, _ = plant.matrices
-    marks = ~inside(parts.poles, sys.discrete)
-    targets = default_targets(sys, parts, parts.poles[marks])
+    marks, unit = ~inside(parts.poles, sys.discrete), parts.scaled.frequency
+    targets = default_targets(sys, unit * parts.poles[marks]) / unit
     F = _gain(plant, spectrum, marks, targets)
     L = _gain(plant.T, spectrum.dual, marks[::-1], targets).T
     U = A + B @ F, np.hstack([B, -L]), np.vstack([F, C + D @ F])
@@ -130,6 +138,8 @@ def _gain(sys: Realization, spectrum: Spectrum, marks: Array, targets: Array) ->
 def _completed(D: Array) -> Array:
     """Complete [M; N] at infinity so that Xl, and with it X, has a proper inverse."""
     m, rest = D.shape[1], complement(D)
+    if np.array_equal(D[:m], np.eye(m)):
+        return np.hstack([D, np.eye(len(D))[:, m:]])
     mixed = np.linalg.qr(D)[0] @ generic(m, rest.shape[1])
     # The columns are orthogonal to D already, so a singular block shows in its least gain.
     options = [rest, rest + mixed, rest - mixed]

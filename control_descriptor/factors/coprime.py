@@ -8,22 +8,25 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.routes import by_routes
-from ..checks.acceptance import Checked
+from ..checks.acceptance import POOR, Checked
 from ..checks.identities import gain_scale, identity_error, inner_defect, norms
-from ..checks.probes import probe_points
+from ..checks.probes import joint_span, probe_points
+from ..checks.roots import rank_drops
 from ..errors import Breakdown
 from ..model.algebra import append, multiply, vstack
+from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array, power_of_two
+from ..pencils.precise import Precision
 from ..pencils.rank import Policy
-from ..pencils.region import instability, is_stable
-from .parts import Parts, inside
-from .sections import cancelled, in_series, stable_images, substituted
+from ..pencils.region import instability
+from .parts import Parts
+from .precise_coprime import precise_fractions
+from .sections import cancelled, in_series, substituted
+from .targets import NewPoles, inside, seems_stable, targets_of_denominator
 
 Pair = tuple[Realization, Realization]
-# "stable", one number for all poles, or an array of them.
-NewPoles = str | float | Array
 
 
 def rcf(
@@ -31,10 +34,16 @@ def rcf(
 ) -> Checked[Pair]:
     """Return stable N, M with G = N·M⁻¹; the minimal M cancels the poles that are not stable."""
 
-    def route(policy: Policy) -> Iterator[Pair]:
+    def kept(N: Realization, M: Realization) -> Pair:
+        """A stable G that is its own N keeps the given matrices."""
+        return (sys if not M.order and sys.is_standard and N.order == sys.order else N), M
+
+    def orthogonal(policy: Policy) -> Iterator[Pair]:
         parts = Parts.of(sys, policy)
-        N, M = _restored(parts, stable_graph(sys, parts, poles, inner), inner)
-        yield (sys if not M.order and sys.is_standard and N.order == sys.order else N), M
+        yield kept(*_restored(parts, _stable_graph(sys, parts, poles, inner), inner))
+
+    def extended(precision: Precision) -> Iterator[Pair]:
+        return (kept(*pair) for pair in precise_fractions(sys, poles, inner, precision))
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         errors = fraction_errors(*values)
@@ -43,13 +52,26 @@ def rcf(
         return errors, noise[0] / gain_scale(values[0])
 
     def measure(pair: Pair) -> float:
-        if not all(is_stable(factor.A, sys.discrete) for factor in pair):
-            return np.inf
+        if not all(map(seems_stable, pair)):
+            return 1.0
         if pair[0] is sys:
             return 0.0
-        return identity_error(identity, [sys, *pair], probe_points(sys))
+        error = identity_error(identity, [sys, *pair], probe_points(sys))
+        return 1.0 if error < POOR and tol is None and _moves_too_many(sys, *pair) else error
 
-    return by_routes("coprime factorization", sys, tol, route, measure)
+    return by_routes("coprime factorization", sys, tol, orthogonal, measure, extended)
+
+
+def _moves_too_many(sys: Realization, N: Realization, M: Realization) -> bool:
+    """Whether M is seen to have a stable zero, or an unstable one in common with N."""
+    m, span = sys.shape[1], joint_span(sys, M)
+    if not 0 < M.order <= LARGE:
+        return False
+    if rank_drops(M, m, span, lambda z: instability(z, sys.discrete) < 0).size:
+        return True
+    return N.order <= LARGE and bool(
+        rank_drops(vstack([N, M]), m, span, lambda z: instability(z, sys.discrete) > 0).size
+    )
 
 
 def fraction_errors(g: Array, n: Array, m: Array) -> Array:
@@ -61,22 +83,12 @@ def fraction_errors(g: Array, n: Array, m: Array) -> Array:
     return norms(g - quotient) / gain_scale(g)
 
 
-def listed_poles(poles: float | Array, count: int, owner: str) -> Array:
-    """Return `count` poles from one number for them all, or from a list of that length."""
-    if not isinstance(poles, np.ndarray):
-        return np.full(count, complex(poles))
-    if len(poles) != count:
-        raise ValueError(
-            f"`poles` lists {len(poles)} poles, but {owner} has {count}; give every pole, or "
-            "one number for them all"
-        )
-    return poles
-
-
-def stable_graph(sys: Realization, parts: Parts, poles: NewPoles, inner: bool) -> Realization:
+def _stable_graph(sys: Realization, parts: Parts, poles: NewPoles, inner: bool) -> Realization:
     """Return the scaled [N; M]; the states that M sees come last."""
     marks, (p, m) = ~inside(parts.poles, sys.discrete), sys.shape
-    targets = _targets(sys, parts, parts.poles[marks], poles, inner)
+    unit, infinite = parts.scaled.frequency, parts.reciprocal.order
+    targets = targets_of_denominator(sys, unit * parts.poles[marks], infinite, poles, inner)
+    targets = None if targets is None else targets / unit
     front, rest = in_series(parts.proper, parts.spectrum, marks)
     # What is inner depends on the units of the inputs.
     units = Realization.static(np.diag(1 / parts.scaled.inputs if inner else np.ones(m)), sys.dt)
@@ -97,40 +109,6 @@ def stable_graph(sys: Realization, parts: Parts, poles: NewPoles, inner: bool) -
     order = np.roll(np.arange(graph.order), -front.order)
     A, B, C, D, _ = graph.matrices
     return Realization.standard(A[np.ix_(order, order)], B[order], C[:, order], D, sys.dt)
-
-
-def default_targets(sys: Realization, parts: Parts, poles: Array) -> Array:
-    """Return where these scaled poles go if the user does not say, then the infinite ones.
-
-    Poles at zero and infinite frequency go to the ends of the band in which G has its dynamics,
-    so that M is not small within it.
-    """
-    count, slowest, fastest = parts.reciprocal.order, 1.0, 1.0
-    if count or np.any(poles == sys.discrete):
-        points = probe_points(sys)
-        speeds = np.abs(np.angle(points) if sys.discrete else points) / parts.scaled.frequency
-        slowest, fastest = power_of_two(np.array([3 * speeds.min(), speeds.max() / 3]))
-    images = stable_images(poles, slowest, sys.discrete)
-    return np.append(images, np.full(count, 0.0 if sys.discrete else -fastest))
-
-
-def _targets(
-    sys: Realization, parts: Parts, moving: Array, poles: NewPoles, inner: bool
-) -> Array | None:
-    """Return the scaled poles of M, or None if M is to be inner."""
-    unit, infinite = parts.scaled.frequency, parts.reciprocal.order
-    if not isinstance(poles, str):
-        return listed_poles(poles, len(moving) + infinite, "M") / unit
-    if not inner:
-        return default_targets(sys, parts, moving)
-    margins = instability(moving, sys.discrete) - 1e-15 * sys.discrete
-    places = [f"{unit * pole + 0:.6g}" for pole in moving[margins <= 0]]
-    if places or (infinite and not sys.discrete):
-        raise ValueError(
-            f"G has a pole on the stability boundary, at {places[0] if places else 'infinity'}, "
-            "which no inner M can cancel; use inner=False"
-        )
-    return None
 
 
 def _with_infinite_poles(

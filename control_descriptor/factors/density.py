@@ -9,11 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..analysis.routes import by_routes
-from ..checks.acceptance import Checked
+from ..checks.acceptance import POOR, Checked
+from ..checks.given import reference
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..errors import Breakdown
@@ -28,8 +30,11 @@ from ..pencils.region import boundary_points
 from ..reduction.hidden import minimal_at_infinity
 from ..reduction.normal_rank import sampled_rank
 from ..reduction.zero_dynamics import ZeroDynamics
-from .halves import half_chains, on_boundary, stable_half, without_infinite_zeros
+from .halves import half_chains, stable_half, without_infinite_zeros
 from .parts import Parts
+from .precise_density import precise_factors
+from .spectral import has_unstable_root
+from .targets import on_boundary
 
 
 def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Realization]:
@@ -47,9 +52,12 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
         (phi, s), scale = values, gain_scale(values[0])
         return norms(adjoint(s) @ s - phi) / scale, noise[0] / scale
 
-    return by_routes(
-        "spectral factor", sys, tol, route, lambda S: identity_error(identity, [sys, S], points)
-    )
+    def measure(S: Realization) -> float:
+        error = identity_error(identity, [sys, S], points)
+        return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
+
+    extended = partial(precise_factors, sys, partial(_require_between_roots, sys, 1.0, tol=tol))
+    return by_routes("spectral factor", sys, tol, route, measure, extended)
 
 
 def _shape(sys: Realization, parts: Parts, policy: Policy, tol: float | None) -> Realization:
@@ -136,6 +144,7 @@ def _require_between_roots(
 
 def _require_spectrum(sys: Realization, points: Array, tol: float | None) -> Array:
     """Return Φ at these boundary points; raise `ValueError` if it is clearly no spectrum there."""
+    sys = reference(sys)
     with np.errstate(all="ignore"):
         values = values_at(sys, points)
         skew, negative = _faults(values)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..analysis.minimal import tidied
-from ..analysis.routes import by_routes
+from ..analysis.routes import EXTENDED_LIMIT, by_routes
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import Accuracy, Checked
+from ..checks.given import reference
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..errors import Breakdown
@@ -23,12 +25,14 @@ from ..pencils.arrays import Array, generic
 from ..pencils.orthogonal import singular_values, split
 from ..pencils.placement import move_poles
 from ..pencils.rank import Policy
+from ..pencils.spectrum import rough_eigenvalues
 from ..reduction.constrained import Constrained
 from ..reduction.hidden import minimal_at_infinity
 from ..reduction.transformations import divided, raise_feedthrough_rank
 from ..reduction.zero_dynamics import ZeroDynamics
 from .chains import Staircase
 from .nullspace import left_kernel, stable_bases
+from .precise_kernels import precise_solutions
 
 _NO_ZEROS = np.zeros(0, complex)
 
@@ -41,6 +45,8 @@ def solve(
     The columns of [X; I] lie in the null space of [G −F].
     """
     both, m, k = _side_by_side(G, negate(F)), G.shape[1], F.shape[1]
+    if G.source or F.source:
+        both = both.derived_from(_side_by_side(reference(G), negate(reference(F))))
     rank = normal_rank(G, tol)
     if rank < G.shape[0] and normal_rank(both, tol) > rank:
         raise ValueError(
@@ -50,7 +56,7 @@ def solve(
     if not rank or not k:
         return Checked(Realization.static(np.zeros((m, k)), both.dt), Accuracy(0.0, "exact"))
 
-    def route(policy: Policy) -> Iterator[Realization]:
+    def solutions(policy: Policy) -> Iterator[Realization]:
         scaled, kernel = left_kernel(both.T, policy, rank)
         kernel = kernel.select([*range(m, m + k), *range(m)])
         scaled = replace(scaled, outputs=np.roll(scaled.outputs, k))
@@ -63,6 +69,14 @@ def solve(
                 X = _quotient(scaled.restore(N, inputs=False, outputs=False), k, policy)
                 yield from tidied(X, policy, limit=X.order)
 
+    def orthogonal(policy: Policy) -> Iterator[Realization]:
+        for X in solutions(policy):
+            # A mode that failed to cancel leaves the identity intact. More digits tell it from
+            # one that is merely weak.
+            small = reference(both).order <= EXTENDED_LIMIT
+            if tol or policy.last_resort or not small or not _has_weak_pole(X):
+                yield X
+
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, f, x = values
         return norms(g @ x - f) / gain_scale(f), (noise[0] * norms(x) + noise[1]) / gain_scale(f)
@@ -71,9 +85,19 @@ def solve(
         "solution",
         both,
         tol,
-        route,
-        lambda X: identity_error(identity, [G, F, X], probe_points(both)),
+        orthogonal,
+        lambda X: identity_error(identity, [G, reference(F), X], probe_points(both)),
+        partial(precise_solutions, both, k, least_order),
     )
+
+
+def _has_weak_pole(X: Realization) -> bool:
+    """Whether some pole does not show in the values of X, even from very near."""
+    poles = rough_eigenvalues(X.A, X.E)[: np.linalg.matrix_rank(X.E)] if X.order else _NO_ZEROS
+    poles = poles[poles.imag >= 0]
+    steps = np.abs(poles - X.discrete) * (0.6 + 0.8j)
+    near, far = (norms(values_at(X, poles + share * steps)) for share in (1e-7, 1e-4))
+    return bool(np.any((near < 3 * far) & (near > far / 3)))
 
 
 def _side_by_side(G: Realization, F: Realization) -> Realization:

@@ -14,14 +14,8 @@ from ..pencils import dense
 from ..pencils.arrays import Array, size
 from ..pencils.orthogonal import Compression, split
 from ..pencils.rank import Policy
-from ..pencils.region import instability
 from ..pencils.spectrum import Spectrum
-from .parts import inside
-
-
-def on_boundary(roots: Array, discrete: bool) -> Array:
-    """Mark the settled roots that lie on the stability boundary."""
-    return ~inside(roots, discrete) & (instability(roots, discrete) <= 1e-15 * discrete)
+from .targets import inside, on_boundary
 
 
 def stable_half(spectrum: Spectrum, roots: Array, discrete: bool, policy: Policy) -> Array:

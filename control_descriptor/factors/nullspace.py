@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from functools import partial
 
 import numpy as np
 
 from ..analysis.routes import by_routes
-from ..checks.acceptance import Checked
+from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
-from ..checks.probes import probe_points
+from ..checks.probes import joint_span, probe_points
+from ..checks.roots import exceeds_rank, rank_drops
 from ..model.algebra import hstack
+from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..model.scaling import Scaled
 from ..pencils.arrays import Array
+from ..pencils.precise import Precision
 from ..pencils.rank import Policy
-from ..pencils.region import is_stable
 from ..reduction.choice import Choice
 from ..reduction.constrained import Constrained
 from ..reduction.feedback import inner_feedbacks, moving_feedbacks, weighted
 from ..reduction.hidden import minimal_at_infinity
 from ..reduction.steps import prepare, reduce
 from .chains import simple_vectors
-from .coprime import NewPoles, listed_poles
+from .precise_coprime import latest_of_each
+from .precise_kernels import precise_nullspaces
 from .sections import assigned
+from .targets import NewPoles, listed_poles, seems_stable, shared_poles
 
 _NO_ZEROS = np.zeros(0, complex)
 
@@ -42,10 +46,13 @@ def left_nullspace(
     A `simple` N has its rows in order of degree, and each on states of its own.
     """
 
-    def route(policy: Policy) -> Iterator[Realization]:
+    def orthogonal(policy: Policy) -> Iterator[Realization]:
         scaled, kernel = left_kernel(sys, policy)
         for N in _bases(scaled, kernel, inner, poles, simple, policy):
             yield scaled.restore(N, inputs=False, outputs=False).T
+
+    def extended(precision: Precision) -> Iterator[Realization]:
+        return (N.T for N in precise_nullspaces(sys.T, inner, poles, simple, precision))
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, n = values
@@ -56,11 +63,23 @@ def left_nullspace(
         return errors, noise[0] / gain_scale(g)
 
     def measure(N: Realization) -> float:
-        if not is_stable(N.A, sys.discrete):
-            return np.inf
-        return identity_error(identity, [sys, N], probe_points(sys, N)) if N.shape[0] else 0.0
+        if not N.shape[0]:
+            return 0.0
+        error = identity_error(identity, [sys, N], probe_points(sys, N))
+        if error < POOR and not (seems_stable(N) and (tol or _is_least_basis(sys, N))):
+            return 1.0
+        return error
 
-    return by_routes("null space", sys, tol, route, measure)
+    return by_routes("null space", sys, tol, orthogonal, measure, extended)
+
+
+def _is_least_basis(sys: Realization, N: Realization) -> bool:
+    """Whether N is not seen to have too many rows, or a zero, which would raise its degree."""
+    rows, p = N.shape
+    if exceeds_rank(sys, p - rows):
+        return False
+    everywhere = partial(np.ones_like, dtype=bool)
+    return N.order > LARGE or not rank_drops(N, rows, joint_span(sys, N), everywhere).size
 
 
 def left_kernel(
@@ -99,31 +118,9 @@ def _bases(
         return
     columns = simple_vectors(kernel, policy) if simple else [kernel]
     if isinstance(poles, np.ndarray):
-        shares = zip(columns, _shared(poles, [column.order for column in columns]), strict=True)
+        shares = zip(
+            columns, shared_poles(poles, [column.order for column in columns]), strict=True
+        )
         yield weighted(hstack([assigned(*share) for share in shares]), scaled.outputs)
         return
-    latest = columns
-    for found in zip_longest(*(stable_bases(scaled, column, policy) for column in columns)):
-        latest = [new or old for new, old in zip(found, latest, strict=True)]
-        yield hstack(latest)
-
-
-def _shared(poles: Array, degrees: list[int]) -> list[Array]:
-    """Deal out poles to vectors of these degrees: in order, but with each pair together."""
-    left, shares = list(poles[poles.imag >= 0]), []
-    odd = sum(degree % 2 for degree in degrees)
-    if odd > np.count_nonzero(poles.imag == 0):
-        raise ValueError(
-            f"the basis vectors have the degrees {degrees}, and each of odd degree needs a real "
-            f"pole; give at least {odd} real `poles`, or use simple=False"
-        )
-    for degree in degrees:
-        share: list[complex] = []
-        while (room := degree - len(share)) > 0:
-            spare = sum(not pole.imag for pole in left) > odd
-            fits = [room > 1 if pole.imag else room % 2 or spare for pole in left]
-            pole = left.pop([bool(fit) for fit in fits].index(True))
-            share += [pole, pole.conjugate()] if pole.imag else [pole]
-            odd += 0 if pole.imag else -1 if room % 2 else 1
-        shares.append(np.array(share, complex))
-    return shares
+    yield from map(hstack, latest_of_each(*(stable_bases(scaled, c, policy) for c in columns)))

@@ -11,12 +11,11 @@ from ..errors import Breakdown
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
 from ..pencils import dense
-from ..pencils.arrays import EPS, Array, block_diagonal
+from ..pencils.arrays import Array, block_diagonal
 from ..pencils.clusters import settled_eigenvalues
 from ..pencils.observability import unobservable
 from ..pencils.orthogonal import complement
 from ..pencils.rank import Policy
-from ..pencils.region import instability
 from ..pencils.spectrum import Operator, Spectrum
 from ..reduction.constrained import Constrained
 from ..reduction.hidden import (
@@ -25,6 +24,7 @@ from ..reduction.hidden import (
     without_hidden_modes,
 )
 from ..reduction.transformations import constrain, raise_feedthrough_rank, standardize
+from .targets import inside
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,6 @@ def settled_poles(sys: Realization, policy: Policy) -> tuple[Spectrum, Array]:
     operator = Operator.of(sys.A, sys.E, 1.0)
     spectrum = Spectrum.of(sys.A, operator.scale)
     return spectrum, settled_eigenvalues(spectrum, operator, policy.noise / 10, sys.discrete)
-
-
-def inside(poles: Array, discrete: bool) -> Array:
-    """Mark the strictly stable poles; a point that was put on the unit circle is none."""
-    return instability(poles, discrete) < -8 * EPS * discrete
 
 
 def decoupled(

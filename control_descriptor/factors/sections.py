@@ -97,21 +97,6 @@ def assigned(sys: Realization, targets: Array) -> Realization:
     return moved(sys, spectrum, np.ones(sys.order, bool), targets)
 
 
-def stable_images(poles: Array, rate: float, discrete: bool) -> Array:
-    """Return the mirror images of poles; those on or near the boundary get a margin.
-
-    That is `rate` at zero frequency. Elsewhere it stays below the distance between the poles, so
-    that the sections of M do not all attenuate the same band.
-    """
-    speeds = np.abs(poles - discrete)
-    gaps = np.abs(poles[:, None] - poles)
-    gaps[gaps < 1e-2 * speeds] = np.inf
-    margins = np.minimum(speeds, gaps.min(axis=1, initial=np.inf)) / 2
-    margins[speeds == 0] = rate
-    margins[instability(poles, discrete) > 1e-3 * margins] = 0
-    return mirror(poles, margins, discrete)
-
-
 def _pairs_first(T: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
     """Bring the real poles together, so that two of them can become a pair."""
     spectrum = Spectrum(T, T, np.eye(len(T)), 1.0)

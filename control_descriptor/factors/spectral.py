@@ -1,18 +1,23 @@
-"""Spectral factors: of G~G for a given G, and of a given spectrum."""
+"""The spectral factor of G~G for a given G."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from ..analysis.minimal import tidied
 from ..analysis.routes import by_routes
-from ..checks.acceptance import Checked
+from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
-from ..checks.probes import probe_points
+from ..checks.probes import joint_span, probe_points
+from ..checks.roots import has_unstable_pole, keeps_infinite_zero, rank_drops
+from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy
+from ..pencils.region import instability
 from .graph import with_mirrored_poles
+from .precise_coprime import precise_spectral_factors
 from .range import range_factors
 
 
@@ -28,10 +33,20 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
         (g, s), scale = values, gain_scale(values[0])
         return norms(adjoint(s) @ s - adjoint(g) @ g) / scale / scale, noise[0] / scale
 
-    return by_routes(
-        "spectral factor",
-        sys,
-        tol,
-        route,
-        lambda S: identity_error(identity, [sys, S], probe_points(sys)),
-    )
+    def measure(S: Realization) -> float:
+        error = identity_error(identity, [sys, S], probe_points(sys))
+        return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
+
+    extended = partial(precise_spectral_factors, sys)
+    return by_routes("spectral factor", sys, tol, route, measure, extended)
+
+
+def has_unstable_root(sys: Realization, S: Realization) -> bool:
+    """Whether a factor S of full row rank is seen to have an unstable pole or zero."""
+    span = joint_span(sys)
+    if S.discrete and keeps_infinite_zero(S, span):
+        return True
+    if S.order > LARGE:
+        return False
+    zeros = rank_drops(S, S.shape[0], span, lambda z: instability(z, S.discrete) > 0)
+    return bool(zeros.size) or has_unstable_pole(S, span)

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..analysis.routes import by_routes
-from ..checks.acceptance import Checked
+from ..checks.acceptance import POOR, Checked
 from ..checks.identities import gain_scale, identity_error, norms
-from ..checks.probes import probe_points
-from ..model.algebra import add
+from ..checks.probes import joint_span, probe_points
+from ..checks.roots import has_unstable_pole
+from ..model.algebra import add, conjugate
 from ..model.realization import Realization
 from ..pencils.arrays import Array
+from ..pencils.precise import Precision
 from ..pencils.rank import Policy
-from .parts import Parts, decoupled, inside
+from .parts import Parts, decoupled
+from .precise_coprime import precise_parts
+from .targets import inside, seems_stable
 
 Region = str | Callable[[complex], bool]
 Pair = tuple[Realization, Realization]
@@ -34,29 +39,53 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
         scale = np.maximum(gain_scale(g), 1e-3 * (norms(chosen) + norms(rest)))
         return norms(g - chosen - rest) / scale, noise[0] / scale
 
-    return by_routes(
-        "split",
-        sys,
-        tol,
-        lambda policy: _splits(sys, poles, policy),
-        lambda pair: identity_error(identity, [sys, *pair], probe_points(sys)),
-    )
+    def measure(pair: Pair) -> float:
+        if pair[0] is sys:
+            error = 0.0
+        else:
+            error = identity_error(identity, [sys, *pair], probe_points(sys))
+        if error < POOR and poles == "stable" and _misplaces_poles(sys, *pair):
+            return 1.0
+        return error
+
+    marks_of = partial(_marks, poles, discrete=sys.discrete)
+
+    def orthogonal(policy: Policy) -> Iterator[Pair]:
+        parts = Parts.of(sys, policy)
+        marks = marks_of(parts.scaled.frequency * parts.poles)
+        found = *decoupled(parts.proper, parts.spectrum, marks), parts.polynomial
+        yield from _assembled(sys, poles, *map(parts.restore, found))
+
+    def extended(precision: Precision) -> Iterator[Pair]:
+        for found in precise_parts(sys, marks_of, precision):
+            yield from _assembled(sys, poles, *found)
+
+    return by_routes("split", sys, tol, orthogonal, measure, extended)
 
 
-def _splits(sys: Realization, region: Region, policy: Policy) -> Iterator[Pair]:
-    parts = Parts.of(sys, policy)
-    marks = _marks(region, parts.scaled.frequency * parts.poles, sys.discrete)
-    chosen, rest = decoupled(parts.proper, parts.spectrum, marks)
-    if parts.polynomial.order and callable(region) and region(complex(np.inf)):
-        chosen = add(chosen, parts.polynomial)
-    elif parts.polynomial.order:
-        rest = add(rest, parts.polynomial)
-    if sys.is_standard and chosen.order == sys.order:
+def _assembled(
+    sys: Realization,
+    region: Region,
+    chosen: Realization,
+    rest: Realization,
+    polynomial: Realization,
+) -> Iterator[Pair]:
+    """Add the polynomial to its part. A part that is all of G keeps the given matrices."""
+    if polynomial.order and callable(region) and region(complex(np.inf)):
+        yield add(chosen, polynomial), rest
+    elif polynomial.order:
+        yield chosen, add(rest, polynomial)
+    elif sys.is_standard and chosen.order == sys.order:
         yield sys, rest
     elif sys.is_standard and rest.order == sys.order:
         yield Realization.static(sys.D, sys.dt), replace(sys, D=np.zeros(sys.shape))
     else:
-        yield parts.restore(chosen), parts.restore(rest)
+        yield chosen, rest
+
+
+def _misplaces_poles(sys: Realization, stable: Realization, rest: Realization) -> bool:
+    """Whether the stable part is not, or the rest is seen to have a stable pole."""
+    return not seems_stable(stable) or has_unstable_pole(conjugate(rest), joint_span(sys))
 
 
 def _marks(region: Region, poles: Array, discrete: bool) -> Array:

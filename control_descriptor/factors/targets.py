@@ -1,0 +1,104 @@
+"""Which poles move, and where to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks.given import reference
+from ..checks.survey import root_span
+from ..model.realization import Realization
+from ..pencils.arrays import EPS, Array, power_of_two
+from ..pencils.region import instability, mirror
+from ..pencils.spectrum import graded_eigenvalues
+
+# "stable", one number for all poles, or an array of them.
+NewPoles = str | float | Array
+
+# Rounding leaves a point that was put on the unit circle this near to it.
+_ON_CIRCLE = 8 * EPS
+
+
+def inside(roots: Array, discrete: bool) -> Array:
+    """Mark the settled roots that are strictly stable."""
+    return instability(roots, discrete) < -_ON_CIRCLE * discrete
+
+
+def on_boundary(roots: Array, discrete: bool) -> Array:
+    """Mark the settled roots that lie on the stability boundary."""
+    return np.abs(instability(roots, discrete)) <= _ON_CIRCLE * discrete
+
+
+def seems_stable(sys: Realization) -> bool:
+    """Whether a standard result has its eigenvalues, as computed, strictly inside."""
+    return bool(np.all(instability(graded_eigenvalues(sys.A), sys.discrete) < 0))
+
+
+def default_targets(sys: Realization, poles: Array, infinite: int = 0) -> Array:
+    """Return the mirror images of these poles of G, and then places for its infinite ones.
+
+    Poles at zero and infinite frequency go to the ends of the band in which G has its roots, and
+    further if they are many, so that M is not small within it. Others on or near the boundary get
+    a margin below their distance, so that the sections of M do not all attenuate one band.
+    """
+    discrete, speeds = sys.discrete, np.abs(poles - sys.discrete)
+    count = np.count_nonzero(speeds == 0)
+    span = root_span(reference(sys)) if count or infinite else None
+    slowest, fastest = span or (1.0, 1.0)
+    gaps = np.abs(poles[:, None] - poles)
+    gaps[gaps < 1e-2 * speeds] = np.inf
+    margins = np.minimum(speeds, gaps.min(axis=1, initial=np.inf)) / 2
+    slowest = min(slowest, 1.0) if discrete else slowest
+    margins[speeds == 0] = power_of_two(slowest / max(count / 3, 1))
+    margins[instability(poles, discrete) > 1e-3 * margins] = 0
+    far = 0.0 if discrete else -power_of_two(fastest * max(infinite / 3, 1))
+    return np.append(mirror(poles, margins, discrete), np.full(infinite, far))
+
+
+def targets_of_denominator(
+    sys: Realization, moving: Array, infinite: int, poles: NewPoles, inner: bool
+) -> Array | None:
+    """Return the poles of the M that cancels these poles of G, or None if M is to be inner."""
+    if not isinstance(poles, str):
+        return listed_poles(poles, len(moving) + infinite, "M")
+    if not inner:
+        return default_targets(sys, moving, infinite)
+    places = [f"{pole + 0:.6g}" for pole in moving[on_boundary(moving, sys.discrete)]]
+    if places or (infinite and not sys.discrete):
+        raise ValueError(
+            f"G has a pole on the stability boundary, at {places[0] if places else 'infinity'}, "
+            "which no inner M can cancel; use inner=False"
+        )
+    return None
+
+
+def listed_poles(poles: float | Array, count: int, owner: str) -> Array:
+    """Return `count` poles from one number for them all, or from a list of that length."""
+    if not isinstance(poles, np.ndarray):
+        return np.full(count, complex(poles))
+    if len(poles) != count:
+        raise ValueError(
+            f"`poles` lists {len(poles)} poles, but {owner} has {count}; give every pole, or "
+            "one number for them all"
+        )
+    return poles
+
+
+def shared_poles(poles: Array, degrees: list[int]) -> list[Array]:
+    """Deal out poles to vectors of these degrees: in order, but with each pair together."""
+    left, shares = list(poles[poles.imag >= 0]), []
+    odd = sum(degree % 2 for degree in degrees)
+    if odd > np.count_nonzero(poles.imag == 0):
+        raise ValueError(
+            f"the basis vectors have the degrees {degrees}, and each of odd degree needs a real "
+            f"pole; give at least {odd} real `poles`, or use simple=False"
+        )
+    for degree in degrees:
+        share: list[complex] = []
+        while (room := degree - len(share)) > 0:
+            spare = sum(not pole.imag for pole in left) > odd
+            fits = [room > 1 if pole.imag else room % 2 or spare for pole in left]
+            pole = left.pop([bool(fit) for fit in fits].index(True))
+            share += [pole, pole.conjugate()] if pole.imag else [pole]
+            odd += 0 if pole.imag else -1 if room % 2 else 1
+        shares.append(np.array(share, complex))
+    return shares

@@ -31,7 +31,8 @@ from .graph import inner_graphs
 from .parts import Parts
 from .precise_coprime import precise_unimodular
 from .sections import cancelled, in_series
-from .targets import default_targets, inside, seems_stable
+from .targets import default_targets, inside
+from .verdicts import seems_stable
 
 # U = [M −Yl; N Xl], its inverse V = [X Y; −Nl Ml], and the scales of their signals (u, y).
 Unimodular = tuple[Realization, Realization, Array]

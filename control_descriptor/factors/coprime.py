@@ -24,7 +24,8 @@ from ..pencils.region import instability
 from .parts import Parts
 from .precise_coprime import precise_fractions
 from .sections import cancelled, in_series, substituted
-from .targets import NewPoles, inside, seems_stable, targets_of_denominator
+from .targets import NewPoles, inside, targets_of_denominator
+from .verdicts import seems_stable
 
 Pair = tuple[Realization, Realization]
 

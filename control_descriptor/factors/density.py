@@ -33,8 +33,8 @@ from ..reduction.zero_dynamics import ZeroDynamics
 from .halves import half_chains, stable_half, without_infinite_zeros
 from .parts import Parts
 from .precise_density import precise_factors
-from .spectral import has_unstable_root
 from .targets import on_boundary
+from .verdicts import has_unstable_root
 
 
 def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Realization]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
+import scipy.linalg
 
-from ..analysis.minimal import tidied
+from ..analysis.minimal import precise_minimal, tidied
 from ..analysis.routes import EXTENDED_LIMIT, by_routes
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import Accuracy, Checked
@@ -16,16 +17,17 @@ from ..checks.given import reference
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..errors import Breakdown
-from ..model.algebra import hstack, negate
+from ..model.algebra import hstack, inverse, multiply, negate
 from ..model.evaluation import generic_points, values_at
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
 from ..pencils import dense
 from ..pencils.arrays import Array, generic
+from ..pencils.balance import equilibrate
 from ..pencils.orthogonal import singular_values, split
 from ..pencils.placement import move_poles
+from ..pencils.precise import Precision
 from ..pencils.rank import Policy
-from ..pencils.spectrum import rough_eigenvalues
 from ..reduction.constrained import Constrained
 from ..reduction.hidden import minimal_at_infinity
 from ..reduction.transformations import divided, raise_feedthrough_rank
@@ -33,6 +35,7 @@ from ..reduction.zero_dynamics import ZeroDynamics
 from .chains import Staircase
 from .nullspace import left_kernel, stable_bases
 from .precise_kernels import precise_solutions
+from .verdicts import has_weak_pole
 
 _NO_ZEROS = np.zeros(0, complex)
 
@@ -74,8 +77,14 @@ def solve(
             # A mode that failed to cancel leaves the identity intact. More digits tell it from
             # one that is merely weak.
             small = reference(both).order <= EXTENDED_LIMIT
-            if tol or policy.last_resort or not small or not _has_weak_pole(X):
+            if tol or policy.last_resort or not small or not has_weak_pole(X):
                 yield X
+
+    def extended(precision: Precision) -> Iterator[Realization]:
+        if rank == m:
+            with suppress(Breakdown):
+                yield from precise_minimal(_pencil(G, F), precision)
+        yield from precise_solutions(both, k, least_order, precision)
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, f, x = values
@@ -87,17 +96,17 @@ def solve(
         tol,
         orthogonal,
         lambda X: identity_error(identity, [G, reference(F), X], probe_points(both)),
-        partial(precise_solutions, both, k, least_order),
+        extended,
     )
 
 
-def _has_weak_pole(X: Realization) -> bool:
-    """Whether some pole does not show in the values of X, even from very near."""
-    poles = rough_eigenvalues(X.A, X.E)[: np.linalg.matrix_rank(X.E)] if X.order else _NO_ZEROS
-    poles = poles[poles.imag >= 0]
-    steps = np.abs(poles - X.discrete) * (0.6 + 0.8j)
-    near, far = (norms(values_at(X, poles + share * steps)) for share in (1e-7, 1e-4))
-    return bool(np.any((near < 3 * far) & (near > far / 3)))
+def _pencil(G: Realization, F: Realization) -> Realization:
+    """Return G⁻¹·F in the given numbers, from independent rows of a G of full column rank."""
+    sample = np.nan_to_num(values_at(G, probe_points(G)[[1]])[0])
+    pivots = scipy.linalg.qr((sample * np.outer(*equilibrate(sample))).T, pivoting=True)[2]
+    rows = sorted(pivots[: G.shape[1]])
+    X = multiply(inverse(reference(G).select(rows)), reference(F).select(rows))
+    return X.derived_from(X)
 
 
 def _side_by_side(G: Realization, F: Realization) -> Realization:

@@ -28,7 +28,8 @@ from .chains import simple_vectors
 from .precise_coprime import latest_of_each
 from .precise_kernels import precise_nullspaces
 from .sections import assigned
-from .targets import NewPoles, listed_poles, seems_stable, shared_poles
+from .targets import NewPoles, listed_poles, shared_poles
+from .verdicts import seems_stable
 
 _NO_ZEROS = np.zeros(0, complex)
 

@@ -17,11 +17,18 @@ from ..errors import Breakdown
 from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.precise import Precise, Precision, block
-from ..pencils.precise_algebra import cholesky, inverse, kernel, solve, span
+from ..pencils.precise_algebra import Subspace, cholesky, inverse, kernel, solve, span
 from ..pencils.precise_roots import PreciseSpectrum, from_roots
 from ..reduction.precise_forms import realizations
 from ..reduction.precise_graph import Graph, minimal_graph
-from ..reduction.precise_moves import Tableau, deflate, padded, silent_motions, unreached
+from ..reduction.precise_moves import (
+    Tableau,
+    deflate,
+    padded,
+    raise_feedthrough_rank,
+    silent_motions,
+    unreached,
+)
 from .targets import inside, on_boundary
 
 
@@ -35,8 +42,8 @@ def precise_factors(
     if not (rank := zeros.held.rank):
         yield Realization.static(np.zeros((0, sys.shape[1])), sys.dt)
         return
-    unstable = poles.half(stable=False)
-    both = block([[unstable, zeros.half(stable=True)]])
+    unstable = poles.finite_half(stable=False)
+    both = block([[poles.half(stable=False), zeros.half(stable=True)]])
     if len(both) - both.shape[1] != rank:
         raise Breakdown("spectral factor: the stable poles and zeros differ in number")
     rows = kernel(both.T, both.shape[1]).basis.T
@@ -54,7 +61,7 @@ class _Roots:
         regular, self.left = unreached(self.held.system)
         self.spectrum = PreciseSpectrum(regular.system.A, discrete)
 
-    def half(self, stable: bool) -> Precise:
+    def finite_half(self, stable: bool) -> Subspace:
         """Return a basis for the zeros on one side, half of those between, and the null space."""
         spectrum, values = self.spectrum, self.spectrum.values
         between = on_boundary(values, self.discrete)
@@ -66,8 +73,11 @@ class _Roots:
             rows.append(V @ _half_chains(spectrum.M[pivots] @ V, roots))
         annihilator = self.left.basis @ block([rows])
         states = kernel(annihilator.T, annihilator.shape[1])
-        finite = self.motions.within(padded(states, self.held.system.shape[1], free=True)).basis
-        orders = self.held.infinite_zeros
+        return self.motions.within(padded(states, self.held.system.shape[1], free=True))
+
+    def half(self, stable: bool) -> Precise:
+        """Return the same with the zeros at infinity, which is unstable or lies between."""
+        finite, orders = self.finite_half(stable).basis, self.held.infinite_zeros
         if self.discrete:
             depth = 0 if stable else max(orders, default=0)
         else:
@@ -108,9 +118,10 @@ def _chains_at_infinity(sys: Tableau, depth: int, halves: bool) -> Precise:
     return block([found])
 
 
-def _without(graph: Graph, motions: Precise) -> Graph:
-    """Drop motions on which all outputs of a graph are zero."""
-    return Graph(deflate(graph.system, span(motions, motions.shape[1])), motions, graph.dt)
+def _without(graph: Graph, motions: Subspace) -> Graph:
+    """Drop finite motions on which all outputs of a graph are zero, and then the impulsive ones."""
+    system = deflate(graph.system, motions)
+    return Graph(*raise_feedthrough_rank(system, system.S.T), graph.dt)
 
 
 def _gain(sys: Realization, spectrum: Graph, shape: Graph) -> Precise:

@@ -9,16 +9,14 @@ from ..analysis.minimal import tidied
 from ..analysis.routes import by_routes
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
-from ..checks.probes import joint_span, probe_points
-from ..checks.roots import has_unstable_pole, keeps_infinite_zero, rank_drops
-from ..model.evaluation import LARGE
+from ..checks.probes import probe_points
 from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.rank import Policy
-from ..pencils.region import instability
 from .graph import with_mirrored_poles
 from .precise_coprime import precise_spectral_factors
 from .range import range_factors
+from .verdicts import has_unstable_root
 
 
 def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Realization]:
@@ -39,14 +37,3 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
 
     extended = partial(precise_spectral_factors, sys)
     return by_routes("spectral factor", sys, tol, route, measure, extended)
-
-
-def has_unstable_root(sys: Realization, S: Realization) -> bool:
-    """Whether a factor S of full row rank is seen to have an unstable pole or zero."""
-    span = joint_span(sys)
-    if S.discrete and keeps_infinite_zero(S, span):
-        return True
-    if S.order > LARGE:
-        return False
-    zeros = rank_drops(S, S.shape[0], span, lambda z: instability(z, S.discrete) > 0)
-    return bool(zeros.size) or has_unstable_pole(S, span)

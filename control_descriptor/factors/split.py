@@ -11,16 +11,16 @@ import numpy as np
 from ..analysis.routes import by_routes
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import gain_scale, identity_error, norms
-from ..checks.probes import joint_span, probe_points
-from ..checks.roots import has_unstable_pole
-from ..model.algebra import add, conjugate
+from ..checks.probes import probe_points
+from ..model.algebra import add
 from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.precise import Precision
 from ..pencils.rank import Policy
 from .parts import Parts, decoupled
 from .precise_coprime import precise_parts
-from .targets import inside, seems_stable
+from .targets import inside
+from .verdicts import holds_pole, seems_stable
 
 Region = str | Callable[[complex], bool]
 Pair = tuple[Realization, Realization]
@@ -44,8 +44,8 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
             error = 0.0
         else:
             error = identity_error(identity, [sys, *pair], probe_points(sys))
-        if error < POOR and poles == "stable" and _misplaces_poles(sys, *pair):
-            return 1.0
+        if error < POOR and poles == "stable":
+            return error if seems_stable(pair[0]) and not holds_pole(sys, pair[1], True) else 1.0
         return error
 
     marks_of = partial(_marks, poles, discrete=sys.discrete)
@@ -81,11 +81,6 @@ def _assembled(
         yield Realization.static(sys.D, sys.dt), replace(sys, D=np.zeros(sys.shape))
     else:
         yield chosen, rest
-
-
-def _misplaces_poles(sys: Realization, stable: Realization, rest: Realization) -> bool:
-    """Whether the stable part is not, or the rest is seen to have a stable pole."""
-    return not seems_stable(stable) or has_unstable_pole(conjugate(rest), joint_span(sys))
 
 
 def _marks(region: Region, poles: Array, discrete: bool) -> Array:

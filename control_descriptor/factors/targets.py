@@ -9,7 +9,6 @@ from ..checks.survey import root_span
 from ..model.realization import Realization
 from ..pencils.arrays import EPS, Array, power_of_two
 from ..pencils.region import instability, mirror
-from ..pencils.spectrum import graded_eigenvalues
 
 # "stable", one number for all poles, or an array of them.
 NewPoles = str | float | Array
@@ -28,11 +27,6 @@ def on_boundary(roots: Array, discrete: bool) -> Array:
     return np.abs(instability(roots, discrete)) <= _ON_CIRCLE * discrete
 
 
-def seems_stable(sys: Realization) -> bool:
-    """Whether a standard result has its eigenvalues, as computed, strictly inside."""
-    return bool(np.all(instability(graded_eigenvalues(sys.A), sys.discrete) < 0))
-
-
 def default_targets(sys: Realization, poles: Array, infinite: int = 0) -> Array:
     """Return the mirror images of these poles of G, and then places for its infinite ones.
 
@@ -43,14 +37,16 @@ def default_targets(sys: Realization, poles: Array, infinite: int = 0) -> Array:
     discrete, speeds = sys.discrete, np.abs(poles - sys.discrete)
     count = np.count_nonzero(speeds == 0)
     span = root_span(reference(sys)) if count or infinite else None
-    slowest, fastest = span or (1.0, 1.0)
+    low, high = span or (1.0, 1.0)
+    # The span errs on the wide side.
+    slowest, fastest = min(10 * low, (low * high) ** 0.5), max(high / 10, (low * high) ** 0.5)
     gaps = np.abs(poles[:, None] - poles)
     gaps[gaps < 1e-2 * speeds] = np.inf
     margins = np.minimum(speeds, gaps.min(axis=1, initial=np.inf)) / 2
     slowest = min(slowest, 1.0) if discrete else slowest
     margins[speeds == 0] = power_of_two(slowest / max(count / 3, 1))
     margins[instability(poles, discrete) > 1e-3 * margins] = 0
-    far = 0.0 if discrete else -power_of_two(fastest * max(infinite / 3, 1))
+    far = 0.0 if discrete else -power_of_two(fastest)
     return np.append(mirror(poles, margins, discrete), np.full(infinite, far))
 
 

@@ -1,0 +1,59 @@
+"""What no identity tells of a result: its stability, and on which side its roots lie."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks.given import reference
+from ..checks.probes import joint_span
+from ..checks.roots import keeps_infinite_zero, rank_drops
+from ..model.evaluation import LARGE, careful_values_at, norms, values_at
+from ..model.realization import Realization
+from ..pencils.arrays import Array
+from ..pencils.region import instability
+from ..pencils.spectrum import graded_eigenvalues, rough_eigenvalues
+
+
+def seems_stable(sys: Realization) -> bool:
+    """Whether a standard result has its eigenvalues, as computed, strictly inside."""
+    return bool(np.all(instability(graded_eigenvalues(sys.A), sys.discrete) < 0))
+
+
+def holds_pole(G: Realization, result: Realization, stable: bool) -> bool:
+    """Whether a result has a pole on that side of the boundary, at which G is seen to have one.
+
+    A multiple pole on the boundary scatters to both sides, but G shows nothing there.
+    """
+    poles = _poles(result)
+    depths = instability(poles, G.discrete) * (-1 if stable else 1)
+    suspects = np.argsort(-depths)[: min(np.count_nonzero(depths > 0), 4)]
+    steps = depths[suspects] * (0.6 + 0.8j)
+    points = (poles[suspects] + np.outer([1e-4, 0.3], steps)).ravel()
+    values, noise = careful_values_at(reference(G), points)
+    (near, far), noise = norms(values).reshape(2, -1), noise.reshape(2, -1)
+    return bool(np.any((near > 100 * far) & (noise[1] < 1e-7 * far)))
+
+
+def has_unstable_root(G: Realization, S: Realization) -> bool:
+    """Whether a factor S of G, of full row rank, is seen to have an unstable pole or zero."""
+    span = joint_span(G)
+    if S.discrete and keeps_infinite_zero(S, span):
+        return True
+    if S.order > LARGE:
+        return False
+    zeros = rank_drops(S, S.shape[0], span, lambda z: instability(z, S.discrete) > 0)
+    return bool(zeros.size) or holds_pole(G, S, stable=False)
+
+
+def has_weak_pole(X: Realization) -> bool:
+    """Whether some pole does not show in the values of X, even from very near."""
+    poles = _poles(X)
+    steps = np.abs(poles - X.discrete) * (0.6 + 0.8j)
+    near, far = (norms(values_at(X, poles + share * steps)) for share in (1e-7, 1e-4))
+    return bool(np.any((near < 3 * far) & (near > far / 3)))
+
+
+def _poles(sys: Realization) -> Array:
+    """Return the finite poles of a result, with one of each pair."""
+    poles = graded_eigenvalues(sys.A) if sys.is_standard else rough_eigenvalues(sys.A, sys.E)
+    return poles[poles.imag >= 0]

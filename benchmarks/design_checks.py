@@ -87,8 +87,9 @@ def _model(system: Any) -> Model:
 
 
 def _stable_part(G: Any) -> Model:
-    chosen, rest = G.split()
-    return _model(chosen if rest.descriptor.A.size else cd.dss(G.to_ss()))
+    """Return the stable part; a stable G keeps its coordinates, which suit SciPy's solvers."""
+    chosen = G.split().chosen
+    return _model(cd.dss(G.to_ss()) if G.is_proper() and chosen.nstates == G.nstates else chosen)
 
 
 def _has_boundary_pole(case: Case) -> bool | None:

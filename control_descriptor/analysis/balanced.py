@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,16 @@ from ..checks.identities import identity_error, norms
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array
+from ..pencils.precise_balance import balance
 from ..pencils.region import instability
 from .sampler import pole_probes, schur_form
+from .routes import is_graded, precision_for
+from .structure import finite_poles
+
+# The relative error that the least Hankel value may have in double precision.
+_RESOLVED = 1e-8
+# The largest orders for extended precision: for the sake of small values, and of any result.
+_SHARP_LIMIT, _EXTENDED_LIMIT = 24, 40
 
 
 @dataclass(frozen=True)
@@ -44,24 +52,42 @@ class Balanced:
         return self.truncated(int(np.count_nonzero(self.values > level)))
 
 
-def balanced(sys: Realization, scale: float = 0.0) -> Checked[Balanced]:
-    """Balance a stable system. Errors are relative to its Hankel norm, or to a larger `scale`."""
+def balanced(sys: Realization, scale: float = 0.0, sharp: bool = False) -> Checked[Balanced]:
+    """Balance a stable system. Errors are relative to its Hankel norm, or to a larger `scale`.
+
+    `sharp` asks for the digits of each Hankel value, if the data are small and graded.
+    """
     if not sys.order:
         return Checked(Balanced(sys, np.zeros(0), np.zeros(0)), Accuracy(0.0, "exact"))
 
-    def square_root() -> Iterator[Balanced]:
-        yield _by_square_roots(sys)
+    def extended() -> Iterator[Balanced]:
+        if sys.order <= _EXTENDED_LIMIT:
+            values, A, B, C = balance(sys.A, sys.B, sys.C, sys.discrete, precision_for(sys))
+            yield Balanced(Realization.standard(A, B, C, sys.D, sys.dt), values, finite_poles(sys))
 
-    routes = [Route("square root", square_root)]
-    return checked("balancing", routes, lambda found: _error(sys, found, scale), None, sys.order)
+    def measure(found: Balanced) -> float:
+        return _error(sys, found, scale)
+
+    routes = [Route("square root", lambda: [_by_square_roots(sys)]), Route("extended", extended)]
+    found = checked("balancing", routes, measure, None, sys.order)
+    values, (error, route) = found.value.values, astuple(found.accuracy)
+    blurred = route != "extended" and (error + 8 * EPS) * values[0] > _RESOLVED * values[-1]
+    if sharp and blurred and sys.order <= _SHARP_LIMIT and is_graded(sys):
+        return checked("balancing", routes[::-1], measure, None, sys.order)
+    return found
 
 
 def _by_square_roots(sys: Realization) -> Balanced:
     form = schur_form(sys)
     B, C = form.forth @ sys.B, sys.C @ form.back
     R, L = form.observability(C), form.controllability(B)
-    U, values, Vt = dense.svd(R @ L)
-    noise = 8 * EPS * max(values[0], (np.abs(R) @ np.abs(L)).max())
+    H, terms = R @ L, (np.abs(R) @ np.abs(L)).max()
+    if sys.order > _EXTENDED_LIMIT and terms < np.inf:
+        # Most rows and columns of a large model lie far below its rounding errors.
+        rows, columns = (np.abs(H).max(axis=k) >= 1e-3 * EPS * np.abs(H).max() for k in (1, 0))
+        H, R, L = H[rows][:, columns], R[rows], L[:, columns]
+    U, values, Vt = dense.svd(H, full_matrices=False)
+    values, noise = np.pad(values, (0, sys.order - len(values))), 8 * EPS * max(values[0], terms)
     k = int(np.count_nonzero(values > noise))
     root = np.sqrt(values[:k])
     W, V = (U[:, :k] / root).T @ R, L @ (Vt[:k].T / root)

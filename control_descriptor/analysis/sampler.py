@@ -161,7 +161,7 @@ def pole_probes(poles: Array, discrete: bool) -> Array:
     sizes, small = np.abs(poles), len(poles) <= 60
     low, high = np.log10(sizes.min() / 2.3), np.log10(sizes.max() * 1.9)
     count = int(min(3 + 2 * (high - low), 40) if small else min(1.5 + (high - low) / 2, 8))
-    sharpest = poles[np.argsort(-poles.imag / np.abs(poles.real))[: 3 if small else 1]]
+    sharpest = poles[np.argsort(-poles.imag / np.abs(poles.real))[: 8 if small else 1]]
     return points(np.append(np.logspace(low, high, max(count, 2)), np.abs(sharpest)), discrete)
 
 

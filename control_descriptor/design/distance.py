@@ -96,7 +96,10 @@ def nearest(T: Realization, F: Realization, sharp: bool = False) -> Checked[Near
             grid(np.concatenate([t.poles, *(y.poles for y in terms)])),
         )[0]
 
-    lower = supremum(lambda w: outside(t.values(w), f.values(w)), frequencies)[0]
+    # No Y helps outside the range of T, nor within it against the unstable part of T~F.
+    across = supremum(lambda w: outside(t.values(w), f.values(w)), frequencies)[0]
+    within = balanced(other, 1e3 * gains(values).max()).value.values.max(initial=0.0)
+    lower = max(across, within)
     upper = attained(first)
     if upper <= max(lower * (1 + _WIDTH / 100), floor):
         return Checked(Nearest(first, upper), Accuracy(0.0, "projection"))
@@ -109,7 +112,9 @@ def nearest(T: Realization, F: Realization, sharp: bool = False) -> Checked[Near
     def search() -> Iterator[tuple[Nearest, float]]:
         narrow = [(1e-8, _WIDTH / 100)] if sharp and joint.order <= _SMALL else []
         for level, width in (*narrow, (1e-6, _WIDTH), (1e-10, _WIDTH)):
-            Z, least = _bisection(form.value.above(level), k, lower / upper, width)
+            Z, least = _bisection(
+                form.value.above(level), k, lower / upper, np.hypot(across, within) / upper, width
+            )
             Z = replace(Z, C=upper * Z.C, D=upper * Z.D)
             yield Nearest(add(first, Z), attained(first, Z)), least * upper
 
@@ -128,21 +133,24 @@ def _joint(T: Realization, R: Realization, unit: float) -> Realization:
     return replace(R, B=B, D=np.hstack([R.D / unit, T.D]))
 
 
-def _bisection(joint: Realization, k: int, lower: float, width: float) -> tuple[Realization, float]:
+def _bisection(
+    joint: Realization, k: int, lower: float, enough: float, width: float
+) -> tuple[Realization, float]:
     """Return a nearly best Z for [R, T] with ‖R‖∞ = 1, and a level that no Z is below.
 
-    Often the best Z meets the given lower bound, so that is tried first.
+    The least level is between `lower` and `enough`. It often is the first, so that is tried first.
     """
     best, upper = Realization.static(np.zeros((joint.shape[1] - k, k)), 0), 1.0
-    level = lower * (1 + width)
     lower = max(lower, 1e-6)
+    level = lower * (1 + width)
     while upper > lower * (1 + 1.01 * width):
-        level = level if level > lower else max(np.sqrt(lower * upper), 0.6 * upper)
         if (Z := _full_information(joint, k, level)) is None:
             lower = level
         else:
             best, upper = Z, level
-        level = 0.0
+        level = max(np.sqrt(lower * min(upper, enough)), lower * (1 + width))
+        if enough < lower / (1 + width):
+            level = np.sqrt(lower * upper)
     return best, lower
 
 

@@ -86,7 +86,10 @@ def ncfsyn(
 
     def miss(design: tuple[Realization, float]) -> float:
         # A margin above 1/γ_min shows that γ_min is wrong.
-        share = ncfmargin(shaped, design[0], tol) * design[1]
+        try:
+            share = ncfmargin(shaped, design[0], tol) * design[1]
+        except Breakdown:
+            return np.inf
         return max(1 - share * factor, share - 1, 0.0) if share else np.inf
 
     routes = [

@@ -143,7 +143,7 @@ def _shortest(
         for X in realizations():
             if X.order <= _MAX_TIDY_ORDER or not X.is_standard:
                 with suppress(Breakdown):
-                    shorter = list(tidied(X, Policy()))
+                    shorter = list(tidied(X, Policy(), _MAX_TIDY_ORDER))
                     yield from (S for S in shorter if not X.is_standard or _is_as_stable(S, X))
             yield X
 

@@ -11,8 +11,8 @@ from ..analysis.balanced import Balanced, balanced
 from ..analysis.sampler import gains, pole_probes, schur_form
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
-from ..checks.acceptance import Accuracy, Checked, Route, checked
-from ..checks.identities import identity_error
+from ..checks.acceptance import GOOD, Accuracy, Checked, Route, checked
+from ..checks.identities import identity_error, norms
 from ..errors import Breakdown
 from ..factors.factorizations import normalized_graph
 from ..factors.split import split
@@ -24,25 +24,55 @@ from .chains import quietly, worst
 
 Pair = tuple[Realization, Realization]
 
+# Above this order, a second Schur form is worth saving.
+_LARGE = 80
+
 
 def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
-    """Return `split(sys)`, for free if the Schur form that balancing needs shows a stable G."""
-    if tol is None and (sys.is_standard or condition(sys.E) < 1e4):
+    """Return `split(sys)`; in a clear case, from the Schur form that balancing needs anyway."""
+    if tol is None and min(sys.shape) and (sys.is_standard or condition(sys.E) < 1e4):
         plain = sys
         if not sys.is_standard:
             A, B = dense.solve(sys.E, sys.A), dense.solve(sys.E, sys.B)
             plain = Realization.standard(A, B, sys.C, sys.D, sys.dt)
         with suppress(Breakdown):
-            if np.all(schur_form(plain).margins > 1e-9):
+            margins = schur_form(plain).margins
+            if np.all(margins > 1e-9):
                 nothing = Realization.static(np.zeros(sys.shape), sys.dt)
                 return Checked((plain, nothing), Accuracy(0.0, "exact"))
+            if sys.order > _LARGE and margins.max() > 0 and np.abs(margins).min() > 1e-4:
+                return _clear_split(plain)
     return split(sys, "stable", tol)
+
+
+def _clear_split(sys: Realization) -> Checked[Pair]:
+    """Split a standard system whose unstable poles are simple, and plainly not hidden."""
+    form = schur_form(sys)
+    first, second = form.parted(sys.B, sys.C)
+    stable = Realization.standard(*first, sys.D, sys.dt)
+    rest = Realization.standard(*second, np.zeros(sys.shape), sys.dt)
+    poles, V = dense.eig(rest.A)
+    W, gaps = dense.inv(V), np.abs(poles[:, None] - form.poles)
+    seen = np.abs(rest.C @ V).max(axis=0) / np.abs(sys.C @ form.back).max()
+    driven = np.abs(W @ rest.B).max(axis=1) / np.abs(form.forth @ sys.B).max()
+    apart = np.partition(gaps, 1, axis=1)[:, 1] / form.unit
+    if not np.min([seen, driven / np.abs(W).max(axis=1), apart]) > 1e-4:
+        raise Breakdown("split: an unstable mode may be hidden")
+
+    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
+        g, *parts = values
+        return norms(g - parts[0] - parts[1]) / norms(g), noise[0] / norms(g)
+
+    error = identity_error(identity, [sys, stable, rest], pole_probes(form.poles, sys.discrete))
+    if not error < GOOD / 100:
+        raise Breakdown("split: the parts are inaccurate")
+    return Checked((stable, rest), Accuracy(error, "Schur form"))
 
 
 @quietly
 def hankel_values(sys: Realization, tol: float | None = None) -> Array:
     """Return the Hankel singular values of the stable part, largest first."""
-    return balanced(stable_part(sys, tol).value[0]).value.values.copy()
+    return balanced(stable_part(sys, tol).value[0], sharp=True).value.values.copy()
 
 
 @quietly
@@ -60,7 +90,7 @@ def reduce_order(
                 f"{order}; coprime=True can remove such poles too"
             )
         order -= kept
-    found = _truncation(stable, order, error)
+    found = _truncation(stable, order, error, parts.accuracy.error)
     reduced, bound = found.value
     whole = reduced is stable and sys.is_standard and stable.order + rest.order == sys.order
     result = sys if whole else add(reduced, rest)
@@ -73,7 +103,7 @@ def reduce_coprime(
 ) -> Checked[tuple[Realization, float]]:
     """Truncate the normalized [N; M], and return N·M⁻¹ with the bound for [N; M]."""
     graph = normalized_graph(sys, tol)
-    found = _truncation(graph.value, order, error)
+    found = _truncation(graph.value, order, error, graph.accuracy.error)
     reduced, bound = found.value
     if reduced.order == sys.order:
         result = sys
@@ -83,11 +113,11 @@ def reduce_coprime(
 
 
 def _truncation(
-    sys: Realization, order: int | None, error: float | None
+    sys: Realization, order: int | None, error: float | None, inherited: float
 ) -> Checked[tuple[Realization, float]]:
-    """Return the truncation of a stable system, and its bound."""
-    form = balanced(sys)
-    bounds = _bounds(form.value, form.accuracy.error)
+    """Return the truncation of a stable system that has the error `inherited`, and its bound."""
+    form = balanced(sys, sharp=True)
+    bounds = _bounds(form.value, form.accuracy.error + inherited)
     if order is None:
         order = int(np.count_nonzero(bounds > error))
     if order >= sys.order and (error is not None or form.value.system.order == sys.order):

@@ -39,6 +39,8 @@ class SchurForm:
         t = balance_matrix(A)
         A = A * t / t[:, None]
         unit = 1.0 if discrete else float(power_of_two(np.abs(A).max()))
+        if _is_schur_form(A):
+            return cls(given, A / unit, np.diag(1 / t), np.diag(t), unit, discrete)
         # The QR algorithm spares the small eigenvalues of a matrix that is graded downwards.
         magnitudes = np.abs(A) / unit
         sizes = np.log2(magnitudes.max(axis=0) * magnitudes.max(axis=1) + 1e-300) // 4
@@ -57,6 +59,24 @@ class SchurForm:
         T = block_diagonal(self.T * (self.unit / unit), other.T * (other.unit / unit))
         A[:n, n:], T[:n, n:] = coupling, self.forth @ coupling @ other.back / unit
         return SchurForm(A, T, forth, back, unit, self.discrete)
+
+    def parted(self, B: Array, C: Array) -> list[tuple[Array, Array, Array]]:
+        """Return A, B and C of the stable part and of the rest, both in Schur form."""
+        stable = self.margins > 0
+        T, Z, *_, info = lapack.dtrsen(stable, self.T, np.eye(len(B)), job="N")
+        k = int(np.count_nonzero(stable))
+        X, factor, close = lapack.dtrsyl(T[:k, :k], T[k:, k:], -T[:k, k:], isgn=-1)
+        if info or close or factor != 1:
+            raise Breakdown("Schur form: the stable poles cannot be parted from the others")
+        A, B, C = (
+            self.unit * T + self.discrete * np.eye(len(T)),
+            Z.T @ (self.forth @ B),
+            C @ self.back @ Z,
+        )
+        return [
+            (A[:k, :k], B[:k] - X @ B[k:], C[:, :k]),
+            (A[k:, k:], B[k:], C[:, :k] @ X + C[:, k:]),
+        ]
 
     @property
     def poles(self) -> Array:
@@ -83,6 +103,12 @@ class SchurForm:
         size = float(power_of_two(np.abs(C).max(initial=0.0)))
         R = gramian_factor(T + self.discrete * np.eye(len(T)), C / size, self.discrete)
         return R * (size / np.sqrt(self.unit))
+
+
+def _is_schur_form(A: Array) -> bool:
+    i = np.flatnonzero(A.diagonal(-1))
+    pairs = (A[i, i] == A[i + 1, i + 1]) & (np.sign(A[i, i + 1]) == -np.sign(A[i + 1, i]))
+    return bool(pairs.all() and 1 not in np.diff(i) and not np.tril(A, -2).any())
 
 
 def cross_gramian(left: SchurForm, right: SchurForm, Q: Array) -> Array:

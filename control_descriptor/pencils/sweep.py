@@ -12,7 +12,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import Breakdown
-from . import dense
 from .arrays import EPS, Array
 
 # A stable system shows at least cos(step/4) of its peak on a grid with this step in θ.
@@ -77,23 +76,26 @@ def supremum(
 
 def winding(function: Callable[[Array], Array], frequencies: Array, values: Array) -> int | None:
     """Count the half turns of the determinant from 0 to inf; None if it passes through zero."""
-    for _ in range(70):
-        try:
-            steps = dense.solve(values[:-1], values[1:]) - np.eye(values.shape[1])
-        except Breakdown:
-            return None
-        coarse = np.flatnonzero(~(np.linalg.norm(steps, axis=(1, 2)) < 0.6))
-        if not coarse.size:
-            # No eigenvalue of a step is near −1, so this fraction of it turns by less than π.
-            parts, identity = 1 + values.shape[1] // 16, np.eye(values.shape[1])
-            path = [np.linalg.det(identity + steps * (k / parts)) for k in range(parts + 1)]
-            return round(np.angle(np.divide(path[1:], path[:-1])).sum() / np.pi)
-        left, right = frequencies[coarse], frequencies[coarse + 1]
+
+    def logarithms(matrices: Array) -> Array:
+        signs, sizes = np.linalg.slogdet(matrices)
+        return sizes + 1j * np.angle(signs)
+
+    logs = logarithms(values)
+    while np.isfinite(logs).all() and len(frequencies) < 10**5:
+        steps = np.diff(logs)
+        turns = (steps.imag + np.pi) % (2 * np.pi) - np.pi
+        coarse = np.hypot(steps.real, turns) > 1
+        if not coarse.any():
+            return round(turns.sum() / np.pi)
+        # Two zeros near the middle of an interval make a whole turn, which only its neighbours show.
+        wide = np.flatnonzero(np.convolve(coarse, np.ones(3))[1:-1])
+        left, right = frequencies[wide], frequencies[wide + 1]
         new = np.where(np.isinf(right), 16 * left, np.where(left, (left + right) / 2, right / 16))
-        new = np.setdiff1d(new, frequencies)
-        if len(new) < len(coarse) or len(frequencies) > 10**5:
+        room = (left < new) & (new < right)
+        if np.any(coarse[wide] & ~room):
             break
-        frequencies, values = _merged(frequencies, values, new, function(new))
+        frequencies, logs = _merged(frequencies, logs, new[room], logarithms(function(new[room])))
     return None
 
 

@@ -262,3 +262,18 @@ def test_discrete_controller_is_that_of_octave():
     """The values are from ncfsyn(G, [], [], 1.1) in Octave's control package 3.4."""
     K = cd.ncfsyn(ct.tf([1, 0.5, 0.2], [1, -1.7, 0.6], 1)).controller
     np.testing.assert_allclose([K(1), K(-1)], [0.927279245934, 1.75170612459], rtol=1e-9)
+
+
+@pytest.mark.parametrize("damping", [1e-2, 1e-5, -1e-5, -1e-2])
+@pytest.mark.parametrize("copies", [1, 2])
+def test_margin_tells_the_side_of_closed_loop_poles_near_the_boundary(damping, copies):
+    G = 1 / (s * (s + 2 * damping)) * np.eye(copies)
+    assert cd.ncfmargin(G, 1.3) == pytest.approx(max(cd.ncfmargin(G[0, 0], 1.3), 0), rel=1e-6)
+    assert (cd.ncfmargin(G, 1.3) > 0) == (damping > 0)
+
+
+def test_small_margin_in_a_turning_direction():
+    G = cd.dss(ct.combine_tf([[(s - 1) / (s - 1.0001) / (s + 1), 0], [1 / (s + 2), 1 / (s + 3)]]))
+    design = cd.ncfsyn(G)
+    assert not is_unstable(loop_poles(model(G), model(design.controller)), 0).any()
+    assert 1 / design.gamma <= cd.ncfmargin(G, design.controller) <= 1 / design.gamma_min

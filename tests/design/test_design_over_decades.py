@@ -1,0 +1,103 @@
+"""Norms, reductions and gaps of models whose numbers span many decades, and of large ones."""
+
+import control as ct
+import mpmath
+import numpy as np
+import pytest
+from factor_cases import random_model
+from numpy.testing import assert_allclose
+
+import control_descriptor as cd
+from benchmarks.design_checks import TIMED
+from benchmarks.model import add
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+s = ct.tf("s")
+ROOTS = [
+    ([2e3], [-1e-5, -3e-2, -7, -4e4]),
+    ([-1e-4, 5], [-2e-3, -0.4, -1e2, -3e5, 6e-2]),
+    ([], [-1e-4, -1, -1e4, 3e-3, 2e2]),
+]
+
+
+def exact_hankel_values(zeros, poles, side):
+    """Return those of the stable (`side` = −1) or the mirrored unstable part; poles are real."""
+    with mpmath.workdps(120):
+        chosen = [mpmath.mpf(p) for p in poles if p * side > 0]
+        residues = [
+            mpmath.fprod(p - z for z in zeros) / mpmath.fprod(p - q for q in poles if q != p)
+            for p in chosen
+        ]
+        pairs = list(zip(chosen, residues, strict=True))
+        cross = mpmath.matrix([[r / (p + q) for q in chosen] for p, r in pairs])
+        values = mpmath.eig(cross)[0] if pairs else [0]
+        return sorted((float(abs(value)) for value in values), reverse=True)
+
+
+@pytest.mark.parametrize(("zeros", "poles"), ROOTS)
+def test_every_hankel_value_and_the_nehari_error(zeros, poles):
+    G = cd.dss(ct.zpk(zeros, poles, 1))
+    assert_allclose(G.hankel_values(), exact_hankel_values(zeros, poles, -1), rtol=1e-6)
+    assert G.nehari().error == pytest.approx(exact_hankel_values(zeros, poles, 1)[0], rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("lag", [1e4, 1e8, 1e12])
+def test_fast_lag_behind_integrators_hardly_matters(lag):
+    G, H = (s + 1) / s**2, (s + 1) / (s * s * (s / lag + 1))
+    assert 0.5 / lag < cd.nugap(G, H) <= cd.gap(G, H) < 3 / lag + 1e-9
+    design = cd.ncfsyn(H)
+    assert design.gamma_min == pytest.approx(cd.ncfsyn(G).gamma_min, rel=10 / lag + 1e-9)
+    assert cd.ncfmargin(G, design.controller) > 0.999 / design.gamma
+    assert cd.peak_gain(H) == (np.inf, 0)
+
+
+@pytest.mark.parametrize("zero", [1e-4, 1e5])
+def test_matching_is_limited_by_the_unstable_zero_alone(zero):
+    G, F = cd.dss((1 - s / zero) / (1e3 * s + 1) * (s + 2) / (1e-6 * s + 1)), 1 / (s + 1)
+    limit = 1 / (zero + 1)
+    assert G.model_matching(F, norm="inf").error == pytest.approx(limit, rel=1e-6)
+    assert G.model_matching(F).error == pytest.approx(limit * np.sqrt(2 * zero), rel=1e-6)
+
+
+CALLS = {
+    "peak_gain": lambda G: G.peak_gain().gain,
+    "hankel_values": lambda G: G.hankel_values()[0],
+    "reduce_order": lambda G: G.reduce_order(1, coprime=True).bound,
+    "nehari": lambda G: G.nehari().error,
+    "nugap": lambda G: cd.nugap(G, 1.5 * G),
+    "gap": lambda G: cd.gap(G, 1.5 * G),
+    "ncfmargin": lambda G: cd.ncfmargin(G, 3),
+    "ncfsyn": lambda G: cd.ncfsyn(G).gamma_min,
+}
+
+
+@pytest.mark.parametrize("rate", [1e-160, 1e160])
+@pytest.mark.parametrize("name", CALLS)
+def test_unit_of_time_changes_nothing(name, rate):
+    A, B = np.array([[-2.0, 1], [1, 0.5]]), np.array([[1.0], [2]])
+    found, wanted = (CALLS[name](cd.dss(k * A, k * B, [[1, 1]], 0)) for k in (rate, 1))
+    assert found == pytest.approx(wanted, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_gain_beyond_the_floats_is_a_linalg_error(name):
+    with pytest.raises(np.linalg.LinAlgError):
+        CALLS[name](cd.dss([[-2, 1], [1, 0.5]], [[1e160], [0]], [[1e160, 0]], 0))
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_large_unstable_plant(dt):
+    stable, other = random_model(0, 90, 2, 2, dt, stable=True), random_model(1, 4, 2, 2, dt)
+    G, part = cd.dss(*add(stable, other), dt=dt), cd.dss(*other, dt=dt)
+    wanted = (cd.dss(*stable, dt=dt) + part.split().chosen).hankel_values()
+    assert_allclose(G.hankel_values(), wanted, atol=1e-10 * wanted[0])
+    reduced, bound = G.reduce_order(12)
+    assert reduced.nstates == 12 and (G.split().rest - reduced.split().rest).peak_gain().gain < 1e-8
+    hidden = cd.dss(*add(stable, other._replace(C=0 * other.C)), dt=dt)
+    assert hidden.reduce_order(0).system.nstates == 0
+
+
+@pytest.mark.parametrize("name", TIMED)
+def test_timed_calls_run(name):
+    assert TIMED[name](12)() is not None

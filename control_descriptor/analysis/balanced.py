@@ -14,8 +14,8 @@ from ..pencils import dense
 from ..pencils.arrays import EPS, Array
 from ..pencils.precise_balance import balance
 from ..pencils.region import instability
-from .sampler import pole_probes, schur_form
 from .routes import is_graded, precision_for
+from .sampler import pole_probes, schur_form
 from .structure import finite_poles
 
 # The relative error that the least Hankel value may have in double precision.
@@ -99,7 +99,10 @@ def _by_square_roots(sys: Realization) -> Balanced:
 
 def _error(sys: Realization, found: Balanced, scale: float) -> float:
     unit = max(found.values[0], scale) or 1.0
-    pair = [replace(part, C=part.C / unit, D=np.zeros(sys.shape)) for part in (sys, found.system)]
+    pair = [
+        replace(part, C=part.C / unit, D=np.zeros(sys.shape)).trusted()
+        for part in (sys, found.system)
+    ]
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         return norms(values[0] - values[1]), noise[0]

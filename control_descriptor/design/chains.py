@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ..checks.acceptance import Accuracy
+from ..errors import Breakdown
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +27,10 @@ def quietly(function: Function) -> Function:
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return function(*arguments)
+        try:
+            with np.errstate(all="ignore"):
+                return function(*arguments)
+        except OverflowError as failure:
+            raise Breakdown(f"{function.__name__}: the gains overflow; rescale G") from failure
 
     return cast(Function, call)

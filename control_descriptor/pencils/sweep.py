@@ -88,7 +88,7 @@ def winding(function: Callable[[Array], Array], frequencies: Array, values: Arra
         coarse = np.hypot(steps.real, turns) > 1
         if not coarse.any():
             return round(turns.sum() / np.pi)
-        # Two zeros near the middle of an interval make a whole turn, which only its neighbours show.
+        # Two zeros amid an interval make a whole turn, which only its neighbours show.
         wide = np.flatnonzero(np.convolve(coarse, np.ones(3))[1:-1])
         left, right = frequencies[wide], frequencies[wide + 1]
         new = np.where(np.isinf(right), 16 * left, np.where(left, (left + right) / 2, right / 16))

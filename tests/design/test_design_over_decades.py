@@ -30,8 +30,10 @@ def exact_hankel_values(zeros, poles, side):
             for p in chosen
         ]
         pairs = list(zip(chosen, residues, strict=True))
+        if not pairs:
+            return [0.0]
         cross = mpmath.matrix([[r / (p + q) for q in chosen] for p, r in pairs])
-        values = mpmath.eig(cross)[0] if pairs else [0]
+        values = mpmath.eig(cross)[0]
         return sorted((float(abs(value)) for value in values), reverse=True)
 
 

@@ -6,15 +6,16 @@ is found for T, and To is divided out last.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..analysis.minimal import tidied
+from ..analysis.routes import precision_for
 from ..analysis.sampler import pole_probes, schur_form
-from ..checks.acceptance import Accuracy, Checked, Route, checked
+from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint, identity_error, norms
 from ..errors import Breakdown
 from ..factors.equations import solve
@@ -24,14 +25,18 @@ from ..model.half_plane import from_half_plane, to_half_plane
 from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.gramians import SchurForm
+from ..pencils.precise import block
 from ..pencils.rank import Policy
 from ..pencils.region import is_stable
+from ..reduction.precise_forms import rounded_forms
+from ..reduction.precise_moves import Tableau
 from .chains import quietly, worst
 from .distance import nearest, projection, residual
 from .truncation import stable_part
 
 # Above this order, the search for cancellations in X costs more than X.
 _MAX_TIDY_ORDER = 80
+_MAX_EXTENDED_ORDER = 40
 
 
 @quietly
@@ -50,8 +55,7 @@ def model_matching(
         T, p, accuracy = graph.value, G.shape[0], graph.accuracy
         found = best(T, _padded(F, m))
         Y, M = found.value[0], T.select(slice(p, None))
-        X = multiply(replace(M, C=M.C / weight, D=M.D / weight), Y)
-        result = _shortest(G, T, Y, lambda: [X], tol)
+        result = _shortest(G, T, Y, [replace(M, C=M.C / weight, D=M.D / weight)], tol)
     else:
         factors = innerouter(G, False, tol)
         (T, outer), accuracy = factors.value, factors.accuracy
@@ -125,27 +129,30 @@ def _divided(
         return Checked(X, Accuracy(0.0, "exact"))
     if outer.shape[0] < outer.shape[1]:
         return solve(outer, Y, tol)
-    return _shortest(
-        G, T, Y, lambda: (multiply(invert(outer), Y) for invert in (compact_inverse, inverse)), tol
-    )
+    return _shortest(G, T, Y, [compact_inverse(outer), inverse(outer)], tol)
 
 
 def _shortest(
-    G: Realization,
-    T: Realization,
-    Y: Realization,
-    realizations: Callable[[], Iterable[Realization]],
-    tol: float | None,
+    G: Realization, T: Realization, Y: Realization, inverses: list[Realization], tol: float | None
 ) -> Checked[Realization]:
-    """Return a realization of X, without its hidden modes if G·X stays the top of T·Y."""
+    """Return X = To⁻¹·Y from some `inverses` of To, without hidden modes if that is accurate."""
 
-    def route() -> Iterator[Realization]:
-        for X in realizations():
+    def in_series() -> Iterator[Realization]:
+        for X in (multiply(left, Y) for left in inverses):
             if X.order <= _MAX_TIDY_ORDER or not X.is_standard:
                 with suppress(Breakdown):
                     shorter = list(tidied(X, Policy(), _MAX_TIDY_ORDER))
                     yield from (S for S in shorter if not X.is_standard or _is_as_stable(S, X))
             yield X
+
+    def extended() -> Iterator[Realization]:
+        # Where G is huge, X is tiny through cancellations that rounding the product would spoil.
+        if inverses[0].is_standard and inverses[0].order + Y.order <= _MAX_EXTENDED_ORDER:
+            matrices = *inverses[0].matrices[:4], *Y.matrices[:4]
+            A, B, C, D, a, b, c, d = precision_for(G).lift(*matrices)
+            joint = block([[a, np.zeros((len(a), len(A)))], [B @ c, A]])
+            product = Tableau.of(joint, block([[b], [B @ d]]), block([[D @ c, C]]), D @ d)
+            yield from rounded_forms(product, G.dt)
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, t, y, x = values
@@ -155,7 +162,11 @@ def _shortest(
     def measure(X: Realization) -> float:
         return identity_error(identity, [G, T, Y, X], _probes(G, T, Y))
 
-    return checked("model matching", [Route("inner-outer", route)], measure, tol, G.order)
+    routes = [
+        Route("inner-outer", in_series, refining=False),
+        Route("extended", extended, POOR / 100, refining=False),
+    ]
+    return checked("model matching", routes, measure, tol, G.order)
 
 
 def _is_as_stable(shorter: Realization, X: Realization) -> bool:

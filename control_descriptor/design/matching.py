@@ -6,14 +6,13 @@ is found for T, and To is divided out last.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..analysis.minimal import tidied
-from ..analysis.routes import precision_for
 from ..analysis.sampler import pole_probes, schur_form
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint, identity_error, norms
@@ -21,22 +20,19 @@ from ..errors import Breakdown
 from ..factors.equations import solve
 from ..factors.factorizations import innerouter, normalized_graph
 from ..model.algebra import compact_inverse, inverse, multiply
+from ..model.evaluation import values_at
 from ..model.half_plane import from_half_plane, to_half_plane
 from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.gramians import SchurForm
-from ..pencils.precise import block
 from ..pencils.rank import Policy
 from ..pencils.region import is_stable
-from ..reduction.precise_forms import rounded_forms
-from ..reduction.precise_moves import Tableau
 from .chains import quietly, worst
 from .distance import nearest, projection, residual
 from .truncation import stable_part
 
 # Above this order, the search for cancellations in X costs more than X.
 _MAX_TIDY_ORDER = 80
-_MAX_EXTENDED_ORDER = 40
 
 
 @quietly
@@ -53,9 +49,10 @@ def model_matching(
         # T is the normalized graph [N; M] of G/weight, and M/weight is the inverse of To.
         graph = normalized_graph(replace(G, C=G.C / weight, D=G.D / weight), tol)
         T, p, accuracy = graph.value, G.shape[0], graph.accuracy
-        found = best(T, _padded(F, m))
+        found = best(T, _with_rows(F, np.zeros((m, k))))
         Y, M = found.value[0], T.select(slice(p, None))
-        result = _shortest(G, T, Y, [replace(M, C=M.C / weight, D=M.D / weight)], tol)
+        direct = replace(M, C=M.C / weight, D=M.D / weight)
+        result = _shortest(G, T, Y, direct, lambda: _outer_factor(G, weight, T, tol), tol)
     else:
         factors = innerouter(G, False, tol)
         (T, outer), accuracy = factors.value, factors.accuracy
@@ -74,10 +71,17 @@ def _stable(sys: Realization, name: str, tol: float | None) -> Realization:
     return stable
 
 
-def _padded(sys: Realization, rows: int) -> Realization:
-    """Append outputs that are zero."""
-    C, D = (np.pad(M, ((0, rows), (0, 0))) for M in (sys.C, sys.D))
-    return replace(sys, C=C, D=D)
+def _with_rows(sys: Realization, D: Array) -> Realization:
+    """Append static outputs."""
+    return replace(sys, C=np.pad(sys.C, ((0, len(D)), (0, 0))), D=np.vstack([sys.D, D]))
+
+
+def _outer_factor(G: Realization, weight: float, T: Realization, tol: float | None) -> Realization:
+    """Return To with [G; weight·I] = T·To."""
+    inner, outer = innerouter(_with_rows(G, weight * np.eye(G.shape[1])), False, tol).value
+    # Two inner factors differ by a constant rotation.
+    ours, theirs = (values_at(sys, _probes(T)[-1:], careful=True) for sys in (T, inner))
+    return multiply(Realization.static((adjoint(ours) @ theirs)[0].real, None), outer)
 
 
 def _in_peak_gain(T: Realization, F: Realization) -> Checked[tuple[Realization, float]]:
@@ -129,30 +133,30 @@ def _divided(
         return Checked(X, Accuracy(0.0, "exact"))
     if outer.shape[0] < outer.shape[1]:
         return solve(outer, Y, tol)
-    return _shortest(G, T, Y, [compact_inverse(outer), inverse(outer)], tol)
+    return _shortest(G, T, Y, compact_inverse(outer), lambda: outer, tol)
 
 
 def _shortest(
-    G: Realization, T: Realization, Y: Realization, inverses: list[Realization], tol: float | None
+    G: Realization,
+    T: Realization,
+    Y: Realization,
+    direct: Realization,
+    outer: Callable[[], Realization],
+    tol: float | None,
 ) -> Checked[Realization]:
-    """Return X = To⁻¹·Y from some `inverses` of To, without hidden modes if that is accurate."""
+    """Return X = To⁻¹·Y, without hidden modes if that is accurate.
 
-    def in_series() -> Iterator[Realization]:
-        for X in (multiply(left, Y) for left in inverses):
-            if X.order <= _MAX_TIDY_ORDER or not X.is_standard:
-                with suppress(Breakdown):
-                    shorter = list(tidied(X, Policy(), _MAX_TIDY_ORDER))
-                    yield from (S for S in shorter if not X.is_standard or _is_as_stable(S, X))
-            yield X
+    `direct` is a compact To⁻¹. If the gain of X climbs by many decades, E = I cannot hold it, and
+    the pencil of To = `outer()` serves instead.
+    """
 
-    def extended() -> Iterator[Realization]:
-        # Where G is huge, X is tiny through cancellations that rounding the product would spoil.
-        if inverses[0].is_standard and inverses[0].order + Y.order <= _MAX_EXTENDED_ORDER:
-            matrices = *inverses[0].matrices[:4], *Y.matrices[:4]
-            A, B, C, D, a, b, c, d = precision_for(G).lift(*matrices)
-            joint = block([[a, np.zeros((len(a), len(A)))], [B @ c, A]])
-            product = Tableau.of(joint, block([[b], [B @ d]]), block([[D @ c, C]]), D @ d)
-            yield from rounded_forms(product, G.dt)
+    def compact() -> Iterator[Realization]:
+        X = multiply(direct, Y)
+        if X.order <= _MAX_TIDY_ORDER or not X.is_standard:
+            with suppress(Breakdown):
+                shorter = list(tidied(X, Policy(), _MAX_TIDY_ORDER))
+                yield from (S for S in shorter if not X.is_standard or _is_as_stable(S, X))
+        yield X
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, t, y, x = values
@@ -163,8 +167,8 @@ def _shortest(
         return identity_error(identity, [G, T, Y, X], _probes(G, T, Y))
 
     routes = [
-        Route("inner-outer", in_series, refining=False),
-        Route("extended", extended, POOR / 100, refining=False),
+        Route("inner-outer", compact, refining=False),
+        Route("descriptor", lambda: [multiply(inverse(outer()), Y)], POOR / 10),
     ]
     return checked("model matching", routes, measure, tol, G.order)
 

@@ -62,6 +62,13 @@ def test_matching_is_limited_by_the_unstable_zero_alone(zero):
     assert G.model_matching(F).error == pytest.approx(limit * np.sqrt(2 * zero), rel=1e-6)
 
 
+@pytest.mark.parametrize("norm", [2, "inf"])
+def test_weighted_matching_inverts_a_huge_gain(norm):
+    G, F = 1e3 / ((s + 1e-5) * (s + 1e-4) * (s + 1e-3) * (s + 1e-2)), 1e-3 / (s + 1e-3)
+    X, error = cd.dss(G).model_matching(F, norm=norm, weight=0.1)
+    assert error < 1e-3 and all(abs(G(x) * X(x) - F(x)) < 1e-3 for x in (1e-6j, 1e-3j, 1j))
+
+
 CALLS = {
     "peak_gain": lambda G: G.peak_gain().gain,
     "hankel_values": lambda G: G.hankel_values()[0],

@@ -69,7 +69,7 @@ def minimal_forms(sys: Realization, policy: Policy) -> list[tuple[Scaled, Constr
     """Return the scaled system with each of its unchecked minimal forms, the shortest first."""
     scaled, form = without_infinite_modes(sys, policy)
     form = without_hidden_modes(form, policy, True, True)
-    if form.order < scaled.system.order and policy == Policy():
+    if form.order < scaled.system.order and policy.is_default:
         return [(scaled, _without_residue(_second_pass(scaled, form), policy)), (scaled, form)]
     return [(scaled, form)]
 

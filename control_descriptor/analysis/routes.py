@@ -4,6 +4,10 @@ Data are *even* if their roots lie within a few decades and their entries are of
 threshold for the whole matrix then tells a zero from a number. On *graded* data it does not.
 
 =========== ====================================================================================
+exact       No arithmetic, for a G of evident full rank whose result is G itself or its equations
+            read backwards.
+doubling    For coprime factors of a standard system, if the iteration itself proves that no mode
+            is in the way.
 orthogonal  Normwise ranks, with well-conditioned matrices inverted. First for even data.
 extended    Entrywise ranks in extended precision. First for small graded data; the second
             opinion for other small data.
@@ -20,6 +24,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -49,15 +54,17 @@ def by_routes(
     measure: Callable[[Result], float],
     extended: Callable[[Precision], Iterable[Result]] | None = None,
     descriptor: Callable[[Precision], Iterable[Result]] | None = None,
+    shortcut: Route[Result] | None = None,
 ) -> Checked[Result]:
     """Return the checked result of the routes that suit `sys`.
 
     `orthogonal` yields unchecked results in double precision, under one policy for ranks.
     `extended` does so in extended precision, and `descriptor` too, but with algebraic states.
+    A `shortcut` goes first; it yields nothing unless it finds the property that it rests on.
     """
-    return checked(
-        what, _routes(sys, tol, orthogonal, extended, descriptor), measure, tol, sys.order
-    )
+    routes = _routes(sys, tol, orthogonal, extended, descriptor)
+    first = [shortcut] if shortcut and tol is None else []
+    return checked(what, chain(first, routes), measure, tol, sys.order)
 
 
 @remembered

@@ -9,7 +9,7 @@ from ..model.realization import Realization, remembered
 from ..model.scaling import evening_scales
 from ..pencils.arrays import Array
 from ..pencils.region import boundary_points
-from .survey import Span, pencil_determinants, root_span
+from .survey import Span, pencil_determinants, pole_span, root_span
 
 # An orthogonal computation leaves entries up to this share of their neighbours in place of zeros.
 _RESIDUE = 1e-13
@@ -46,6 +46,10 @@ def _without_residue(sys: Realization) -> Realization | None:
     if not np.any((sizes > 0) & (sizes < _RESIDUE * sizes.max())):
         return None
     with np.errstate(all="ignore"):
+        if sys.order > LARGE and (poles := pole_span(sys)) and (roots := root_span(sys)):
+            if poles.low / 30 < roots.low and roots.high < 30 * poles.high:
+                # Whatever the tiny entries are, they make no root of their own.
+                return None
         marks = _tiny(sys)
         if any(M.any() for M in marks):
             t = evening_scales(_cleared(sys, marks))
@@ -83,9 +87,10 @@ def _alike(sys: Realization, cleared: Realization) -> bool:
     frequencies = frequencies_over(root_span(cleared), sys.discrete, sys.order)
     points = boundary_points(frequencies, sys.discrete)
     (given, bounds), (values, _) = (bounded_values_at(one, points) for one in (sys, cleared))
-    (first, slack), (second, _) = (pencil_determinants(one, points) for one in (sys, cleared))
-    if not np.all(np.abs(np.expm1(first - second)) <= 1e-7 + 30 * slack):
-        return False
+    if sys.order <= LARGE or not sys.D.size:
+        (first, slack), (second, _) = (pencil_determinants(one, points) for one in (sys, cleared))
+        if not np.all(np.abs(np.expm1(first - second)) <= 1e-7 + 30 * slack):
+            return False
     sizes = np.abs(given)
     beside = np.minimum(
         sizes.max(axis=1, keepdims=True, initial=0.0), sizes.max(axis=2, keepdims=True, initial=0.0)

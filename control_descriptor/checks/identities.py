@@ -9,7 +9,7 @@ import numpy as np
 from ..model.evaluation import LARGE, careful_values_at, norms, values_of_all
 from ..model.realization import Realization
 from ..pencils import dense
-from ..pencils.arrays import EPS, Array
+from ..pencils.arrays import EPS, Array, is_identity
 from .acceptance import GOOD, POOR, known_noise
 from .given import reference
 from .probes import probe_points
@@ -70,6 +70,8 @@ def difference_error(G: Realization, H: Realization) -> float:
 
 def product_error(G: Realization, R: Realization, X: Realization, inner: bool = False) -> float:
     """Measure G = R·X and, if asked, that R is inner."""
+    if X is G and not R.order and is_identity(R.D):
+        return difference_error(G, X) if G.source else 0.0
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, r, x = values
@@ -113,7 +115,7 @@ def pinv_error(G: Realization, inverse: Realization, rank: int) -> float:
         )
         return errors, noise[0] / scale
 
-    return identity_error(identity, [G, inverse], probe_points(G, inverse))
+    return identity_error(identity, [G, inverse], probe_points(G))
 
 
 def _beyond(errors: Array, allowed: Array, scale: Array) -> Array:

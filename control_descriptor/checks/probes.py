@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.region import boundary_points
 from .given import frequencies_over, reference
-from .survey import Span, pole_span, root_span
+from .survey import Span, pole_span, root_span, stable_span
 
 
 def probe_points(G: Realization, *results: Realization) -> Array:
@@ -19,6 +20,9 @@ def joint_span(G: Realization, *results: Realization) -> Span | None:
     """Return the span of the poles and zeros of G, and of the poles of some results."""
     span = root_span(reference(G))
     for sys in results:
-        more = pole_span(sys) or root_span(reference(sys))
+        if not sys.order:
+            continue
+        more = stable_span(sys) if sys.is_standard and sys.order > LARGE else pole_span(sys)
+        more = more or root_span(reference(sys))
         span = span.join(more) if span else more
     return span

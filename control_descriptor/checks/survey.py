@@ -53,8 +53,43 @@ def root_span(sys: Realization) -> Span | None:
 
 @remembered
 def pole_span(sys: Realization) -> Span | None:
-    """Return the span of a standard system's poles, if plain arithmetic resolves them all."""
-    return _eigenvalue_span(sys.A, sys.discrete) if sys.is_standard and sys.order else None
+    """Return the span of the poles, if E is invertible and plain arithmetic resolves them all."""
+    return _eigenvalue_span(divided[0], sys.discrete) if (divided := _divided(sys)) else None
+
+
+def stable_span(sys: Realization) -> Span | None:
+    """Return the span of the poles of a standard system that is known to have no integrator."""
+    with suppress(Breakdown), np.errstate(all="ignore"):
+        low, high, _ = _extremes(sys.A - sys.E if sys.discrete else sys.A)
+        return Span(max(low, 1e-20 * high), high) if 0 < high < np.inf else None
+    return None
+
+
+@remembered
+def evident_rank(sys: Realization) -> bool:
+    """Whether a sample shows beyond doubt that G has full rank."""
+    rank, span = min(sys.shape), sys.order <= LARGE and root_span(sys)
+    if not rank or not sys.order:
+        return False
+    if span:
+        distances = np.geomspace(*span, 3)
+    else:
+        rates = np.abs(sys.A - sys.discrete * sys.E).max(axis=1) / np.abs(sys.E).max()
+        distances = np.array([1, 1e-3]) * (np.median(rates) or 1.0)
+    left, right = squared_down(sys, rank)
+    for point in sys.discrete + 0.83 * distances * np.exp(1.21j):
+        with np.errstate(all="ignore"):
+            values, bounds = bounded_values_at(sys, np.array([point]))
+            # Residues of rounding among the entries could pass for a further rank.
+            bounds = bounds + EPS * np.minimum(
+                *(np.abs(values).max(k, keepdims=True) for k in (1, 2))
+            )
+            error = log_determinants(left @ values @ right, np.abs(left) @ bounds @ np.abs(right))[
+                1
+            ]
+        if error[0] < CLEAR**2:
+            return True
+    return False
 
 
 def squared_down(sys: Realization, rank: int) -> tuple[Array, Array]:
@@ -77,39 +112,60 @@ def pencil_determinants(sys: Realization, points: Array) -> tuple[Array, Array]:
     return np.concatenate(logarithms), np.concatenate(bounds)
 
 
+@remembered
+def _divided(sys: Realization) -> tuple[Array, Array] | None:
+    """Return E⁻¹A and E⁻¹B, unless E is ill conditioned."""
+    A, B, _, _, E = sys.matrices
+    if sys.is_standard:
+        return (A, B) if sys.order else None
+    if sys.order > LARGE and E.any(axis=0).all():
+        rows, columns = equilibrate(E)
+        with suppress(Breakdown):
+            inverse = dense.inv(rows[:, None] * E * columns)
+            if size(inverse) < 1e8:
+                inverse = columns[:, None] * inverse * rows
+                return inverse @ A, inverse @ B
+    return None
+
+
 def _biproper_zero_span(sys: Realization) -> Span | None:
     """If D is safely of full rank, the zeros are among the eigenvalues of A − B·D⁺·C."""
     with suppress(Breakdown):
         U, values, Vt = dense.svd(sys.D, full_matrices=False)
-        if values[-1] > 1e-4 * values[0]:
-            return _eigenvalue_span(sys.A - (sys.B @ Vt.T / values) @ (U.T @ sys.C), sys.discrete)
+        if values[-1] > 1e-4 * values[0] and (divided := _divided(sys)):
+            A, B = divided
+            return _eigenvalue_span(A - (B @ Vt.T / values) @ (U.T @ sys.C), sys.discrete)
     return None
 
 
 def _eigenvalue_span(A: Array, discrete: bool) -> Span | None:
-    shifted = A - np.eye(len(A)) if discrete else A
     with suppress(Breakdown):
-        if len(A) > 30:
-            low, high = 1 / _spectral_radius(dense.inv(shifted)), _spectral_radius(shifted)
-        else:
-            moduli = np.abs(dense.eigvals(shifted))
-            low, high = moduli.min(), moduli.max()
+        t = balance_matrix(A)
+        A = A * t / t[:, None]
+        shifted = A - np.eye(len(A)) if discrete else A
+        (low, high, inverse), unit = _extremes(shifted), size(A)
         # A k-fold integrator scatters by the k-th root of the rounding errors, so near that the
-        # resolvent must confirm the smallest eigenvalue.
-        unit = max(_balanced_size(A), high)
-        if low > 0.03 * unit or 1e-9 * unit < low < 1e3 / size(_balanced_inverse(shifted)):
-            return Span(float(low), float(high))
+        # inverse must confirm the smallest eigenvalue.
+        if (
+            low > 0.1 * unit
+            or 1e-10 * unit * size(dense.inv(shifted) if inverse is None else inverse) < 1
+        ):
+            return Span(low, high)
     return None
+
+
+def _extremes(A: Array) -> tuple[float, float, Array | None]:
+    """Return the least and the largest modulus of an eigenvalue, and A⁻¹ if that was quicker."""
+    if len(A) > 30:
+        inverse = dense.inv(A)
+        return 1 / _spectral_radius(inverse), _spectral_radius(A), inverse
+    moduli = np.abs(dense.eigvals(A))
+    return float(moduli.min()), float(moduli.max()), None
 
 
 def _balanced_size(A: Array) -> float:
     t = balance_matrix(A)
     return size(A * t / t[:, None])
-
-
-def _balanced_inverse(A: Array) -> Array:
-    t = balance_matrix(A)
-    return dense.inv(A * t / t[:, None])
 
 
 def _spectral_radius(M: Array) -> float:

@@ -10,22 +10,24 @@ import numpy as np
 from ..analysis.minimal import precise_minimal, tidied
 from ..analysis.routes import by_routes
 from ..analysis.structure import normal_rank
-from ..checks.acceptance import POOR, Checked
+from ..checks.acceptance import POOR, Accuracy, Checked, Route
 from ..checks.factors import graph_error, misplaces_roots
 from ..checks.given import reference
 from ..checks.identities import difference_error, pinv_error, product_error
+from ..checks.survey import evident_rank, pole_span
 from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
+from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..pencils.precise import Precision
 from ..pencils.rank import Policy
 from ..reduction.choice import Choice, Zeros
 from ..reduction.feedback import Poles, placement_error, riccati
-from ..reduction.hidden import minimal_at_infinity
+from ..reduction.hidden import minimal_at_infinity, without_disconnected_states
 from ..reduction.normal_rank import sampled_rank
 from ..reduction.special_form import KroneckerForm, special_form
 from ..reduction.steps import reduce
-from .graph import inner_graphs
+from .graph import certified_graphs, inner_graphs
 from .precise import precise_completions, precise_inner_graphs, precise_range_factors
 from .range import Factors, range_factors
 
@@ -44,6 +46,12 @@ def range_factorization(
             return max(error, placement_error(factors[0], poles, scale(sys).frequency))
         return error
 
+    def exact() -> Iterator[Factors]:
+        p, m = sys.shape
+        if zeros == "none" and not np.size(poles if isinstance(poles, np.ndarray) else ()):
+            if sys.is_standard and p <= m and evident_rank(reference(sys)):
+                yield Realization.static(np.eye(p), sys.dt), without_disconnected_states(sys)
+
     return by_routes(
         "inner factorization" if inner else "range factorization",
         sys,
@@ -52,6 +60,7 @@ def range_factorization(
         measure,
         partial(precise_range_factors, sys, zeros, poles, inner, False),
         partial(precise_range_factors, sys, zeros, poles, inner, True),
+        Route("exact", exact),
     )
 
 
@@ -99,11 +108,17 @@ def normalized_graph(sys: Realization, tol: float | None = None) -> Checked[Real
         partial(inner_graphs, sys),
         partial(graph_error, sys),
         partial(precise_inner_graphs, sys),
+        shortcut=Route("doubling", partial(certified_graphs, sys)),
     )
 
 
 def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return G⁺ = V~·G₂⁻¹·U~, from G = U·G₂·V with U inner, V co-inner and G₂ invertible."""
+    (p, m), given = sys.shape, reference(sys)
+    if sys.order > LARGE and p == m and tol is None and _vanishes_at_infinity(given):
+        if evident_rank(given):
+            # The inverse is improper, so no standard form is due.
+            return Checked(inverse(given).trusted(), Accuracy(0.0, "exact"))
 
     def orthogonal(policy: Policy) -> Iterator[tuple[Realization, int]]:
         for U, G1 in range_factors(sys, "none", None, True, policy):
@@ -113,7 +128,7 @@ def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
             for Vt, G2t in range_factors(G1.T, "none", None, True, policy, rank):
                 middle = (compact_inverse if policy.shortcuts else inverse)(G2t.T)
                 product = multiply(conjugate(Vt.T), multiply(middle, conjugate(U)))
-                yield from ((tidy, rank) for tidy in tidied(product, policy))
+                yield from ((tidy, rank) for tidy in tidied(product, policy, 2 * LARGE))
 
     def descriptor(precision: Precision) -> Iterator[tuple[Realization, int]]:
         rank = normal_rank(sys, tol)
@@ -150,3 +165,8 @@ def special_kronecker_form(
         return max(difference_error(sys, form.realization), form.error())
 
     return by_routes("special Kronecker-like form", sys, tol, route, measure)
+
+
+def _vanishes_at_infinity(sys: Realization) -> bool:
+    """Whether G(∞) is D, and has an empty row or column."""
+    return bool(pole_span(sys) or sys.is_standard) and not (sys.D.any(0) & sys.D.any(1)).all()

@@ -7,15 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.routes import is_graded
+from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..pencils.rank import Policy
 from ..reduction.choice import Choice
 from ..reduction.constrained import Constrained
 from ..reduction.feedback import inner_feedbacks, riccati, weighted
-from ..reduction.hidden import minimal_at_infinity, without_hidden_modes
+from ..reduction.hidden import minimal_at_infinity, without_hidden_modes, without_infinite_modes
 from ..reduction.steps import separate
 from .range import bases
+
+
+def certified_graphs(sys: Realization) -> Iterator[Realization]:
+    """Yield the inner basis of a standard system at once, unless it is large and stiff."""
+    if sys.is_standard and (sys.order <= LARGE or not is_graded(sys)):
+        yield from _certified(_with_inputs(Constrained(sys, 0)).system)
 
 
 def inner_graphs(sys: Realization, policy: Policy) -> Iterator[Realization]:
@@ -23,13 +31,9 @@ def inner_graphs(sys: Realization, policy: Policy) -> Iterator[Realization]:
 
     [G; I] has full rank and no zeros, so its reduction only has to make it proper.
     """
-    quick = policy == Policy()
-    if quick and sys.is_standard:
-        yield from _certified(_with_inputs(Constrained(sys, 0)).system)
-    scaled = scale(sys, policy)
-    form = minimal_at_infinity(scaled.system, policy)
+    scaled, form = without_infinite_modes(sys, policy)
     units = np.append(1 / scaled.outputs, scaled.inputs)
-    if quick and not sys.is_standard and not form.count and form.system.is_standard:
+    if policy.is_default and not sys.is_standard and not form.count and form.system.is_standard:
         for loop in _certified(weighted(_with_inputs(form).system, units)):
             yield scaled.restore(loop, inputs=False, outputs=False)
     for law in inner_feedbacks(_basis(form, policy), units):

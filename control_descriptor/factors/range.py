@@ -10,7 +10,7 @@ from ..model.realization import Realization
 from ..model.scaling import Scaled
 from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
-from ..reduction.choice import Choice, Zeros
+from ..reduction.choice import Choice, Zeros, require_assignable
 from ..reduction.feedback import (
     Poles,
 )
@@ -44,7 +44,9 @@ def range_factors(
     if not plain:
         reduction = reduce(form, rank, choice, policy)
         form = reduction.form
-        if rank < p or reduction.basis.system.order or given:
+        if given and not reduction.basis.system.order:
+            require_assignable(np.asarray(poles), 0, reduction.zeros)
+        if rank < p or reduction.basis.system.order:
             yield from _factors(scaled, reduction, poles, inner, policy)
             return
     # G has full row rank and none of the chosen zeros, so R = I.

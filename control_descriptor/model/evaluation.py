@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from scipy.linalg import lapack
 
 from ..errors import Breakdown
 from ..pencils.arrays import EPS, Array
-from ..pencils.solvers import solve_each, solve_sparse, solve_stack, sparse_log_modulus
+from ..pencils.solvers import Factored, solve_each, solve_stack, sparse_log_modulus
 from .realization import Realization, remembered
 from .scaling import Scaled
 
@@ -28,7 +29,7 @@ def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
     `careful` makes the values as accurate as the entries allow, whatever the units.
     """
     with np.errstate(all="ignore"):
-        return sys.C @ _states(sys, points, careful) + sys.D
+        return sys.C @ _states(sys, points, careful)[0] + sys.D
 
 
 def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
@@ -46,7 +47,7 @@ def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
 def bounded_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and bounds on what rounding the matrices does to each entry."""
     with np.errstate(all="ignore"):
-        X, Y = _states(sys, points, True), _states(sys, points, True, transposed=True)
+        X, Y = _states(sys, points, True, both=True)
         bounds = EPS * error_terms(sys, points[:, None, None], X, Y.transpose(0, 2, 1))
         return sys.C @ X + sys.D, np.where(np.isnan(bounds), np.inf, bounds)
 
@@ -75,7 +76,7 @@ def error_terms(sys: Realization, point: complex | Array, X: Array, Y: Array) ->
 def log_moduli(sys: Realization, points: Array) -> Array:
     """Return log |det(λE − A)| at each point, without a bound."""
     if _sparse(sys):
-        return np.array([sparse_log_modulus(_sparse_pencil(sys, point)) for point in points])
+        return np.array([sparse_log_modulus(_sparse_pencils(sys, x)) for x in points[:, None]])
     return np.concatenate([np.linalg.slogdet(M)[1] for M in _pencils(sys, points)])
 
 
@@ -109,19 +110,30 @@ def solutions(
     return X, lapack.zgetrs(factors, pivots, sys.C.T, trans=1)[0].T
 
 
-def _states(sys: Realization, points: Array, careful: bool, transposed: bool = False) -> Array:
-    """Return (λE − A)⁻¹B at each point, or the same for the transposed system."""
-    B = sys.C.T if transposed else sys.B
-    if not (B.size and len(points)):
-        return np.zeros((len(points), *B.shape), complex)
-    if _sparse(sys):
-        pencils = (_sparse_pencil(sys, point) for point in points)
-        return np.array(
-            [solve_sparse(M.T.tocsc() if transposed else M, B, careful) for M in pencils]
+def _states(sys: Realization, points: Array, careful: bool, both: bool = False) -> list[Array]:
+    """Return (λE − A)⁻¹B at each point, and if asked for `both`, (λE − A)⁻ᵀCᵀ too."""
+    sides = [(sys.B, False), (sys.C.T, True)][: 1 + both]
+    if not (sys.order and sys.D.size and len(points)):
+        return [np.zeros((len(points), *B.shape), complex) for B, _ in sides]
+    if not _sparse(sys) and (sys.order <= LARGE or not careful):
+        solve = solve_stack if careful else solve_each
+        parts = [
+            [solve(M.mT if flip else M, B) for B, flip in sides] for M in _pencils(sys, points)
+        ]
+        return (
+            parts[0] if len(parts) == 1 else [np.concatenate(X) for X in zip(*parts, strict=True)]
         )
-    solve = solve_stack if careful else solve_each
-    stacks = (M.transpose(0, 2, 1) if transposed else M for M in _pencils(sys, points))
-    return np.concatenate([solve(M, B) for M in stacks])
+    count = max(_BATCH // max(sys.B.size, sys.C.size), 1) if _sparse(sys) else 1
+    if len(points) <= count:
+        with suppress(Breakdown):
+            M = _sparse_pencils(sys, points) if _sparse(sys) else next(_pencils(sys, points))[0]
+            factors = Factored(M, len(points))
+            return [factors.solve(B, flip, careful) for B, flip in sides]
+        if len(points) == 1:
+            return [np.full((1, *B.shape), np.nan) for B, _ in sides]
+    # Halving keeps the batches small, and singles out a point that is a pole.
+    parts = [_states(sys, half, careful, both) for half in np.array_split(points, 2)]
+    return [np.concatenate(X) for X in zip(*parts, strict=True)]
 
 
 def _pencils(sys: Realization, points: Array) -> Iterator[Array]:
@@ -149,6 +161,10 @@ def _sparse(sys: Realization) -> Any:
     return sys.A[rows, columns], sys.E[rows, columns], rows.astype(np.intc), starts.astype(np.intc)
 
 
-def _sparse_pencil(sys: Realization, point: complex) -> Any:
+def _sparse_pencils(sys: Realization, points: Array) -> Any:
+    """Return λE − A for all points as one block diagonal matrix, which spares many small calls."""
     A, E, rows, starts = _sparse(sys)
-    return scipy.sparse.csc_matrix((point * E - A, rows, starts), shape=sys.A.shape)
+    blocks, order = np.arange(len(points), dtype=np.intc)[:, None], len(points) * sys.order
+    starts = np.append(starts[:-1] + blocks * len(A), np.intc(len(points) * len(A)))
+    arrays = (points[:, None] * E - A).ravel(), (rows + blocks * sys.order).ravel(), starts
+    return scipy.sparse.csc_matrix(arrays, shape=(order, order))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..pencils.arrays import Array, power_of_two, size
+from ..pencils.arrays import Array, condition, power_of_two, size
 from ..pencils.balance import balance_matrix, balance_pencil, evening
 from ..pencils.rank import Policy
 from ..pencils.spectrum import rough_eigenvalues
@@ -67,9 +67,8 @@ def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
     if policy.grading and not folded and not sys.discrete:
         # The entries vote for the speed of the largest group of poles; go between the groups.
         left, right = rows[:n, None], columns[:n]
-        speeds = np.abs(rough_eigenvalues(left * A * right, left * typical * E * right))
-        if speeds.any():
-            typical *= float(np.exp(np.log(speeds[speeds > 0]).mean()))
+        if speed := _mean_speed(left * A * right, left * typical * E * right):
+            typical *= speed
             rows, columns, _ = balance_pencil(S, typical * E, policy.junk, False)
     outputs, inputs = power_of_two(rows[n:]), power_of_two(columns[n:])
     if folded:
@@ -94,6 +93,14 @@ def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
     system, frequency = Realization(A / top, B, C, D, E / bottom, sys.dt), top / bottom
     rate = min(typical, 1.0) if sys.discrete else typical / frequency
     return Scaled(system, frequency, inputs * right, outputs * left, states * common, rate)
+
+
+def _mean_speed(A: Array, E: Array) -> float:
+    """Return the geometric mean of the finite, nonzero eigenvalues; 0 if there is none."""
+    if max(condition(A), condition(E)) < 1e12:
+        return float(np.exp((np.linalg.slogdet(A)[1] - np.linalg.slogdet(E)[1]) / len(A)))
+    speeds = np.abs(rough_eigenvalues(A, E))
+    return float(np.exp(np.log(speeds[speeds > 0]).mean())) if speeds.any() else 0.0
 
 
 def _signal_scales(B: Array, C: Array, D: Array) -> tuple[Array, Array, float]:

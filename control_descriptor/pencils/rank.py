@@ -48,6 +48,11 @@ class Policy:
     floor: float = EPS
     last_resort: bool = False
 
+    @property
+    def is_default(self) -> bool:
+        """Whether these are the default assumptions, for which some shortcuts are tuned."""
+        return self == Policy()
+
     def drift(self, error: float | Array, value: float | Array = 1.0) -> Array:
         """Bound the angle by which an error turns a vector of length `value`."""
         return np.minimum(error / np.maximum(value, 1e-300), self.ceiling)

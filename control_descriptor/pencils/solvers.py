@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
+from scipy.linalg import get_lapack_funcs
 
 from ..errors import Breakdown
 from . import dense
@@ -49,24 +51,33 @@ def solve_stack(M: Array, B: Array) -> Array:
     return X
 
 
-def solve_sparse(M: Any, B: Array, careful: bool) -> Array:
-    """Solve one sparse system, entry by entry if `careful`; a singular one gives NaN."""
-    B = B.astype(M.dtype)
-    X, rows = np.full(B.shape, np.nan, M.dtype), np.ones((len(B), 1))
-    for _ in range(3):
-        try:
-            solve = _sparse_solver(M, rows[:, 0])
-        except Breakdown:
-            break
-        X = solve(rows * B)
-        if not careful:
-            break
-        X += solve(rows * (B - M @ X))
-        terms = abs(M) @ np.abs(X) + np.abs(B)
-        if not _defects(B - M @ X, terms) > 16 * EPS:
-            break
-        rows = _row_scales(terms)
-    return X
+class Factored:
+    """The LU factors of a dense or sparse matrix that has `count` equal-sized diagonal blocks."""
+
+    def __init__(self, M: Any, count: int = 1) -> None:
+        self.M, self.count = M, count
+        self._sizes, self._solve = abs(M), _solver(M)
+
+    def solve(self, B: Array, transposed: bool, careful: bool) -> Array:
+        """Return the solution for each matrix, stacked; entry by entry if `careful`."""
+        M, sizes = (self.M.T, self._sizes.T) if transposed else (self.M, self._sizes)
+        right, shape = np.tile(B, (self.count, 1)).astype(M.dtype), (self.count, *B.shape)
+        solve, rows = partial(self._solve, transposed=transposed), np.ones((len(right), 1))
+        X = solve(right)
+        for attempt in range(3 if careful else 0):
+            X = X + solve(rows * (right - M @ X))
+            terms = sizes @ np.abs(X) + np.abs(right)
+            if attempt == 2 or not _defects(right - M @ X, terms) > 64 * EPS:
+                break
+            rows = _row_scales(np.where(np.isfinite(terms), terms, 1.0).reshape(shape)).reshape(
+                -1, 1
+            )
+            try:
+                solve = _solver(M.multiply(rows) if scipy.sparse.issparse(M) else rows * M)
+            except Breakdown:
+                break
+            X = solve(rows * right)
+        return X.reshape(shape)
 
 
 def log_determinants(M: Array, sizes: Array) -> tuple[Array, Array]:
@@ -94,19 +105,28 @@ def log_determinants(M: Array, sizes: Array) -> tuple[Array, Array]:
 def sparse_log_modulus(M: Any) -> float:
     """Return log |det M| of a sparse matrix."""
     try:
-        return float(np.log(np.abs(scipy.sparse.linalg.splu(M).U.diagonal())).sum())
+        return float(
+            np.log(np.abs(scipy.sparse.linalg.splu(M, relax=1, panel_size=1).U.diagonal())).sum()
+        )
     except RuntimeError:
         return -np.inf
 
 
-def _sparse_solver(M: Any, rows: Array) -> Callable[[Array], Array]:
-    scaled = M.copy()
-    scaled.data *= rows[scaled.indices]
+def _solver(M: Any) -> Callable[..., Array]:
+    if not scipy.sparse.issparse(M):
+        factor, substitute = get_lapack_funcs(("getrf", "getrs"), (M,))
+        packed, pivots, info = factor(M)
+        if info:
+            raise Breakdown("the matrix is singular")
+        return lambda B, transposed=False: substitute(packed, pivots, B, trans=int(transposed))[0]
     try:
-        return scipy.sparse.linalg.splu(scaled, options={"Equil": False}).solve
+        factors = scipy.sparse.linalg.splu(
+            M.tocsc(), relax=1, panel_size=1, options={"Equil": False}
+        )
     except RuntimeError as failure:
         # That is how SuperLU reports a singular matrix.
-        raise Breakdown("sparse solve: the matrix is singular") from failure
+        raise Breakdown("the matrix is singular") from failure
+    return lambda B, transposed=False: factors.solve(B, "T" if transposed else "N")
 
 
 def _defects(residual: Array, terms: Array) -> Array:

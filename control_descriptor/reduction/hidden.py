@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import breadth_first_order
 
 from ..model.realization import Realization, remembered
 from ..model.scaling import Scaled, scale
@@ -78,8 +80,9 @@ def _observable_part(form: Constrained, dynamics: ZeroDynamics, stable_too: bool
 
 def _reached(links: Array, B: Array) -> Array:
     reached = np.count_nonzero(B, axis=1) > 0
-    front = reached.copy()
-    while front.any() and not reached.all():
-        front = links[:, front].any(axis=1) & ~reached
-        reached |= front
+    if not reached.any() or (reached := reached | links[:, reached].any(axis=1)).all():
+        return reached
+    # One search, from a further node that leads to all that is reached so far.
+    graph = csr_matrix(np.pad(np.vstack([links.T, reached]), ((0, 0), (0, 1))))
+    reached[breadth_first_order(graph, len(links), return_predecessors=False)[1:]] = True
     return reached

@@ -133,12 +133,23 @@ def reduce(
     stable_unobservable = minimal or choice.has_stable
     stable_uncontrollable = stable_unobservable or rank < sys.shape[0] - form.count
     form = without_hidden_modes(form, policy, stable_unobservable, stable_uncontrollable)
-    return separate(form, rank, choice, policy)
+    return separate(form, rank, choice, policy, brief=choice.has_finite and not minimal)
 
 
-def separate(form: Constrained, rank: int, choice: Choice, policy: Policy) -> Reduction:
-    """Reduce a system as it stands, so that its unobservable modes count as zeros."""
+def separate(
+    form: Constrained, rank: int, choice: Choice, policy: Policy, brief: bool = False
+) -> Reduction:
+    """Reduce a system as it stands, so that its unobservable modes count as zeros.
+
+    If `brief`, a basis that is I comes without its map.
+    """
     proper = make_proper(form)
     step, dynamics, states, infinite = drop_infinite_zeros(proper, rank, choice, policy)
+    p = proper.system.shape[0]
+    if brief and rank == p and not infinite and not choice.marks(dynamics.zeros).any():
+        # Everything would be deflated, and the basis is I.
+        rows, columns = step.rows[:, :0], step.columns[:, :0]
+        unit = Step(Realization.static(np.eye(p), step.system.dt), rows, columns)
+        return Reduction(form, proper, unit, np.zeros(0, complex), 0)
     basis, zeros = split_finite_zeros(step, dynamics, states, choice)
     return Reduction(form, proper, basis, zeros, infinite)

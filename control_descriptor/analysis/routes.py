@@ -30,7 +30,7 @@ import numpy as np
 
 from ..checks.acceptance import GOOD, POOR, Checked, Result, Route, checked
 from ..checks.given import reference
-from ..checks.survey import root_span
+from ..checks.survey import pole_span, root_span
 from ..errors import Breakdown
 from ..model.realization import Realization, remembered
 from ..pencils.precise import NOISE, Precision
@@ -74,7 +74,8 @@ def is_graded(sys: Realization) -> bool:
     if (span := root_span(sys)) and max(span.high, sys.discrete) > _EVEN_ROOTS * span.low:
         return True
     if not sys.order or sys.order > EXTENDED_LIMIT:
-        return False
+        # Sparse entries are typed ones, and here some poles are too slow or fast to resolve.
+        return bool(np.count_nonzero(sys.A) < 10 * sys.order and not pole_span(sys))
     A, B, C, _, E = scaled_connected(sys, Policy()).system.matrices
     if np.count_nonzero(A) < 0.8 * A.size:
         # Springs that cancel in a rigid motion can hide a slow pole from every sample.
@@ -139,6 +140,10 @@ def _routes(
     else:
         yield normwise("graded", GRADED)
         yield from entrywise()
+        if order > _MAX_SPARSE and np.count_nonzero(sys.A) < 10 * order:
+            # No normwise threshold suits typed entries better, and each trial is long.
+            yield normwise("descriptor", LAST_RESORT, other_form)
+            return
         yield normwise("orthogonal", Policy(), other_ranks)
         yield normwise("careful", CAREFUL, other_ranks)
     if descriptor and allows_extended(sys):

@@ -84,9 +84,7 @@ def structure_error(sys: Realization, found: Structure) -> float:
     if found.mcmillan_degree != len(found.zeros) + sum(orders):
         return 1.0
     # Joining the roots that known noise has scattered changes their product.
-    return (
-        0.0 if known_noise.get() else zero_error(sys, found.normal_rank, found.zeros, found.poles)
-    )
+    return 0.0 if known_noise() else zero_error(sys, found.normal_rank, found.zeros, found.poles)
 
 
 def normal_rank(sys: Realization, tol: float | None = None) -> int:

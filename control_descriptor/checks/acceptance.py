@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import logging
-import sys as interpreter
-import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -12,7 +10,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..errors import AccuracyWarning, Breakdown
+from ..errors import AccuracyWarning, Breakdown, warn_caller
+from ..pencils.progress import step as announce
 
 logger = logging.getLogger(__name__)
 
@@ -23,8 +22,22 @@ Other = TypeVar("Other")
 GOOD = 1e-9
 POOR = 1e-6
 
-# The `tol` of the call whose result is being measured, so that no measure can forget it.
-known_noise = ContextVar("known_noise", default=0.0)
+
+@dataclass
+class Trial:
+    """The measurement of one result: the call's `tol`, and an error that the data excuse."""
+
+    noise: float
+    unavoidable: float = 0.0
+
+
+# Kept beside the measures, so that none of them can forget it.
+current: ContextVar[Trial | None] = ContextVar("current", default=None)
+
+
+def known_noise() -> float:
+    """Return the `tol` of the call whose result is being measured, or 0."""
+    return trial.noise if (trial := current.get()) else 0.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +48,7 @@ class Accuracy:
     ----------
     error : float
         The largest relative error measured in the result's defining identities, less what
-        rounding the given numbers explains.
+        rounding the given numbers explains at a few points.
     route : str
         The name of the method that gave the result.
 
@@ -104,11 +117,12 @@ def checked(
         try:
             with np.errstate(all="ignore"):
                 for result in route.candidates():
-                    errors.append(error := _measured(measure, result, tol))
+                    errors.append(error := _measured(measure, result, trial := Trial(tol or 0.0)))
                     logger.info("%s, %s route: measured error %.1e", what, route.name, error)
                     # An earlier result rests on likelier ranks, so a later one must be much better.
-                    if error <= good < least or error < least / 10:
-                        best, least = Checked(result, Accuracy(float(error), route.name)), error
+                    if error <= good < least or error < least / (10 if least < 1e-2 else 1.5):
+                        accuracy = Accuracy(float(max(error, trial.unavoidable)), route.name)
+                        best, least = Checked(result, accuracy), error
                     # An error that more care does not change comes from the route's decisions.
                     stalled = route.refining and _stalled(errors)
                     if error <= excellent or stalled or min(errors[:-1], default=np.inf) <= good:
@@ -126,24 +140,27 @@ def checked(
             f"{what}: the result has a measured relative error of {least:.1e}. The model is "
             "very ill-conditioned; a reduced model, or tol= if the data are noisy, may help"
         )
+    elif best.accuracy.error > max(POOR, 100 * allowance):
+        warn(
+            f"{what}: the result has a measured relative error of {best.accuracy.error:.1e}, but "
+            "rounding the entries of the model can change it as much; other variables may help"
+        )
     return best
 
 
-def _measured(measure: Callable[[Result], float], result: Result, tol: float | None) -> float:
-    token = known_noise.set(tol or 0.0)
+def _measured(measure: Callable[[Result], float], result: Result, trial: Trial) -> float:
+    announce("checking the result")
+    token = current.set(trial)
     try:
         return measure(result)
     finally:
-        known_noise.reset(token)
+        current.reset(token)
 
 
 def _stalled(errors: list[float]) -> bool:
-    return len(errors) >= 3 and max(errors[-3:]) < 1.001 * min(errors[-3:])
+    return len(errors) >= 3 and max(errors[-3:]) < 1.25 * min(errors[-3:])
 
 
 def warn(message: str) -> None:
     """Issue an `AccuracyWarning` for the first line outside this package."""
-    package, frame, depth = __name__.partition(".")[0], interpreter._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=depth)
+    warn_caller(message, AccuracyWarning)

@@ -35,7 +35,7 @@ def misplaces_roots(
 
     A zero that R should not have raises its degree above the least.
     """
-    if known_noise.get():
+    if known_noise():
         # Noise may put a zero on either side.
         return False
     rank, span = R.shape[1], joint_span(G, R)

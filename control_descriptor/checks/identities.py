@@ -10,9 +10,10 @@ from ..model.evaluation import LARGE, careful_values_at, norms, values_of_all
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array, is_identity
-from .acceptance import GOOD, POOR, known_noise
+from .acceptance import GOOD, POOR, current, known_noise
 from .given import reference
 from .probes import probe_points
+from .roots import exceeds_rank
 
 # Errors and their rounding noise at each point, from the systems' values and noise there.
 Identity = Callable[[Sequence[Array], Array], tuple[Array, Array]]
@@ -42,15 +43,20 @@ def identity_error(identity: Identity, systems: Sequence[Realization], points: A
             for k, sys in enumerate(systems):
                 values[k][doubtful], noise[k, doubtful] = careful_values_at(sys, points[doubtful])
             gains, allowed = norms(values[0]), SLACK * (noise + _UNDERFLOW)
-            allowed[0] += known_noise.get() * np.quantile(gains, 0.75) * SLACK
-            # Where the data leave G open almost everywhere, that is worth a warning, unless G is
-            # nothing but rounding.
-            if np.mean(noise[0] > POOR * gains) > 0.8:
-                allowed[0, gains > allowed[0]] /= SLACK * 100
+            allowed[0] += known_noise() * np.quantile(gains, 0.75) * SLACK
+            _note_open_data(identity(values, 0 * noise)[0], gains, allowed[0], noise[0])
             errors, excused = identity(values, allowed)
             errors = np.where(errors <= excused, 0.0, errors - excused)
         error = errors.max()
     return float(error) if np.isfinite(error) else np.inf
+
+
+def _note_open_data(errors: Array, gains: Array, allowed: Array, noise: Array) -> None:
+    """Rounding excuses an error, but if it does so where G matters, the user should know."""
+    usual = np.maximum(gains, 1e-3 * np.quantile(gains, 0.75))
+    known = gains > allowed
+    if known.any() and np.mean(SLACK * noise > POOR * usual) > 1 / 3 and (trial := current.get()):
+        trial.unavoidable = max(trial.unavoidable, np.nanmax((errors * gains / usual)[known]))
 
 
 def _plain(sys: Realization) -> float:
@@ -70,6 +76,8 @@ def difference_error(G: Realization, H: Realization) -> float:
 
 def product_error(G: Realization, R: Realization, X: Realization, inner: bool = False) -> float:
     """Measure G = R·X and, if asked, that R is inner."""
+    if not R.shape[1] and exceeds_rank(G, 0) and not known_noise():
+        return np.inf
     if X is G and not R.order and is_identity(R.D):
         return difference_error(G, X) if G.source else 0.0
 

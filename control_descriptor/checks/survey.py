@@ -181,9 +181,13 @@ def _spectral_radius(M: Array) -> float:
 def _bends(sys: Realization, poles: Span | None) -> Span | None:
     """Sample on a grid of decades, refine it about the outermost bends, and return those."""
     grid, middle = _first_grid(sys, poles)
-    lines = _lines(sys, grid, poles is None)
+    heights, errors = _lines(sys, grid, poles is None)
+    # Of a model that is ill conditioned everywhere, less is asked.
+    level = np.clip(np.nanmin(errors, initial=1.0) / CLEAR, CLEAR, 1e-2)
     for _ in range(12):
+        lines = np.where(errors < level, heights, np.nan)
         bent = np.flatnonzero(np.any([_bent(grid, line, middle) for line in lines.T], axis=0))
+        bends = grid[bent]
         # Interval k lies between the points k and k + 1.
         clear = np.isfinite(lines)
         wanted = (clear[:-1] != clear[1:]).any(axis=1) & (np.diff(grid) > 4)
@@ -197,8 +201,10 @@ def _bends(sys: Realization, poles: Span | None) -> Span | None:
             break
         order = np.argsort(np.append(grid, middles))
         grid = np.append(grid, middles)[order]
-        lines = np.vstack([lines, _lines(sys, middles, poles is None)])[order]
-    bends = grid[np.any([_bent(grid, line, middle) for line in lines.T], axis=0)]
+        more = _lines(sys, middles, poles is None)
+        heights, errors = (
+            np.vstack(pair)[order] for pair in zip((heights, errors), more, strict=True)
+        )
     return Span(float(10 ** bends[0]), float(10 ** bends[-1])) if bends.size else None
 
 
@@ -219,25 +225,25 @@ def _first_grid(sys: Realization, poles: Span | None) -> tuple[Array, float]:
     return middle + np.array([-24, -16, -8, -4, -2.5, -1, 0.5, 2, 6, 13]), middle
 
 
-def _lines(sys: Realization, grid: Array, with_poles: bool) -> Array:
-    """Return a column of decimal logarithms for each line; NaN where a sample is not clear."""
+def _lines(sys: Realization, grid: Array, with_poles: bool) -> tuple[Array, Array]:
+    """Return a column of decimal logarithms for each line, and the samples' relative bounds."""
     points = sys.discrete + 10.0**grid * _DIRECTION
     values, bounds = bounded_values_at(sys, points)
     gains = norms(values)
-    clear = (norms(bounds) < CLEAR * gains) & (gains > 1e-280)
-    lines = [np.where(clear, np.log(gains), np.nan)]
+    shares = np.where(gains > 1e-280, norms(bounds) / gains, np.inf)
+    lines = [(np.log(gains), shares)]
     if min(sys.shape) > 1:
         left, right = squared_down(sys, min(sys.shape))
-        volumes, errors = log_determinants(
-            left @ values @ right, np.abs(left) @ bounds @ np.abs(right)
-        )
-        lines.append(np.where(clear & (errors < CLEAR), volumes.real, np.nan))
+        sizes = np.abs(left) @ bounds @ np.abs(right)
+        volumes, errors = log_determinants(left @ values @ right, sizes)
+        lines.append((volumes.real, np.maximum(errors, shares)))
     if with_poles and (sys.order <= LARGE or not sys.D.size):
         volumes, errors = pencil_determinants(sys, points)
-        lines.append(np.where(errors < CLEAR, volumes.real, np.nan))
+        lines.append((volumes.real, errors))
     elif with_poles:
-        lines.append(np.where(clear, log_moduli(sys, points), np.nan))
-    return np.column_stack(lines) / np.log(10)
+        lines.append((log_moduli(sys, points), shares))
+    heights, errors = np.transpose(lines, (1, 2, 0))
+    return heights / np.log(10), errors
 
 
 def _bent(grid: Array, line: Array, middle: float) -> Array:

@@ -31,6 +31,9 @@ def inner_graphs(sys: Realization, policy: Policy) -> Iterator[Realization]:
 
     [G; I] has full rank and no zeros, so its reduction only has to make it proper.
     """
+    if policy.last_resort:
+        # Coprime factors keep no algebraic state, so this policy has nothing to add.
+        return
     scaled, form = without_infinite_modes(sys, policy)
     units = np.append(1 / scaled.outputs, scaled.inputs)
     if policy.is_default and not sys.is_standard and not form.count and form.system.is_standard:

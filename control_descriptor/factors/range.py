@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from ..errors import Breakdown
 from ..model.realization import Realization
 from ..model.scaling import Scaled
 from ..pencils.arrays import EPS, Array
 from ..pencils.rank import Policy
 from ..reduction.choice import Choice, Zeros, require_assignable
+from ..reduction.division import divide_out
 from ..reduction.feedback import (
     Poles,
 )
@@ -47,12 +50,25 @@ def range_factors(
         if given and not reduction.basis.system.order:
             require_assignable(np.asarray(poles), 0, reduction.zeros)
         if rank < p or reduction.basis.system.order:
-            yield from _factors(scaled, reduction, poles, inner, policy)
+            if inner and not policy.junk and p == m == rank and not reduction.infinite:
+                yield from _by_division(sys, scaled.frequency * reduction.zeros, reduction, policy)
+            if not policy.last_resort:
+                yield from _factors(scaled, reduction, poles, inner, policy)
             return
     # G has full row rank and none of the chosen zeros, so R = I.
     if form.order < sys.order or not (sys.is_standard or form.count):
         sys = scaled.restore(form.realization(), inputs=True, outputs=True)
     yield Realization.static(np.eye(p), dt), sys
+
+
+def _by_division(
+    sys: Realization, zeros: Array, reduction: Reduction, policy: Policy
+) -> Iterator[Factors]:
+    """Yield factors in the user's own states, if no state has to go and E may stay."""
+    whole = sys.is_standard and reduction.form.order == sys.order
+    if whole or policy.last_resort:
+        with suppress(Breakdown):
+            yield divide_out(sys, zeros)
 
 
 def _factors(

@@ -47,8 +47,8 @@ def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
 def bounded_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and bounds on what rounding the matrices does to each entry."""
     with np.errstate(all="ignore"):
-        X, Y = _states(sys, points, True, both=True)
-        bounds = EPS * error_terms(sys, points[:, None, None], X, Y.transpose(0, 2, 1))
+        X, Y = solutions_at(sys, points)
+        bounds = EPS * error_terms(sys, points[:, None, None], X, Y)
         return sys.C @ X + sys.D, np.where(np.isnan(bounds), np.inf, bounds)
 
 
@@ -56,6 +56,12 @@ def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and the norms of its changes when the data are rounded."""
     values, bounds = bounded_values_at(sys, points)
     return values, norms(bounds)
+
+
+def solutions_at(sys: Realization, points: Array) -> tuple[Array, Array]:
+    """Return (λE − A)⁻¹B and C(λE − A)⁻¹ at each point, accurate entry by entry."""
+    X, Y = _states(sys, points, True, both=True)
+    return X, Y.mT
 
 
 def rounding_error(sys: Realization, point: complex) -> Array:
@@ -154,7 +160,7 @@ def _pencils(sys: Realization, points: Array) -> Iterator[Array]:
 def _sparse(sys: Realization) -> Any:
     """Return A and E on their joint pattern, if a sparse solve pays."""
     n = sys.order
-    if n < 90 or np.count_nonzero(pattern := (sys.A != 0) | (sys.E != 0)) > n * n / 12:
+    if n < 90 or np.count_nonzero(pattern := (sys.A != 0) | (sys.E != 0)) > 12 * n:
         return None
     columns, rows = np.nonzero(pattern.T)
     starts = np.searchsorted(columns, np.arange(n + 1))

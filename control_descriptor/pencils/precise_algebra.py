@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import Breakdown
 from .arrays import Array
 from .precise import ONE, ZERO, Precise, block, decimals
+from .progress import step as announce
 
 # Such an equation is dense whatever the data, and takes a minute at this order.
 _MAX_RICCATI = 80
@@ -119,6 +120,7 @@ def inner_law(
         return B.T, cholesky(R)
     if n > _MAX_RICCATI:
         raise Breakdown("Riccati equation: the order is too high for extended precision")
+    announce("Riccati equation of order %d, in %d digits", n, A.digits)
     if not discrete:
         cross, gain = solve(R, S.T), solve(R, B.T)
         folded = A - B @ cross

@@ -85,7 +85,7 @@ class Policy:
 CAREFUL = Policy(shortcuts=False, grading=0.5)
 GRADED = Policy(1e-14, 1e-11, 1e-8, junk=0.0, grading=1.0)
 NOISY = Policy(1e-10, 1e-6, 1e-4)
-LAST_RESORT = replace(GRADED, shortcuts=False, grading=0.0, last_resort=True)
+LAST_RESORT = replace(GRADED, last_resort=True)
 
 
 def for_noise(tol: float | None, policy: Policy) -> Policy:

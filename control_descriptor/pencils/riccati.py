@@ -15,6 +15,7 @@ from .balance import balance_matrix, evening
 from .cayley import Quadruple, to_discrete, within_disc
 from .doubling import double
 from .orthogonal import complement
+from .progress import step as announce
 from .region import is_stable
 from .slicot import lyapunov
 
@@ -78,7 +79,7 @@ class Riccati:
             routes.insert(0 if len(self.A) > _SMALL else 2, (Riccati._by_doubling, *balanced))
         for method, problem, scales in routes:
             name = method.__name__.replace("_", " ").strip()
-            logger.info("Riccati equation of order %d, %s", len(self.A), name)
+            announce("Riccati equation of order %d, %s", len(self.A), name)
             try:
                 solution = problem._complete(method(problem))
                 # Doubling converges only to the stabilizing solution.
@@ -98,7 +99,7 @@ class Riccati:
         Such a mode would make the solution, or that of the dual equation, as large as rounding
         lets it be.
         """
-        logger.info("Riccati equation of order %d, by doubling", len(self.A))
+        announce("Riccati equation of order %d, by doubling", len(self.A))
         problem, scales = self._balanced()
         try:
             X, growth = double(*problem._symplectic(), limit=24)

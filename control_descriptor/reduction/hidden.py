@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import logging
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -11,12 +11,11 @@ from scipy.sparse.csgraph import breadth_first_order
 from ..model.realization import Realization, remembered
 from ..model.scaling import Scaled, scale
 from ..pencils.arrays import Array
+from ..pencils.progress import step as announce
 from ..pencils.rank import Policy
 from .constrained import Constrained
 from .transformations import deflate, raise_feedthrough_rank
 from .zero_dynamics import ZeroDynamics
-
-logger = logging.getLogger(__name__)
 
 
 def without_disconnected_states(sys: Realization) -> Realization:
@@ -39,7 +38,7 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
     """
     form, drift = Constrained.of(sys, policy), 0.0
     if form.count:
-        logger.info("removing hidden infinite modes from %d states", sys.order)
+        announce("removing hidden infinite modes from %d states", sys.order)
         for _ in range(2):
             step, stairs = raise_feedthrough_rank(form.unforced, form.count, policy)
             form, drift = form.after(step).T, max(drift, stairs.drift)
@@ -49,6 +48,8 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
 @remembered
 def scaled_connected(sys: Realization, policy: Policy) -> Scaled:
     """Return the scaled system, without the states that its zero entries cut off."""
+    if policy.last_resort:
+        return scaled_connected(sys, replace(policy, last_resort=False))
     return scale(without_disconnected_states(sys), policy)
 
 
@@ -63,7 +64,7 @@ def without_hidden_modes(
     form: Constrained, policy: Policy, stable_unobservable: bool, stable_uncontrollable: bool
 ) -> Constrained:
     """Remove the finite hidden modes that are not stable, and the stable ones named."""
-    logger.info("removing hidden finite modes from %d states", form.system.order)
+    announce("removing hidden finite modes from %d states", form.system.order)
     dynamics = ZeroDynamics(form.T.unforced, form.count, policy)
     reduced = _observable_part(form.T, dynamics, stable_uncontrollable).T
     if form.count or reduced.system.order < form.system.order or not form.system.is_standard:
@@ -75,6 +76,9 @@ def without_hidden_modes(
 
 def _observable_part(form: Constrained, dynamics: ZeroDynamics, stable_too: bool) -> Constrained:
     basis = dynamics.silent(dynamics.suspects(unstable_only=not stable_too))
+    if not (stable_too or dynamics.policy.junk):
+        # Beside a very fast mode, all slow ones look alike, and some of them hidden.
+        basis = dynamics.not_stable(basis)
     return form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1]))
 
 

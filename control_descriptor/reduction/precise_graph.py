@@ -15,6 +15,7 @@ from ..errors import Breakdown
 from ..model.realization import Realization, Timebase, remembered
 from ..pencils.precise import Precise, Precision, block
 from ..pencils.precise_algebra import echelon, others
+from ..pencils.progress import step as announce
 from .precise_moves import (
     Tableau,
     deflate,
@@ -58,6 +59,7 @@ def constrained(sys: Realization, precision: Precision) -> tuple[Tableau, int, P
     The last is the map from the given (x, u) to the new variables.
     """
     n, m = sys.order, sys.shape[1]
+    announce("reducing %d states in %d digits", n, precision.digits)
     A, B, C, D, E = precision.lift(*sys.matrices)
     if sys.is_standard:
         return Tableau.of(A, B, C, D), 0, A.like(np.eye(n + m))

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array, condition, size
 from ..pencils.modes import Modes
+from ..pencils.progress import step as announce
 from ..pencils.rank import Policy
 from .choice import Choice
 from .transformations import MAX_GROWTH, Step
-
-logger = logging.getLogger(__name__)
 
 
 def generic_basis(sys: Realization, choice: Choice, policy: Policy) -> tuple[Step, Array] | None:
@@ -30,7 +27,7 @@ def generic_basis(sys: Realization, choice: Choice, policy: Policy) -> tuple[Ste
     Q, R = np.linalg.qr(D, mode="complete")
     if condition(R[:m]) > MAX_GROWTH or size(R) < 1 / MAX_GROWTH:
         return None
-    logger.info("looking for zeros and hidden modes among %d eigenvalues", sys.order)
+    announce("looking for zeros and hidden modes among %d eigenvalues", sys.order)
     inverse = dense.solve(R[:m], Q[:, :m].T)
     M = A - (B @ inverse) @ C
     modes = Modes.of(M, policy)

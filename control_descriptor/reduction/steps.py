@@ -11,7 +11,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -20,6 +19,7 @@ import numpy as np
 from ..model.realization import Realization
 from ..model.scaling import Scaled
 from ..pencils.arrays import Array, block_diagonal
+from ..pencils.progress import step as announce
 from ..pencils.rank import Policy
 from .choice import Choice, require_unstable
 from .constrained import Constrained
@@ -36,8 +36,6 @@ from .normal_rank import sampled_rank
 from .shortcut import generic_basis
 from .transformations import Step, constrain, deflate, raise_feedthrough_rank
 from .zero_dynamics import ZeroDynamics
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ def drop_infinite_zeros(
     proper: Step, rank: int, choice: Choice, policy: Policy
 ) -> tuple[Step, ZeroDynamics, Array | None, int]:
     """Return the step so far, its zero dynamics, their states, and the infinite zeros kept."""
-    logger.info("separating the zeros of %d states", proper.system.order)
+    announce("separating the zeros of %d states", proper.system.order)
     if not choice.infinite:
         shorter, stairs = raise_feedthrough_rank(proper.system, rank, policy)
         dynamics = ZeroDynamics(shorter.system, rank, policy, stairs.drift)

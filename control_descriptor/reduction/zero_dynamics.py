@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.realization import Realization
-from ..pencils.arrays import Array, block_diagonal, size
+from ..pencils.arrays import EPS, Array, block_diagonal, size
 from ..pencils.clusters import settled_eigenvalues
 from ..pencils.observability import unobservable
 from ..pencils.orthogonal import complement, leading, split
@@ -79,6 +79,19 @@ class ZeroDynamics:
             "left structure or visible modes",
             drift=self.drift,
             among=among,
+        )
+
+    def not_stable(self, basis: Array) -> Array:
+        """Return the part of an invariant subspace whose eigenvalues are not strictly stable."""
+        if not basis.shape[1]:
+            return basis
+        discrete, part = (
+            self.system.discrete,
+            self._restrict(Part(np.eye(len(basis)), self.spectrum), basis),
+        )
+        values = settled_eigenvalues(part.spectrum, self.operator, self.policy.noise, discrete)
+        return part.basis @ part.spectrum.subspace(
+            instability(values, discrete) >= -4 * EPS * np.abs(values)
         )
 
     @cached_property

@@ -68,6 +68,7 @@ def by_routes(
 
 
 @remembered
+@np.errstate(all="ignore")
 def is_graded(sys: Realization) -> bool:
     """Whether the roots or the entries of a system range too widely for normwise decisions."""
     sys = reference(sys)
@@ -113,7 +114,7 @@ def _routes(
     descriptor: Callable[[Precision], Iterable[Result]] | None,
 ) -> Iterator[Route[Result]]:
     def normwise(name: str, policy: Policy, spare: float = 0.0) -> Route[Result]:
-        return Route(name, partial(orthogonal, policy), spare)
+        return Route(name, partial(orthogonal, policy), spare, keeps_equations=policy.last_resort)
 
     def entrywise(noise: float = NOISE, spare: float = 0.0) -> Iterator[Route[Result]]:
         if extended and allows_extended(sys):
@@ -147,7 +148,7 @@ def _routes(
         yield normwise("orthogonal", Policy(), other_ranks)
         yield normwise("careful", CAREFUL, other_ranks)
     if descriptor and allows_extended(sys):
-        yield Route("descriptor", partial(descriptor, precision_for(sys)), other_form, False)
+        yield Route("descriptor", partial(descriptor, precision_for(sys)), other_form, False, True)
     # Dropping something failed the check, so it was more than the rounding of the data.
     yield from entrywise(NOISE / 100, other_form)
     yield normwise("descriptor", LAST_RESORT, other_form)

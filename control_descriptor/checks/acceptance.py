@@ -84,14 +84,17 @@ class Route(Generic[Result]):
 
     It is not taken if an earlier route has come within the error `spare`. Unless it is `refining`,
     its results are alternatives, of which a late one may be right where all before it fail alike.
+    One that `keeps_equations` rounds nothing in them, and so can beat what their rounding allows.
     """
 
     name: str
     candidates: Callable[[], Iterable[Result]]
     spare: float = 0.0
     refining: bool = True
+    keeps_equations: bool = False
 
 
+@np.errstate(all="ignore")
 def checked(
     what: str,
     routes: Iterable[Route[Result]],
@@ -111,26 +114,29 @@ def checked(
     best: Checked[Result] | None = None
     least, failures = np.inf, []
     for route in routes:
-        if least <= route.spare:
+        if least <= max(route.spare, good) and not (route.keeps_equations and _is_open(best)):
             continue
         errors: list[float] = []
         try:
-            with np.errstate(all="ignore"):
-                for result in route.candidates():
-                    errors.append(error := _measured(measure, result, trial := Trial(tol or 0.0)))
-                    logger.info("%s, %s route: measured error %.1e", what, route.name, error)
-                    # An earlier result rests on likelier ranks, so a later one must be much better.
-                    if error <= good < least or error < least / (10 if least < 1e-2 else 1.5):
-                        accuracy = Accuracy(float(max(error, trial.unavoidable)), route.name)
-                        best, least = Checked(result, accuracy), error
-                    # An error that more care does not change comes from the route's decisions.
-                    stalled = route.refining and _stalled(errors)
-                    if error <= excellent or stalled or min(errors[:-1], default=np.inf) <= good:
-                        break
+            for result in route.candidates():
+                errors.append(error := _measured(measure, result, trial := Trial(tol or 0.0)))
+                logger.info("%s, %s route: measured error %.1e", what, route.name, error)
+                # An earlier result rests on likelier ranks, so a later one must be much better.
+                total = float(max(error, trial.unavoidable))
+                if (
+                    (total <= POOR and _is_open(best))
+                    or error <= good < least
+                    or error < least / (10 if least < 1e-2 else 1.5)
+                ):
+                    best, least = Checked(result, Accuracy(total, route.name)), error
+                # An error that more care does not change comes from the route's decisions.
+                stalled = route.refining and _stalled(errors)
+                if error <= excellent or stalled or min(errors[:-1], default=np.inf) <= good:
+                    break
         except Breakdown as failure:
             logger.info("%s: %s", what, failure, exc_info=logger.isEnabledFor(logging.DEBUG))
             failures.append(str(failure))
-        if least <= good:
+        if least <= good and not _is_open(best):
             break
     if best is None:
         reason = failures[0] if failures else "self-check: every candidate was invalid"
@@ -155,6 +161,10 @@ def _measured(measure: Callable[[Result], float], result: Result, trial: Trial) 
         return measure(result)
     finally:
         current.reset(token)
+
+
+def _is_open(best: Checked[Result] | None) -> bool:
+    return best is not None and best.accuracy.error > POOR
 
 
 def _stalled(errors: list[float]) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import Breakdown
 from ..pencils.arrays import Array, condition, power_of_two, size
 from ..pencils.balance import balance_matrix, balance_pencil, evening
 from ..pencils.rank import Policy
@@ -13,6 +14,7 @@ from ..pencils.spectrum import rough_eigenvalues
 from .realization import Realization
 
 _DEFAULT = Policy()
+_EXTREME = 1e60
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,29 @@ def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
     A, E and each column of [B; D] and row of [C D] get a norm near 1. An invertible diagonal
     E is a mere scaling of the equations, and becomes I.
     """
+    sizes = [float(np.abs(M).max(initial=0.0)) for M in sys.matrices]
+    if any(size and not 1 / _EXTREME < size < _EXTREME for size in sizes):
+        return _scale_extreme(sys, policy, sizes)
+    return _scale(sys, policy)
+
+
+def _scale_extreme(sys: Realization, policy: Policy, sizes: list[float]) -> Scaled:
+    """Bring whole matrices near 1 first, as the squares of their entries would leave the range."""
+    a, b, c, _, e = (float(power_of_two(size)) for size in sizes)
+    top = a if not sys.discrete else e
+    inputs, outputs = top / b, 1 / c
+    if (through := sizes[3] * inputs * outputs) > 1:
+        inputs /= float(power_of_two(through))
+    A, B, C, D, E = sys.matrices
+    matrices = A / top, B / top * inputs, C * outputs, D * inputs * outputs, E / e
+    if not all(np.isfinite(M).all() for M in matrices) or not 0 < inputs * outputs < np.inf:
+        raise Breakdown("scaling: the gain overflows; change the units of the model")
+    found = _scale(Realization(*matrices, sys.dt), policy)
+    units = found.frequency * top / e, found.inputs * inputs, found.outputs * outputs
+    return Scaled(found.system, *units, found.states, found.rate)
+
+
+def _scale(sys: Realization, policy: Policy) -> Scaled:
     A, B, C, D, E = sys.matrices
     n, diagonal = sys.order, sys.E.diagonal()
     folded = diagonal.all() and np.count_nonzero(E) == n
@@ -90,6 +115,8 @@ def scale(sys: Realization, policy: Policy = _DEFAULT) -> Scaled:
     C, D = outputs[:, None] * C * states, outputs[:, None] * D * inputs
     left, right, common = _signal_scales(B, C, D)
     B, C, D = B / common * right, left[:, None] * C * common, left[:, None] * D * right
+    if not all(np.isfinite(M).all() for M in (A, B, C, D, E)):
+        raise Breakdown("scaling: the entries overflow; change the units of the model")
     system, frequency = Realization(A / top, B, C, D, E / bottom, sys.dt), top / bottom
     rate = min(typical, 1.0) if sys.discrete else typical / frequency
     return Scaled(system, frequency, inputs * right, outputs * left, states * common, rate)

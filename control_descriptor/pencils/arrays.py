@@ -22,8 +22,10 @@ def size(M: Array) -> float:
     """Return the largest row or column norm: a cheap stand-in for the 2-norm."""
     if not M.size:
         return 0.0
-    squares = M * M
-    return float(np.sqrt(max(squares.sum(axis=0).max(), squares.sum(axis=1).max())))
+    squares = np.einsum("ij,ij->i", M, M).max(), np.einsum("ij,ij->j", M, M).max()
+    if not 1e-280 < max(squares) < 1e280 and 0 < (unit := np.abs(M).max()) < np.inf:
+        return float(unit * size(M / unit))
+    return float(np.sqrt(max(squares)))
 
 
 def power_of_two(values: Array | float) -> Array:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
 from . import dense
@@ -184,6 +185,12 @@ class Spectrum:
 
 def graded_eigenvalues(M: Array) -> Array:
     """Return the eigenvalues of M; if its entries determine the small ones well, so do these."""
+    if len(M) > 2 and not M.all():
+        # Blocks in series keep their own poles, however ill conditioned the whole is.
+        count, labels = connected_components(M != 0, connection="strong")
+        if count > 1:
+            blocks = (M[np.ix_(labels == k, labels == k)] for k in range(count))
+            return np.concatenate([graded_eigenvalues(block) for block in blocks])
     t = balance_matrix(M)
     M = M * t / t[:, None]
     order = _largest_first(M)

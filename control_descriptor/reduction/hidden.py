@@ -37,6 +37,9 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
     No constraint is left exactly if the system is proper.
     """
     form, drift = Constrained.of(sys, policy), 0.0
+    if not policy.junk:
+        # Elimination keeps the grading of the entries, which each rotation after it spoils less.
+        form = form.without_nondynamic_modes(policy)
     if form.count:
         announce("removing hidden infinite modes from %d states", sys.order)
         for _ in range(2):

@@ -13,6 +13,7 @@ from ..errors import Breakdown
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array, block_diagonal, condition, size
+from ..pencils.balance import equilibrate
 from ..pencils.orthogonal import complement, leading, split
 from ..pencils.rank import Policy
 from ..pencils.staircase import Staircase, staircase
@@ -107,13 +108,14 @@ def deflate(sys: Realization, motions: Array, count: int) -> Step:
 def standardize(sys: Realization) -> tuple[Realization, Array | None]:
     """Return the system with E = I, and the map from the old state to the new if there is one.
 
-    An ill-conditioned E is shared between rows and columns by its singular values. That is an
-    orthogonal step and a diagonal scaling, and so adds no error of its own.
+    An E that is ill conditioned in any units is shared between rows and columns by its singular
+    values. That is an orthogonal step and a diagonal scaling, and adds no error of its own.
     """
     A, B, C, D, E = sys.matrices
     if sys.is_standard:
         return sys, None
-    if condition(E) < MAX_GROWTH:
+    rows, columns = equilibrate(E)
+    if min(condition(E), condition(rows[:, None] * E * columns) / 10) < MAX_GROWTH:
         return divided(sys), None
     U, values, Vt = dense.svd(E)
     if not values.all():

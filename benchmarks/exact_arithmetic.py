@@ -20,7 +20,7 @@ def value(model: Model, point: complex) -> Array:
         real, imaginary = Decimal(point.real) * E - A, Decimal(point.imag) * E
         M = np.block([[real, -imaginary, B], [imaginary, real, 0 * B]])
         for k in range(2 * n):
-            i = k + np.argmax(np.abs(M[k:, k]))
+            i = k + int(np.argmax(np.abs(M[k:, k])))
             M[[k, i]] = M[[i, k]]
             M[k, k:] /= M[k, k]
             rows = np.setdiff1d(np.flatnonzero(M[:, k]), k)
@@ -40,7 +40,7 @@ def eigenvalues(A: Array, E: Array) -> Array:
         table[level:] = [(b - a) / level for a, b in zip(table[level - 1 :], table[level:])]  # noqa: B905
     polynomial = np.array([table[n]])
     for k in reversed(range(n)):
-        polynomial = np.append(polynomial, table[k]) - np.append(0, k * polynomial)
+        polynomial = np.array([*polynomial, table[k]]) - np.append(0, k * polynomial)
     used = np.flatnonzero(polynomial)
     with mpmath.workdps(30):
         with mpmath.workdps(150):

@@ -44,7 +44,11 @@ def drive_train(rng: Generator) -> GradedCase:
     A[n, -1], A[-1, -1] = 1, -1
     E = np.diag([*np.ones(n), *J, *_spread(rng, -7, -3, 1)])
     model = Model(
-        A, np.eye(2 * n + 1, 1, -2 * n), np.eye(1, 2 * n + 1, rng.integers(n)), np.zeros((1, 1)), E
+        A,
+        np.eye(2 * n + 1, 1, -2 * n),
+        np.eye(1, 2 * n + 1, int(rng.integers(n))),
+        np.zeros((1, 1)),
+        E,
     )
     if rng.random() < 0.5:
         return _square(model)
@@ -137,7 +141,9 @@ def narrow_filter(rng: Generator) -> GradedCase:
         roots = scipy.signal.cheby2(order, 50, edge, output="zpk")
     else:
         roots = scipy.signal.ellip(order, 1, 40, [edge, 2 * edge], "bandstop", output="zpk")
-    return _from_roots(lambda: cd.dss(scipy.signal.ZerosPolesGain(*roots, dt=1)), *roots, dt=1)
+    return _from_roots(
+        lambda: cd.dss(scipy.signal.ZerosPolesGain(*roots, dt=1)), roots[0], roots[1], roots[2], 1
+    )
 
 
 def long_rod(rng: Generator) -> GradedCase:

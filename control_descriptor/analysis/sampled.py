@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from ..checks.acceptance import POOR, warn
+from ..checks.acceptance import POOR, Route, checked, warn
 from ..checks.given import reference
-from ..checks.probes import joint_span
+from ..checks.identities import SLACK, gain_scale
+from ..checks.probes import joint_span, probe_points
 from ..errors import Breakdown
 from ..model.bilinear import bilinear
+from ..model.evaluation import careful_values_at, norms, values_at
 from ..model.realization import Realization
 from ..pencils.arrays import EPS
 from ..pencils.entrywise_exponential import exponential
-from ..pencils.precise import block
-from ..pencils.precise_algebra import solve
+from ..pencils.precise_algebra import inverse
+from ..reduction.precise_forms import realizations, with_free_inputs
+from ..reduction.precise_graph import Graph, minimal_graph
+from ..reduction.precise_moves import Tableau
 from .minimal import minimal_realization
-from .routes import precision_for
+from .routes import allows_extended, precision_for
 
 # Up to this order, Tustin's map in extended precision takes a few milliseconds.
 _SMALL = 24
@@ -44,21 +49,55 @@ def held(standard: Realization, period: float, method: str) -> Realization:
 def substituted(sys: Realization, step: float, alpha: float, period: float) -> Realization:
     """Substitute s = (z − 1)/(step·(αz + 1 − α)) in a standard or an improper system."""
     _warn_of_slow_roots(sys, step)
-    sampled = bilinear(_entries(sys), step, alpha, period)
     if not sys.is_standard:
-        return minimal_realization(sampled).value
+        return _substituted_improper(sys, step, alpha, period)
+    sampled = bilinear(_entries(sys), step, alpha, period)
     if sampled.is_standard and 0 < sys.order <= _SMALL:
         # The zeros at the image of infinity stay together only if each entry is right.
         with suppress(Breakdown):
-            A, B, C, D = precision_for(sys).lift(*_entries(sys).matrices[:4])
-            I = np.eye(sys.order)
-            solved = solve(-A * step * alpha + I, block([[A * step, B * step, I]]))
-            change, B, R = (
-                solved[:, k] for k in np.split(np.arange(solved.shape[1]), [len(I), -len(I)])
-            )
-            matrices = change + I, B, C @ R, D + C @ B * alpha
-            sampled = Realization.standard(*(M.rounded() for M in matrices), period)
+            own = Tableau.of(*precision_for(sys).lift(*_entries(sys).matrices[:4]))
+            A, B, C, D = (M.rounded() for M in _precise_bilinear(own, step, alpha).matrices)
+            sampled = Realization.standard(A, B, C, D, period)
     return sampled.trusted()
+
+
+def _substituted_improper(
+    sys: Realization, step: float, alpha: float, period: float
+) -> Realization:
+    """Return a minimal realization, or one with algebraic states if E = I cannot hold the gain."""
+
+    def graph() -> Graph:
+        found = minimal_graph(reference(sys), precision_for(sys))
+        return Graph(_precise_bilinear(found.system, step, alpha), found.coordinates, period)
+
+    def orthogonal() -> Iterator[Realization]:
+        yield minimal_realization(bilinear(sys, step, alpha, period)).value
+
+    def measure(sampled: Realization) -> float:
+        points = probe_points(sys)
+        images = (1 + (1 - alpha) * step * points) / (1 - alpha * step * points)
+        (wanted, noise), got = (
+            careful_values_at(reference(sys), points),
+            values_at(sampled, images, True),
+        )
+        # Near z = 1, and near the image of infinity, rounding z itself has its effect.
+        spacing = EPS * sys.order * (np.abs(step * points) + 1 / np.abs(step * points))
+        errors = (norms(got - wanted) - SLACK * noise) / gain_scale(wanted) - SLACK * spacing
+        return float(np.nanmax(errors, initial=0.0))
+
+    routes = [Route("orthogonal", orthogonal)]
+    if allows_extended(sys):
+        routes.insert(0, Route("extended", lambda: realizations(graph()), refining=False))
+        routes.append(Route("descriptor", lambda: [with_free_inputs(graph())], POOR / 10))
+    return checked("sampling", routes, measure).value
+
+
+def _precise_bilinear(sys: Tableau, step: float, alpha: float) -> Tableau:
+    A, B, C, D = sys.matrices
+    identity = np.eye(sys.order)
+    R = inverse(-A * step * alpha + identity)
+    B = R @ B * step
+    return Tableau.of(R @ A * step + identity, B, C @ R, D + C @ B * alpha)
 
 
 def _entries(sys: Realization) -> Realization:

@@ -33,7 +33,7 @@ def identity_error(identity: Identity, systems: Sequence[Realization], points: A
     with np.errstate(all="ignore"):
         values = values_of_all(systems, points)
         usable = np.isfinite(values[0]).all(axis=(1, 2))
-        if 2 * np.count_nonzero(usable) < len(usable):
+        if 2 * np.count_nonzero(usable) < len(points):
             return np.inf
         if not usable.all():
             points, values = points[usable], [value[usable] for value in values]

@@ -16,6 +16,7 @@ from time import monotonic
 from typing import IO, Any, TypeVar, cast
 
 import control as ct
+import numpy as np
 
 from ..pencils.progress import observer
 from . import internals
@@ -149,7 +150,9 @@ def watched(function: Function) -> Function:
             observer.set(watch)
             if _is_large(args):
                 watch.start()
-            return function(*args, **keywords)
+            # Overflow shows in the results and their checks, so NumPy need not speak of it.
+            with np.errstate(all="ignore"):
+                return function(*args, **keywords)
         finally:
             observer.set(None)
             if watch.stream is not None:

@@ -6,8 +6,10 @@ time bases agree; a result takes the time base of the first operand that has one
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -17,13 +19,36 @@ from .realization import Realization, Timebase
 
 # An elimination that would amplify rounding errors by more than this is left undone.
 _MAX_GROWTH = 1e4
+# Above this order, a second realization is not worth its cost.
+_MAX_SOURCE = 60
+
+Operation = TypeVar("Operation", bound=Callable[..., Realization])
 
 
+def _with_source(operation: Operation) -> Operation:
+    """Do the same to the sources of the operands, so that the user's coefficients stay in reach."""
+
+    @wraps(operation)
+    def combine(*operands: Any) -> Realization:
+        result, listed = operation(*operands), not isinstance(operands[0], Realization)
+        systems = operands[0] if listed else operands
+        if not 0 < result.order <= _MAX_SOURCE or any(s.order and not s.source for s in systems):
+            return result
+        if all(not s.source or s.source.A is s.A for s in systems):
+            return result.trusted()
+        sources = [sys.source or sys for sys in systems]
+        return result.derived_from(operation(sources) if listed else operation(*sources))
+
+    return cast(Operation, combine)
+
+
+@_with_source
 def negate(sys: Realization) -> Realization:
     """Return −G."""
     return Realization(sys.A, sys.B, -sys.C, -sys.D, sys.E, sys.dt)
 
 
+@_with_source
 def add(first: Realization, second: Realization) -> Realization:
     """Return the sum of two systems of one shape."""
     A, E, dt = _joint_dynamics([first, second])
@@ -31,6 +56,7 @@ def add(first: Realization, second: Realization) -> Realization:
     return Realization(A, B, C, first.D + second.D, E, dt)
 
 
+@_with_source
 def multiply(left: Realization, right: Realization) -> Realization:
     """Return left·right; the states of `right` come first, as in python-control."""
     A, E, _ = _joint_dynamics([right, left])
@@ -39,6 +65,7 @@ def multiply(left: Realization, right: Realization) -> Realization:
     return Realization(A, B, C, left.D @ right.D, E, _timebase([left, right]))
 
 
+@_with_source
 def hstack(systems: Sequence[Realization]) -> Realization:
     """Return [G₁ G₂ …]."""
     A, E, dt = _joint_dynamics(systems)
@@ -51,6 +78,7 @@ def vstack(systems: Sequence[Realization]) -> Realization:
     return hstack([sys.T for sys in systems]).T
 
 
+@_with_source
 def append(systems: Sequence[Realization]) -> Realization:
     """Return diag(G₁, G₂, …)."""
     A, E, dt = _joint_dynamics(systems)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
@@ -75,7 +75,7 @@ class Realization:
     def derived_from(self, source: Realization) -> Realization:
         """Return a copy that knows its source."""
         sys = Realization(*self.matrices, self.dt)
-        sys.memory["source"] = source
+        sys.memory["source"] = source if source.dt is self.dt else replace(source, dt=self.dt)
         return sys
 
     def trusted(self) -> Realization:

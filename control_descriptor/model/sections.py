@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
+from math import prod
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -25,7 +26,7 @@ def in_series(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realizat
         return inverse(in_series(poles, zeros, 1 / gain, dt))
     sections = [_section(*roots, dt) for roots in _grouped(zeros, poles, bool(dt))]
     sys = reduce(multiply, (s for s, _ in sections), Realization.static(np.ones((1, 1)), dt))
-    gain = float(Fraction(gain) / np.prod([Fraction(factor) for _, factor in sections] or [1]))
+    gain = float(Fraction(gain) / prod(Fraction(factor) for _, factor in sections))
     # Powers of two round nothing, and the gain goes into B and C alike.
     half = float(power_of_two(abs(gain) ** 0.5))
     return replace(sys, B=sys.B * half, C=sys.C * (gain / half), D=sys.D * gain)

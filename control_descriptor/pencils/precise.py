@@ -22,11 +22,13 @@ import numpy as np
 from ..errors import Breakdown
 from .arrays import Array
 
-ZERO, ONE = Decimal(0), Decimal(1)
+# NumPy's annotations know no decimals.
+ZERO: Any = Decimal(0)
+ONE: Any = Decimal(1)
 # A thousand units of rounding: given numbers are often the result of a few operations.
 NOISE = 2e-13
 
-decimals = np.frompyfunc(Decimal.from_float, 1, 1)
+decimals: Any = np.frompyfunc(Decimal.from_float, 1, 1)
 _exponents = np.frompyfunc(lambda x: x.adjusted() if x else -(10**6), 1, 1)
 
 
@@ -147,7 +149,7 @@ class Precise:
             usable, np.minimum(sizes - _exponents(self.spread()).astype(int), 12), -99
         )
         i, j = np.nonzero(digits >= digits.max() - 2)
-        best = max(range(len(i)), key=lambda k: self.copies[0][i[k], j[k]].copy_abs())
+        best = np.argmax([value.copy_abs() for value in self.copies[0][i, j]])
         return int(i[best]), int(j[best])
 
     def rounded(self) -> Array:

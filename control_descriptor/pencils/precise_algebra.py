@@ -60,7 +60,8 @@ def echelon(
     that is known, and else as many as are significant.
     """
     free = list(range(M.shape[1]) if among is None else among)
-    rows, pivots = list(range(len(M))), {}
+    rows = list(range(len(M)))
+    pivots: dict[int, int] = {}
     while len(pivots) != rank and (found := M[np.ix_(rows, free)].pivot(rank is not None)):
         i, j = rows.pop(found[0]), free.pop(found[1])
         M, pivots[j] = eliminate(M, i, j), i

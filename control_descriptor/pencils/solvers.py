@@ -62,7 +62,8 @@ class Factored:
         """Return the solution for each matrix, stacked; entry by entry if `careful`."""
         M, sizes = (self.M.T, self._sizes.T) if transposed else (self.M, self._sizes)
         right, shape = np.tile(B, (self.count, 1)).astype(M.dtype), (self.count, *B.shape)
-        solve, rows = partial(self._solve, transposed=transposed), np.ones((len(right), 1))
+        solve: Callable[[Array], Array] = partial(self._solve, transposed=transposed)
+        rows = np.ones((len(right), 1))
         X = solve(right)
         for attempt in range(3 if careful else 0):
             X = X + solve(rows * (right - M @ X))

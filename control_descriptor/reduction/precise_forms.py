@@ -37,6 +37,15 @@ def realizations(graph: Graph) -> Iterator[Realization]:
     yield from rounded_forms(Tableau(S, n), graph.dt, m - k)
 
 
+def with_free_inputs(graph: Graph) -> Realization:
+    """Return G with the inputs of its graph as algebraic states, which nothing is divided by."""
+    (A, B, C, D), (p, m) = graph.system.matrices, graph.numerator.shape
+    S = block(
+        [[A, B, np.zeros(B.shape)], [C[p:], D[p:], -np.eye(m)], [C[:p], D[:p], np.zeros((p, m))]]
+    )
+    return _rounded(Tableau(S, len(A)), graph.dt, m)
+
+
 def rounded_forms(sys: Tableau, dt: Timebase, count: int = 0) -> Iterator[Realization]:
     """Yield realizations of a system whose first `count` outputs are constraints."""
     with suppress(Breakdown):

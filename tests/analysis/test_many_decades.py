@@ -75,10 +75,11 @@ def test_tustin_at_a_short_step(order):
 
 
 @pytest.mark.parametrize("step", [1e-2, 1e-4])
-def test_tustin_of_an_improper_model_is_right_or_warns(step):
-    G = s**2 + 1 / (s + 1)
+@pytest.mark.parametrize("power", [1, 2, 3])
+def test_tustin_of_an_improper_model(power, step):
+    G = s**power + 1 / (s + 1)
     sampled = cd.dss(G).sample(step, "tustin")
-    assert len(sampled.poles()) == 3
+    assert len(sampled.poles()) == power + 1
     for z in np.exp(1j * step * np.array([0.1, 1, 10])):
         got = value(Model(*sampled.descriptor), z)
         assert_allclose(got, G(2 / step * (z - 1) / (z + 1)), rtol=1e-6)

@@ -28,6 +28,8 @@ def balance(
     root = values[:k].apply(lambda x: 1 / np.sqrt(x))
     V, W = V[:, :k] * root, (QV[:, :k] * root * root * root).T
     found = [M.copies[0].astype(float) for M in (values, W @ a @ V, W @ b, c @ V)]
+    if not all(np.isfinite(M).all() for M in found):
+        raise Breakdown("balancing: the Hankel values are beyond the range of floats")
     return found[0], found[1], found[2], found[3]
 
 

@@ -6,7 +6,9 @@ threshold for the whole matrix then tells a zero from a number. On *graded* data
 =========== ====================================================================================
 exact       No arithmetic, for a G of evident full rank whose result is G itself or its equations
             read backwards.
-doubling    For coprime factors of a standard system, if the iteration itself proves that no mode
+modal       For coprime factors of a small standard system whose Hamiltonian matrix is well
+            conditioned.
+doubling    For those of any standard system, if the iteration itself proves that no mode
             is in the way.
 orthogonal  Normwise ranks, with well-conditioned matrices inverted. First for even data.
 extended    Entrywise ranks in extended precision. First for small graded data; the second

@@ -154,6 +154,12 @@ def checked(
     return best
 
 
+def accepted(what: str, route: str, result: Result, error: float) -> Checked[Result]:
+    """Return a result whose route has shown by itself that the error is small."""
+    logger.info("%s, %s route: measured error %.1e", what, route, error)
+    return Checked(result, Accuracy(error, route))
+
+
 def _measured(measure: Callable[[Result], float], result: Result, trial: Trial) -> float:
     announce("checking the result")
     token = current.set(trial)

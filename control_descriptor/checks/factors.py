@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..model.evaluation import LARGE
 from ..model.realization import Realization
@@ -59,3 +60,28 @@ def graph_error(G: Realization, graph: Realization) -> float:
     if error < POOR and graph.order <= LARGE and has_unstable_pole(graph, joint_span(G, graph)):
         return 1.0
     return error
+
+
+def feedback_error(G: Realization, graph: Realization, X: Array, reach: float) -> float:
+    """Bound the errors of [N; M] at all frequencies, from residuals in G's own matrices.
+
+    The state of `graph` is that of the standard G, X is its Gramian, and `reach` bounds the gain
+    from its input to its state.
+    """
+    n, p = G.order, G.shape[0]
+    top = np.concatenate([graph.A, graph.B], axis=1)
+    bottom = np.concatenate([graph.C, graph.D], axis=1)
+    # The pairs (x, u) that the graph makes must obey the equations of G.
+    motion = G.B.dot(bottom[p:]) - top, G.D.dot(bottom[p:]) - bottom[:p]
+    motion[0][:, :n] += G.A
+    motion[1][:, :n] += G.C
+    # Stored energy and output energy must add up to that of the input.
+    energy, weighted = bottom.T.dot(bottom), X.dot(top)
+    if G.discrete:
+        energy += top.T.dot(weighted)
+        energy[:n, :n] -= X
+    else:
+        energy[:n] += weighted
+        energy[:, :n] += weighted.T
+    energy.flat[n * (len(energy) + 1) :: len(energy) + 1] -= 1
+    return float(max(lapack.dlange("M", M) for M in (*motion, energy)) * (1 + reach) ** 2)

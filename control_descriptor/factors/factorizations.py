@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.minimal import precise_minimal, tidied
 from ..analysis.routes import by_routes
 from ..analysis.structure import normal_rank
-from ..checks.acceptance import POOR, Accuracy, Checked, Route
+from ..checks.acceptance import POOR, Checked, Route, accepted
 from ..checks.factors import graph_error, misplaces_roots
 from ..checks.given import reference
 from ..checks.identities import difference_error, pinv_error, product_error
@@ -27,7 +27,7 @@ from ..reduction.hidden import minimal_at_infinity, without_disconnected_states
 from ..reduction.normal_rank import sampled_rank
 from ..reduction.special_form import KroneckerForm, special_form
 from ..reduction.steps import reduce
-from .graph import certified_graphs, inner_graphs
+from .graph import certified_graphs, inner_graphs, modal_graph
 from .precise import precise_completions, precise_inner_graphs, precise_range_factors
 from .range import Factors, range_factors
 
@@ -101,6 +101,8 @@ def nrcf(sys: Realization, tol: float | None = None) -> Checked[Factors]:
 
 def normalized_graph(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return [N; M], the inner basis of the range of [G; I]."""
+    if tol is None and (graph := modal_graph(sys)):
+        return graph
     return by_routes(
         "coprime factorization",
         sys,
@@ -118,7 +120,7 @@ def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     if sys.order > LARGE and p == m and tol is None and _vanishes_at_infinity(given):
         if evident_rank(given):
             # The inverse is improper, so no standard form is due.
-            return Checked(inverse(given).trusted(), Accuracy(0.0, "exact"))
+            return accepted("pseudo-inverse", "exact", inverse(given).trusted(), 0.0)
 
     def orthogonal(policy: Policy) -> Iterator[tuple[Realization, int]]:
         for U, G1 in range_factors(sys, "none", None, True, policy):

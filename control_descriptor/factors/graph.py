@@ -8,9 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.routes import is_graded
+from ..checks.acceptance import GOOD, Checked, accepted
+from ..checks.factors import feedback_error
 from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..model.scaling import scale
+from ..pencils.modal_riccati import modal_solution
+from ..pencils.progress import step as announce
 from ..pencils.rank import Policy
 from ..reduction.choice import Choice
 from ..reduction.constrained import Constrained
@@ -18,6 +22,25 @@ from ..reduction.feedback import inner_feedbacks, riccati, weighted
 from ..reduction.hidden import minimal_at_infinity, without_hidden_modes, without_infinite_modes
 from ..reduction.steps import separate
 from .range import bases
+
+# Above this order, doubling is quicker.
+_MAX_MODAL = 30
+
+
+def modal_graph(sys: Realization) -> Checked[Realization] | None:
+    """Return the checked inner basis of a small, tame standard system; None for any other."""
+    (A, B, C, D, E), n = sys.matrices, sys.order
+    if not (0 < n <= _MAX_MODAL and D.size and sys.is_standard):
+        return None
+    announce("Riccati equation of order %d, by eigenvectors", n)
+    if (found := modal_solution(A, B, C, D, sys.discrete)) is None:
+        return None
+    top, bottom = B.dot(found.law), np.concatenate([D.dot(found.law), found.law])
+    top[:, :n] += A
+    bottom[: len(C), :n] += C
+    graph = Realization(top[:, :n], top[:, n:], bottom[:, :n], bottom[:, n:], E, sys.dt)
+    error = feedback_error(sys, graph, found.X, found.reach)
+    return accepted("coprime factorization", "modal", graph, error) if error <= GOOD else None
 
 
 def certified_graphs(sys: Realization) -> Iterator[Realization]:

@@ -14,11 +14,14 @@ from ..pencils.spectrum import graded_eigenvalues
 from .acceptance import POOR, known_noise
 from .identities import coprime_error
 from .probes import joint_span
-from .roots import has_unstable_pole, keeps_infinite_zero, rank_drops
+from .roots import has_unstable_pole, is_evidently_outer, keeps_infinite_zero, rank_drops
 
 
 class Chosen(Protocol):
     """The region whose zeros belong in the range basis."""
+
+    @property
+    def zeros(self) -> object: ...
 
     @property
     def infinite(self) -> bool: ...
@@ -40,7 +43,12 @@ def misplaces_roots(
         # Noise may put a zero on either side.
         return False
     rank, span = R.shape[1], joint_span(G, R)
-    if chosen.has_finite and (kept := rank_drops(X, rank, span, chosen.contains)).size:
+    quick = X.order > LARGE and chosen.zeros == "unstable" and is_evidently_outer(X, span)
+    if (
+        chosen.has_finite
+        and not quick
+        and (kept := rank_drops(X, rank, span, chosen.contains)).size
+    ):
         # X = R⁻¹·G has the poles of R as zeros, unless G has those poles too.
         gaps = np.abs(kept[:, None] - graded_eigenvalues(R.A)).min(axis=1, initial=np.inf)
         if np.any(gaps > 0.05 * np.abs(kept - G.discrete)):

@@ -8,11 +8,13 @@ slow pole that the entries determine is found, and an integrator that rounding h
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import Breakdown
+from ..model import algebra
 from ..model.evaluation import LARGE, bounded_values_at, log_moduli, norms
 from ..model.realization import Realization, remembered
 from ..pencils import dense
@@ -53,8 +55,15 @@ def root_span(sys: Realization) -> Span | None:
 
 @remembered
 def pole_span(sys: Realization) -> Span | None:
-    """Return the span of the poles, if E is invertible and plain arithmetic resolves them all."""
-    return _eigenvalue_span(divided[0], sys.discrete) if (divided := _divided(sys)) else None
+    """Return the span of the finite poles, if plain arithmetic resolves them all."""
+    if divided := _divided(sys):
+        return _eigenvalue_span(divided[0], sys.discrete)
+    return _index_one_span(sys) if _is_large_and_dense(sys) else None
+
+
+def has_invertible_mass(sys: Realization) -> bool:
+    """Whether E is I, or is large and clearly invertible."""
+    return _divided(sys) is not None
 
 
 def stable_span(sys: Realization) -> Span | None:
@@ -121,20 +130,44 @@ def _divided(sys: Realization) -> tuple[Array, Array] | None:
     if sys.order > LARGE and E.any(axis=0).all():
         rows, columns = equilibrate(E)
         with suppress(Breakdown):
-            inverse = dense.inv(rows[:, None] * E * columns)
-            if size(inverse) < 1e8:
-                inverse = columns[:, None] * inverse * rows
-                return inverse @ A, inverse @ B
+            even = dense.inv(rows[:, None] * E * columns)
+            if size(even) < 1e8:
+                divisor = columns[:, None] * even * rows
+                return divisor @ A, divisor @ B
     return None
 
 
 def _biproper_zero_span(sys: Realization) -> Span | None:
     """If D is safely of full rank, the zeros are among the eigenvalues of A − B·D⁺·C."""
+    if not _divided(sys):
+        left, right = squared_down(sys, min(sys.shape))
+        square = replace(sys, B=sys.B @ right, C=left @ sys.C, D=left @ sys.D @ right)
+        return _index_one_span(algebra.inverse(square)) if _is_large_and_dense(sys) else None
     with suppress(Breakdown):
         U, values, Vt = dense.svd(sys.D, full_matrices=False)
         if values[-1] > 1e-4 * values[0] and (divided := _divided(sys)):
             A, B = divided
             return _eigenvalue_span(A - (B @ Vt.T / values) @ (U.T @ sys.C), sys.discrete)
+    return None
+
+
+def _is_large_and_dense(sys: Realization) -> bool:
+    return bool(sys.order > LARGE and np.count_nonzero(sys.A) > sys.A.size / 2)
+
+
+def _index_one_span(sys: Realization) -> Span | None:
+    """Return the span of the finite poles, if the infinite ones are simple and far from them.
+
+    P = (E + δA)⁻¹E is near I on the finite modes, and near 0 on the infinite ones.
+    """
+    A, E = sys.A - sys.discrete * sys.E, sys.E
+    delta = 1e-7 * size(E) / (size(A) or 1.0)
+    with suppress(Breakdown):
+        slow, fast = dense.inv(A), dense.inv(E + delta * A)
+        low = 1 / spectral_radius(slow, E)
+        high = spectral_radius(fast, A, fast, E, fast, E)
+        if delta * high < 1e-4 and size(slow) * size(A) < 1e8 and size(fast) * size(E) < 1e10:
+            return Span(low, high)
     return None
 
 
@@ -158,7 +191,7 @@ def _extremes(A: Array) -> tuple[float, float, Array | None]:
     """Return the least and the largest modulus of an eigenvalue, and A⁻¹ if that was quicker."""
     if len(A) > 30:
         inverse = dense.inv(A)
-        return 1 / _spectral_radius(inverse), _spectral_radius(A), inverse
+        return 1 / spectral_radius(inverse), spectral_radius(A), inverse
     moduli = np.abs(dense.eigvals(A))
     return float(moduli.min()), float(moduli.max()), None
 
@@ -168,11 +201,12 @@ def _balanced_size(A: Array) -> float:
     return size(A * t / t[:, None])
 
 
-def _spectral_radius(M: Array) -> float:
-    """Estimate it, to a small factor, from the growth of a vector."""
-    v, growth = generic(len(M)), []
+def spectral_radius(*factors: Array) -> float:
+    """Estimate that of a product, to a small factor, from the growth of a vector."""
+    v, growth = generic(len(factors[0])), []
     for _ in range(8):
-        v = M @ v
+        for M in reversed(factors):
+            v = M @ v
         growth.append(np.abs(v).max())
         v /= growth[-1]
     return float(np.exp(np.log(growth[4:]).mean()))

@@ -14,7 +14,7 @@ from ..checks.acceptance import POOR, Checked, Route, accepted
 from ..checks.factors import graph_error, misplaces_roots
 from ..checks.given import reference
 from ..checks.identities import difference_error, pinv_error, product_error
-from ..checks.survey import evident_rank, pole_span
+from ..checks.survey import evident_rank, has_invertible_mass
 from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
 from ..model.evaluation import LARGE
 from ..model.realization import Realization
@@ -171,4 +171,4 @@ def special_kronecker_form(
 
 def _vanishes_at_infinity(sys: Realization) -> bool:
     """Whether G(∞) is D, and has an empty row or column."""
-    return bool(pole_span(sys) or sys.is_standard) and not (sys.D.any(0) & sys.D.any(1)).all()
+    return has_invertible_mass(sys) and not (sys.D.any(0) & sys.D.any(1)).all()

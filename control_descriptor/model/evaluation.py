@@ -29,6 +29,8 @@ def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
     `careful` makes the values as accurate as the entries allow, whatever the units.
     """
     with np.errstate(all="ignore"):
+        if len(points) and not careful and (k := _series_cut(sys)):
+            return _values_in_series(sys, k, points)
         return sys.C @ _states(sys, points, careful)[0] + sys.D
 
 
@@ -140,6 +142,28 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
     # Halving keeps the batches small, and singles out a point that is a pole.
     parts = [_states(sys, half, careful, both) for half in np.array_split(points, 2)]
     return [np.concatenate(X) for X in zip(*parts, strict=True)]
+
+
+def _series_cut(sys: Realization) -> int:
+    """Return a k near the middle if no later state acts on the first k of a large, dense system."""
+    n = sys.order
+    if n <= 2 * LARGE or sys.A[: n // 3, -1].any() or _sparse(sys):
+        return 0
+    links = (sys.A != 0) | (sys.E != 0)
+    reach = np.maximum.accumulate(n - links[:, ::-1].argmax(axis=1))
+    cuts = np.flatnonzero(reach == np.arange(1, n + 1)) + 1
+    best = int(cuts[np.abs(cuts - n / 2).argmin()])
+    return best if n / 3 < best < 2 * n / 3 else 0
+
+
+def _values_in_series(sys: Realization, k: int, points: Array) -> Array:
+    """Solve for the first k states and then for the rest, at a quarter of the cost."""
+    values = []
+    for M in _pencils(sys, points):
+        first = solve_each(M[:, :k, :k], sys.B[:k])
+        rest = solve_each(M[:, k:, k:], sys.B[k:] - M[:, k:, :k] @ first)
+        values.append(sys.C[:, :k] @ first + sys.C[:, k:] @ rest + sys.D)
+    return np.concatenate(values)
 
 
 def _pencils(sys: Realization, points: Array) -> Iterator[Array]:

@@ -12,6 +12,7 @@ from .modes import Modes
 from .observability import unobservable
 from .rank import Policy
 from .region import instability, is_stable, mirror
+from .rough_modes import RoughModes
 from .slicot import place
 from .spectrum import Operator, Spectrum
 
@@ -34,16 +35,25 @@ def move_poles(
     They go to their mirror images, but clear of the boundary and of the zeros. `rate` is the
     typical speed of the dynamics.
     """
-    modes = Modes.of(A, policy) if policy.shortcuts and stabilize and not zeros.size else None
-    if modes and (marks := modes.unstable(discrete)) is not None:
-        poles, Y = modes.values[marks], modes.left_subspace(marks)
-    else:
-        poles, Y = _poles_to_move(A, C, zeros, rate, policy, discrete, stabilize)
+    plain = policy.shortcuts and stabilize and not zeros.size
+    found = _clearly_unstable(A, policy, discrete) if plain else None
+    poles, Y = found or _poles_to_move(A, C, zeros, rate, policy, discrete, stabilize)
     A, B = Y.T @ A @ Y, Y.T @ B
     F = place(A, B, targets_for(poles, zeros, rate, discrete))
     if stabilize and not is_stable(A + B @ F, discrete):
         raise Breakdown("pole placement: the moved poles are too sensitive")
     return F @ Y.T
+
+
+def _clearly_unstable(A: Array, policy: Policy, discrete: bool) -> tuple[Array, Array] | None:
+    """Return what `_poles_to_move` does, if the unstable poles are simple and off the boundary."""
+    rough = RoughModes.of(A.T) if policy.is_default else None
+    if rough and (found := rough.unstable_subspace(discrete)):
+        return found
+    modes = Modes.of(A, policy)
+    if modes and (marks := modes.unstable(discrete)) is not None:
+        return modes.values[marks], modes.left_subspace(marks)
+    return None
 
 
 def _poles_to_move(

@@ -6,20 +6,24 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Generic
 
 import numpy as np
 
-from ..checks.acceptance import GOOD, Route, checked
+from ..checks.acceptance import GOOD, POOR, Route, checked
+from ..checks.clearing import cleared
 from ..checks.probes import probe_points
 from ..errors import Breakdown
-from ..model.evaluation import rounding_error, values_at
+from ..model.evaluation import LARGE, careful_values_at, values_at
 from ..model.realization import Realization, remembered
 from ..pencils import dense
-from ..pencils.arrays import Array, condition
-from ..pencils.balance import equilibrate
+from ..pencils.arrays import Array, condition, size
+from ..pencils.balance import balance_matrix, equilibrate
 from ..pencils.decoupling import Decoupling, Matrix
 from ..pencils.jitter import Jittered
-from ..reduction.transformations import divided
+from ..pencils.precise import Precision
+from ..pencils.spectrum import graded_eigenvalues
+from ..pencils.wide import Grading, Wide
 from .minimal import minimal_realization
 from .structure import finite_poles
 
@@ -27,8 +31,8 @@ from .structure import finite_poles
 _SHARP, _BLUNT = 3e-14, 1e-11
 # A pivot or a coefficient that is this far above its error needs no second opinion.
 _SURE = 1e4
-# An entry this small beside the largest may be the residue of an earlier computation.
-_RESIDUE = 1e-13
+# Up to this order, extended precision takes about a second.
+_MAX_WIDE_ORDER = 60
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Motion:
     """x = basis·ξ + Σ states[k]·u⁽ᵏ⁾ and y = C·ξ + D·u + Σ derivatives[k]·u⁽ᵏ⁺¹⁾.
 
     `standard` has the state ξ and the matrices C and D. In discrete time u⁽ᵏ⁾ is the input k
-    steps ahead. Neither list ends in a zero matrix.
+    steps ahead. The last matrix of a derivative is not zero.
     """
 
     standard: Realization
@@ -48,23 +52,61 @@ class Motion:
     @cached_property
     def jump(self) -> tuple[Array, list[Array]]:
         """The maps from the state x before the start to ξ after it, and to y's impulses δ⁽ᵏ⁾."""
-        return self._jump()
+        with np.errstate(all="ignore"):
+            return self._jump()
+
+    @cached_property
+    def rate(self) -> float:
+        """Roughly the speed of the fastest mode."""
+        return size(_balanced(self.standard.A))
+
+
+@remembered
+def motion(sys: Realization) -> Motion:
+    """Decouple the system. `basis` and the dynamics of ξ depend on A and E alone.
+
+    With invertible E, ξ is x. If the dynamic states are some of the given ones, ξ is those,
+    unless rounding in such coordinates would move a pole.
+    """
+    if sys.is_standard or _is_safely_invertible(sys):
+        identity, (A, B, C, D, E) = np.eye(sys.order), sys.matrices
+        if not sys.is_standard:
+            rows = equilibrate(E)[0][:, None]
+            A, B = np.split(dense.solve(rows * E, rows * np.hstack([A, B])), [sys.order], axis=1)
+        standard = Realization(A, B, C, D, identity, sys.dt)
+        return Motion(standard, identity, [], [], lambda: (identity, []))
+    route = Route("elimination", lambda: [_eliminated(sys)])
+    return checked(
+        "standard form", [route], lambda found: _error(sys, found), order=sys.order
+    ).value
+
+
+def careful_motion(sys: Realization) -> Motion:
+    """Decouple the system in whatever coordinates keep its slow modes best."""
+    found = motion(sys)
+    graded = _graded(sys) if _is_stiff(sys, found) else None
+    if graded is None or graded.standard.order != found.standard.order:
+        return found
+    return graded if found.derivatives else replace(graded, derivatives=[])
+
+
+def _is_stiff(sys: Realization, found: Motion) -> bool:
+    """Whether the data may determine modes that are lost in the rounding of the dynamics."""
+    # A nearly singular E makes modes that are faster than its entries tell.
+    speedup = found.rate * size(sys.E) / (size(sys.A) or 1.0)
+    spread = _decades(sys.A) + max(_decades(sys.E), np.log10(max(speedup, 1.0)))
+    return spread > 13 or (spread > 6 and condition(_balanced(found.standard.A)) > 1e6)
 
 
 @dataclass(frozen=True)
-class _Reading:
-    """A decoupled pencil, with the view of the data's errors that it rests on."""
+class _Reading(Generic[Matrix]):
+    """A decoupled pencil and the other matrices, in one arithmetic."""
 
-    pencil: Decoupling
+    pencil: Decoupling[Matrix]
+    E: Matrix
     B: Matrix
     C: Matrix
     D: Matrix
-    E: Matrix
-
-    @classmethod
-    def of(cls, sys: Realization, noise: float) -> _Reading:
-        A, B, C, D, E = (Jittered.of(M, noise) for M in sys.matrices)
-        return cls(Decoupling.of(A, E), B, C, D, E)
 
     @cached_property
     def response(self) -> tuple[Matrix, list[Matrix]]:
@@ -74,105 +116,141 @@ class _Reading:
     def derivatives(self) -> list[Matrix]:
         return [(self.C @ X).trimmed() for X in self.response[1][1:]]
 
-    def motion(self, sys: Realization) -> Motion:
+    def motion(
+        self,
+        sys: Realization,
+        dynamics: Array,
+        into: Callable[[Matrix], Array],
+        out_of: Callable[[Matrix], Array],
+    ) -> Motion:
+        """Round the results; `into` and `out_of` round the maps into ξ and out of it."""
         pencil, C, (B, X) = self.pencil, self.C, self.response
-        D = (self.D + C @ X[0]).trimmed() if X else self.D
-        parts = [M.value + 0.0 for M in (pencil.dynamics, B, C @ pencil.basis, D)]
-        standard = Realization.standard(parts[0], parts[1], parts[2], parts[3], sys.dt)
-        basis = pencil.basis.trimmed().value.copy()
-        return Motion(standard, basis, _values(X), _values(self.derivatives), self._jump)
+        D = (self.D + C @ X[0]).trimmed().value + 0.0 if X else sys.D
+        standard = Realization.standard(dynamics, into(B), out_of(C @ pencil.basis), D, sys.dt)
 
-    def _jump(self) -> tuple[Array, list[Array]]:
-        with np.errstate(all="ignore"):
-            start, X = self.pencil.response(self.E)
-            return start.value.copy(), _values([self.C @ part for part in X])
+        def jump() -> tuple[Array, list[Array]]:
+            start, kicks = pencil.response(self.E)
+            return into(start), _values([C @ kick for kick in kicks])
+
+        basis = _without_idle_rows(out_of(pencil.basis), pencil.basis)
+        states = [_without_idle_rows(M.value, M) for M in X[:1]] + _values(X[1:])
+        return Motion(standard, basis, states, _values(self.derivatives), jump)
+
+
+def _read(sys: Realization, noise: float) -> _Reading[Jittered]:
+    A, B, C, D, E = (Jittered.of(M, noise) for M in sys.matrices)
+    return _Reading(Decoupling.of(A, E), E, B, C, D)
+
+
+def _rounded(sys: Realization, reading: _Reading[Jittered]) -> Motion:
+    """Return the motion in some of the given states, in new units if those are far apart."""
+    J = reading.pencil.dynamics.value + 0.0
+    t, own = balance_matrix(J), len(J) == np.count_nonzero(sys.E.any(axis=0))
+    if own or size(J) < 1e3 * size(_balanced(J)):
+        t = np.ones(len(J))
+    t_column = t[:, None]
+    return reading.motion(
+        sys, J * t / t_column, lambda M: M.value / t_column + 0.0, lambda M: M.value * t + 0.0
+    )
 
 
 @remembered
-def motion(sys: Realization) -> Motion:
-    """Decouple the system. `basis` and the dynamics of ξ depend on A and E alone.
-
-    With invertible E, ξ is x. If the dynamic states are some of the given ones, ξ is those.
-    """
-    if sys.is_standard or _is_safely_invertible(sys.E):
-        identity = np.eye(sys.order)
-        standard = sys if sys.is_standard else divided(sys)
-        return Motion(standard, identity, [], [], lambda: (identity, []))
-    return checked(
-        "elimination of the algebraic states",
-        [Route("elimination", lambda: [_eliminated(sys)])],
-        lambda found: _error(sys, found),
-        order=sys.order,
-    ).value
+def _graded(sys: Realization) -> Motion | None:
+    """Return the motion by extended precision, in graded coordinates; None if that cannot be."""
+    if sys.order > _MAX_WIDE_ORDER:
+        return None
+    # A and E come first, so that their shadows do not depend on the number of inputs.
+    A, E, B, C, D = map(Wide, Precision(digits=80).lift(sys.A, sys.E, sys.B, sys.C, sys.D))
+    with suppress(Breakdown), np.errstate(all="ignore"):
+        reading = _Reading(Decoupling.of(A, E), E, B, C, D)
+        grading = Grading(reading.pencil.dynamics)
+        return reading.motion(sys, grading.dynamics, grading.into, grading.out_of)
+    return None
 
 
 def _eliminated(sys: Realization) -> Motion:
-    reading, cleared = _chosen_reading(sys), _without_residues(sys)
-    found = reading.motion(sys)
-    margin = max((M.margin for M in reading.derivatives), default=0.0)
-    if found.derivatives and (margin < _SURE or cleared is not sys):
-        blunt = _Reading.of(cleared, _BLUNT).motion(sys)
-        if not blunt.derivatives and (
-            _is_filled(sys) or minimal_realization(sys).value.is_standard
-        ):
-            return replace(found, derivatives=[])
+    sharp = _read(sys, _SHARP)
+    if (blunt := _better_reading(sys, sharp)) is not None:
+        found = _with_true_derivatives(sys, blunt, _rounded(sys, blunt))
+        # Only G can show that what looks like residue in A and E is data after all.
+        if _error(sys, found) <= POOR:
+            return found
+    found = _rounded(sys, sharp)
+    if found.standard.order < sys.order and _is_stiff(sys, found):
+        found = _corrected(found, sharp.pencil.E.value, _graded(sys))
+    return _with_true_derivatives(sys, sharp, found)
+
+
+def _better_reading(sys: Realization, sharp: _Reading[Jittered]) -> _Reading[Jittered] | None:
+    """Trust each entry, unless some finite poles come from the errors of an earlier computation."""
+    pencil = _pencil(sys)
+    clean = cleared(pencil)
+    if sharp.pencil.margin < _SURE or clean is not pencil:
+        with suppress(Breakdown):
+            blunt = _read(replace(sys, A=clean.A, E=clean.E), _BLUNT)
+            if sharp.pencil.order != blunt.pencil.order and (
+                clean is not pencil or blunt.pencil.order == len(finite_poles(pencil))
+            ):
+                return blunt
+    return None
+
+
+def _with_true_derivatives(sys: Realization, reading: _Reading[Jittered], found: Motion) -> Motion:
+    """Drop the improper part if it comes from the errors of an earlier computation."""
+    if not found.derivatives:
+        return found
+    clean = cleared(sys)
+    if max((M.margin for M in reading.derivatives), default=0.0) < _SURE or clean is not sys:
+        with suppress(Breakdown):
+            if not _values(_read(clean, _BLUNT).derivatives) and (
+                clean is not sys or minimal_realization(sys).value.is_standard
+            ):
+                return replace(found, derivatives=[])
     return found
 
 
-def _chosen_reading(sys: Realization) -> _Reading:
-    """Trust each entry, unless the count of finite poles says that some are mere residues."""
-    sharp, pencil = _Reading.of(sys, _SHARP), sys.select([], [])
-    if sharp.pencil.margin < _SURE or _without_residues(pencil) is not pencil:
-        try:
-            blunt = _Reading.of(_without_residues(sys), _BLUNT)
-        except Breakdown:
-            return sharp
-        if sharp.pencil.order != blunt.pencil.order and (
-            _is_filled(sys) or blunt.pencil.order == len(finite_poles(pencil))
-        ):
-            return blunt
-    return sharp
+def _pencil(sys: Realization) -> Realization:
+    return Realization(sys.A, sys.B[:, :0], sys.C[:0], sys.D[:0, :0], sys.E, sys.dt)
 
 
-def _without_residues(sys: Realization) -> Realization:
-    """Clear the entries that are tiny both in the given units and in evened ones."""
-    A, B, C, D, E = sys.matrices
-    rows, columns = equilibrate(_relative(A) + _relative(E))
-    left, lone = rows[:, None], np.outer(*((E != 0).sum(axis=k) == 1 for k in (1, 0)))
-    residues = [
-        _tiny(A, left * columns, None),
-        _tiny(B, left, 0),
-        _tiny(C, columns, 1),
-        np.zeros(D.shape, bool),
-        # A small capacitance is no residue.
-        _tiny(E, left * columns, None) & ~lone,
-    ]
-    if not any(marks.any() for marks in residues):
-        return sys
-    A, B, C, D, E = (np.where(r, 0.0, M) for r, M in zip(residues, sys.matrices, strict=True))
-    return Realization(A, B, C, D, E, sys.dt)
+def _corrected(found: Motion, E: Array, graded: Motion | None) -> Motion:
+    """Keep the given coordinates, unless dividing by their E costs digits or moves a pole."""
+    if graded is None or graded.standard.order == len(found.basis):
+        return found
+    ours, exact = (graded_eigenvalues(M.standard.A) for M in (found, graded))
+    if len(ours) != len(exact):
+        return graded
+    points = np.abs(exact[np.abs(exact) > 1e-25 * graded.rate])[:, None] * np.exp(0.7j)
+    # Such sums are well conditioned even where poles are multiple.
+    change = (points / (points - ours) - points / (points - exact)).sum(axis=1)
+    if not (np.abs(change) < 1e-8).all():
+        return graded
+    if points.size and _cancellation(found.standard, E, np.abs(points).min() * np.exp(0.7j)) > 1e6:
+        return graded
+    standard = replace(found.standard, D=graded.standard.D)
+    return replace(found, standard=standard, derivatives=graded.derivatives)
 
 
-def _is_filled(sys: Realization) -> bool:
-    """Whether residues outnumber the zeros, as after a rotation there and back."""
-    given, cleared = (np.count_nonzero([M.A, M.E]) for M in (sys, _without_residues(sys)))
-    return bool(given - cleared > 2 * sys.A.size - given)
+def _cancellation(standard: Realization, E: Array, point: complex) -> float:
+    """Return by how much the response at a point magnifies the rounding of E⁻¹A and E⁻¹B."""
+    resolvent, inverse = dense.inv(point * standard.E - standard.A), dense.inv(E)
+    sizes = np.abs(resolvent @ inverse)
+    beside = np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0))
+    # An ordinary stiff model has large entries in A, and should keep its coordinates.
+    errors = np.abs(inverse) + np.abs(standard.A) @ sizes / 100
+    return float((np.abs(resolvent) @ errors / beside).max())
 
 
-def _tiny(M: Array, units: Array, axis: int | None) -> Array:
-    return (M != 0) & (np.maximum(_relative(M, axis), _relative(M * units, axis)) < _RESIDUE)
-
-
-def _relative(M: Array, axis: int | None = None) -> Array:
-    return np.abs(M) / np.abs(M).max(axis=axis, keepdims=True, initial=1e-300)
-
-
-def _is_safely_invertible(E: Array) -> bool:
+def _is_safely_invertible(sys: Realization) -> bool:
+    E = sys.E
     if not (E.any(axis=0).all() and E.any(axis=1).all()):
         return False
+    if _decades(E) > 13 and np.count_nonzero(E) > max(
+        len(E), np.count_nonzero(cleared(_pencil(sys)).E)
+    ):
+        return False
     rows, columns = equilibrate(E)
-    clean = np.count_nonzero(E) == len(E) or not _tiny(E, np.ones(1), None).any()
-    return clean and condition(rows[:, None] * E * columns) < 1e8
+    return condition(rows[:, None] * E * columns) < 1e8
 
 
 def _error(sys: Realization, found: Motion) -> float:
@@ -183,21 +261,41 @@ def _error(sys: Realization, found: Motion) -> float:
     A, B, C, D, I = found.standard.matrices
     if len(A) == sys.order or not D.size:
         return 0.0
-    points, worst = probe_points(found.standard), 0.0
+    sys, worst = cleared(sys), 0.0
+    # Rounding may have hidden a slow pole of the result, but large pencils are dear to survey.
+    points = probe_points(sys if sys.order <= LARGE else found.standard)
     for point, given in zip(points, values_at(sys, points), strict=True):
         with suppress(Breakdown):
-            X = dense.solve(point * I - A, B)
-            terms = [M * point**k for k, M in enumerate([D, *found.derivatives])]
-            scale = np.linalg.norm(np.abs(C) @ np.abs(X) + sum(map(np.abs, terms))) + 1e-300
-            error = np.linalg.norm(C @ X + sum(terms) - given)
+            X, here = dense.solve(point * I - A, B), np.array([point])
+            terms = [M * point**k for k, M in enumerate(found.derivatives, 1)]
+            scale = np.linalg.norm(np.abs(C) @ np.abs(X) + sum(map(np.abs, [D, *terms]))) + 1e-300
+            error = np.linalg.norm(C @ X + D + sum(terms) - given)
             if error > GOOD * scale:
-                error -= 30 * np.linalg.norm(rounding_error(sys, point))
+                given, noise = careful_values_at(sys, here)
+                ours = values_at(found.standard, here, careful=True) + sum(terms)
+                error = np.linalg.norm(ours - given) - 30 * noise[0]
             worst = max(worst, error / (scale + np.linalg.norm(given)))
     return float(worst)
 
 
+def _decades(M: Array) -> float:
+    """Return the number of decades between the least and the largest nonzero entry."""
+    sizes = np.abs(M[M != 0])
+    return float(np.log10(sizes.max()) - np.log10(sizes.min())) if sizes.size else 0.0
+
+
+def _balanced(M: Array) -> Array:
+    t = balance_matrix(M)
+    return M * t / t[:, None]
+
+
+def _without_idle_rows(values: Array, M: Matrix) -> Array:
+    """Clear the rows in which nothing is significant; in the others, the errors may cancel."""
+    return np.where(M.trimmed().value.any(axis=1, keepdims=True), values, 0.0)
+
+
 def _values(coefficients: list[Matrix]) -> list[Array]:
-    values = [M.trimmed().value.copy() for M in coefficients]
+    values = [M.trimmed().value + 0.0 for M in coefficients]
     while values and not values[-1].any():
         values.pop()
     return values

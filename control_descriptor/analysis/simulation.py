@@ -6,21 +6,26 @@ Signals are indexed by channel, trace and sample.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.interpolate
 import scipy.linalg
 
+from ..checks.acceptance import POOR, warn
+from ..model.realization import Realization
 from ..pencils import dense
-from ..pencils.arrays import Array, is_identity
+from ..pencils.arrays import EPS, Array, generic, is_identity
 from ..pencils.exponential import exponential
 from ..pencils.jitter import Jittered, others, reciprocal
-from .motion import Motion
+from .motion import Motion, careful_motion
+from .motion import motion as plain_motion
 
 # A sum this small beside its terms is zero: starts often come from an earlier computation.
 _SLACK = 1e-9
+# Over this many time constants of the fastest mode, rounding costs the slow ones nine digits.
+_LONG = 1e7
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,18 @@ class Drive:
         return cls(step, rates, doubts, pieces)
 
 
+def motion_over(sys: Realization, duration: float) -> Motion:
+    """Return the motion, with more care if rounding its fast modes could bend the slow ones."""
+    found = plain_motion(sys)
+    return careful_motion(sys) if not sys.discrete and _is_longer(found, duration, _LONG) else found
+
+
+def _is_longer(motion: Motion, duration: float, count: float) -> bool:
+    """Whether the duration exceeds so many time constants of the fastest mode."""
+    bound = np.abs(motion.standard.A).max(initial=0.0)
+    return bound * duration > count and motion.rate * duration > count
+
+
 class Trajectory(NamedTuple):
     outputs: Array
     states: Array
@@ -70,6 +87,24 @@ class Trajectory(NamedTuple):
 
 def simulate(motion: Motion, drive: Drive, start: Array) -> Trajectory:
     """Return the samples from ξ = `start`, which has a column for each trace."""
+    (found, path), sys = _run(motion, drive, start), motion.standard
+    if not sys.discrete and _is_longer(motion, drive.step * found.outputs.shape[2], 100 * _LONG):
+        # See what a change in the last digit of the dynamics does.
+        moved = replace(sys, A=sys.A * (1 + EPS * generic(*sys.A.shape)))
+        other = _run(replace(motion, standard=moved), drive, start)[0]
+        with np.errstate(all="ignore"):
+            sizes = np.abs(sys.C) @ np.abs(path).max(axis=(1, 2), initial=0.0) + 1e-300
+            error = (np.abs(found.outputs - other.outputs) / sizes[:, None, None]).max(initial=0.0)
+        if POOR < error < np.inf:
+            warn(
+                f"simulation: rounding leaves a relative error of about {error:.1e}. The model is "
+                "very stiff; leaving out its fastest parasitic elements may help"
+            )
+    return found
+
+
+def _run(motion: Motion, drive: Drive, start: Array) -> tuple[Trajectory, Array]:
+    """Return the samples, and those of ξ."""
     sys, (_, traces, length) = motion.standard, drive.rates[0].shape
     with np.errstate(all="ignore"):
         transition, gains = (sys.A, sys.B) if sys.discrete else _held(motion, drive)
@@ -80,8 +115,8 @@ def simulate(motion: Motion, drive: Drive, start: Array) -> Trajectory:
         signals = [path.T, *drive.rates]
         outputs = _combined([sys.C, sys.D, *motion.derivatives], signals)
         if motion.basis.shape[0] == sys.order and is_identity(motion.basis):
-            return Trajectory(outputs, path.T)
-        return Trajectory(outputs, _combined([motion.basis, *motion.states], signals))
+            return Trajectory(outputs, path.T), path.T
+        return Trajectory(outputs, _combined([motion.basis, *motion.states], signals)), path.T
 
 
 def start_after(motion: Motion, drive: Drive, before: Array) -> tuple[Array, Array]:

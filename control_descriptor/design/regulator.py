@@ -9,18 +9,20 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..analysis.motion import motion
+from ..analysis.motion import careful_motion
 from ..checks.acceptance import Route, checked
 from ..errors import Breakdown
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array, block_diagonal, power_of_two
+from ..pencils.balance import equilibrate
 from ..pencils.riccati import Riccati
 from ..pencils.slicot import lyapunov
 from ..pencils.spectrum import graded_eigenvalues
 
 # A sum this small beside its terms is zero.
 _SLACK = 1e-11
+_SMALL = 20
 
 
 class Law(NamedTuple):
@@ -45,7 +47,7 @@ def regulator(sys: Realization, weight: Array) -> Law:
     The gain reads the standard state ξ off x, and nothing of the infinite part. So the loop is
     well posed, whatever the index.
     """
-    found = motion(sys.select(outputs=[]))
+    found = careful_motion(sys.select(outputs=[]))
     (n, order), m = found.basis.shape, sys.shape[1]
     _require_unweighed(weight[:, :n], found.states[1:])
     T = block_diagonal(found.basis, np.eye(m))
@@ -59,7 +61,7 @@ def regulator(sys: Realization, weight: Array) -> Law:
 
 def estimator(sys: Realization, process: Array, sensor: Array) -> Law:
     """Return the observer gain for noises of these covariances in u and in y."""
-    found = motion(replace(sys, D=0 * sys.D) if sys.D.any() else sys)
+    found = careful_motion(replace(sys, D=0 * sys.D) if sys.D.any() else sys)
     _require_unweighed(process, [M.T for M in found.derivatives])
     # The algebraic states carry the noise of u straight to y.
     (_, B, _, D, _), p = found.standard.matrices, sys.shape[0]
@@ -155,8 +157,11 @@ class _Problem:
             if (error := self.error(law)) < 100 * EPS:
                 break
             loop = self.sys.A - self.sys.B @ law.gain
-            better = self._law(law.cost + lyapunov(loop, self._defect(law)[0], self.sys.discrete))
-            if not self.error(better) < error / 2:
+            better = self._law(
+                law.cost + _correction(loop, self._defect(law)[0], self.sys.discrete)
+            )
+            # Far from the solution the scaled error stays near 1, although the steps do pay.
+            if error < 0.1 and not self.error(better) < error / 2:
                 break
             law = better
         yield law
@@ -184,6 +189,16 @@ class _Problem:
             return A.T @ X @ A - X + Q, sizes.T @ np.abs(X) @ sizes + np.abs(X) + terms
         XA, sizes = X @ A, np.abs(X) @ sizes
         return XA + XA.T + Q, sizes + sizes.T + terms
+
+
+def _correction(A: Array, defect: Array, discrete: bool) -> Array:
+    """Solve a Lyapunov equation; a small one entry by entry, which spares its slow modes."""
+    if (n := len(A)) > _SMALL:
+        return lyapunov(A, defect, discrete)
+    I = np.eye(n)
+    M = np.kron(A.T, A.T) - np.eye(n * n) if discrete else np.kron(A.T, I) + np.kron(I, A.T)
+    rows = equilibrate(M)[0]
+    return dense.solve(rows[:, None] * M, -rows * defect.ravel()).reshape(n, n)
 
 
 _NO_SOLUTION = (

@@ -96,7 +96,7 @@ class Subject:
         system, step = self.system, float(times[-1] - times[0]) / (len(times) - 1)
         stride = _stride(step, system.dt)
         samples = U if stride == 1 else _interpolated(U, stride)
-        found = motion(system._realization)
+        found = simulation.motion_over(system._realization, float(times[-1] - times[0]))
         drive = simulation.Drive.of(found, samples, step)
         start, struck = self._start(found, drive, initial_state)
         if blows is not None:

@@ -35,7 +35,7 @@ def wired(
     # Jitter the terms, not their sum, so that a gain near 1 around one block counts.
     gain, unit = Jittered.of(K @ D, _DISTANCE), Jittered.of(np.eye(m), 0.0)
     weights = np.outer(*equilibrate(loop))
-    rows, solved, _ = (gain - unit).trimmed().pivots(weights, np.zeros(m, bool))
+    rows, solved, _ = (gain - unit).pivots(weights, np.zeros(m, bool))
     whole, rest = Jittered.of(S, 1e-14), others(S.shape[1], n + solved)
     pivots, remaining = whole[n + rows], whole[others(len(S), n + rows)]
     signals = pivots[:, n + solved].solve(pivots[:, rest])

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -20,12 +21,13 @@ from ..errors import Breakdown
 from .arrays import Array
 from .balance import equilibrate
 from .jitter import Jittered, others, reciprocal
+from .wide import Wide
 
-Matrix = Jittered
+Matrix = TypeVar("Matrix", Jittered, Wide)
 
 
 @dataclass(frozen=True)
-class Round:
+class Round(Generic[Matrix]):
     """The elimination of the variables `solved`, which leaves the variables `kept`.
 
     The rows `static` of E are `dependence` times its rows `dynamic`. `pivot` is A4.
@@ -48,19 +50,19 @@ class Round:
 
 
 @dataclass(frozen=True)
-class Decoupling:
+class Decoupling(Generic[Matrix]):
     """(λE − A)⁻¹B = basis·(λI − dynamics)⁻¹·β + X₀ + λX₁ + …, for any B.
 
     `A` and `E` are what the rounds leave. `margin` is the least ratio of a pivot to its error.
     """
 
-    rounds: list[Round]
+    rounds: list[Round[Matrix]]
     A: Matrix
     E: Matrix
     margin: float
 
     @classmethod
-    def of(cls, A: Matrix, E: Matrix) -> Decoupling:
+    def of(cls, A: Matrix, E: Matrix) -> Decoupling[Matrix]:
         rounds, margin = [], np.inf
         while n := A.shape[0]:
             # The slowest equations stay, and the fastest variables go.
@@ -71,18 +73,18 @@ class Decoupling:
                 break
             static = others(n, dynamic)
             dependence = E[dynamic][:, active].T.solve(E[static][:, active].T).T
-            constraints = (A[static] - dependence @ A[dynamic]).trimmed()
+            constraints = A[static] - dependence @ A[dynamic]
             A, E = A[dynamic], E[dynamic]
-            inertia = np.abs(rows[dynamic, None] * E.value).max(axis=0, initial=0.0)
+            inertia = np.abs(rows[dynamic, None] * E.trimmed().value).max(axis=0, initial=0.0)
             columns = np.where(inertia > 0, reciprocal(inertia), columns)
-            rows = reciprocal(np.abs(constraints.value * columns).max(axis=1))
+            rows = reciprocal(np.abs(constraints.trimmed().value * columns).max(axis=1))
             _, solved, second = constraints.pivots(np.outer(rows, columns), inertia == 0)
             if len(solved) < len(static):
                 raise Breakdown("elimination: the pencil is singular to working precision")
             kept, pivot, margin = others(n, solved), constraints[:, solved], min(margin, second)
             Z, A2, E2 = pivot.solve(constraints[:, kept]), A[:, solved], E[:, solved]
             rounds.append(Round(dynamic, static, kept, solved, dependence, pivot, Z, A2, E2))
-            A, E = A[:, kept] - A2 @ Z, (E[:, kept] - E2 @ Z).trimmed()
+            A, E = A[:, kept] - A2 @ Z, E[:, kept] - E2 @ Z
         return cls(rounds, A, E, margin)
 
     @property

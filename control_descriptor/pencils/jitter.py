@@ -117,9 +117,9 @@ class Jittered:
         """Return the rows and columns of a largest invertible block, and its least margin.
 
         This is complete pivoting on the entries times `weights`, a level of size at a time, and
-        in the `preferred` columns for as long as they last. The matrix must be trimmed.
+        in the `preferred` columns for as long as they last.
         """
-        M, rows, columns = self, np.arange(self.shape[0]), np.arange(self.shape[1])
+        M, rows, columns = self.trimmed(), np.arange(self.shape[0]), np.arange(self.shape[1])
         found_rows, found_columns, margin = [rows[:0]], [columns[:0]], np.inf
         while M.value.any():
             usable = M.value.any(axis=0)

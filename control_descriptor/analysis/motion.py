@@ -269,12 +269,12 @@ def _error(sys: Realization, found: Motion) -> float:
             X, here = dense.solve(point * I - A, B), np.array([point])
             terms = [M * point**k for k, M in enumerate(found.derivatives, 1)]
             scale = np.linalg.norm(np.abs(C) @ np.abs(X) + sum(map(np.abs, [D, *terms]))) + 1e-300
-            error = np.linalg.norm(C @ X + D + sum(terms) - given)
+            error = float(np.linalg.norm(C @ X + D + sum(terms) - given))
             if error > GOOD * scale:
                 given, noise = careful_values_at(sys, here)
                 ours = values_at(found.standard, here, careful=True) + sum(terms)
                 error = np.linalg.norm(ours - given) - 30 * noise[0]
-            worst = max(worst, error / (scale + np.linalg.norm(given)))
+            worst = max(worst, float(error / (scale + np.linalg.norm(given))))
     return float(worst)
 
 

@@ -1,7 +1,7 @@
 """Judge and time the calls that measure and approximate a system.
 
 The stable part of G comes from `split`, which has checks of its own. All else is judged by
-dense solves and by SciPy's Lyapunov and Riccati solvers.
+dense solves, by SLICOT's balancing and by SciPy's Riccati solvers.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from typing import Any
 import control as ct
 import numpy as np
 import scipy.linalg
+import slycot
 from numpy.linalg import norm
 
 import control_descriptor as cd
@@ -39,24 +40,12 @@ def checks_for(case: Case) -> dict[str, Check]:
     }
 
 
-def hankel_squares(model: Model, dt: float) -> Array:
-    """Return the squared Hankel values of a stable standard model, largest first."""
+def slicot_hankel_values(model: Model, dt: float) -> Array:
+    """Return the Hankel values of a stable standard model, by SLICOT's AB09AD."""
     if not model.order:
         return np.zeros(0)
-    A, B, C, _, _ = model
-    product = gramian(A, B, dt) @ gramian(A.T, C.T, dt)
-    return np.sort(np.linalg.eigvals(product).real)[::-1]
-
-
-def gramian(A: Array, B: Array, dt: float) -> Array:
-    """Solve the Lyapunov equation, and refine twice for the sake of slow poles."""
-    P = np.zeros(A.shape)
-    for _ in range(3):
-        if dt:
-            P = P + scipy.linalg.solve_discrete_lyapunov(A, A @ P @ A.T - P + B @ B.T, "bilinear")
-        else:
-            P = P + scipy.linalg.solve_continuous_lyapunov(A, -(A @ P + P @ A.T + B @ B.T))
-    return P
+    (p, m), (A, B, C) = model.D.shape, map(np.array, model[:3])
+    return slycot.ab09ad("D" if dt else "C", "B", "S", model.order, m, p, A, B, C, nr=None, tol=0)[-1]
 
 
 def least_energy(G: Model, F: Model, weight: float, dt: float) -> float:
@@ -67,8 +56,10 @@ def least_energy(G: Model, F: Model, weight: float, dt: float) -> float:
         np.vstack([0 * G.B[:, :1] * F.D[:1], F.B]),
     )
     R = G.D.T @ G.D + weight**2 * np.eye(B.shape[1])
+    # SciPy's solver wants a unit of time in which A is near 1.
+    unit = 1.0 if dt else np.abs(np.linalg.eigvals(F.A)).max()
     riccati = scipy.linalg.solve_discrete_are if dt else scipy.linalg.solve_continuous_are
-    P = riccati(A, B, C.T @ C, R, s=C.T @ G.D)
+    P = riccati(A / unit, B / unit**0.5, C.T @ C / unit, R, s=C.T @ G.D / unit**0.5)
     cost = start.T @ P @ start
     if dt:
         cross = B.T @ P @ start - G.D.T @ F.D
@@ -128,10 +119,10 @@ def _peak_gain(case: Case, G: Any) -> float:
 
 
 def _hankel_values(case: Case, G: Any) -> float:
-    values, wanted = G.hankel_values(), hankel_squares(_stable_part(G), case.dt)
+    values, wanted = G.hankel_values(), slicot_hankel_values(_stable_part(G), case.dt)
     size = max(len(values), len(wanted))
-    found, wanted = (np.pad(part, (0, size - len(part))) for part in (values**2, wanted))
-    return float(np.abs(found - wanted).max(initial=0) / max([*wanted, case.scales.min() ** 2]))
+    found, wanted = (np.pad(part, (0, size - len(part))) for part in (values, wanted))
+    return float(np.abs(found - wanted).max(initial=0) / max([*wanted, case.scales.min()]))
 
 
 def _reduce_order(case: Case, G: Any) -> float:

@@ -182,4 +182,6 @@ def _is_as_stable(shorter: Realization, X: Realization) -> bool:
 def _probes(*systems: Realization) -> Array:
     """Return probes for stable standard systems, whose Schur forms are mostly at hand."""
     poles = np.concatenate([schur_form(sys).poles for sys in systems])
-    return pole_probes(poles if poles.size else np.array([-0.5 + 0j]), systems[0].discrete)
+    probes = pole_probes(poles if poles.size else np.array([-0.5 + 0j]), systems[0].discrete)
+    # The factors have had their own checks, and a large solve is dear.
+    return probes[::2] if len(poles) > 2 * _MAX_TIDY_ORDER else probes

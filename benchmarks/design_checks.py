@@ -45,7 +45,9 @@ def slicot_hankel_values(model: Model, dt: float) -> Array:
     if not model.order:
         return np.zeros(0)
     (p, m), (A, B, C) = model.D.shape, map(np.array, model[:3])
-    return slycot.ab09ad("D" if dt else "C", "B", "S", model.order, m, p, A, B, C, nr=None, tol=0)[-1]
+    return slycot.ab09ad("D" if dt else "C", "B", "S", model.order, m, p, A, B, C, nr=None, tol=0)[
+        -1
+    ]
 
 
 def least_energy(G: Model, F: Model, weight: float, dt: float) -> float:

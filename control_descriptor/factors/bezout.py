@@ -32,7 +32,7 @@ from .parts import Parts
 from .precise_coprime import precise_unimodular
 from .sections import cancelled, in_series
 from .targets import default_targets, inside
-from .verdicts import seems_stable
+from .verdicts import is_small, seems_stable
 
 # U = [M −Yl; N Xl], its inverse V = [X Y; −Nl Ml], and the scales of their signals (u, y).
 Unimodular = tuple[Realization, Realization, Array]
@@ -78,7 +78,8 @@ def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[R
         return ((U, V, units) for U, V in precise_unimodular(sys, _completed, precision))
 
     what = "doubly coprime factorization"
-    return by_routes(what, sys, tol, partial(_unimodular, sys), measure, extended).map(blocks)
+    routes = partial(_unimodular, sys), measure, extended if is_small(sys) else None
+    return by_routes(what, sys, tol, *routes).map(blocks)
 
 
 def _unimodular(sys: Realization, policy: Policy) -> Iterator[Unimodular]:

@@ -34,7 +34,7 @@ from .halves import half_chains, stable_half, without_infinite_zeros
 from .parts import Parts
 from .precise_density import precise_factors
 from .targets import on_boundary
-from .verdicts import has_unstable_root
+from .verdicts import has_unstable_root, is_small
 
 
 def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Realization]:
@@ -57,7 +57,9 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
     extended = partial(precise_factors, sys, partial(_require_between_roots, sys, 1.0, tol=tol))
-    return by_routes("spectral factor", sys, tol, route, measure, extended)
+    return by_routes(
+        "spectral factor", sys, tol, route, measure, extended if is_small(sys) else None
+    )
 
 
 def _shape(sys: Realization, parts: Parts, policy: Policy, tol: float | None) -> Realization:

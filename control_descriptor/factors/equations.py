@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from ..analysis.minimal import precise_minimal, tidied
-from ..analysis.routes import EXTENDED_LIMIT, by_routes
+from ..analysis.routes import by_routes
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import Accuracy, Checked
 from ..checks.given import reference
@@ -35,7 +35,7 @@ from ..reduction.zero_dynamics import ZeroDynamics
 from .chains import Staircase
 from .nullspace import left_kernel, stable_bases
 from .precise_kernels import precise_solutions
-from .verdicts import has_weak_pole
+from .verdicts import has_weak_pole, is_small
 
 _NO_ZEROS = np.zeros(0, complex)
 
@@ -76,8 +76,7 @@ def solve(
         for X in solutions(policy):
             # A mode that failed to cancel leaves the identity intact. More digits tell it from
             # one that is merely weak.
-            small = reference(both).order <= EXTENDED_LIMIT
-            if tol or policy.last_resort or not small or not has_weak_pole(X):
+            if tol or policy.last_resort or not is_small(both) or not has_weak_pole(X):
                 yield X
 
     def extended(precision: Precision) -> Iterator[Realization]:
@@ -96,7 +95,7 @@ def solve(
         tol,
         orthogonal,
         lambda X: identity_error(identity, [G, reference(F), X], probe_points(both)),
-        extended,
+        extended if is_small(both) else None,
     )
 
 

@@ -29,7 +29,7 @@ from .precise_coprime import latest_of_each
 from .precise_kernels import precise_nullspaces
 from .sections import assigned
 from .targets import NewPoles, listed_poles, shared_poles
-from .verdicts import seems_stable
+from .verdicts import is_small, seems_stable
 
 _NO_ZEROS = np.zeros(0, complex)
 
@@ -71,7 +71,9 @@ def left_nullspace(
             return 1.0
         return error
 
-    return by_routes("null space", sys, tol, orthogonal, measure, extended)
+    return by_routes(
+        "null space", sys, tol, orthogonal, measure, extended if is_small(sys) else None
+    )
 
 
 def _is_least_basis(sys: Realization, N: Realization) -> bool:

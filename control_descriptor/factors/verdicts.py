@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..analysis.routes import EXTENDED_LIMIT
 from ..checks.given import reference
 from ..checks.probes import joint_span
 from ..checks.roots import keeps_infinite_zero, rank_drops
@@ -12,6 +13,11 @@ from ..model.realization import Realization
 from ..pencils.arrays import Array
 from ..pencils.region import instability
 from ..pencils.spectrum import graded_eigenvalues, rough_eigenvalues
+
+
+def is_small(sys: Realization) -> bool:
+    """Whether extended precision is quick even for steps that fill a sparse matrix in."""
+    return reference(sys).order <= EXTENDED_LIMIT
 
 
 def seems_stable(sys: Realization) -> bool:

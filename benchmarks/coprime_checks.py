@@ -66,7 +66,7 @@ def bezout_error(case: Case, *factors: Model) -> float:
         right.append(solve(M.T, N.T).T)
         left.append(solve(Ml, Nl))
         for a, b, c, d in ((X, M, Y, N), (Nl, Yl, Ml, Xl)):
-            errors.append(norm(a @ b + c @ d - np.eye(len(a))) / max(norm(a) * norm(b), 1))
+            errors.append(norm(a @ b + c @ d - np.eye(len(a))) / np.fmax(norm(a) * norm(b), 1))
         errors.append(norm(Y @ Xl - X @ Yl) / (norm(Y) * norm(Xl) + norm(X) * norm(Yl) or 1))
     return float(np.max([*errors, case.distance(right), case.distance(left)]))
 
@@ -102,7 +102,7 @@ def spectrum_error(case: Case, S: Model) -> float:
         if abs(abs(zero) - 1 if case.dt else zero.real / case.frequency) > 0.02:
             if svdvals(S(zero))[-1] < 1e-3 * svdvals(S(1.001 * zero))[-1]:
                 raise Miss(f"S keeps the zero {zero:.7g}")
-    triples = zip(case.values, map(S, case.points), case.scales, strict=True)
+    triples = zip(case.values, [S(x) for x in case.points], case.scales, strict=True)
     return float(np.max([norm(s.conj().T @ s - g.conj().T @ g) / k**2 for g, s, k in triples]))
 
 

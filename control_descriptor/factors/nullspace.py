@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..analysis.routes import by_routes
+from ..analysis.routes import by_routes, is_graded
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
@@ -81,8 +81,11 @@ def _is_least_basis(sys: Realization, N: Realization) -> bool:
     rows, p = N.shape
     if exceeds_rank(sys, p - rows):
         return False
+    if N.order > LARGE or is_graded(sys):
+        # Over many decades a least basis comes nearer to a zero than samples can tell.
+        return True
     everywhere = partial(np.ones_like, dtype=bool)
-    return N.order > LARGE or not rank_drops(N, rows, joint_span(sys, N), everywhere).size
+    return not rank_drops(N, rows, joint_span(sys, N), everywhere).size
 
 
 def left_kernel(

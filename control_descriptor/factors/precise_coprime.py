@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def precise_parts(
     graph, m = minimal_graph(reference(sys), precision), sys.shape[1]
     M, C, n = graph.denominator, graph.numerator.outputs, graph.system.order
     X, Y = silent_motions(M)[1].basis, silent_motions(M.T)[1].basis.T
-    E, B = M.S.like(np.diag(1.0 * (np.arange(n + m) < n))), -np.eye(n + m, m, -n)
+    E, B = M.S.like(np.diag(1.0 * (np.arange(n + m) < n))), C.like(-np.eye(n + m, m, -n))
     V, W = kernel(Y @ E, len(Y)).basis, kernel((E @ X).T, len(Y)).basis.T
     N, G = (solve(W @ M.S @ V, W @ right) for right in (E @ V, B))
     terms = [-C @ V @ G]
@@ -97,23 +97,29 @@ def precise_unimodular(
     A, B, C, D = graph.system.with_outputs(
         graph.denominator.outputs, graph.numerator.outputs
     ).matrices
-    F = stabilizing_gain(A, B, sys)
     whole = block([[D, completed(D.rounded())[:, m:]]])
     back = inverse(whole)
-    L = stabilizing_gain((A - B @ back[:m] @ C).T, (back[m:] @ C).T, sys).T
-    A, B, C = A + B @ F, block([[B, -L]]), C + D @ F
-    U = Tableau.of(A, B, C, whole)
-    V = Tableau.of(A - B @ back @ C, B @ back, -back @ C, back)
-    yield next(rounded_forms(U, sys.dt)), next(rounded_forms(V, sys.dt))
-    yield from zip(_in_blocks(U, m, sys.dt), _in_blocks(V, m, sys.dt), strict=False)
+    plant = A - B @ back[:m] @ C
+    integrators = np.any(PreciseSpectrum(plant, sys.discrete).values == sys.discrete)
+    # Integrators that stay slow beside a fast unstable pole make the terms of the identity huge.
+    for haste in (1.0, 30.0, 1e3, 3e4) if integrators else (1.0,):
+        F = stabilizing_gain(A, B, sys, haste)
+        L = stabilizing_gain(plant.T, (back[m:] @ C).T, sys, haste).T
+        closed, inputs, outputs = A + B @ F, block([[B, -L]]), C + D @ F
+        U = Tableau.of(closed, inputs, outputs, whole)
+        V = Tableau.of(plant + L @ back[m:] @ C, inputs @ back, -back @ outputs, back)
+        yield next(rounded_forms(U, sys.dt)), next(rounded_forms(V, sys.dt))
+        yield from islice(
+            zip(_in_blocks(U, m, sys.dt), _in_blocks(V, m, sys.dt), strict=False), 1, 3
+        )
 
 
-def stabilizing_gain(A: Precise, B: Precise, sys: Realization) -> Precise:
+def stabilizing_gain(A: Precise, B: Precise, sys: Realization, haste: float = 1.0) -> Precise:
     """Return the feedback that moves the poles that are not stable, to places that suit G."""
     spectrum = PreciseSpectrum(A.T, sys.discrete)
     marks = ~inside(spectrum.values, sys.discrete)
     basis, pivots = spectrum.subspace(marks)
-    targets = default_targets(sys, spectrum.values[marks])
+    targets = default_targets(sys, spectrum.values[marks], haste=haste)
     return placing_gain(basis.T @ A[:, pivots], basis.T @ B, targets) @ basis.T
 
 

@@ -73,7 +73,7 @@ def in_series(
     sys: Realization, spectrum: Spectrum, marks: Array
 ) -> tuple[Realization, Realization]:
     """Return the system from u to the state x of the marked poles, and that from (x, u) to y."""
-    (T, Z), k, m = spectrum.reorder(~marks), np.count_nonzero(~marks), sys.shape[1]
+    (T, Z), k, m = spectrum.reorder(~marks), int(np.sum(~marks)), sys.shape[1]
     B, C, n = Z.T @ sys.B, sys.C @ Z, sys.order - k
     return (
         Realization.standard(T[k:, k:], B[k:], np.eye(n), np.zeros((n, m)), sys.dt),

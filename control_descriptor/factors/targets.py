@@ -27,12 +27,13 @@ def on_boundary(roots: Array, discrete: bool) -> Array:
     return np.abs(instability(roots, discrete)) <= _ON_CIRCLE * discrete
 
 
-def default_targets(sys: Realization, poles: Array, infinite: int = 0) -> Array:
+def default_targets(sys: Realization, poles: Array, infinite: int = 0, haste: float = 1.0) -> Array:
     """Return the mirror images of these poles of G, and then places for its infinite ones.
 
     Poles at zero and infinite frequency go to the ends of the band in which G has its roots, and
     further if they are many, so that M is not small within it. Others on or near the boundary get
     a margin below their distance, so that the sections of M do not all attenuate one band.
+    `haste` moves those at zero frequency that much further.
     """
     discrete, speeds = sys.discrete, np.abs(poles - sys.discrete)
     count = np.count_nonzero(speeds == 0)
@@ -43,7 +44,7 @@ def default_targets(sys: Realization, poles: Array, infinite: int = 0) -> Array:
     gaps = np.abs(poles[:, None] - poles)
     gaps[gaps < 1e-2 * speeds] = np.inf
     margins = np.minimum(speeds, gaps.min(axis=1, initial=np.inf)) / 2
-    slowest = min(slowest, 1.0) if discrete else slowest
+    slowest = min(haste * slowest, 1.0) if discrete else haste * slowest
     margins[speeds == 0] = power_of_two(slowest / max(count / 3, 1))
     margins[instability(poles, discrete) > 1e-3 * margins] = 0
     far = 0.0 if discrete else -power_of_two(fastest)

@@ -4,6 +4,7 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.signal
 from factor_cases import (
     BOUND,
     assert_inner,
@@ -94,6 +95,39 @@ def test_wide_plant_without_zeros_has_a_stable_right_inverse(seed, dt):
     X = model(cd.dss(*plant, dt=dt).solve(np.eye(2)))
     assert is_stable(X, dt)
     assert_product(lambda x: np.eye(2), plant, X, boundary(dt))
+
+
+@pytest.mark.parametrize("least_order", [False, True])
+@pytest.mark.parametrize("convert", [ct.tf, ct.ss])
+def test_high_order_filter_cancels_completely(convert, least_order):
+    G, lag = convert(ct.tf(*scipy.signal.butter(20, 1, analog=True))), ct.tf(1, [1, 3])
+    X = cd.dss(G).solve(G, least_order=least_order)
+    assert X.nstates == 0 and X.D.item() == pytest.approx(1)
+    X = cd.dss(G).solve(G * convert(lag), least_order=least_order)
+    assert X.nstates == 1 and X(2j) == pytest.approx(lag(2j), rel=1e-6)
+
+
+def test_solution_of_least_order_may_be_unstable_or_improper():
+    s = ct.tf("s")
+    G = cd.hstack([(s - 1) / (s + 1), (s + 2) ** 3 / (s + 1) / (s + 3) ** 2])
+    X = G.solve(1 / (s + 1), least_order=True)
+    assert_roots(X.poles(), [1])
+    assert G.solve(1 / (s + 1)).nstates > 1
+    X = G.solve(s * (s - 1) / (s + 1), least_order=True)
+    assert X.structure().infinite_poles == [1] and X.structure().mcmillan_degree == 1
+
+
+@pytest.mark.parametrize("unit", [1, 1e6])
+@pytest.mark.parametrize("poles", ["stable", -2, [-1 + 1j, -1 - 1j, -3, -4]])
+def test_simple_basis_has_the_minimal_indices_as_degrees(poles, unit):
+    s = ct.tf("s")
+    entries = [1 / (s + 1) ** 2 / (s / unit + 2), 1 / (s - 3), 1, 2]
+    G = cd.vstack(entries)
+    N = G.left_nullspace(poles=poles, simple=True)
+    assert [N[k, :].structure().mcmillan_degree for k in range(3)] == [0, 1, 3]
+    assert norm(N(2j) @ G(2j)) <= BOUND * norm(N(2j)) and np.linalg.matrix_rank(N(2j)) == 3
+    if poles != "stable":
+        assert_roots(N.poles(), np.broadcast_to(poles, 4))
 
 
 def clearly_unstable(roots, case):

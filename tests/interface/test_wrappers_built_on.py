@@ -1,5 +1,7 @@
 """The public calls that are built on the factorizations: sides, names, weights and errors."""
 
+import pickle
+
 import control as ct
 import numpy as np
 import pytest
@@ -46,6 +48,29 @@ def test_spectral_factors(convert, kind):
     assert_allclose(gram(cd.dss(left).T), gram(G.T), atol=1e-8)
 
 
+@pytest.mark.parametrize(("convert", "kind"), MODELS)
+def test_tuples_of_factors(convert, kind):
+    calls = cd.rcf, cd.lcf, cd.doubly_coprime, cd.split
+    right, left, both, parts = results = [call(convert(G)) for call in calls]
+    for result in results:
+        assert {type(item) for item in result} == {kind}
+        assert result.accuracy.error < 1e-8
+        assert pickle.loads(pickle.dumps(result)).accuracy == result.accuracy
+    assert right.N.output_labels == left.M.input_labels == both.Y.input_labels == OUTPUTS
+    assert right.M.output_labels == left.N.input_labels == both.Yl.output_labels == INPUTS
+    assert (parts.rest.output_labels, parts.chosen.input_labels) == (OUTPUTS, INPUTS)
+
+
+@pytest.mark.parametrize("shape", [(0, 2), (2, 0), (0, 0), (2, 3)])
+def test_zero_gains_of_any_shape(shape):
+    zero, (p, m) = cd.dss(np.zeros(shape)), shape
+    assert (zero.rcf().M.shape, zero.lcf(-1).M.shape) == ((m, m), (p, p))
+    assert zero.doubly_coprime().Y.shape == (m, p)
+    assert zero.split().rest.shape == shape
+    assert zero.left_nullspace(simple=True, poles=[]).shape == (p, p)
+    assert cd.factor_spectrum(np.zeros((p, p))).shape == (0, p)
+
+
 def test_number_as_controller_acts_on_every_channel():
     assert_allclose(cd.ncfmargin(ct.tf(1, [1, 0]) * np.eye(2), 1), 1 / np.sqrt(2))
 
@@ -71,6 +96,18 @@ def test_scalar_weights_act_on_every_channel(convert, kind):
         (ValueError, "F must have as many outputs", lambda: G.solve(1)),
         (ValueError, "timebases", lambda: G.solve(plain(0, 1, 3, 1, 0.1))),
         (ValueError, "side must be one of", lambda: G.spectral_factor("up")),
+        (ValueError, "lists 9 poles", lambda: G.rcf([-1] * 9)),
+        (ValueError, "must be stable", lambda: G.lcf(1)),
+        (ValueError, "without its conjugate", lambda: G.rcf(-1 + 1j)),
+        (TypeError, "poles must be", lambda: G.rcf(None)),
+        (ValueError, "inner=True fixes", lambda: G.rcf(-1, inner=True)),
+        (ValueError, "boundary, at infinity", lambda: G.rcf(inner=True)),
+        (ValueError, "boundary, at 0", lambda: cd.lcf(ct.tf(1, [1, 0]), inner=True)),
+        (ValueError, "poles must be one of", lambda: G.split("unstable")),
+        (ValueError, "conjugate", lambda: cd.split(ct.tf(1, [1, 1, 1]), lambda p: p.imag > 0)),
+        (ValueError, "a spectrum is square", lambda: G.factor_spectrum()),
+        (ValueError, "simple or inner", lambda: G.left_nullspace(simple=True, inner=True)),
+        (TypeError, "least_order must be", lambda: G.solve(G, least_order="yes")),
         (ValueError, "G1 and G2 must have one shape", lambda: cd.nugap(G, G.T)),
         (ValueError, "K must be 2×3", lambda: cd.ncfmargin(G, 1)),
         (ValueError, "factor must exceed 1", lambda: cd.ncfsyn(PLANT, factor=1)),

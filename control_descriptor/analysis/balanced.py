@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from ..checks.acceptance import Accuracy, Checked, Route, checked
+from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..checks.identities import identity_error, norms
 from ..model.realization import Realization
 from ..pencils import dense
@@ -68,7 +68,11 @@ def balanced(sys: Realization, scale: float = 0.0, sharp: bool = False) -> Check
     def measure(found: Balanced) -> float:
         return _error(sys, found, scale)
 
-    routes = [Route("square root", lambda: [_by_square_roots(sys)]), Route("extended", extended)]
+    # A caller that gives a scale measures its own result, and can do with fewer digits.
+    routes = [
+        Route("square root", lambda: [_by_square_roots(sys)]),
+        Route("extended", extended, POOR / 20 if scale else 0.0),
+    ]
     found = checked("balancing", routes, measure, None, sys.order)
     values, (error, route) = found.value.values, astuple(found.accuracy)
     blurred = route != "extended" and (error + 8 * EPS) * values[0] > _RESOLVED * values[-1]

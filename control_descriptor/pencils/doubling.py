@@ -59,3 +59,26 @@ def _thinned(B: Array) -> Array:
         return B
     values, vectors = dense.eigh(B.T @ B)
     return B @ vectors[:, values > EPS * values[-1]]
+
+
+def correction(A: Array, Q: Array, shift: float | None) -> Array:
+    """Solve a Lyapunov equation with stable A to a few digits, which will do for a Newton step.
+
+    It is AᵀXA − X + Q = 0 if `shift` is None, and else AᵀX + XA + Q = 0, where `shift` is a
+    typical speed. Single precision halves the time.
+    """
+    unit = np.abs(Q).max() or 1.0
+    Q = (Q / unit).astype(np.float32)
+    if shift is not None:
+        identity = np.eye(len(A))
+        R = (2 * dense.inv(identity - A / shift)).astype(np.float32)
+        A, Q, unit = R - identity, R.T @ Q @ R, unit / (2 * shift)
+    A = A.astype(np.float32)
+    for _ in range(20):
+        Q += A.T @ Q @ A
+        A = A @ A
+        if not 1e-5 < (square := np.vdot(A, A)) < 1e12:
+            break
+    if not square < 1e-5:
+        raise Breakdown("doubling did not converge")
+    return unit * Q.astype(float)

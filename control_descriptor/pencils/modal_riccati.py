@@ -46,12 +46,12 @@ def modal_solution(A: Array, B: Array, C: Array, D: Array, discrete: bool) -> Mo
         H, unit = _cayley(H, n), 1.0
     real, imaginary, _, V, info = lapack.dgeev(H, compute_vl=0, overwrite_a=1)
     order = real.argsort(kind="stable")
-    margin = min(-real[order[n - 1]], real[order[n]])
+    margins = -real[order[:n]]
     if discrete and not info:
-        # Back to the distance from the unit circle.
+        # Back to the distances from the unit circle.
         poles = (real + 1j * imaginary)[order[:n]]
-        margin = 1 - np.abs((1 + poles) / (1 - poles)).max()
-    if info or not margin * _TAME > unit:
+        margins = 1 - np.abs((1 + poles) / (1 - poles))
+    if info or not min(margins.min(), real[order[n]]) * _TAME > unit:
         return None
     V = V[:, order]
     factors, pivots, info = lapack.dgetrf(V[:n, :n])
@@ -66,7 +66,7 @@ def modal_solution(A: Array, B: Array, C: Array, D: Array, discrete: bool) -> Mo
     R, S = (R + BX.dot(B), S + BX.dot(A)) if discrete else (R, S + BX)
     root, info = lapack.dpotrf(R)
     W = lapack.dtrtri(root)[0]
-    reach = 2 * lapack.dlange("F", V[:n, :n]) * lapack.dlange("F", inverse.dot(B.dot(W))) / margin
+    reach = lapack.dlange("F", V[:n, :n]) * lapack.dlange("F", inverse.dot(B.dot(W)).T / margins)
     law = np.concatenate([-W.dot(W.T.dot(S)), W], axis=1)
     return None if info else ModalSolution(law, X, reach)
 

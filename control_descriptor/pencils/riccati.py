@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from . import dense
 from .arrays import EPS, Array, power_of_two, size
 from .balance import balance_matrix, evening
 from .cayley import Quadruple, to_discrete, within_disc
-from .doubling import double
+from .doubling import correction, double
 from .orthogonal import complement
 from .progress import step as announce
 from .region import is_stable
@@ -23,6 +24,8 @@ logger = logging.getLogger(__name__)
 
 # Below this order one Schur form is as quick as doubling, and more accurate.
 _SMALL = 40
+# Above this order a Newton step by a Schur form is dear.
+_LARGE = 300
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class Riccati:
                 solution = problem._complete(method(problem))
                 # Doubling converges only to the stabilizing solution.
                 stable = method is Riccati._by_doubling
-                solution = solution if stable else problem._refined(solution)
+                solution = problem._corrected(solution) if stable else problem._refined(solution)
                 if not graded_only and (stable or is_stable(solution.loop[0], self.discrete)):
                     yield _unscaled(solution, scales)
                 solution = problem._graded(solution.X)
@@ -164,10 +167,21 @@ class Riccati:
         A, B, C, D = self.A, self.B, self.C, self.D
         if self.discrete:
             return _folded(*within_disc(A, B, C, D, 0.317))
-        rates = np.sqrt(np.einsum("ij,ij->i", A, A))
+        return _folded(*to_discrete(A, B, C, D, self._shift()))
+
+    def _shift(self) -> float:
+        rates = np.sqrt(np.einsum("ij,ij->i", self.A, self.A))
         rates = rates[rates > 0]
-        shift = 0.873 * np.exp(np.log(rates).mean()) if rates.size else 1.0
-        return _folded(*to_discrete(A, B, C, D, shift))
+        return 0.873 * float(np.exp(np.log(rates).mean())) if rates.size else 1.0
+
+    def _corrected(self, solution: Solution) -> Solution:
+        """Take one quick Newton step, if doubling has lost digits at a high order."""
+        if len(self.A) > _LARGE and solution.residual > 1e-11:
+            with suppress(Breakdown):
+                defect, shift = self._defect(solution.X, solution.loop)[0], self._shift()
+                step = correction(solution.loop[0], defect, None if self.discrete else shift)
+                return min(solution, self._complete(solution.X + step), key=lambda s: s.residual)
+        return solution
 
     def _by_doubling(self) -> Array:
         return double(*self._symplectic(), limit=64)[0]

@@ -21,7 +21,7 @@ _MIN_ORDER = 150
 class RoughModes:
     """M ≈ V·diag(values)·V⁻¹, with V and its inverse in real form.
 
-    `mixing[i, j]` is the share of mode i by which the vector of mode j may err.
+    `mixing[i, j]` is the square of the share of mode i by which the vector of mode j may err.
     """
 
     M: Array
@@ -46,10 +46,10 @@ class RoughModes:
         residual = blas.sgemm(1, single, V) - V * real + V[:, partners] * imaginary
         squares = blas.sgemm(1, inverse, residual) ** 2
         squares += squares[partners]
-        defects = 3 * np.sqrt(squares + squares[:, partners])
+        defects = 6 * np.sqrt(squares + squares[:, partners])
         gaps = np.abs(values[:, None] - values)
         np.fill_diagonal(gaps, np.inf)
-        mixing = defects / gaps
+        mixing = (defects / gaps) ** 2
         if not max(mixing.sum(axis=0).max(), mixing.sum(axis=1).max()) < 0.1:
             return None
         V, inverse = V.astype(float), inverse.astype(float)
@@ -59,9 +59,11 @@ class RoughModes:
         """Whether every mode is clearly reached by B and seen by C, which have norms near 1."""
         seen = np.linalg.norm(self._complex(C @ self.right), axis=0)
         reached = np.linalg.norm(self._complex(B.T @ self.inverse.T), axis=0)
+        # Rounding errors have no common sign, so their squares add.
+        seen, reached = seen**2, reached**2
         return bool(
-            np.all(seen > np.maximum(seen @ self.mixing, 1e-5))
-            and np.all(reached > np.maximum(self.mixing @ reached, 1e-5))
+            np.all(seen > np.maximum(seen @ self.mixing, 1e-10))
+            and np.all(reached > np.maximum(self.mixing @ reached, 1e-10))
         )
 
     def unstable_subspace(self, discrete: bool) -> tuple[Array, Array] | None:
@@ -70,7 +72,7 @@ class RoughModes:
         Newton's method brings both to double precision. None if that, or a side, is in doubt.
         """
         margins = instability(self.values, discrete)
-        if not np.all(np.abs(margins) > 10 * self.errors + 1e-6 * np.abs(self.values)):
+        if not np.all(np.abs(margins) > 5 * self.errors + 1e-6 * np.abs(self.values)):
             return None
         chosen = np.flatnonzero((margins > 0) & (self.values.imag >= 0))
         own = chosen, np.arange(len(chosen))

@@ -52,7 +52,9 @@ class Breakdown(LinAlgError):
 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning for the first line outside this package and python-control."""
-    inside, frame, depth = (__name__.partition(".")[0], "control"), sys._getframe(), 1
+    # NumPy and functools come between our frames as decorators.
+    inside = __name__.partition(".")[0], "control", "numpy", "functools"
+    frame, depth = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, category, stacklevel=depth)

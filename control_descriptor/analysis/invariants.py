@@ -11,17 +11,15 @@ from ..pencils.precise_roots import PreciseSpectrum
 from ..pencils.rank import Policy
 from ..pencils.staircase import Stair, staircase
 from ..reduction.precise_moves import Tableau, silent_motions, unreached
-from ..reduction.transformations import raise_feedthrough_rank
-from ..reduction.zero_dynamics import ZeroDynamics
+from ..reduction.zero_dynamics import zero_dynamics
 
 
 class SystemPencil:
     """Finite zeros, orders of infinite ones, and indices, for a scaled system with invertible E."""
 
     def __init__(self, sys: Realization, rank: int, policy: Policy) -> None:
-        step, stairs = raise_feedthrough_rank(sys, rank, policy)
+        _, stairs, self.dynamics = zero_dynamics(sys, rank, policy)
         self.stairs, self.policy = stairs.stairs, policy
-        self.dynamics = ZeroDynamics(step.system, rank, policy, stairs.drift)
         self.finite = np.sort_complex(self.dynamics.zeros)
         # Each gain in the rank of D after k stairs is an infinite zero of order k.
         gains = np.diff([*(stair.rank for stair in self.stairs), rank])

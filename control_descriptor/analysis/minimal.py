@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..checks.acceptance import GOOD, POOR, Checked
+from ..checks.acceptance import GOOD, POOR, Checked, kept
 from ..checks.given import reference
 from ..checks.identities import difference_error
 from ..checks.roots import loses_pole
@@ -33,6 +33,7 @@ from .routes import by_routes
 _MAX_TIDY_ORDER = 500
 
 
+@kept
 def minimal_realization(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Remove all hidden and non-dynamic modes; E = I if G is proper.
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..checks.acceptance import known_noise
+from ..checks.acceptance import kept, known_noise
 from ..checks.given import reference
 from ..checks.roots import eigenvalue_error, zero_error
 from ..model.realization import Realization
@@ -18,7 +18,7 @@ from ..pencils.precise import Precision
 from ..pencils.rank import GRADED, Policy, for_noise
 from ..pencils.spectrum import graded_eigenvalues
 from ..reduction.constrained import Constrained
-from ..reduction.hidden import scaled_connected
+from ..reduction.hidden import compressed, scaled_connected
 from ..reduction.normal_rank import sampled_rank
 from ..reduction.precise_graph import constrained, minimal_graph
 from ..reduction.precise_moves import hold
@@ -41,6 +41,7 @@ class Structure:
     left_indices: list[int]
 
 
+@kept
 def structure(sys: Realization, tol: float | None = None) -> Structure:
     """Read the structure of G off the pole and system pencils of a minimal realization."""
 
@@ -87,6 +88,7 @@ def structure_error(sys: Realization, found: Structure) -> float:
     return 0.0 if known_noise() else zero_error(sys, found.normal_rank, found.zeros, found.poles)
 
 
+@kept
 def normal_rank(sys: Realization, tol: float | None = None) -> int:
     """Return the rank that G has at almost every point."""
     with np.errstate(all="ignore"):
@@ -100,6 +102,7 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
         return max(rank, hold(system, system.shape[0]).rank - count)
 
 
+@kept
 def finite_poles(sys: Realization) -> Array:
     """Return the finite eigenvalues of A − λE, hidden modes included."""
     # The coefficients of a transfer matrix may hold modes that its realization has not.
@@ -122,14 +125,16 @@ def finite_poles(sys: Realization) -> Array:
     ).value
 
 
+@kept
 def finite_zeros(sys: Realization) -> Array:
     """Return the finite eigenvalues of the system pencil, hidden modes included."""
     if _has_more_modes(reference(sys), sys):
         sys = replace(sys)
 
     def orthogonal(policy: Policy) -> Iterator[tuple[Array, int, float]]:
-        scaled = scale(sys, policy)
-        form, rank = Constrained.of(scaled.system, policy), sampled_rank(scaled, policy)
+        scaled = scaled_connected(sys, policy)
+        scaled = scaled if scaled.system.order == sys.order else scale(sys, policy)
+        form, rank = compressed(scaled.system, policy), sampled_rank(scaled, policy)
         pencil = SystemPencil(form.system, form.count + rank, policy)
         yield scaled.frequency * pencil.finite, rank, pencil.dynamics.leak
 

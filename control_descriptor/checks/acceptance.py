@@ -6,17 +6,20 @@ import logging
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from functools import wraps
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
 from ..errors import AccuracyWarning, Breakdown, warn_caller
+from ..model.realization import Realization
 from ..pencils.progress import step as announce
 
 logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 Other = TypeVar("Other")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A result with an error below the first is final; one above the second comes with a warning.
 GOOD = 1e-9
@@ -33,6 +36,7 @@ class Trial:
 
 # Kept beside the measures, so that none of them can forget it.
 current: ContextVar[Trial | None] = ContextVar("current", default=None)
+_issued: ContextVar[list[str] | None] = ContextVar("issued", default=None)
 
 
 def known_noise() -> float:
@@ -179,4 +183,32 @@ def _stalled(errors: list[float]) -> bool:
 
 def warn(message: str) -> None:
     """Issue an `AccuracyWarning` for the first line outside this package."""
-    warn_caller(message, AccuracyWarning)
+    if (messages := _issued.get()) is not None:
+        messages.append(message)
+    else:
+        warn_caller(message, AccuracyWarning)
+
+
+def kept(function: Function) -> Function:
+    """Remember what a checked function of a realization returns, and warn again as it did.
+
+    Arguments that cannot be compared safely, such as arrays and predicates, are never kept.
+    """
+
+    @wraps(function)
+    def recall(sys: Realization, *arguments: Any, **keywords: Any) -> Any:
+        if keywords or not all(isinstance(x, str | int | float | None) for x in arguments):
+            return function(sys, *arguments, **keywords)
+        if (key := (function, arguments)) not in sys.memory:
+            messages: list[str] = []
+            token = _issued.set(messages)
+            try:
+                sys.memory[key] = function(sys, *arguments), messages
+            finally:
+                _issued.reset(token)
+        result, messages = sys.memory[key]
+        for message in messages:
+            warn(message)
+        return result
+
+    return cast(Function, recall)

@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.minimal import precise_minimal, tidied
 from ..analysis.routes import by_routes
 from ..analysis.structure import normal_rank
-from ..checks.acceptance import POOR, Checked, Route, accepted
+from ..checks.acceptance import POOR, Checked, Route, accepted, kept
 from ..checks.factors import graph_error, misplaces_roots
 from ..checks.given import reference
 from ..checks.identities import difference_error, pinv_error, product_error
@@ -32,6 +32,7 @@ from .precise import precise_completions, precise_inner_graphs, precise_range_fa
 from .range import Factors, range_factors
 
 
+@kept
 def range_factorization(
     sys: Realization, zeros: Zeros, poles: Poles, inner: bool, tol: float | None = None
 ) -> Checked[Factors]:
@@ -99,6 +100,7 @@ def nrcf(sys: Realization, tol: float | None = None) -> Checked[Factors]:
     return normalized_graph(sys, tol).map(lambda graph: (graph.select(y), graph.select(u)))
 
 
+@kept
 def normalized_graph(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return [N; M], the inner basis of the range of [G; I]."""
     if tol is None and (graph := modal_graph(sys)):
@@ -114,6 +116,7 @@ def normalized_graph(sys: Realization, tol: float | None = None) -> Checked[Real
     )
 
 
+@kept
 def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return G⁺ = V~·G₂⁻¹·U~, from G = U·G₂·V with U inner, V co-inner and G₂ invertible."""
     (p, m), given = sys.shape, reference(sys)

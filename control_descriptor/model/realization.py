@@ -104,9 +104,14 @@ def remembered(function: Function) -> Function:
 
     @wraps(function)
     def recall(sys: Realization, *arguments: Hashable) -> Any:
-        key = function, arguments
+        key = recall, arguments
         if key not in sys.memory:
             sys.memory[key] = function(sys, *arguments)
         return sys.memory[key]
 
     return cast(Function, recall)
+
+
+def is_remembered(function: Callable[..., Any], sys: Realization, *arguments: Hashable) -> bool:
+    """Whether a call of a `remembered` function would cost nothing."""
+    return (function, arguments) in sys.memory

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..model.realization import Realization, remembered
+from ..model.realization import Realization, is_remembered, remembered
 from ..model.scaling import Scaled, scale
 from ..pencils.arrays import Array
 from ..pencils.progress import step as announce
@@ -31,12 +31,15 @@ def without_disconnected_states(sys: Realization) -> Realization:
     return Realization(A, sys.B[used], sys.C[:, used], sys.D, E, sys.dt)
 
 
+compressed = remembered(Constrained.of)
+
+
 def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
     """Remove the hidden infinite modes and the non-dynamic ones from a scaled system.
 
     No constraint is left exactly if the system is proper.
     """
-    form, drift = Constrained.of(sys, policy), 0.0
+    form, drift = compressed(sys, policy), 0.0
     if not policy.junk:
         # Elimination keeps the grading of the entries, which each rotation after it spoils less.
         form = form.without_nondynamic_modes(policy)
@@ -67,14 +70,32 @@ def without_hidden_modes(
     form: Constrained, policy: Policy, stable_unobservable: bool, stable_uncontrollable: bool
 ) -> Constrained:
     """Remove the finite hidden modes that are not stable, and the stable ones named."""
-    announce("removing hidden finite modes from %d states", form.system.order)
+    arguments = form.system, form.count, policy
+    if is_remembered(_reduced, *arguments, True, True):
+        if _reduced(*arguments, True, True).order == form.order:
+            return form
+    return _reduced(*arguments, stable_unobservable, stable_uncontrollable)
+
+
+@remembered
+def _reduced(
+    sys: Realization,
+    count: int,
+    policy: Policy,
+    stable_unobservable: bool,
+    stable_uncontrollable: bool,
+) -> Constrained:
+    form = Constrained(sys, count)
+    announce("removing hidden finite modes from %d states", sys.order)
     dynamics = ZeroDynamics(form.T.unforced, form.count, policy)
     reduced = _observable_part(form.T, dynamics, stable_uncontrollable).T
     if form.count or reduced.system.order < form.system.order or not form.system.is_standard:
         dynamics = ZeroDynamics(reduced.unforced, form.count, policy)
     else:
         dynamics = ZeroDynamics(reduced.unforced, 0, policy, spectrum=dynamics.spectrum.dual)
-    return _observable_part(reduced, dynamics, stable_unobservable)
+    reduced = _observable_part(reduced, dynamics, stable_unobservable)
+    # The very same object shares what later steps learn.
+    return form if reduced.order == form.order else reduced
 
 
 def _observable_part(form: Constrained, dynamics: ZeroDynamics, stable_too: bool) -> Constrained:

@@ -35,7 +35,7 @@ from .hidden import scaled_connected, without_hidden_modes
 from .normal_rank import sampled_rank
 from .shortcut import generic_basis
 from .transformations import Step, constrain, deflate, raise_feedthrough_rank
-from .zero_dynamics import ZeroDynamics
+from .zero_dynamics import ZeroDynamics, knows_zero_dynamics, zero_dynamics
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,7 @@ def drop_infinite_zeros(
     """Return the step so far, its zero dynamics, their states, and the infinite zeros kept."""
     announce("separating the zeros of %d states", proper.system.order)
     if not choice.infinite:
-        shorter, stairs = raise_feedthrough_rank(proper.system, rank, policy)
-        dynamics = ZeroDynamics(shorter.system, rank, policy, stairs.drift)
+        shorter, _, dynamics = zero_dynamics(proper.system, rank, policy)
         return proper.then(shorter), dynamics, None, 0
     # The dual staircase only locates the motions to drop, so the infinite zeros stay.
     dual, stairs = raise_feedthrough_rank(proper.system.T, rank, policy)
@@ -125,7 +124,8 @@ def reduce(
     lengthen the left structure.
     """
     sys = form.system
-    if policy.shortcuts and not minimal and not form.count and 0 < rank == sys.shape[1]:
+    quick = policy.shortcuts and not minimal and not knows_zero_dynamics(sys, rank, policy)
+    if quick and not form.count and 0 < rank == sys.shape[1]:
         if found := generic_basis(sys, choice, policy):
             return Reduction(form, Step.identity(sys), *found, infinite=0)
     stable_unobservable = minimal or choice.has_stable

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.realization import Realization
+from ..model.realization import Realization, is_remembered, remembered
 from ..pencils.arrays import EPS, Array, block_diagonal, size
 from ..pencils.clusters import settled_eigenvalues
 from ..pencils.observability import unobservable
@@ -15,7 +15,8 @@ from ..pencils.orthogonal import complement, leading, split
 from ..pencils.rank import Policy
 from ..pencils.region import instability
 from ..pencils.spectrum import Operator, Spectrum
-from .transformations import constrain
+from ..pencils.staircase import Staircase
+from .transformations import Step, constrain, raise_feedthrough_rank
 
 # An eigenvalue this close to the boundary, in scaled data, may be on it.
 _MARGIN = 1e-8
@@ -159,3 +160,17 @@ class ZeroDynamics:
             return part
         basis = part.basis @ basis
         return Part(basis, Spectrum.of(basis.T @ self.operator.M @ basis, self.operator.scale))
+
+
+@remembered
+def zero_dynamics(
+    sys: Realization, rank: int, policy: Policy
+) -> tuple[Step, Staircase, ZeroDynamics]:
+    """Return the step that drops the infinite zeros, its stairs, and the zero dynamics after it."""
+    step, stairs = raise_feedthrough_rank(sys, rank, policy)
+    return step, stairs, ZeroDynamics(step.system, rank, policy, stairs.drift)
+
+
+def knows_zero_dynamics(sys: Realization, rank: int, policy: Policy) -> bool:
+    """Whether `zero_dynamics` has run already."""
+    return is_remembered(zero_dynamics, sys, rank, policy)

@@ -17,7 +17,7 @@ from ..errors import Breakdown
 from ..model.evaluation import LARGE, careful_values_at, values_at
 from ..model.realization import Realization, remembered
 from ..pencils import dense
-from ..pencils.arrays import Array, condition, size
+from ..pencils.arrays import Array, condition, entrywise_condition, size
 from ..pencils.balance import balance_matrix, equilibrate
 from ..pencils.decoupling import Decoupling, Matrix
 from ..pencils.jitter import Jittered
@@ -33,6 +33,9 @@ _SHARP, _BLUNT = 3e-14, 1e-11
 _SURE = 1e4
 # Up to this order, extended precision takes about a second.
 _MAX_WIDE_ORDER = 60
+# Beyond this condition the data leave a mode open, as they do the exact place of an integrator.
+_OPEN = 1e11
+_DIRECTION = np.exp(0.7j)
 
 
 @dataclass(frozen=True)
@@ -91,11 +94,24 @@ def careful_motion(sys: Realization) -> Motion:
 
 
 def _is_stiff(sys: Realization, found: Motion) -> bool:
-    """Whether the data may determine modes that are lost in the rounding of the dynamics."""
-    # A nearly singular E makes modes that are faster than its entries tell.
-    speedup = found.rate * size(sys.E) / (size(sys.A) or 1.0)
-    spread = _decades(sys.A) + max(_decades(sys.E), np.log10(max(speedup, 1.0)))
-    return spread > 13 or (spread > 6 and condition(_balanced(found.standard.A)) > 1e6)
+    """Whether the data determine a mode that is many decades slower than the fastest."""
+    if sys.order > _MAX_WIDE_ORDER or condition(_balanced(found.standard.A)) < 1e6:
+        return False
+    speeds = _speeds(found)
+    return any(_inherent(sys, speed) < _OPEN for speed in speeds[speeds < 1e-6 * found.rate])
+
+
+def _speeds(found: Motion) -> Array:
+    """Return the sizes of the nonzero poles, one for each decade."""
+    sizes = np.abs(graded_eigenvalues(found.standard.A)) if found.standard.order else np.zeros(0)
+    return 10 ** np.unique(np.round(np.log10(sizes[sizes > 0])))
+
+
+def _inherent(sys: Realization, speed: float) -> float:
+    """Return by how much the pencil magnifies the errors of its entries, at a complex point."""
+    return entrywise_condition(
+        speed * _DIRECTION * sys.E - sys.A, speed * np.abs(sys.E) + np.abs(sys.A)
+    )
 
 
 @dataclass(frozen=True)
@@ -176,8 +192,8 @@ def _eliminated(sys: Realization) -> Motion:
         if _error(sys, found) <= POOR:
             return found
     found = _rounded(sys, sharp)
-    if found.standard.order < sys.order and _is_stiff(sys, found):
-        found = _corrected(found, sharp.pencil.E.value, _graded(sys))
+    if found.standard.order < sys.order <= _MAX_WIDE_ORDER:
+        found = _corrected(sys, found, sharp.pencil.E.value)
     return _with_true_derivatives(sys, sharp, found)
 
 
@@ -213,42 +229,51 @@ def _pencil(sys: Realization) -> Realization:
     return Realization(sys.A, sys.B[:, :0], sys.C[:0], sys.D[:0, :0], sys.E, sys.dt)
 
 
-def _corrected(found: Motion, E: Array, graded: Motion | None) -> Motion:
-    """Keep the given coordinates, unless dividing by their E costs digits or moves a pole."""
-    if graded is None or graded.standard.order == len(found.basis):
+def _corrected(sys: Realization, found: Motion, E: Array) -> Motion:
+    """Keep the given coordinates, unless rounding in them loses what the data determine."""
+    fragile = False
+    if max(condition(_balanced(found.standard.A)), condition(E)) > 1e6:
+        # A pole that is lost already may lie anywhere below the others.
+        speeds = np.append(_speeds(found), (found.rate or 1.0) * np.array([1e-12, 1e-16]))
+        fragile = _is_fragile(sys, found, E, speeds)
+    # Over so many decades, double precision may take an entry for zero.
+    graded = _graded(sys) if fragile or _decades(sys.A) + _decades(sys.E) > 13 else None
+    if graded is None or graded.standard.order == sys.order:
         return found
-    ours, exact = (graded_eigenvalues(M.standard.A) for M in (found, graded))
-    if len(ours) != len(exact):
-        return graded
-    points = np.abs(exact[np.abs(exact) > 1e-25 * graded.rate])[:, None] * np.exp(0.7j)
-    # Such sums are well conditioned even where poles are multiple.
-    change = (points / (points - ours) - points / (points - exact)).sum(axis=1)
-    if not (np.abs(change) < 1e-8).all():
-        return graded
-    if points.size and _cancellation(found.standard, E, np.abs(points).min() * np.exp(0.7j)) > 1e6:
+    # A pole at zero alone, as of a free mechanism, is no reason to give up the given states.
+    speeds = _speeds(graded)
+    if graded.standard.order != found.standard.order or (
+        fragile and _is_fragile(sys, found, E, speeds[speeds > 1e-20 * graded.rate])
+    ):
         return graded
     standard = replace(found.standard, D=graded.standard.D)
     return replace(found, standard=standard, derivatives=graded.derivatives)
 
 
-def _cancellation(standard: Realization, E: Array, point: complex) -> float:
-    """Return by how much the response at a point magnifies the rounding of E⁻¹A and E⁻¹B."""
-    resolvent, inverse = dense.inv(point * standard.E - standard.A), dense.inv(E)
-    sizes = np.abs(resolvent @ inverse)
-    beside = np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0))
-    # An ordinary stiff model has large entries in A, and should keep its coordinates.
-    errors = np.abs(inverse) + np.abs(standard.A) @ sizes / 100
-    return float((np.abs(resolvent) @ errors / beside).max())
+def _is_fragile(sys: Realization, found: Motion, E: Array, speeds: Array) -> bool:
+    """Whether rounding E⁻¹A and E⁻¹B, for any B, costs many more digits than rounding the data."""
+    A, I, inverse = found.standard.A, found.standard.E, dense.inv(E)
+    for speed in speeds:
+        try:
+            resolvent = dense.inv(speed * _DIRECTION * I - A)
+        except Breakdown:
+            continue
+        sizes = np.abs(resolvent @ inverse)
+        # An ordinary stiff model has large entries in A, and should keep its coordinates.
+        errors = np.abs(resolvent) @ (np.abs(inverse) + np.abs(A) @ sizes / 100)
+        growth = (errors / np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0))).max()
+        if growth > 1e6 and _inherent(sys, speed) < min(growth / 100, _OPEN):
+            return True
+    return False
 
 
 def _is_safely_invertible(sys: Realization) -> bool:
     E = sys.E
     if not (E.any(axis=0).all() and E.any(axis=1).all()):
         return False
-    if _decades(E) > 13 and np.count_nonzero(E) > max(
-        len(E), np.count_nonzero(cleared(_pencil(sys)).E)
-    ):
-        return False
+    if _decades(E) > 13 and not np.array_equal(E, cleared(_pencil(sys)).E):
+        # A small capacitance is no residue.
+        return np.count_nonzero(E) == len(E)
     rows, columns = equilibrate(E)
     return condition(rows[:, None] * E * columns) < 1e8
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from ..analysis.motion import careful_motion
-from ..checks.acceptance import Route, checked
+from ..checks.acceptance import POOR, Route, checked
 from ..errors import Breakdown
 from ..model.realization import Realization
 from ..pencils import dense
@@ -164,6 +164,9 @@ class _Problem:
             if error < 0.1 and not self.error(better) < error / 2:
                 break
             law = better
+        decay = 1 - np.abs(law.poles) if self.sys.discrete else -law.poles.real
+        if self.error(law) > POOR and decay.min() < 1e-10 * np.abs(law.poles).max():
+            raise Breakdown(_NO_SOLUTION)
         yield law
 
     def _law(self, X: Array) -> Law:
@@ -183,11 +186,14 @@ class _Problem:
         """Return the residual of the closed loop's Lyapunov equation, and its terms' sizes."""
         A, X = self.sys.A - self.sys.B @ law.gain, law.cost
         sizes = np.abs(self.sys.A) + np.abs(self.sys.B) @ np.abs(law.gain)
+        # An entry of X that happens to be zero is no more accurate than its neighbours.
+        roots = np.sqrt(np.abs(X.diagonal()))
+        bound = np.maximum(np.abs(X), np.outer(roots, roots))
         T = np.vstack([np.eye(len(A)), -law.gain])
         Q, terms = T.T @ self.weight @ T, np.abs(T.T) @ np.abs(self.weight) @ np.abs(T)
         if self.sys.discrete:
-            return A.T @ X @ A - X + Q, sizes.T @ np.abs(X) @ sizes + np.abs(X) + terms
-        XA, sizes = X @ A, np.abs(X) @ sizes
+            return A.T @ X @ A - X + Q, sizes.T @ bound @ sizes + bound + terms
+        XA, sizes = X @ A, bound @ sizes
         return XA + XA.T + Q, sizes + sizes.T + terms
 
 

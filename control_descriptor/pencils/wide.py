@@ -15,6 +15,7 @@ from .precise import Precise, block
 # The share of its spread that the arithmetic leaves in an entry that should be zero.
 _ROUNDING = 1e-9
 _SWEEPS = 3
+_LEVEL = 1e-3
 
 
 class Wide:
@@ -113,12 +114,21 @@ def _floats(M: Precise) -> Array:
 
 
 def _upper_factor(J: Array) -> Array:
-    """Return the U of J = L·D·U by complete pivoting, each row at the place of its pivot."""
+    """Return the U of a block factorization J = L·D·U, each row at the place of its pivot.
+
+    The pivots of one block are alike in size, so U is the identity if J is not stiff.
+    """
     t = balance_matrix(J)
     M, U = J * t / t[:, None], np.eye(len(J))
+    level: list[Any] = []
+    floor = np.inf
     while M.any():
         i, j = np.unravel_index(np.argmax(np.abs(M)), M.shape)
+        if abs(M[i, j]) < floor:
+            level, floor = [], _LEVEL * abs(M[i, j])
         U[j] = M[i] / M[i, j]
+        U[level] -= np.outer(U[level, j], U[j])
+        level.append(j)
         M = M - np.outer(M[:, j], U[j])
         M[i] = M[:, j] = 0
-    return U / t
+    return U * t[:, None] / t

@@ -141,3 +141,19 @@ def test_residues_of_earlier_computations_are_not(seed):
     G = cd.dss(Q.T @ (Q @ A), Q.T @ (Q @ [1, 1, 0, 0]), np.ones(4), 0, Q.T @ (Q @ E))
     assert_values(G.to_ss(), 1 / (s + 1) - 1)
     assert G.nstates == 1
+
+
+def test_free_mechanism_keeps_its_coordinates():
+    # Rounding moves the pole of the rigid motion off zero, which is no reason for new states.
+    stretch = np.array([0, 0.1, -1])
+    M, K = np.diag([0.002, 0.1, 20]), 2e4 * np.outer(stretch, stretch)
+    G = cd.second_order(M, K / 200, K, [1, 0, 0], [0, 0, 1], constraints=[-0.02, 0.2, 0])
+    assert_array_equal(G.state_basis[[0, 2, 3, 5]], np.eye(4))
+    values = {"q[1]": -10, "q[2]": -1, "v[0]": 0, "v[1]": 0, "v[2]": 0}
+    assert_allclose(cd.initial_response(G, t, values).outputs, -1, rtol=1e-8)
+
+
+def test_spring_force_as_a_state_leaves_the_differential_states():
+    A = np.block([[np.eye(2, 5, 2)], [np.outer([1, -1], np.eye(5)[4])], [-7e3, 7e3, 0, 0, -1]])
+    G = cd.dss(A, np.eye(5)[2], np.eye(5)[1], 0, np.diag([1, 1, 0.3, 11, 0]))
+    assert_array_equal(G.state_basis[:4], np.eye(4))

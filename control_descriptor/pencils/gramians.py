@@ -5,14 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
 from . import dense
-from .arrays import EPS, Array, block_diagonal, power_of_two
+from .arrays import EPS, Array, block_diagonal, generic, power_of_two
 from .balance import balance_matrix
 from .region import instability
 from .slicot import gramian_factor
+
+# The relative residual above which a factor of a Gramian is computed again.
+_DEFECT = 1e-13
 
 
 @dataclass(frozen=True)
@@ -101,8 +105,49 @@ class SchurForm:
 
     def _factor(self, T: Array, C: Array) -> Array:
         size = float(power_of_two(np.abs(C).max(initial=0.0)))
-        R = gramian_factor(T + self.discrete * np.eye(len(T)), C / size, self.discrete)
+        T, C = T + self.discrete * np.eye(len(T)), C / size
+        R = gramian_factor(T, C, self.discrete)
+        # SLICOT loses digits at a pair of poles that is nearly real, as a double pole can be.
+        if not _defect(T, C, R, self.discrete) < _DEFECT:
+            R = complex_hammarling(T, C, self.discrete)
         return R * (size / np.sqrt(self.unit))
+
+
+def complex_hammarling(T: Array, C: Array, discrete: bool) -> Array:
+    """Return a real triangular factor of the observability Gramian, one complex pole at a time."""
+    T, Z = scipy.linalg.rsf2csf(T, np.eye(len(T)))
+    C, R = C @ Z, np.zeros(T.shape, complex)
+    for k, pole in enumerate(T.diagonal()):
+        column, C, coupling, rest = C[:, 0], C[:, 1:], T[k, k + 1 :], T[k + 1 :, k + 1 :]
+        length = np.hypot.reduce(np.abs(column), initial=0.0)
+        if length < 1e-290:
+            continue
+        root = np.sqrt(1 - abs(pole) ** 2 if discrete else -2 * pole.real)
+        along, R[k, k] = column / length, length / root
+        if not rest.size:
+            break
+        seen, direct, I = along.conj() @ C, R[k, k] * coupling, np.eye(len(rest))
+        if discrete:
+            M, right = pole.conj() * rest - I, root * seen + pole.conj() * direct
+        else:
+            M, right = rest + pole.conj() * I, root * seen + direct
+        row = R[k, k + 1 :] = -lapack.ztrtrs(M, right, trans=1)[0]
+        change = root * (direct + row @ rest) - (1 + pole) * seen if discrete else -root * row
+        C = C + np.outer(along, change)
+    R = R @ Z.conj().T
+    return np.linalg.qr(np.vstack([R.real, R.imag]))[1]
+
+
+def _defect(T: Array, C: Array, R: Array, discrete: bool) -> float:
+    """Try the Lyapunov equation on one vector, relative to its terms in each row."""
+    v = generic(len(T)) / np.maximum(np.abs(R).max(axis=0), 1e-100)
+
+    def terms(T: Array, C: Array, R: Array, v: Array, sign: float) -> Array:
+        moved, still = R.T @ (R @ (T @ v)), R.T @ (R @ v)
+        return C.T @ (C @ v) + (T.T @ moved + sign * still if discrete else T.T @ still + moved)
+
+    sizes = terms(np.abs(T), np.abs(C), np.abs(R), np.abs(v), 1)
+    return float((np.abs(terms(T, C, R, v, -1)) / (sizes + 1e-200)).max())
 
 
 def _is_schur_form(A: Array) -> bool:

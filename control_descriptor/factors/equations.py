@@ -80,7 +80,8 @@ def solve(
                 yield X
 
     def extended(precision: Precision) -> Iterator[Realization]:
-        if rank == m:
+        # Shared states cancel exactly in the null space; other common roots do so in G⁻¹·F.
+        if rank == m and reference(both).order > reference(F).order:
             with suppress(Breakdown):
                 yield from precise_minimal(_pencil(G, F), precision)
         yield from precise_solutions(both, k, least_order, precision)

@@ -69,8 +69,19 @@ def precise_fractions(
     basis = split_zeros(graph.denominator, moving)
     infinite = basis.system.order - len(basis.zeros)
     targets = targets_of_denominator(sys, basis.zeros, infinite, poles, inner)
-    N, M = _with_denominator(graph, basis, targets)
-    yield from in_pairs(rounded_forms(N.numerator, sys.dt), rounded_forms(M, sys.dt))
+    A, B, C, D = basis.system.matrices
+    if targets is None:
+        F, root = inner_law(A, B, C, D, discrete)
+    elif basis.infinite:
+        F, root = placing_gain(A, B, targets), A.like(np.eye(len(D)))
+    elif isinstance(poles, str):
+        F, root = _mirroring_gain(A, B, basis.zeros, targets, discrete), D
+    else:
+        F, root = placing_gain(A, B, targets), D
+    rows, n = _new_input(basis, F, root), graph.system.order
+    W = inverse(rows[:, n:])
+    N, M = graph.numerator.closed(-W @ rows[:, :n], W), basis.system.closed(F, inverse(root))
+    yield from in_pairs(rounded_forms(N, sys.dt), rounded_forms(M, sys.dt))
 
 
 def precise_spectral_factors(sys: Realization, precision: Precision) -> Iterator[Realization]:
@@ -84,7 +95,8 @@ def precise_spectral_factors(sys: Realization, precision: Precision) -> Iterator
         basis = split_zeros(graph.denominator, Choice("unstable", sys.discrete))
         if basis.system.order:
             # With M = Mi·Mo the result is N·Mo⁻¹, and a mirrored pole may cancel a zero.
-            system = graph.system.with_outputs(graph.numerator.outputs, _law(basis, None, graph)[0])
+            Mo = _new_input(basis, *inner_law(*basis.system.matrices, sys.discrete))
+            system = graph.system.with_outputs(graph.numerator.outputs, Mo)
             graph = Graph(deflate(system, silent_motions(system)[1]), graph.coordinates, sys.dt)
         yield from (S.T for S in realizations(graph))
 
@@ -119,8 +131,35 @@ def stabilizing_gain(A: Precise, B: Precise, sys: Realization, haste: float = 1.
     spectrum = PreciseSpectrum(A.T, sys.discrete)
     marks = ~inside(spectrum.values, sys.discrete)
     basis, pivots = spectrum.subspace(marks)
-    targets = default_targets(sys, spectrum.values[marks], haste=haste)
-    return placing_gain(basis.T @ A[:, pivots], basis.T @ B, targets) @ basis.T
+    poles = spectrum.values[marks]
+    targets = default_targets(sys, poles, haste=haste)
+    return (
+        _mirroring_gain(basis.T @ A[:, pivots], basis.T @ B, poles, targets, sys.discrete) @ basis.T
+    )
+
+
+def _mirroring_gain(
+    A: Precise, B: Precise, poles: Array, targets: Array, discrete: bool
+) -> Precise:
+    """Return a feedback that moves all poles straight inward to their targets.
+
+    Each pole is mirrored with least energy, at the line or circle halfway. Unlike a gain through
+    one mix of the inputs, that keeps the channels apart.
+    """
+    m, F = B.shape[1], B.T * 0.0
+    if m == 1:
+        return placing_gain(A, B, targets)
+    for pole in np.unique(poles[poles.imag >= 0]):
+        spectrum, target = PreciseSpectrum((A + B @ F).T, discrete), targets[poles == pole][0]
+        upper = spectrum.values.real + 1j * np.abs(spectrum.values.imag)
+        Y, pivots = spectrum.subspace(upper == upper[np.abs(upper - pole).argmin()])
+        T, G, k = Y.T @ (A + B @ F)[:, pivots], Y.T @ B, len(pivots)
+        if discrete:
+            T, G = (M * float(abs(pole * target) ** -0.5) for M in (T, G))
+        else:
+            T = T - (pole + target).real / 2 * np.eye(k)
+        F = F + inner_law(T, G, G.like(np.zeros((m, k))), G.like(np.eye(m)), discrete)[0] @ Y.T
+    return F
 
 
 def latest_of_each(*streams: Iterator[Realization]) -> Iterator[list[Realization]]:
@@ -132,25 +171,9 @@ def latest_of_each(*streams: Iterator[Realization]) -> Iterator[list[Realization
             yield latest
 
 
-def _with_denominator(graph: Graph, basis: Basis, targets: Array | None) -> tuple[Graph, Tableau]:
-    """Return the graph and the basis, both from the new input."""
-    rows, M = _law(basis, targets, graph)
-    n = graph.system.order
-    W = inverse(rows[:, n:])
-    return Graph(graph.system.closed(-W @ rows[:, :n], W), graph.coordinates, graph.dt), M
-
-
-def _law(basis: Basis, targets: Array | None, graph: Graph) -> tuple[Precise, Tableau]:
-    """Return the new input in the graph's variables, and the basis with its new poles."""
-    A, B, C, D = basis.system.matrices
-    identity = np.eye(B.shape[1])
-    if targets is None:
-        F, root = inner_law(A, B, C, D, bool(graph.dt))
-    else:
-        # M is I at infinity, where it can be.
-        F, root = placing_gain(A, B, targets), A.like(identity) if basis.infinite else D
-    rows = root @ block([[-F, identity]]) @ basis.coordinates
-    return rows, basis.system.closed(F, inverse(root))
+def _new_input(basis: Basis, F: Precise, root: Precise) -> Precise:
+    """Return the v of the law u = F·x + root⁻¹·v on a basis, in the variables of the graph."""
+    return root @ block([[-F, np.eye(len(F))]]) @ basis.coordinates
 
 
 def _in_blocks(sys: Tableau, m: int, dt: Timebase) -> Iterator[Realization]:

@@ -23,7 +23,7 @@ from ..pencils.rank import Policy
 from ..pencils.region import instability
 from .parts import Parts
 from .precise_coprime import precise_fractions
-from .sections import cancelled, in_series, substituted
+from .sections import cancelled, in_series, substituted, triangular
 from .targets import NewPoles, inside, targets_of_denominator
 from .verdicts import seems_stable
 
@@ -106,10 +106,7 @@ def _stable_graph(sys: Realization, parts: Parts, poles: NewPoles, inner: bool) 
     width = rest.shape[1]
     front = multiply(append([Realization.static(np.eye(width - m), sys.dt), units]), front)
     graph = multiply(vstack([rest, Realization.static(np.eye(m, width, width - m), sys.dt)]), front)
-    # In this order A is triangular.
-    order = np.roll(np.arange(graph.order), -front.order)
-    A, B, C, D, _ = graph.matrices
-    return Realization.standard(A[np.ix_(order, order)], B[order], C[:, order], D, sys.dt)
+    return triangular(graph, front.order)
 
 
 def _with_infinite_poles(

@@ -63,10 +63,16 @@ def cancelled(sys: Realization, targets: Array | None) -> Realization:
     return Realization.standard(A, G, np.vstack([C @ U + D @ F, F]), np.vstack([D @ W, W]), sys.dt)
 
 
-def moved(sys: Realization, spectrum: Spectrum, marks: Array, targets: Array) -> Realization:
+def moved(sys: Realization, spectrum: Spectrum, marks: Array, targets: Array | None) -> Realization:
     """Return G·M for a standard G, where M cancels the marked poles; A is in Schur form."""
     front, rest = in_series(sys, spectrum, marks)
-    return multiply(rest, cancelled(front, targets))
+    return triangular(multiply(rest, cancelled(front, targets)), front.order)
+
+
+def triangular(sys: Realization, count: int) -> Realization:
+    """Put last the first `count` states of a standard system, which drive the others."""
+    (A, B, C, D, _), order = sys.matrices, np.roll(np.arange(sys.order), -count)
+    return Realization.standard(A[np.ix_(order, order)], B[order], C[:, order], D, sys.dt)
 
 
 def in_series(

@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
+
+import numpy as np
 
 from ..analysis.minimal import tidied
 from ..analysis.routes import by_routes
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points
+from ..errors import Breakdown
+from ..model.algebra import multiply
+from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..pencils.arrays import Array
+from ..pencils.observability import unobservable
 from ..pencils.rank import Policy
+from ..pencils.spectrum import Spectrum
 from .graph import with_mirrored_poles
+from .parts import Parts
 from .precise_coprime import precise_spectral_factors
 from .range import range_factors
+from .sections import moved
+from .targets import inside, on_boundary
 from .verdicts import has_unstable_root
 
 
@@ -24,6 +35,9 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
 
     def route(policy: Policy) -> Iterator[Realization]:
         for _, outer in range_factors(sys, "unstable", None, True, policy):
+            if outer.order > LARGE and outer.is_standard:
+                with suppress(Breakdown):
+                    yield _by_sections(outer.T, policy).T
             for stable in with_mirrored_poles(outer.T, policy):
                 yield from tidied(stable.T, policy)
 
@@ -37,3 +51,16 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
 
     extended = partial(precise_spectral_factors, sys)
     return by_routes("spectral factor", sys, tol, route, measure, extended)
+
+
+def _by_sections(sys: Realization, policy: Policy) -> Realization:
+    """Return a minimal G·M with the unstable poles mirrored by an inner M, from one Schur form."""
+    parts = Parts.of(sys, policy, minimal=True)
+    marks = ~inside(parts.poles, sys.discrete) & ~on_boundary(parts.poles, sys.discrete)
+    units = Realization.static(np.diag(1 / parts.scaled.inputs), sys.dt)
+    N = moved(multiply(parts.proper, units), parts.spectrum, marks, None)
+    new = np.arange(N.order) >= np.count_nonzero(~marks)
+    spectrum = Spectrum(N.A, N.A, N.E, parts.spectrum.scale)
+    if unobservable(spectrum, N.C, policy, "mirrored poles", among=new).size:
+        raise Breakdown("spectral factor: a mirrored pole cancels a zero")
+    return parts.scaled.restore(N, inputs=False, outputs=True)

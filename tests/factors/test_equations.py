@@ -162,6 +162,15 @@ def test_spectral_factor(name, side):
         assert S.is_standard and svdvals(S.D)[-1] > 1e-10 * norm(S.D)
 
 
+@pytest.mark.parametrize("dt", [0, 1])
+def test_spectral_factor_of_a_large_unstable_plant(dt):
+    plant = random_model(0, 70, 3, 2, dt)
+    S = model(cd.dss(*plant, dt=dt).spectral_factor())
+    assert S.order == 70 and is_stable(S, dt)
+    for x in boundary(dt):
+        assert svdvals(S(x)) == pytest.approx(svdvals(plant(x)), rel=BOUND)
+
+
 @pytest.mark.parametrize(
     ("dt", "zeros", "poles", "mirrored_zeros", "mirrored_poles"),
     [

@@ -12,7 +12,9 @@ import numpy as np
 
 from ..checks.acceptance import GOOD, POOR, Route, checked
 from ..checks.clearing import cleared
+from ..checks.given import frequencies_over
 from ..checks.probes import probe_points
+from ..checks.survey import pole_span
 from ..errors import Breakdown
 from ..model.evaluation import LARGE, careful_values_at, values_at
 from ..model.realization import Realization, remembered
@@ -22,6 +24,7 @@ from ..pencils.balance import balance_matrix, equilibrate
 from ..pencils.decoupling import Decoupling, Matrix
 from ..pencils.jitter import Jittered
 from ..pencils.precise import Precision
+from ..pencils.region import boundary_points
 from ..pencils.spectrum import graded_eigenvalues
 from ..pencils.wide import Grading, Wide
 from .minimal import minimal_realization
@@ -287,8 +290,11 @@ def _error(sys: Realization, found: Motion) -> float:
     if len(A) == sys.order or not D.size:
         return 0.0
     sys, worst = cleared(sys), 0.0
-    # Rounding may have hidden a slow pole of the result, but large pencils are dear to survey.
-    points = probe_points(sys if sys.order <= LARGE else found.standard)
+    if condition(_balanced(A - sys.discrete * I)) < 1e4 and (span := pole_span(found.standard)):
+        points = boundary_points(frequencies_over(span, sys.discrete, sys.order), sys.discrete)
+    else:
+        # Rounding may have hidden a slow pole of the result, but large pencils are dear to survey.
+        points = probe_points(sys if sys.order <= LARGE else found.standard)
     for point, given in zip(points, values_at(sys, points), strict=True):
         with suppress(Breakdown):
             X, here = dense.solve(point * I - A, B), np.array([point])

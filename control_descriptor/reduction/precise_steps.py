@@ -74,7 +74,8 @@ def choose_feedback(
         move |= values == values[np.abs(values - pole).argmin()]
     left = spectrum.subspace(move)
     speeds = np.abs(np.append(values, basis.zeros) - discrete)
-    rate = float(np.exp(np.log(speeds[speeds > 0]).mean())) if speeds.any() else 1.0
+    # Integrators go just below the slowest root, so that X need not climb to make up for them.
+    rate = float(speeds[speeds > 0].min()) if speeds.any() else 1.0
     targets = targets_for(values[move], basis.zeros, min(rate, 1.0) if discrete else rate, discrete)
     Y = left.basis.T
     return placing_gain(Y @ A[:, left.pivots], Y @ B, targets) @ Y, unit

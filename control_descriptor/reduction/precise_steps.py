@@ -14,7 +14,7 @@ from ..pencils.placement import targets_for
 from ..pencils.precise import Precise
 from ..pencils.precise_algebra import inner_law
 from ..pencils.precise_roots import PreciseSpectrum, placing_gain
-from ..pencils.region import instability
+from ..pencils.region import instability, mirror
 from .choice import Choice, require_assignable, require_unstable
 from .feedback import Poles
 from .precise_moves import (
@@ -76,6 +76,29 @@ def choose_feedback(
     speeds = np.abs(np.append(values, basis.zeros) - discrete)
     # Integrators go just below the slowest root, so that X need not climb to make up for them.
     rate = float(speeds[speeds > 0].min()) if speeds.any() else 1.0
-    targets = targets_for(values[move], basis.zeros, min(rate, 1.0) if discrete else rate, discrete)
-    Y = left.basis.T
-    return placing_gain(Y @ A[:, left.pivots], Y @ B, targets) @ Y, unit
+    rate = min(rate, 1.0) if discrete else rate
+    Y, poles = left.basis.T, values[move]
+    A, B = Y @ A[:, left.pivots], Y @ B
+    targets = targets_for(poles, basis.zeros, rate, discrete)
+    if len(unit) > 1 and (F := _least_effort(A, B, poles, basis.zeros, 0.217 * rate, discrete)):
+        return F @ Y, unit
+    return placing_gain(A, B, targets) @ Y, unit
+
+
+def _least_effort(
+    A: Precise, B: Precise, poles: Array, zeros: Array, margin: float, discrete: bool
+) -> Precise | None:
+    """Mirror poles at a line just inside the boundary, unless that would cancel a zero.
+
+    Unlike Ackermann's formula, this mixes no channels that the system keeps apart.
+    """
+    (n, m), scale = B.shape, 1 / (1 - margin) if discrete else 1.0
+    shift = 0.0 if discrete else margin
+    moved = poles * scale + shift
+    if not n or np.any(instability(moved, discrete) <= 0):
+        return None
+    targets = (mirror(moved, 0.0, discrete) - shift) / scale
+    if np.any(np.abs(targets[:, None] - zeros) < -0.1 * instability(targets, discrete)[:, None]):
+        return None
+    weights = B.like(np.zeros((m, n))), B.like(np.eye(m))
+    return inner_law(A * scale + shift * np.eye(n), B * scale, *weights, discrete)[0]

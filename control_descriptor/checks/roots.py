@@ -48,7 +48,10 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
         seen = rank_drops(sys, rank, root_span(sys), lambda z: np.ones(len(z), bool))
         gaps = np.abs(seen[:, None] - zeros).min(axis=1, initial=np.inf)
         missing = np.any(gaps > 0.02 * np.abs(seen - sys.discrete))
-        return float(missing or _has_false_zero(sys, rank, zeros))
+        false = _has_false_root(_squared_pencil(sys, rank), zeros, root_span(sys))
+        return float(
+            missing or false or poles is not None and _has_false_root(sys, poles, root_span(sys))
+        )
     points = _points(sys)
     logarithms, bounds = log_determinants(*bounded_values_at(sys, points))
     if poles is None:
@@ -168,14 +171,13 @@ def _squared_pencil(sys: Realization, rank: int) -> Realization:
     return inverse(Realization(A, B @ right, left @ C, left @ D @ right, E, sys.dt))
 
 
-def _has_false_zero(sys: Realization, rank: int, zeros: Array) -> bool:
-    """Whether the system pencil clearly keeps its rank at one of the points."""
+def _has_false_root(pencil: Realization, zeros: Array, span: Span | None) -> bool:
+    """Whether λE − A is clearly invertible at one of the points."""
     zeros = np.unique(zeros[zeros.imag >= 0])
-    zeros = zeros[:: 1 + len(zeros) // 6] if sys.order > LARGE else zeros
+    zeros = zeros[:: 1 + len(zeros) // 6] if pencil.order > LARGE else zeros
     if not zeros.size:
         return False
-    span, pencil = root_span(sys), _squared_pencil(sys, rank)
-    steps = 1e-3j * np.maximum(np.abs(zeros - sys.discrete), span.low if span else 1.0)
+    steps = 1e-3j * np.maximum(np.abs(zeros - pencil.discrete), span.low if span else 1.0)
     (at, bounds), (beside, _) = (pencil_determinants(pencil, zeros + k * steps) for k in (0, 1))
     return bool(np.any((at.real > beside.real - 2) & (bounds < CLEAR)))
 

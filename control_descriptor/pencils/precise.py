@@ -128,7 +128,7 @@ class Precise:
     def significant(self, share: float = 1.0) -> Array:
         """Mark the entries that stand out from this share of their errors."""
         with localcontext(context(12)):
-            return np.abs(self.copies[0]) > self.spread() * Decimal.from_float(share)
+            return np.abs(self.copies[0]) > self.spread() * Decimal.from_float(2 * share)
 
     def pivot(self, required: bool = False) -> tuple[int, int] | None:
         """Return the largest of the best determined entries; None if none is significant."""
@@ -154,7 +154,9 @@ class Precise:
 
     def rounded(self) -> Array:
         """Return the nearest floats, with zeros for what is no more than rounding of the data."""
-        values = np.where(self.significant(1e-3), self.copies[0], ZERO).astype(float)
+        # The residue of the arithmetic may be exactly zero in a shadow.
+        real = np.all([self.significant(1e-3), *(M != ZERO for M in self.copies[1:])], axis=0)
+        values = np.where(real, self.copies[0], ZERO).astype(float)
         if not np.isfinite(values).all():
             raise Breakdown("extended precision: the result is beyond the range of floats")
         return values

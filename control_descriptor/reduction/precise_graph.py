@@ -81,12 +81,13 @@ def minimal_graph(sys: Realization, precision: Precision) -> Graph:
     if held.rank != count:
         raise Breakdown("the pencil λE − A is singular within the errors of its entries")
     system, T = held.system, T[held.variables]
-    left = unreached(system)[1]
+    found, left = unreached(system)
+    system = Tableau(block([[found.whole.S.T], [system.outputs]]), system.order)
     system = deflate(system.T, padded(left, system.shape[0])).T
-    T = T[[*left.rest, *range(len(left.basis), len(T))]]
+    system, T = raise_feedthrough_rank(system, T[[*left.rest, *range(len(left.basis), len(T))]])
     # The graph has no zeros but the unobservable modes.
-    unseen = silent_motions(system)[1]
-    system, T = raise_feedthrough_rank(deflate(system, unseen), unseen.remainder(T))
+    found, unseen = silent_motions(system)
+    system, T = deflate(found.whole, unseen), unseen.remainder(T)
     if system.shape[1] != m:
         raise Breakdown("the pencil λE − A is singular within the errors of its entries")
     return Graph(system, T, sys.dt)

@@ -6,6 +6,7 @@ the user's own numbers.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from ..pencils import dense
 from ..pencils.precise import Precise, block
-from ..pencils.precise_algebra import Subspace, eliminate, kernel, others, solve, span
+from ..pencils.precise_algebra import Subspace, eliminate, inverse, kernel, others, solve, span
 from ..pencils.precise_roots import PreciseSpectrum
 
 
@@ -67,7 +68,8 @@ class Held(NamedTuple):
     """The motions that keep some outputs at zero, as a system in the `variables` that stay free.
 
     The lists hold the orders of those outputs' infinite zeros, and their left minimal indices.
-    `exact` says that each output which was found idle is exactly zero.
+    `exact` says that each output which was found idle is zero by its pattern. `whole` is the given
+    system, changed within its errors so that these motions are exactly silent.
     """
 
     system: Tableau
@@ -76,6 +78,7 @@ class Held(NamedTuple):
     infinite_zeros: list[int]
     left_indices: list[int]
     exact: bool
+    whole: Tableau
 
 
 def hold(sys: Tableau, count: int) -> Held:
@@ -100,10 +103,10 @@ def hold(sys: Tableau, count: int) -> Held:
             S = _solved(S, i - 1, j)
             del variables[j]
             n, count, derived = n - 1, count - 1, derived + 1
-        exact = exact and not S.copies[0][n : n + count].any()
+        exact = exact and not any(M[n : n + count].any() for M in S.copies)
         S = S[others(len(S), range(n, n + count))]
         idle, count, stair = idle + [stair] * count, derived, stair + 1
-    return Held(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, exact)
+    return Held(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, exact, sys)
 
 
 def silent_motions(sys: Tableau) -> tuple[Held, Subspace]:
@@ -116,16 +119,20 @@ def silent_motions(sys: Tableau) -> tuple[Held, Subspace]:
     p, variables = sys.shape[0], np.eye(sys.S.shape[1])
     held = hold(sys.with_outputs(sys.outputs, variables), p)
     if held.exact or not held.system.order:
-        return held, Subspace(held.system.outputs, held.variables)
+        return held._replace(whole=sys), Subspace(held.system.outputs, held.variables)
     rows = span(_sample(sys) if held.infinite_zeros else sys.matrices[3], held.rank).pivots
     wider = hold(sys.with_outputs(sys.outputs[rows + others(p, rows)], variables), held.rank)
     n, free, spare = wider.system.order, wider.system.shape[1], p - held.rank
-    unseen = padded(_unobservable(wider.system.A, wider.system.outputs[:spare, :n]), free, True)
-    S, count = wider.system.S @ unseen.basis, len(unseen.pivots) - free
+    hidden, change = _unobservable(wider.system.A, wider.system.outputs[:spare, :n])
+    unseen, whole = padded(hidden, free, True), _changed(wider.system, change, range(n + spare))
+    S, count = whole.S @ unseen.basis, len(hidden.pivots)
+    if n == sys.order:
+        sys = _changed(sys, change, [*range(n), *(n + row for row in others(p, rows))])
     system = Tableau(block([[S[unseen.pivots[:count]]], [S[n + spare :]]]), count)
     motions = Subspace(system.outputs, [wider.variables[k] for k in unseen.pivots])
     indices = hold(deflate(sys, motions), p).left_indices
-    return held._replace(system=system, variables=motions.pivots, left_indices=indices), motions
+    found = Held(system, motions.pivots, held.rank, held.infinite_zeros, indices, False, sys)
+    return found, motions
 
 
 def unreached(sys: Tableau) -> tuple[Held, Subspace]:
@@ -169,15 +176,31 @@ def _solved(S: Precise, i: int, j: int) -> Precise:
     return eliminate(S, i, j)[np.ix_(others(len(S), [i]), others(S.shape[1], [j]))]
 
 
-def _unobservable(A: Precise, C: Precise) -> Subspace:
-    """Return the unobservable subspace, by short staircases within groups of close eigenvalues."""
-    spectrum, parts = PreciseSpectrum(A, False), [A[:, :0]]
+def _unobservable(A: Precise, C: Precise) -> tuple[Subspace, Precise]:
+    """Return the unobservable subspace, and the change of [A; C] that makes it exactly so.
+
+    Short staircases find it within groups of close eigenvalues. The change stays within those
+    groups, since what is dropped of a fast mode would swamp a slow one.
+    """
+    spectrum, whole = PreciseSpectrum(A, False), block([[A], [C]])
+    kept, hidden, defects = [A[:, :0]], [A[:, :0]], [whole[:, :0]]
     for marks in spectrum.neighbourhoods():
         V, pivots = spectrum.subspace(marks)
-        local = Tableau(block([[A[pivots] @ V], [C @ V], [V]]), len(pivots))
-        parts.append(hold(local, len(C)).system.outputs)
-    basis = block([parts])
-    return span(basis, basis.shape[1])
+        held = hold(Tableau(block([[A[pivots] @ V], [C @ V], [V]]), len(pivots)), len(C))
+        U = held.system.outputs
+        kept.append(V[:, others(len(pivots), held.variables)])
+        hidden.append(U)
+        defects.append(block([[U @ held.system.A], [np.zeros((len(C), U.shape[1]))]]) - whole @ U)
+    basis = block([hidden])
+    count = basis.shape[1]
+    dual = inverse(block([[basis, *kept]]))[:count] if count else basis.T
+    return span(basis, count), block([defects]) @ dual
+
+
+def _changed(sys: Tableau, change: Precise, rows: Sequence[int]) -> Tableau:
+    """Add to the state columns of some rows."""
+    placed = change.like(np.eye(len(sys.S))[:, list(rows)]) @ change
+    return Tableau(sys.S + block([[placed, np.zeros((len(sys.S), sys.shape[1]))]]), sys.order)
 
 
 def _sample(sys: Tableau) -> Precise:

@@ -47,7 +47,7 @@ def split_zeros(sys: Tableau, choice: Choice) -> Basis:
         dropped = left.within(spectrum.subspace(marks)).annihilator()
         motions = motions.within(padded(dropped, held.system.shape[1], free=True))
         zeros = spectrum.values[marks]
-    basis, T = deflate(sys, motions), motions.remainder(sys.S.like(np.eye(sys.S.shape[1])))
+    basis, T = deflate(held.whole, motions), motions.remainder(sys.S.like(np.eye(sys.S.shape[1])))
     if choice.infinite:
         return Basis(basis, T, zeros, infinite)
     return Basis(*raise_feedthrough_rank(basis, T), zeros, 0)

@@ -169,3 +169,22 @@ def test_long_rod_keeps_its_form():
     assert_roots(Gi.poles(), [-0.002])
     assert np.array_equal(Go.A, G.A)
     assert_allclose(Gi(1e7j) * Go(1e7j), G(1e7j), rtol=1e-8)
+
+
+def test_copies_of_fast_modes_cancel_without_harm_to_the_slow_ones():
+    poles = [0, -2e-4, -1e-3, -300 + 200j, -300 - 200j, -9e3 + 7e3j, -9e3 - 7e3j, -4e4, -5e4]
+    G = cd.dss(ct.zpk([7 + 9j, 7 - 9j, -3e-3], poles, 1e20))
+    found = (G + G).structure()
+    assert_roots(found.poles, poles)
+    assert_roots(found.zeros, [7 + 9j, 7 - 9j, -3e-3])
+
+
+def test_residue_of_exact_arithmetic_is_no_pole():
+    z = ct.tf("z")
+    row = ct.combine_tf([[(z * z + 1) * (2 * z * z - 2 * z + 1) / (2 * z - 1) ** 2]])
+    column = ct.combine_tf(
+        [[(-2 * z - 6) / (2 * z - 2)], [3 / (z - 1)], [1 / (z - 1)], [-1 + 0 * z]]
+    )
+    found = cd.dss(column * row * np.array([[1.0, -1.0]])).structure()
+    assert_roots(found.poles, [0.5, 0.5, 1], rtol=1e-7)
+    assert (found.normal_rank, found.infinite_poles) == (1, [2])

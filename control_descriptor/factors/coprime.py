@@ -24,7 +24,7 @@ from ..pencils.region import instability
 from .parts import Parts
 from .precise_coprime import precise_fractions
 from .sections import cancelled, in_series, substituted, triangular
-from .targets import NewPoles, inside, targets_of_denominator
+from .targets import NewPoles, counting, inside, targets_of_denominator
 from .verdicts import seems_stable
 
 Pair = tuple[Realization, Realization]
@@ -60,7 +60,14 @@ def rcf(
         error = identity_error(identity, [sys, *pair], probe_points(sys))
         return 1.0 if error < POOR and tol is None and _moves_too_many(sys, *pair) else error
 
-    return by_routes("coprime factorization", sys, tol, orthogonal, measure, extended)
+    def degree() -> int:
+        return rcf(sys, tol=tol).value[1].order
+
+    plain, precise = (
+        counting(orthogonal, poles, degree, "M"),
+        counting(extended, poles, degree, "M"),
+    )
+    return by_routes("coprime factorization", sys, tol, plain, measure, precise)
 
 
 def _moves_too_many(sys: Realization, N: Realization, M: Realization) -> bool:

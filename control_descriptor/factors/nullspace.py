@@ -28,7 +28,7 @@ from .chains import simple_vectors
 from .precise_coprime import latest_of_each
 from .precise_kernels import precise_nullspaces
 from .sections import assigned
-from .targets import NewPoles, listed_poles, shared_poles
+from .targets import NewPoles, counting, listed_poles, shared_poles
 from .verdicts import is_small, seems_stable
 
 _NO_ZEROS = np.zeros(0, complex)
@@ -71,9 +71,12 @@ def left_nullspace(
             return 1.0
         return error
 
-    return by_routes(
-        "null space", sys, tol, orthogonal, measure, extended if is_small(sys) else None
-    )
+    def degree() -> int:
+        return left_nullspace(sys, tol=tol).value.order
+
+    plain = counting(orthogonal, poles, degree, "this basis")
+    precise = counting(extended, poles, degree, "this basis") if is_small(sys) else None
+    return by_routes("null space", sys, tol, plain, measure, precise)
 
 
 def _is_least_basis(sys: Realization, N: Realization) -> bool:
@@ -115,7 +118,7 @@ def _bases(
 ) -> Iterator[Realization]:
     """Yield the kernel with the poles and the form asked for, and its outputs in G's units."""
     if not isinstance(poles, str):
-        poles = listed_poles(poles, kernel.order, "this basis") / scaled.frequency
+        poles = listed_poles(poles, kernel.order) / scaled.frequency
     if not kernel.shape[1]:
         yield kernel
         return

@@ -30,7 +30,7 @@ def precise_nullspaces(
     """Yield bases of the right null space."""
     kernel, discrete = _kernel(sys, precision), sys.discrete
     if not isinstance(poles, str):
-        poles = listed_poles(poles, kernel.order, "this basis")
+        poles = listed_poles(poles, kernel.order)
     if not kernel.shape[1]:
         yield Realization.static(np.zeros(kernel.shape), sys.dt)
         return

@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
 import numpy as np
 
+from ..checks.acceptance import Result
 from ..checks.given import reference
 from ..checks.survey import root_span
+from ..errors import Breakdown
 from ..model.realization import Realization
 from ..pencils.arrays import EPS, Array, power_of_two
 from ..pencils.region import instability, mirror
 
 # "stable", one number for all poles, or an array of them.
 NewPoles = str | float | Array
+Setting = TypeVar("Setting")
 
 # Rounding leaves a point that was put on the unit circle this near to it.
 _ON_CIRCLE = 8 * EPS
+
+
+class _Miscount(Breakdown):
+    """A route finds another number of poles than the user has listed."""
 
 
 def inside(roots: Array, discrete: bool) -> Array:
@@ -56,7 +66,7 @@ def targets_of_denominator(
 ) -> Array | None:
     """Return the poles of the M that cancels these poles of G, or None if M is to be inner."""
     if not isinstance(poles, str):
-        return listed_poles(poles, len(moving) + infinite, "M")
+        return listed_poles(poles, len(moving) + infinite)
     if not inner:
         return default_targets(sys, moving, infinite)
     places = [f"{pole + 0:.6g}" for pole in moving[on_boundary(moving, sys.discrete)]]
@@ -68,16 +78,35 @@ def targets_of_denominator(
     return None
 
 
-def listed_poles(poles: float | Array, count: int, owner: str) -> Array:
+def listed_poles(poles: float | Array, count: int) -> Array:
     """Return `count` poles from one number for them all, or from a list of that length."""
     if not isinstance(poles, np.ndarray):
         return np.full(count, complex(poles))
     if len(poles) != count:
-        raise ValueError(
-            f"`poles` lists {len(poles)} poles, but {owner} has {count}; give every pole, or "
-            "one number for them all"
-        )
+        raise _Miscount(f"pole placement: this route finds {count} poles to place")
     return poles
+
+
+def counting(
+    route: Callable[[Setting], Iterable[Result]],
+    poles: NewPoles,
+    degree: Callable[[], int],
+    owner: str,
+) -> Callable[[Setting], Iterator[Result]]:
+    """Let a route blame the length of `poles` only if the checked `degree` differs from it too."""
+
+    def guarded(setting: Setting) -> Iterator[Result]:
+        try:
+            yield from route(setting)
+        except _Miscount:
+            if (count := degree()) == np.size(poles):
+                raise
+            raise ValueError(
+                f"`poles` lists {np.size(poles)} poles, but {owner} has {count}; give every "
+                "pole, or one number for them all"
+            ) from None
+
+    return guarded
 
 
 def shared_poles(poles: Array, degrees: list[int]) -> list[Array]:

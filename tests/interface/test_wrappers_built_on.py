@@ -97,6 +97,7 @@ def test_scalar_weights_act_on_every_channel(convert, kind):
         (ValueError, "timebases", lambda: G.solve(plain(0, 1, 3, 1, 0.1))),
         (ValueError, "side must be one of", lambda: G.spectral_factor("up")),
         (ValueError, "lists 9 poles", lambda: G.rcf([-1] * 9)),
+        (ValueError, "this basis has", lambda: G.left_nullspace(poles=[-1] * 9)),
         (ValueError, "must be stable", lambda: G.lcf(1)),
         (ValueError, "without its conjugate", lambda: G.rcf(-1 + 1j)),
         (TypeError, "poles must be", lambda: G.rcf(None)),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ..model.evaluation import LARGE, bounded_values_at
 from ..model.realization import Realization, remembered
@@ -13,6 +14,8 @@ from .survey import Span, pencil_determinants, pole_span, root_span
 
 # An orthogonal computation leaves entries up to this share of their neighbours in place of zeros.
 _RESIDUE = 1e-13
+# A long one leaves up to the first share in B and C, which shows if nothing is below the second.
+_LONG_RESIDUE, _GAP = 1e-10, 1e-6
 
 
 def reference(sys: Realization) -> Realization:
@@ -43,9 +46,11 @@ def _without_residue(sys: Realization) -> Realization | None:
     if not sys.order:
         return None
     sizes = np.abs(np.concatenate([M.ravel() for M in sys.matrices]))
-    if not np.any((sizes > 0) & (sizes < _RESIDUE * sizes.max())):
+    if not np.any((sizes > 0) & (sizes < _LONG_RESIDUE * sizes.max())):
         return None
     with np.errstate(all="ignore"):
+        if cleared := _without_long_residue(sys):
+            return cleared
         if sys.order > LARGE and (poles := pole_span(sys)) and (roots := root_span(sys)):
             if poles.low / 30 < roots.low and roots.high < 30 * poles.high:
                 # Whatever the tiny entries are, they make no root of their own.
@@ -59,10 +64,28 @@ def _without_residue(sys: Realization) -> Realization | None:
         if not any(M.any() for M in marks):
             return None
         cleared = _cleared(sys, marks)
-        return cleared if _alike(sys, cleared) else None
+        return cleared if _alike(sys, cleared, False) else None
 
 
-def _tiny(sys: Realization) -> list[Array]:
+def _without_long_residue(sys: Realization) -> Realization | None:
+    """Clear B and C of what a staircase form leaves for the zeros of a high relative degree.
+
+    Nobody types such a form: but for integrators, each state acts on every other, mostly at once.
+    """
+    A, n = sys.A, sys.order
+    if sys.discrete or not 4 <= n <= LARGE or 2 * np.count_nonzero(A) <= n * n:
+        return None
+    marks, near = _tiny(sys, _LONG_RESIDUE), _tiny(sys, _GAP)
+    if not any(marks[k].any() for k in (1, 2)) or any((near[k] != marks[k]).any() for k in (1, 2)):
+        return None
+    if np.bincount(connected_components(A != 0, connection="strong")[1]).max() < max(4, n - 2):
+        return None
+    strict = _tiny(sys)
+    cleared = _cleared(sys, [strict[0], marks[1], marks[2], *strict[3:]])
+    return cleared if _alike(sys, cleared, True) else None
+
+
+def _tiny(sys: Realization, share: float = _RESIDUE) -> list[Array]:
     """Mark the nonzero entries of each matrix that are tiny beside their neighbours."""
     A, B, C, D, E = map(np.abs, sys.matrices)
     inputs, outputs = B.max(axis=0), C.max(axis=1, keepdims=True)
@@ -74,7 +97,7 @@ def _tiny(sys: Realization) -> list[Array]:
         E.max() / 100,
     )
     pairs = zip((A, B, C, D, E), neighbours, strict=True)
-    return [(M > 0) & (M < _RESIDUE * beside) for M, beside in pairs]
+    return [(M > 0) & (M < share * beside) for M, beside in pairs]
 
 
 def _cleared(sys: Realization, marks: list[Array]) -> Realization:
@@ -82,8 +105,11 @@ def _cleared(sys: Realization, marks: list[Array]) -> Realization:
     return Realization(A, B, C, D, E, sys.dt)
 
 
-def _alike(sys: Realization, cleared: Realization) -> bool:
-    """Whether two systems agree over the roots of the second, in each row and each column."""
+def _alike(sys: Realization, cleared: Realization, apart: bool) -> bool:
+    """Whether two systems agree over the roots of the second, in each row and each column.
+
+    Entries that stand far `apart` from the others may swamp a deep roll-off, and still be residue.
+    """
     frequencies = frequencies_over(root_span(cleared), sys.discrete, sys.order)
     points = boundary_points(frequencies, sys.discrete)
     (given, bounds), (values, _) = (bounded_values_at(one, points) for one in (sys, cleared))
@@ -92,7 +118,10 @@ def _alike(sys: Realization, cleared: Realization) -> bool:
         if not np.all(np.abs(np.expm1(first - second)) <= 1e-7 + 30 * slack):
             return False
     sizes = np.abs(given)
+    sizes = np.maximum(sizes, 1e-3 * np.quantile(sizes, 0.75, axis=0)) if apart else sizes
     beside = np.minimum(
         sizes.max(axis=1, keepdims=True, initial=0.0), sizes.max(axis=2, keepdims=True, initial=0.0)
     )
-    return bool(np.all(np.abs(given - values) <= 1e-7 * beside + 30 * bounds + 1e-280))
+    return bool(
+        np.all(np.abs(given - values) <= (1e-5 if apart else 1e-7) * beside + 30 * bounds + 1e-280)
+    )

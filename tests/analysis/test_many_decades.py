@@ -154,6 +154,13 @@ def test_residue_of_another_tool_makes_no_zero():
         assert not G.zeros().size and G.structure().infinite_zeros == [len(poles)]
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_realization_by_python_control_has_the_zeros_of_its_transfer_function(seed):
+    rng = np.random.default_rng(seed)
+    zeros, poles = 10 ** rng.uniform(0, 2, 2) * [1, -1], -(10 ** rng.uniform(0, 2, 8))
+    assert_roots(cd.dss(ct.ss(ct.zpk(zeros, poles, 3))).zeros(), zeros, rtol=1e-6)
+
+
 def test_weak_mode_is_kept():
     G = cd.dss(np.diag([-1.0, -2, -3]), [1, 1e-9, 1], [1, 1e-9, 1], 0)
     assert G.minreal().nstates == 3

@@ -9,39 +9,74 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import slicot
+from . import coprime_checks, design_checks, slicot
 from .cases import FAMILIES, make_case, seeded
 from .disguises import DISGUISES
-from .judge import BOUND, expect, factor_degrees, failure, judge, to_system
+from .graded_cases import GRADED_FAMILIES
+from .graded_judge import judge_graded
+from .judge import BOUND, Check, checks_for, expect, factor_degrees, failure, judge, to_system
 from .model import Case
 from .plants import plant_case, read_plant
 
-ROW = "{:<16}{:>7}{:>12}{:>12}{:>12}{:>10}"
+ROW = "{:<18}{:>7}{:>12}{:>12}{:>12}{:>12}{:>10}"
 
 
-def score_families(families: Sequence[str], seeds: range, bound: float, verbose: bool) -> int:
+def toolbox_checks(case: Case) -> dict[str, Check]:
+    """Return the checks of the calls that are built on the factorizations."""
+    return coprime_checks.checks_for(case) | design_checks.checks_for(case)
+
+
+def score_families(
+    families: Sequence[str], seeds: range, bound: float, verbose: bool, toolbox: bool
+) -> int:
     """Print a row of scores for each family; return the number of cases missed."""
-    print(ROW.format("", "", "ours:", "ours:", "SLICOT:", ""))
-    print(ROW.format("family", "cases", "all checks", "structure", "structure", "seconds"))
+    print(ROW.format("", "", "ours:", "ours:", "SLICOT:", "ours:", ""))
+    print(ROW.format("family", "cases", "core", "structure", "structure", "toolbox", "seconds"))
     missed = 0
     for family in families:
         start = time.perf_counter()
-        right = structure = rival = 0
+        right = structure = rival = built_on = 0
         for seed in seeds:
             case = make_case(family, seed)
             misses = judge(case, bound)
-            right += not misses
+            more = judge(case, bound, toolbox_checks(case)) if toolbox else {}
+            right, built_on, missed = (
+                right + (not misses),
+                built_on + (not more),
+                missed + bool(misses or more),
+            )
             structure += not misses.keys() & {"dss", "structure"}
             rival += slicot.is_right(case)
             if verbose:
-                _print_misses(f"{family} {seed}", misses, case.description)
+                _print_misses(f"{family} {seed}", misses | more, case.description)
+        cells = right, structure, rival, built_on if toolbox else "-"
         seconds = f"{time.perf_counter() - start:.1f}"
-        print(ROW.format(family, len(seeds), right, structure, rival, seconds), flush=True)
-        missed += len(seeds) - right
+        print(ROW.format(family, len(seeds), *cells, seconds), flush=True)
     return missed
 
 
-def score_plants(paths: Sequence[Path], seeds: range, bound: float, verbose: bool) -> int:
+def score_graded(families: Sequence[str], seeds: range, verbose: bool) -> int:
+    """Print a row for each family of models over many decades; return the number missed."""
+    line = "{:<18}{:>7}{:>12}{:>12}{:>12}{:>22}".format
+    print(line("many decades", "cases", "right", "warned", "silent", "seconds"))
+    missed = 0
+    for family in families:
+        start, warned, silent = time.perf_counter(), 0, 0
+        for seed in seeds:
+            misses = judge_graded(GRADED_FAMILIES[family](seeded(family, seed)))
+            quiet = any("warned" not in why and "Breakdown" not in why for why in misses.values())
+            warned, silent = warned + (bool(misses) and not quiet), silent + quiet
+            if verbose:
+                _print_misses(f"{family} {seed}", misses, family)
+        cells = len(seeds) - warned - silent, warned, silent, f"{time.perf_counter() - start:.1f}"
+        print(line(family, len(seeds), *cells), flush=True)
+        missed += warned + silent
+    return missed
+
+
+def score_plants(
+    paths: Sequence[Path], seeds: range, bound: float, verbose: bool, toolbox: bool
+) -> int:
     """Print a row for each plant, disguised once for each seed; return the number of misses."""
     missed = 0
     for path in paths:
@@ -52,7 +87,7 @@ def score_plants(paths: Sequence[Path], seeds: range, bound: float, verbose: boo
             print(f"{path.stem:<28}cannot be used: {fault}", flush=True)
             missed += 1
             continue
-        misses = judge(plant, bound)
+        misses = judge(plant, bound, checks_for(plant) | (toolbox_checks(plant) if toolbox else {}))
         cells = [f"as given: {', '.join(misses) or 'right'}"]
         missed += bool(misses)
         if verbose:
@@ -115,8 +150,15 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--count", type=int, help="cases for each family (60), or for each plant and disguise (1)")
     add("--seed", type=int, default=0, help="the first seed (0)")
-    add("--family", action="extend", nargs="+", choices=FAMILIES, help="these families only")
+    add(
+        "--family",
+        action="extend",
+        nargs="+",
+        choices=[*FAMILIES, *GRADED_FAMILIES],
+        help="these families only",
+    )
     add("--bound", type=float, default=BOUND, help=f"the largest relative error ({BOUND:g})")
+    add("--core", action="store_true", help="leave out the calls built on the factorizations")
     add("--verbose", action="store_true", help="print a line for each miss")
     add(
         "--plants",
@@ -144,11 +186,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             parser.error(f"no .mat file at {path}")
         paths += found
 
-    first, settings = options.seed, (options.bound, options.verbose)
+    first, settings = options.seed, (options.bound, options.verbose, not options.core)
     missed = 0
     if options.family or not paths:
         seeds = range(first, first + (options.count or 60))
-        missed += score_families(options.family or list(FAMILIES), seeds, *settings)
+        chosen = options.family or [*FAMILIES, *GRADED_FAMILIES]
+        if even := [name for name in chosen if name in FAMILIES]:
+            missed += score_families(even, seeds, *settings)
+        if graded := [name for name in chosen if name in GRADED_FAMILIES]:
+            missed += score_graded(graded, seeds, options.verbose)
     copies = (options.count or 1) if options.disguise else 0
     missed += score_plants(paths, range(first, first + copies), *settings)
     print(f"{missed} missed")

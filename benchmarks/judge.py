@@ -30,8 +30,10 @@ class Miss(Exception):
     """A result is wrong in a way that no error bound describes."""
 
 
-def judge(case: Case, bound: float = BOUND) -> dict[str, str]:
-    """Run every check that applies; return the reason for each one that fails."""
+def judge(
+    case: Case, bound: float = BOUND, checks: dict[str, Check] | None = None
+) -> dict[str, str]:
+    """Run the checks, by default those of `checks_for`; return why each failed, if it did."""
     built: list[Any] = []
 
     def build() -> float:
@@ -42,7 +44,7 @@ def judge(case: Case, bound: float = BOUND) -> dict[str, str]:
         return {"dss": reason}
     reasons = {
         name: failure(partial(check, case, built[0]), bound, case.degrees_only)
-        for name, check in checks_for(case).items()
+        for name, check in (checks_for(case) if checks is None else checks).items()
     }
     return {name: reason for name, reason in reasons.items() if reason}
 

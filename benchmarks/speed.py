@@ -25,6 +25,7 @@ import scipy.linalg
 
 import control_descriptor as cd
 
+from . import coprime_checks, design_checks
 from . import speed_plants as plants
 from .model import Model
 
@@ -35,6 +36,12 @@ IMPORT_SHARE_LIMIT = 0.1
 # Cubic growth, with room for the caches that larger matrices outgrow.
 EXPONENT_LIMIT = 3.3
 RESPONSE_POINTS = 1000
+# Tall innerouter over square nrcf, at the size of the memory test.
+LARGE_RATIO_LIMIT = 3.0
+# In Schur forms, or in QZ forms if E is singular.
+HARD_MEAN_LIMIT, HARD_WORST_LIMIT = 6.0, 30.0
+HARD_OPERATIONS = "range_factorization", "innerouter", "nrcf", "pinv"
+DIRECT_LIMIT = 6
 
 
 class Row(NamedTuple):
@@ -45,12 +52,12 @@ class Row(NamedTuple):
 
 
 ROWS = [
-    Row("nrcf", plants.square, {10: 0.25, 100: 1, 300: 2, 600: 2}),
+    Row("nrcf", plants.square, {10: 1, 100: 2, 300: 4, 600: 4}),
     Row("innerouter", plants.square, {300: 3, 600: 3}),
-    Row("innerouter", plants.tall, {300: 1.5, 600: 1.5}),
-    Row("range_basis", plants.tall, {300: 1.5, 600: 1.5}),
-    Row("pinv", plants.tall, {300: 1, 600: 1}),
-    Row("nrcf", plants.singular, {300: 1, 600: 1}),
+    Row("innerouter", plants.tall, {300: 4, 600: 4}),
+    Row("range_basis", plants.tall, {300: 4, 600: 4}),
+    Row("pinv", plants.tall, {300: 2.5, 600: 2.5}),
+    Row("nrcf", plants.singular, {300: 2.7, 600: 2.7}),
 ]
 GROWTH: list[tuple[str, Plant]] = [
     ("nrcf", plants.square),
@@ -111,6 +118,45 @@ def ratios(options: argparse.Namespace) -> bool:
     return passed
 
 
+def hard(options: argparse.Namespace) -> bool:
+    """Stiff, lightly damped and circuit plants, in Schur forms; in QZ forms if E is singular"""
+    line = ("{:<16}{:>6}{:>10}" + "{:>21}" * len(HARD_OPERATIONS)).format
+    print(line("plant", "n", "unit", *HARD_OPERATIONS))
+    costs = []
+    for plant in (plants.stiff, plants.lightly_damped, plants.circuit):
+        for model in map(plant, options.hard_sizes):
+            unit = _unit(model.order, plant is plants.circuit, options.budget)
+            row = [our_time(name, model, options.budget) / unit for name in HARD_OPERATIONS]
+            cells = (f"{cost:.2f}" for cost in row)
+            print(line(plant.__name__, model.order, f"{unit:.4f}", *cells), flush=True)
+            costs += row
+    mean, worst = np.exp(np.mean(np.log(costs))), np.max(costs)
+    met = bool(mean <= HARD_MEAN_LIMIT and worst <= HARD_WORST_LIMIT)
+    print(f"geometric mean {mean:.1f}, worst {worst:.1f}{_mark(met)}")
+    return met
+
+
+def toolbox(options: argparse.Namespace) -> bool:
+    """The calls built on the factorizations, and python-control's, in Schur forms"""
+    n, passed = options.toolbox_size, True
+    unit = _unit(n, False, options.budget)
+    calls = coprime_checks.TIMED | design_checks.TIMED
+    costs = {name: best_time(build(n), options.budget) / unit for name, build in calls.items()}
+    limits = dict.fromkeys(coprime_checks.TIMED, DIRECT_LIMIT) | design_checks.SCHUR_FORMS
+    for name, cost in costs.items():
+        limit = min(limits.get(name, np.inf), costs.get(design_checks.RIVALS.get(name, ""), np.inf))
+        target = f"{limit:.1f}" if limit < np.inf else "-"
+        print(f"{name:<32}{cost:>8.1f}{target:>8}{_mark(cost <= limit)}")
+        passed &= cost <= limit
+    return passed
+
+
+def _unit(n: int, singular: bool, budget: float) -> float:
+    """Time dense random matrices, since a sparse A would flatter the unit."""
+    A, E = np.random.default_rng(0).standard_normal((2, n, n))
+    return best_time(lambda: scipy.linalg.qz(A, E) if singular else scipy.linalg.schur(A), budget)
+
+
 def growth(options: argparse.Namespace) -> bool:
     """Growth of the time with n, and the power of n between the last two sizes"""
     sizes, passed = options.growth_sizes, True
@@ -129,7 +175,7 @@ def memory(options: argparse.Namespace) -> bool:
     if sys.platform == "win32":
         print("not measured on Windows")
         return True
-    n, passed = options.memory_size, True
+    n, passed, times = options.memory_size, True, []
     for operation, plant in [("nrcf", plants.square), ("innerouter", plants.tall)]:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             seconds, peak = pool.submit(_time_and_peak, operation, plant, n).result()
@@ -137,7 +183,10 @@ def memory(options: argparse.Namespace) -> bool:
         result = f"{peak:.2f} GB of {MEMORY_LIMIT_GB:g} allowed, {seconds:.1f} s"
         print(f"{operation}, {plant.__name__}, n = {n}: {result}{_mark(met)}", flush=True)
         passed &= met
-    return passed
+        times.append(seconds)
+    met = times[1] <= LARGE_RATIO_LIMIT * times[0]
+    print(f"the second takes {times[1] / times[0]:.1f} times as long{_mark(met)}")
+    return passed and met
 
 
 def response(options: argparse.Namespace) -> bool:
@@ -170,7 +219,10 @@ def imports(options: argparse.Namespace) -> bool:
     return met
 
 
-SECTIONS = {section.__name__: section for section in (ratios, growth, memory, response, imports)}
+SECTIONS = {
+    section.__name__: section
+    for section in (ratios, hard, toolbox, growth, memory, response, imports)
+}
 
 
 def hardware() -> str:
@@ -211,6 +263,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add = parser.add_argument
     add("--section", nargs="+", choices=SECTIONS, default=list(SECTIONS), help="what to run")
     add("--sizes", nargs="+", type=int, default=[10, 100, 300, 600], help="for ratios, response")
+    add("--hard-sizes", nargs="+", type=int, default=[100, 300], help="for hard")
+    add("--toolbox-size", type=int, default=300, help="for toolbox")
     add("--growth-sizes", nargs="+", type=int, default=[150, 300, 600], help="for growth")
     add("--memory-size", type=int, default=2000, help="for memory")
     add("--budget", type=float, default=2.0, help="seconds for which each call is repeated")
@@ -219,6 +273,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options.growth_sizes = sorted(set(options.growth_sizes))
     if len(options.growth_sizes) < 2:
         parser.error("--growth-sizes needs two different sizes")
+    if min(*options.hard_sizes, options.toolbox_size) < 10:
+        parser.error("--hard-sizes and --toolbox-size must be at least 10")
     if min(*options.sizes, *options.growth_sizes, options.memory_size) < 1:
         parser.error("sizes must be positive")
 

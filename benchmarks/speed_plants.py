@@ -51,6 +51,41 @@ def chain(n: int) -> Model:
     return Model(A, identity[:, :1], identity[-1:], np.zeros((1, 1)), identity)
 
 
+def stiff(n: int) -> Model:
+    """Return a rod with consistent finite elements, whose cells grow a hundredfold along it."""
+    widths = np.geomspace(1, 100, n + 1) / n
+    conduction = np.diag(1 / widths[1:] + 1 / widths[:-1]) - _beside(1 / widths[1:-1])
+    capacity = np.diag(widths[1:] + widths[:-1]) / 3 + _beside(widths[1:-1]) / 6
+    places = np.eye(n)[[0, n // 2, 2, n // 2 + 3]]
+    return Model(-conduction, places[:2].T, places[2:], np.zeros((2, 2)), capacity)
+
+
+def lightly_damped(n: int) -> Model:
+    """Return a structure in modal form, with 0.5% damping, from three forces to three speeds."""
+    rng, k = np.random.default_rng(n), n // 2
+    speeds, shapes = np.geomspace(1, 300, k), rng.standard_normal((k, 6))
+    zero = np.zeros((k, k))
+    A = np.block([[zero, np.eye(k)], [-np.diag(speeds**2), -0.01 * np.diag(speeds)]])
+    B, C = np.pad(shapes[:, :3], ((k, 0), (0, 0))), np.pad(shapes[:, 3:], ((k, 0), (0, 0))).T
+    return Model(A, B, C, np.zeros((3, 3)), np.eye(2 * k))
+
+
+def circuit(n: int) -> Model:
+    """Return an RLC line between two current ports; every third node has no capacitance."""
+    rng, k = np.random.default_rng(n), (n + 1) // 2
+    incidence = np.eye(k, k - 1) - np.eye(k, k - 1, -1)
+    leaks, losses = np.full(k, 1e-4), 10 ** rng.uniform(-1, 0, k - 1)
+    A = np.block([[-np.diag(leaks), -incidence], [incidence.T, -np.diag(losses)]])
+    capacitances = 10 ** rng.uniform(-12.5, -12, k) * (np.arange(k) % 3 != 1)
+    E = np.diag([*capacitances, *10 ** rng.uniform(-9.3, -9, k - 1)])
+    B = np.eye(2 * k - 1)[:, [0, k - 1]]
+    return Model(A, B, B.T, np.zeros((2, 2)), E)
+
+
+def _beside(values: Array) -> Array:
+    return np.diag(values, 1) + np.diag(values, -1)
+
+
 def nrcf_by_care(model: Model) -> tuple[Any, Any]:
     """Return N and M from `control.care`, with the cross term folded into A and Q."""
     A, B, C, D, _ = model

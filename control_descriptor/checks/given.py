@@ -61,10 +61,14 @@ def _without_residue(sys: Realization) -> Realization | None:
             A, B, C, D, E = sys.matrices
             even = Realization(A * t / t[:, None], B / t[:, None], C * t, D, E, sys.dt)
             marks = [first & second for first, second in zip(marks, _tiny(even), strict=True)]
-        if not any(M.any() for M in marks):
-            return None
-        cleared = _cleared(sys, marks)
-        return cleared if _alike(sys, cleared, False) else None
+        # Residue in A may have an effect that must stay, while that in B, C or D has none.
+        outer = [mark & (k in (1, 2, 3)) for k, mark in enumerate(marks)]
+        for chosen in [marks, outer][: 1 + (marks[0].any() or marks[4].any())]:
+            if any(M.any() for M in chosen) and _alike(
+                sys, cleared := _cleared(sys, chosen), False
+            ):
+                return cleared
+        return None
 
 
 def _without_long_residue(sys: Realization) -> Realization | None:

@@ -16,14 +16,6 @@ def to_discrete(A: Array, B: Array, C: Array, D: Array, shift: float = 1.0) -> Q
     return 2 * shift * R - identity, root * RB, root * (C @ R), D + C @ RB
 
 
-def to_continuous(A: Array, B: Array, C: Array, D: Array) -> Quadruple:
-    """Substitute z = (1 + s)/(1 − s)."""
-    identity, root = np.eye(len(A)), np.sqrt(2)
-    R = dense.inv(identity + A)
-    RB = R @ B
-    return identity - 2 * R, root * RB, root * (C @ R), D - C @ RB
-
-
 def within_disc(A: Array, B: Array, C: Array, D: Array, a: float) -> Quadruple:
     """Substitute z = (w + a)/(1 + a·w), for 0 < a < 1, which moves z = 1/a to infinity."""
     identity, root = np.eye(len(A)), np.sqrt(1 - a * a)

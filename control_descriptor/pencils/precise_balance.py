@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
 from functools import partial
 from itertools import combinations
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..errors import Breakdown
 from .arrays import Array
-from .precise import ONE, ZERO, Precision, decimals
+from .precise import ONE, ZERO, Precision
 from .precise_algebra import gramian
 
 
@@ -49,7 +48,10 @@ def _directions(P: Array, Q: Array, digits: int) -> Array:
             tangent = 1 / (half + (1 + half**2).sqrt().copy_sign(half))
             turn = np.array([[ONE, tangent], [-tangent, ONE]]) / (1 + tangent**2).sqrt()
             V[:, [i, j]], QV[:, [i, j]] = V[:, [i, j]] @ turn, QV[:, [i, j]] @ turn
-            squares[i], squares[j] = squares[i] - tangent * coupling, squares[j] + tangent * coupling
+            squares[i], squares[j] = (
+                squares[i] - tangent * coupling,
+                squares[j] + tangent * coupling,
+            )
             settled = False
         if settled:
             return V[:, np.argsort(-squares)]

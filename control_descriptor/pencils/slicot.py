@@ -69,17 +69,6 @@ def gramian_factor(T: Array, C: Array, discrete: bool) -> Array:
     return np.triu(R) / factor
 
 
-def peak_frequency(A: Array, B: Array, C: Array, D: Array, accuracy: float) -> float | None:
-    """Return the frequency at which AB13DD sees a continuous system's peak, if a finite one."""
-    _require_finite(A, B, C, D)
-    (p, m), n = D.shape, len(A)
-    A, B, C, D = map(np.array, (A, B, C, D))
-    (frequency, finite), _, info = _wrapper.ab13dd(
-        "C", "I", "S", "D", n, m, p, [0.0, 1.0], A, np.eye(n), B, C, D, accuracy
-    )
-    return float(frequency) if finite > 0 and not info else None
-
-
 def _require_finite(*arrays: Array) -> None:
     if not all(np.isfinite(M).all() for M in arrays):
         raise Breakdown("SLICOT: the entries overflow")

@@ -41,7 +41,9 @@ def exact_hankel_values(zeros, poles, side):
 def test_every_hankel_value_and_the_nehari_error(zeros, poles):
     G = cd.dss(ct.zpk(zeros, poles, 1))
     assert_allclose(G.hankel_values(), exact_hankel_values(zeros, poles, -1), rtol=1e-6)
-    assert G.nehari().error == pytest.approx(exact_hankel_values(zeros, poles, 1)[0], rel=1e-6, abs=0)
+    assert G.nehari().error == pytest.approx(
+        exact_hankel_values(zeros, poles, 1)[0], rel=1e-6, abs=0
+    )
 
 
 @pytest.mark.parametrize("lag", [1e4, 1e8, 1e12])

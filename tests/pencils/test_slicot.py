@@ -42,12 +42,6 @@ def test_singular_lyapunov_equation_gives_no_warning():
     assert X[0, 0] == pytest.approx(1)
 
 
-def test_peak_frequency():
-    resonance = np.array([[0, 1], [-1, -0.2]]), np.eye(2, 1, -1), np.eye(1, 2), np.zeros((1, 1))
-    assert slicot.peak_frequency(*resonance, 1e-12) == pytest.approx(0.98**0.5, rel=1e-5)
-    assert slicot.peak_frequency(-np.eye(1), np.eye(1), -np.eye(1), np.eye(1), 1e-12) is None
-
-
 def test_singular_matrix_is_a_breakdown_and_a_wrong_shape_is_not():
     with pytest.raises(Breakdown):
         dense.inv(np.zeros((2, 2)))

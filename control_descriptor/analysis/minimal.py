@@ -25,6 +25,7 @@ from ..reduction.hidden import (
     without_hidden_modes,
     without_infinite_modes,
 )
+from ..reduction.krylov import truncated
 from ..reduction.precise_forms import realizations
 from ..reduction.precise_graph import minimal_graph
 from .routes import by_routes
@@ -70,9 +71,17 @@ def minimal_forms(sys: Realization, policy: Policy) -> list[tuple[Scaled, Constr
     """Return the scaled system with each of its unchecked minimal forms, the shortest first."""
     scaled, form = without_infinite_modes(sys, policy)
     form = without_hidden_modes(form, policy, True, True)
-    if form.order < scaled.system.order and policy.is_default:
-        return [(scaled, _without_residue(_second_pass(scaled, form), policy)), (scaled, form)]
-    return [(scaled, form)]
+    if form.order == scaled.system.order:
+        return [(scaled, form)]
+    forms = [form]
+    if policy.is_default:
+        forms.insert(0, _without_residue(_second_pass(scaled, form), policy))
+    elif not policy.junk:
+        forms = [_second_pass(scaled, form)]
+    if scaled.system.is_standard and np.count_nonzero(sys.A) < sys.A.size / 4:
+        banded = truncated(scaled.system, forms[0].order)
+        forms += [Constrained(banded, 0)] if banded.order == forms[0].order else []
+    return [(scaled, form) for form in forms]
 
 
 def prospects(sys: Realization) -> tuple[float, float]:

@@ -96,7 +96,8 @@ def is_graded(sys: Realization) -> bool:
 def allows_extended(sys: Realization) -> bool:
     """Whether a system is small enough for extended precision."""
     A, _, _, _, E = reference(sys).matrices
-    sparse = np.count_nonzero(A) + np.count_nonzero(E) < 10 * len(A)
+    # The inverse of any other E would fill A.
+    sparse = np.count_nonzero(A) < 9 * len(A) and np.count_nonzero(E) <= len(E)
     return len(A) <= (_MAX_SPARSE if sparse else EXTENDED_LIMIT)
 
 

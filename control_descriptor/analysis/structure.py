@@ -12,18 +12,18 @@ from ..checks.acceptance import kept, known_noise
 from ..checks.given import reference
 from ..checks.roots import eigenvalue_error, zero_error
 from ..model.realization import Realization
-from ..model.scaling import scale
+from ..model.scaling import Scaled, scale
 from ..pencils.arrays import Array
 from ..pencils.precise import Precision
 from ..pencils.rank import GRADED, Policy, for_noise
 from ..pencils.spectrum import graded_eigenvalues
 from ..reduction.constrained import Constrained
-from ..reduction.hidden import compressed, scaled_connected
+from ..reduction.hidden import compressed, scaled_connected, without_infinite_modes
 from ..reduction.normal_rank import sampled_rank
 from ..reduction.precise_graph import constrained, minimal_graph
 from ..reduction.precise_moves import hold
 from .invariants import PrecisePencil, SystemPencil
-from .minimal import minimal_forms, reduction_error
+from .minimal import minimal_forms, minimal_realization
 from .routes import allows_extended, by_routes, is_graded, precision_for
 
 
@@ -46,9 +46,7 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
     """Read the structure of G off the pole and system pencils of a minimal realization."""
 
     def orthogonal(policy: Policy) -> Iterator[tuple[Structure, float]]:
-        for scaled, form in minimal_forms(sys, policy):
-            # In the scaled units, a small channel counts like any other.
-            error = reduction_error(scaled, form)
+        for scaled, form in _forms_of_least_order(sys, tol, policy):
             rank = sampled_rank(scaled, policy)
             poles = SystemPencil(form.pole_system, form.count, policy)
             zeros = SystemPencil(form.system, form.count + rank, policy)
@@ -62,7 +60,7 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
                 zeros.right_indices(),
                 zeros.left_indices(),
             )
-            yield found, max(error, zeros.dynamics.leak)
+            yield found, zeros.dynamics.leak
 
     def extended(precision: Precision) -> Iterator[tuple[Structure, float]]:
         graph = minimal_graph(reference(sys), precision)
@@ -77,6 +75,15 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
         return max(pair[1], structure_error(sys, pair[0]))
 
     return by_routes("structure", sys, tol, orthogonal, measure, extended).value[0]
+
+
+def _forms_of_least_order(
+    sys: Realization, tol: float | None, policy: Policy
+) -> list[tuple[Scaled, Constrained]]:
+    """Return scaled forms of the order that `minimal_realization` finds, so that the two agree."""
+    minimal = minimal_realization(sys, tol).value
+    forms = [pair for pair in minimal_forms(sys, policy) if pair[1].order == minimal.order]
+    return forms or [without_infinite_modes(minimal, policy)]
 
 
 def structure_error(sys: Realization, found: Structure) -> float:

@@ -92,4 +92,4 @@ def feedback_error(G: Realization, graph: Realization, X: Array, reach: float) -
         energy[:n] += weighted
         energy[:, :n] += weighted.T
     energy.flat[n * (len(energy) + 1) :: len(energy) + 1] -= 1
-    return float(max(lapack.dlange("M", M) for M in (*motion, energy)) * (1 + reach) ** 2)
+    return float(max(lapack.dlange("M", M) for M in (*motion, energy)) * np.square(1 + reach))

@@ -15,7 +15,7 @@ from ..checks.acceptance import Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
 from ..factors.factorizations import normalized_graph
-from ..model.evaluation import careful_values_at
+from ..model.evaluation import careful_values_at, exact_values_at
 from ..model.half_plane import to_half_plane
 from ..model.realization import Realization, remembered
 from ..pencils import dense
@@ -26,6 +26,8 @@ from .distance import nearest, outside
 
 # Rounding lends a margin of up to this to a loop with a pole on the boundary.
 _NO_MARGIN = 1e-12
+# Up to this order, a value in many digits takes about a millisecond.
+_MAX_EXACT = 8
 # Below these sizes, errors count as absolute.
 _SMALL_GAP, _SMALL_MARGIN = 1e-2, 1e-6
 # Rounding spoils a resonance with less damping than the first, and a basis that it can turn by
@@ -147,7 +149,7 @@ class _Pair:
         bases, total = self.at(frequencies), np.zeros(len(frequencies))
         for sys, basis in zip(self.systems, bases, strict=True):
             finite = np.flatnonzero(np.isfinite(frequencies) | sys.discrete)
-            values, noise = careful_values_at(sys, points(frequencies[finite], sys.discrete))
+            values, noise = _sharp_values(sys, points(frequencies[finite], sys.discrete))
             doubts, near = np.zeros(len(frequencies)), 1j * frequencies[finite, None] - self.poles
             doubts[finite] = EPS * np.abs(self.poles / near).max(axis=1, initial=0.0)
             doubts[np.isinf(frequencies)] = 0
@@ -162,3 +164,14 @@ class _Pair:
             doubts[finite[usable][sharp]] = angles[sharp]
             total += doubts
         return bases, total
+
+
+def _sharp_values(sys: Realization, places: Array) -> tuple[Array, Array]:
+    """Return values and their errors; at a very sharp resonance of a small system, exact ones."""
+    values, noise = careful_values_at(sys, places)
+    if sys.order <= _MAX_EXACT:
+        poor = np.flatnonzero(noise > 1e-7 * (1 + norms(values)))
+        exact = exact_values_at(sys, places[poor])
+        poor, exact = poor[known := np.isfinite(norms(exact))], exact[known]
+        values[poor], noise[poor] = exact, EPS * norms(exact)
+    return values, noise

@@ -13,6 +13,8 @@ from scipy.linalg import lapack
 
 from ..errors import Breakdown
 from ..pencils.arrays import EPS, Array
+from ..pencils.precise import Precise, block, decimals
+from ..pencils.precise_algebra import solve
 from ..pencils.solvers import Factored, solve_each, solve_stack, sparse_log_modulus
 from .realization import Realization, remembered
 from .scaling import Scaled
@@ -64,6 +66,19 @@ def solutions_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return (λE − A)⁻¹B and C(λE − A)⁻¹ at each point, accurate entry by entry."""
     X, Y = _states(sys, points, True, both=True)
     return X, Y.mT
+
+
+def exact_values_at(sys: Realization, points: Array) -> Array:
+    """Return G at a few points, computed in many digits from the entries as they stand."""
+    values, n = np.full((len(points), *sys.shape), complex(np.nan)), sys.order
+    A, B, C, D, E = (Precise([decimals(M)], 50) for M in sys.matrices)
+    for k, point in enumerate(points):
+        real, imaginary = E * point.real - A, E * point.imag
+        with suppress(Breakdown):
+            X = solve(block([[real, -imaginary], [imaginary, real]]), block([[B], [B * 0.0]]))
+            parts = [M.copies[0].astype(float) for M in (C @ X[:n] + D, C @ X[n:])]
+            values[k] = parts[0] + 1j * parts[1]
+    return values
 
 
 def rounding_error(sys: Realization, point: complex) -> Array:
@@ -124,9 +139,9 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
     if not (sys.order and sys.D.size and len(points)):
         return [np.zeros((len(points), *B.shape), complex) for B, _ in sides]
     if not _sparse(sys) and (sys.order <= LARGE or not careful):
-        solve = solve_stack if careful else solve_each
+        method = solve_stack if careful else solve_each
         parts = [
-            [solve(M.mT if flip else M, B) for B, flip in sides] for M in _pencils(sys, points)
+            [method(M.mT if flip else M, B) for B, flip in sides] for M in _pencils(sys, points)
         ]
         return (
             parts[0] if len(parts) == 1 else [np.concatenate(X) for X in zip(*parts, strict=True)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
+from ..errors import Breakdown
 from . import dense
 from .arrays import Array, condition, power_of_two
 
@@ -68,6 +69,8 @@ def _guarded(S: Array, E: Array, rows: Array, columns: Array) -> tuple[Array, Ar
 
 def balance_matrix(M: Array) -> Array:
     """Return the powers of two t for which M·t / t[:, None] has even row and column norms."""
+    if not np.isfinite(M).all():
+        raise Breakdown("balancing: the entries overflow")
     return lapack.dgebal(M, scale=1, permute=0)[3] if M.size else np.ones(0)
 
 

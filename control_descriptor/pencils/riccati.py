@@ -218,7 +218,7 @@ class Riccati:
             H[c, c], H[u, c], J[c, c] = -A.T, B.T, np.eye(n)
         Q = np.linalg.qr(H[:, 2 * n :], mode="complete")[0][:, m + p :]
         Z = dense.stable_subspace(Q.T @ H[:, : 2 * n], Q.T @ J[:, : 2 * n], self.discrete)
-        return gain**2 * dense.solve(Z[:n, :n].T, Z[n:, :n].T)
+        return gain * gain * dense.solve(Z[:n, :n].T, Z[n:, :n].T)
 
     def _complete(self, X: Array) -> Solution:
         """Derive the feedback and the residual from X."""

@@ -50,8 +50,8 @@ def inner_feedbacks(sys: Realization, units: Array, detectable: bool = True) -> 
 def _by_continuation(sys: Realization, units: Array, detectable: bool) -> Iterator[Solution]:
     """Bring in units that differ widely in small steps, each from the last inner system."""
     middle = np.exp(np.log(units).mean())
-    steps = int(np.ceil(np.log10(units.max() / units.min()) / 1.5))
-    if steps < 2 or not sys.order:
+    steps = int(np.ceil(np.fmin(np.ptp(np.log10(units)), 99) / 1.5))
+    if not 2 <= steps <= 30 or not sys.order:
         return
     total = None
     for weights in [np.full(len(units), middle), *[(units / middle) ** (1 / steps)] * steps]:

@@ -12,10 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import Breakdown
 from ..pencils import dense
 from ..pencils.precise import Precise, block
 from ..pencils.precise_algebra import Subspace, eliminate, inverse, kernel, others, solve, span
 from ..pencils.precise_roots import PreciseSpectrum
+
+# The test for each eigenvalue is dense whatever the data, and takes half a minute at this order.
+_MAX_MODES = 125
 
 
 @dataclass(frozen=True)
@@ -182,6 +186,8 @@ def _unobservable(A: Precise, C: Precise) -> tuple[Subspace, Precise]:
     Short staircases find it within groups of close eigenvalues. The change stays within those
     groups, since what is dropped of a fast mode would swamp a slow one.
     """
+    if len(A) > _MAX_MODES:
+        raise Breakdown("hidden modes: the order is too high for extended precision")
     spectrum, whole = PreciseSpectrum(A, False), block([[A], [C]])
     kept, hidden, defects = [A[:, :0]], [A[:, :0]], [whole[:, :0]]
     for marks in spectrum.neighbourhoods():

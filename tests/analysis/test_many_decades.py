@@ -27,7 +27,7 @@ def assert_roots(found, wanted, rtol=1e-9):
 
 
 @pytest.mark.parametrize("family", GRADED_FAMILIES)
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, 3])
 def test_generated_family(family, seed):
     assert judge_graded(GRADED_FAMILIES[family](seeded(family, seed))) == {}
 

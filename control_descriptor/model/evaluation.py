@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import lapack
 
 from ..errors import Breakdown
+from ..pencils import dense
 from ..pencils.arrays import EPS, Array
 from ..pencils.precise import Precise, block, decimals
 from ..pencils.precise_algebra import solve
@@ -124,13 +124,13 @@ def solutions(
     if not sys.order or not min(sys.shape):
         return sys.B.astype(complex), sys.C.astype(complex)
     M = complex(point) * sys.E - sys.A
-    factors, pivots, info = lapack.zgetrf(M)
-    if info or lapack.zgecon(factors, np.abs(M).sum(axis=0).max())[0] < 1 / worst_condition:
-        raise Breakdown("sampling: a point is a pole")
-    X = lapack.zgetrs(factors, pivots, sys.B)[0]
+    if worst_condition < np.inf:
+        if not np.linalg.norm(M, 1) * np.linalg.norm(dense.inv(M), 1) <= worst_condition:
+            raise Breakdown("sampling: a point is a pole")
+    X = dense.solve(M, sys.B)
     # One refinement makes the errors small entry by entry, whatever the units.
-    X += lapack.zgetrs(factors, pivots, sys.B - M @ X)[0]
-    return X, lapack.zgetrs(factors, pivots, sys.C.T, trans=1)[0].T
+    X += dense.solve(M, sys.B - M @ X)
+    return X, dense.solve(M.T, sys.C.T).T
 
 
 def _states(sys: Realization, points: Array, careful: bool, both: bool = False) -> list[Array]:

@@ -14,7 +14,7 @@ from .arrays import Array, size
 from .region import instability
 
 # Below this order the time saved is not worth a second attempt.
-_MIN_ORDER = 150
+_MIN_ORDER = 800
 
 
 @dataclass(frozen=True)

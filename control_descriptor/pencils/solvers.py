@@ -1,7 +1,7 @@
 """Linear systems solved so that each equation holds to its own rounding, whatever the units.
 
 Partial pivoting does that if every row is scaled by the size of its terms (Skeel's rule), which a
-first solution tells.
+first solution tells. Dense matrices go to NumPy alone, as in `modes`.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from scipy.linalg import get_lapack_funcs
 
 from ..errors import Breakdown
 from . import dense
@@ -52,7 +51,7 @@ def solve_stack(M: Array, B: Array) -> Array:
 
 
 class Factored:
-    """The LU factors of a dense or sparse matrix that has `count` equal-sized diagonal blocks."""
+    """A dense or sparse matrix with `count` equal-sized diagonal blocks, ready for many solves."""
 
     def __init__(self, M: Any, count: int = 1) -> None:
         self.M, self.count = M, count
@@ -74,10 +73,11 @@ class Factored:
                 -1, 1
             )
             try:
-                solve = _solver(M.multiply(rows) if scipy.sparse.issparse(M) else rows * M)
+                sparse = scipy.sparse.issparse(M)
+                solve = _solver(M.multiply(rows)) if sparse else partial(dense.solve, rows * M)
+                X = solve(rows * right)
             except Breakdown:
                 break
-            X = solve(rows * right)
         return X.reshape(shape)
 
 
@@ -115,11 +115,9 @@ def sparse_log_modulus(M: Any) -> float:
 
 def _solver(M: Any) -> Callable[..., Array]:
     if not scipy.sparse.issparse(M):
-        factor, substitute = get_lapack_funcs(("getrf", "getrs"), (M,))
-        packed, pivots, info = factor(M)
-        if info:
-            raise Breakdown("the matrix is singular")
-        return lambda B, transposed=False: substitute(packed, pivots, B, trans=int(transposed))[0]
+        # NumPy keeps no LU factors. An inverse will do, since the residual is tested.
+        inverse = dense.inv(M)
+        return lambda B, transposed=False: (inverse.T if transposed else inverse) @ B
     try:
         factors = scipy.sparse.linalg.splu(
             M.tocsc(), relax=1, panel_size=1, options={"Equil": False}

@@ -14,6 +14,7 @@ from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array, size
 from ..pencils.balance import equilibrate
+from ..pencils.powers import die_out, into_disc
 from ..pencils.region import instability
 from ..pencils.solvers import log_determinants
 from .given import frequencies_over, reference
@@ -100,20 +101,12 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
 
 def is_evidently_outer(sys: Realization, span: Span | None) -> bool:
     """Whether powers of the zero dynamics of a biproper G die out, which is quick to see."""
-    (A, B, C, D, E), (p, m) = sys.matrices, sys.shape
+    (A, B, C, D, _), (p, m) = sys.matrices, sys.shape
     if not (span and span.high < 1e4 * span.low and sys.is_standard and p == m):
         return False
     with suppress(Breakdown):
         M = A - B @ dense.solve(D, C)
-        if not sys.discrete:
-            shift = np.sqrt(span.low * span.high)
-            M = 2 * shift * dense.inv(shift * E - M) - E
-        # Single precision bears these powers, and its errors only blur the boundary by 1e-4.
-        M = M.astype(np.float32)
-        for _ in range(14):
-            M = M @ M
-            if not 0.5 < (square := np.vdot(M, M)) < 1e8:
-                return bool(square < 1)
+        return die_out(M if sys.discrete else into_disc(M, np.sqrt(span.low * span.high)), 14)
     return False
 
 

@@ -132,8 +132,7 @@ def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
                 yield Realization.static(np.zeros(sys.shape[::-1]), sys.dt), 0
             for Vt, G2t in range_factors(G1.T, "none", None, True, policy, rank):
                 middle = (compact_inverse if policy.shortcuts else inverse)(G2t.T)
-                product = multiply(conjugate(Vt.T), multiply(middle, conjugate(U)))
-                yield from ((tidy, rank) for tidy in tidied(product, policy, 2 * LARGE))
+                yield from ((G, rank) for G in _between(Vt.T, middle, U, policy))
 
     def descriptor(precision: Precision) -> Iterator[tuple[Realization, int]]:
         rank = normal_rank(sys, tol)
@@ -175,3 +174,18 @@ def special_kronecker_form(
 def _vanishes_at_infinity(sys: Realization) -> bool:
     """Whether G(∞) is D, and has an empty row or column."""
     return has_invertible_mass(sys) and not (sys.D.any(0) & sys.D.any(1)).all()
+
+
+def _between(
+    V: Realization, middle: Realization, U: Realization, policy: Policy
+) -> Iterator[Realization]:
+    """Yield ever less reduced realizations of V~·middle·U~."""
+
+    def product(middle: Realization) -> Realization:
+        return multiply(conjugate(V), multiply(middle, conjugate(U)))
+
+    if middle.discrete or V.order + middle.order + U.order <= 2 * LARGE:
+        yield from tidied(product(middle), policy, 2 * LARGE)
+    else:
+        # So large a product is tidied only at s = ∞, where inner factors cancel nothing.
+        yield from map(product, tidied(middle, policy, 0))

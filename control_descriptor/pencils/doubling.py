@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import Breakdown
 from . import dense
-from .arrays import EPS, Array
+from .arrays import EPS, Array, generic
 
 
 def double(A: Array, B: Array, C: Array, limit: int) -> tuple[Array, float]:
@@ -17,19 +17,45 @@ def double(A: Array, B: Array, C: Array, limit: int) -> tuple[Array, float]:
     Each step squares the closed loop, so convergence proves its stability. Returns X and a
     growth factor, which reaches about 1/eps if an unstable mode is hidden up to rounding.
     """
-    n, steps = len(A), 0
+    n, steps, thin = len(A), 0, None
     inputs, outputs = np.vdot(B, B), np.vdot(C, C)
     with np.errstate(all="ignore"):
         while n > 64 and max(B.shape[1], len(C)) < n / 3 and _running(A, steps, limit):
+            if thin := _low_rank(A, steps):
+                break
             A, B, C = _factored_step(A, B, C)
             steps += 1
-        G, H, identity = B @ B.T, C.T @ C, np.eye(n)
-        while _running(A, steps, limit):
-            W = dense.inv(identity + G @ H)
-            WA = W @ A
-            A, G, H = A @ WA, G + A @ W @ G @ A.T, H + A.T @ H @ WA
-            steps += 1
+        G, H, steps = _finish(A, B @ B.T, C.T @ C, steps, limit, thin)
     return H, float(2.0**steps * max(np.linalg.norm(G) * outputs, np.linalg.norm(H) * inputs))
+
+
+def _finish(
+    A: Array, G: Array, H: Array, steps: int, limit: int, thin: tuple[Array, Array] | None = None
+) -> tuple[Array, Array, int]:
+    """Return the limits of G and H, and the number of steps; `thin` are known factors of A."""
+    identity = np.eye(len(A))
+    while _running(A, steps, limit):
+        if thin := thin or _low_rank(A, steps):
+            # Only the slow modes are left, and they obey a small equation of the same kind.
+            Q, P = thin
+            WQ, WGP = np.hsplit(dense.solve(identity + G @ H, np.hstack([Q, G @ P.T])), 2)
+            dual, primal, steps = _finish(P @ WQ, P @ WGP, (Q.T @ H) @ WQ, steps, limit)
+            return G + Q @ dual @ Q.T, H + P.T @ primal @ P, steps
+        W = dense.inv(identity + G @ H)
+        WA = W @ A
+        A, G, H = A @ WA, G + A @ W @ G @ A.T, H + A.T @ H @ WA
+        steps += 1
+    return G, H, steps
+
+
+def _low_rank(A: Array, steps: int) -> tuple[Array, Array] | None:
+    """Return Q and P with A = Q·P, if a large A has lost three quarters of its rank to rounding."""
+    n = len(A)
+    if n < 150 or steps < 6:
+        return None
+    Q = np.linalg.qr(A @ generic(n, n // 4))[0]
+    P = Q.T @ A
+    return (Q, P) if np.linalg.norm(A - Q @ P) < n * EPS * max(np.linalg.norm(A), 1) else None
 
 
 def _running(A: Array, steps: int, limit: int) -> bool:

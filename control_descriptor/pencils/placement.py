@@ -10,9 +10,9 @@ from .arrays import Array
 from .clusters import settled_eigenvalues
 from .modes import Modes
 from .observability import unobservable
+from .powers import unstable_left_subspace
 from .rank import Policy
 from .region import instability, is_stable, mirror
-from .rough_modes import RoughModes
 from .slicot import place
 from .spectrum import Operator, Spectrum
 
@@ -47,8 +47,7 @@ def move_poles(
 
 def _clearly_unstable(A: Array, policy: Policy, discrete: bool) -> tuple[Array, Array] | None:
     """Return what `_poles_to_move` does, if the unstable poles are simple and off the boundary."""
-    rough = RoughModes.of(A.T) if policy.is_default else None
-    if rough and (found := rough.unstable_subspace(discrete)):
+    if policy.is_default and (found := unstable_left_subspace(A, policy, discrete)):
         return found
     modes = Modes.of(A, policy)
     if modes and (marks := modes.unstable(discrete)) is not None:

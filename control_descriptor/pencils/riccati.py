@@ -16,6 +16,7 @@ from .balance import balance_matrix, evening
 from .cayley import Quadruple, to_discrete, within_disc
 from .doubling import correction, double
 from .orthogonal import complement
+from .powers import typical_speed
 from .progress import step as announce
 from .region import is_stable
 from .slicot import lyapunov
@@ -167,18 +168,13 @@ class Riccati:
         A, B, C, D = self.A, self.B, self.C, self.D
         if self.discrete:
             return _folded(*within_disc(A, B, C, D, 0.317))
-        return _folded(*to_discrete(A, B, C, D, self._shift()))
-
-    def _shift(self) -> float:
-        rates = np.sqrt(np.einsum("ij,ij->i", self.A, self.A))
-        rates = rates[rates > 0]
-        return 0.873 * float(np.exp(np.log(rates).mean())) if rates.size else 1.0
+        return _folded(*to_discrete(A, B, C, D, typical_speed(self.A)))
 
     def _corrected(self, solution: Solution) -> Solution:
         """Take one quick Newton step, if doubling has lost digits at a high order."""
         if len(self.A) > _LARGE and solution.residual > 1e-11:
             with suppress(Breakdown):
-                defect, shift = self._defect(solution.X, solution.loop)[0], self._shift()
+                defect, shift = self._defect(solution.X, solution.loop)[0], typical_speed(self.A)
                 step = correction(solution.loop[0], defect, None if self.discrete else shift)
                 return min(solution, self._complete(solution.X + step), key=lambda s: s.residual)
         return solution

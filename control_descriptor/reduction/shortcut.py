@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.realization import Realization
-from ..pencils import dense
+from ..pencils import dense, rough_modes
 from ..pencils.arrays import Array, condition, size
 from ..pencils.modes import Modes
 from ..pencils.progress import step as announce
 from ..pencils.rank import Policy
-from ..pencils.rough_modes import RoughModes
 from .choice import Choice
 from .transformations import MAX_GROWTH, Step
 
@@ -31,8 +30,8 @@ def generic_basis(sys: Realization, choice: Choice, policy: Policy) -> tuple[Ste
     announce("looking for zeros and hidden modes among %d eigenvalues", sys.order)
     inverse = dense.solve(R[:m], Q[:, :m].T)
     M = A - (B @ inverse) @ C
-    rough = RoughModes.of(M) if policy.is_default and p > m else None
-    if rough and rough.all_visible(B, Q[:, m:].T @ C):
+    rough = policy.is_default and p > m and sys.order >= rough_modes.MIN_ORDER
+    if rough and rough_modes.all_modes_visible(M, B, Q[:, m:].T @ C):
         return Step.identity(sys), np.zeros(0, complex)
     modes = Modes.of(M, policy)
     if modes is None:

@@ -1,15 +1,18 @@
-"""The single-precision shortcuts give double-precision answers, and decline what is not clear."""
+"""The shortcuts for large systems give full-precision answers, and decline what is not clear."""
 
 import numpy as np
 import pytest
+import scipy.linalg
 from factor_cases import assert_inner, assert_product, boundary, model, models
 from numpy.testing import assert_allclose
 
 import control_descriptor as cd
 from benchmarks import speed_plants
 from benchmarks.model import Model, random_rotation
-from control_descriptor.pencils.doubling import correction
-from control_descriptor.pencils.rough_modes import RoughModes
+from control_descriptor.pencils import rough_modes
+from control_descriptor.pencils.doubling import correction, double
+from control_descriptor.pencils.powers import unstable_left_subspace
+from control_descriptor.pencils.rank import Policy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -19,15 +22,52 @@ N = 160
 def test_only_unstable_poles_move():
     plant = speed_plants.tall(N)
     poles = np.linalg.eigvals(plant.A)
-    assert RoughModes.of(plant.A.T).unstable_subspace(False)[0].size == np.sum(poles.real > 0) > 0
+    assert unstable_left_subspace(plant.A, Policy(), False)[0].size == np.sum(poles.real > 0) > 0
     moved = np.linalg.eigvals(cd.dss(*plant).range_basis().A)
     assert np.abs((1j * poles.imag - np.abs(poles.real))[:, None] - moved).min(axis=1).max() < 1e-9
 
 
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("margins", [[0.0], [1e-9], [1e-5, 0.2], [1e-3, 3.0], [0.05] * 2, []])
+def test_powers_find_every_unstable_pole_or_decline(discrete, margins):
+    rng, k = np.random.default_rng(1), len(margins)
+    A = rng.standard_normal((N, N)) / (3 if discrete else 1.3) / np.sqrt(N)
+    A -= (not discrete) * np.eye(N)
+    A[:k, :k], A[k:, :k] = np.diag(np.add(margins, discrete)) + np.eye(k, k=1), 0
+    Q = random_rotation(rng, N)
+    found = unstable_left_subspace(Q.T @ A @ Q, Policy(), discrete)
+    assert found or margins
+    if found:
+        assert_allclose(np.sort(found[0]), np.add(margins, discrete), atol=1e-10)
+        assert min(margins, default=1) > 1e-8 and len(set(margins)) == k
+
+
+def test_doubling_that_ends_on_the_slow_modes_solves_its_equation():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((N, N)) / np.sqrt(N) / 2
+    A[:4, :4], A[4:, :4] = np.diag([1.002, 0.999, -0.99, 1.05]), 0
+    B, C = rng.standard_normal((N, 2)) / 100, rng.standard_normal((3, N)) / 100
+    X = scipy.linalg.solve_discrete_are(A, B, C.T @ C, np.eye(2))
+    assert_allclose(double(A, B, C, 64)[0], X, atol=1e-9 * np.abs(X).max())
+
+
+@pytest.mark.parametrize("dual", [False, True])
+def test_unstable_hidden_mode_of_a_large_plant_is_not_left_in_the_coprime_factors(dual):
+    A, B, C, D, _ = speed_plants.square(N)
+    A, B, C = np.pad(A, (0, 1)), np.pad(B, ((0, 1), (0, 0))), np.pad(C, ((0, 0), (0, 1)))
+    A[-1, -1] = 0.01
+    (B[-1] if dual else C[:, -1])[:] = 1
+    Q = random_rotation(np.random.default_rng(0), N + 1)
+    M = cd.dss(Q.T @ A @ Q, Q.T @ B, C @ Q, D).nrcf().M
+    assert M.nstates == N and np.linalg.eigvals(M.A).real.max() < 0
+
+
 @pytest.mark.parametrize("kind", ["zero", "unobservable", "uncontrollable"])
 @pytest.mark.parametrize("root", [-0.7, -1.4])
-def test_one_stable_zero_or_hidden_mode_among_many_is_found(kind, root):
+def test_one_stable_zero_or_hidden_mode_among_many_is_found(kind, root, monkeypatch):
+    monkeypatch.setattr(rough_modes, "MIN_ORDER", N)
     A, B, C, D, _ = speed_plants.tall(N)
+    assert rough_modes.all_modes_visible(A, B, C)
     rng = np.random.default_rng(0)
     if kind == "zero":
         # An input direction and a state that make no output.

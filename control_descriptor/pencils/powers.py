@@ -1,0 +1,71 @@
+"""What high powers of a matrix tell of its eigenvalues, for the price of a few products.
+
+Only NumPy is called here, as in `modes`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import Breakdown
+from . import dense
+from .arrays import Array, generic, size
+from .modes import Modes
+from .rank import Policy
+
+# Below this order an eigendecomposition is as quick.
+_MIN_ORDER = 150
+
+
+def into_disc(M: Array, shift: float) -> Array:
+    """Return the Cayley transform, whose eigenvalues are in the disc if those of M are stable."""
+    identity = np.eye(len(M))
+    return 2 * shift * dense.inv(shift * identity - M) - identity
+
+
+def typical_speed(M: Array) -> float:
+    """Return a shift for `into_disc` that lies among the eigenvalues of a balanced matrix."""
+    rates = np.sqrt(np.einsum("ij,ij->i", M, M))
+    rates = rates[rates > 0]
+    return 0.873 * float(np.exp(np.log(rates).mean())) if rates.size else 1.0
+
+
+def die_out(M: Array, squarings: int) -> bool:
+    """Whether the powers of M are seen to vanish, which puts its eigenvalues inside the disc."""
+    # Single precision bears these powers, and its errors only blur the boundary by 1e-4.
+    M = M.astype(np.float32)
+    for _ in range(squarings):
+        M = M @ M
+        if not 0.5 < (square := np.vdot(M, M)) < 1e8:
+            return bool(square < 1)
+    return False
+
+
+def unstable_left_subspace(A: Array, policy: Policy, discrete: bool) -> tuple[Array, Array] | None:
+    """Return the few unstable eigenvalues of a large matrix, and their left invariant subspace.
+
+    A power of A draws a thin basis to them, and what is left of that power must die out. None if
+    they are many, multiple, near the boundary or far beyond it.
+    """
+    n, squarings = len(A), 0
+    if n < _MIN_ORDER:
+        return None
+    try:
+        power = A.T if discrete else into_disc(A.T, typical_speed(A))
+    except Breakdown:
+        return None
+    # A larger power would drown the least unstable eigenvalues in its rounding.
+    while squarings < 6 and size(power) < 100:
+        power, squarings = power @ power, squarings + 1
+    Q = generic(n, n // 6)
+    for _ in range(3):
+        Q = np.linalg.qr(power @ np.linalg.qr(power @ Q)[0])[0]
+        modes = Modes.of(Q.T @ A @ Q, policy)
+        if modes is None or (marks := modes.unstable(discrete)) is None:
+            return None
+        Y = Q @ modes.left_subspace(marks)
+        image = A.T @ Y
+        if size(image - Y @ (Y.T @ image)) <= policy.noise * size(A):
+            rest = power - Y @ (Y.T @ power)
+            return (modes.values[marks], Y) if die_out(rest, 14 - squarings) else None
+    return None

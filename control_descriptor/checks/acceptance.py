@@ -39,6 +39,11 @@ current: ContextVar[Trial | None] = ContextVar("current", default=None)
 _issued: ContextVar[list[str] | None] = ContextVar("issued", default=None)
 
 
+def good_error(order: int) -> float:
+    """Return the error that counts as good. It grows with a large order, as rounding errors do."""
+    return GOOD * min(max(order / 400, 1), 10)
+
+
 def known_noise() -> float:
     """Return the `tol` of the call whose result is being measured, or 0."""
     return trial.noise if (trial := current.get()) else 0.0
@@ -108,11 +113,10 @@ def checked(
 ) -> Checked[Result]:
     """Return the first good result of the routes, else the best one.
 
-    A poor one comes with an `AccuracyWarning`. With none at all, raise `LinAlgError`. What
-    counts as good grows with a large `order`, as rounding errors do.
+    A poor one comes with an `AccuracyWarning`. With none at all, raise `LinAlgError`.
     """
     allowance = 0.0 if tol is None else 100 * tol
-    good = max(GOOD * min(max(order / 400, 1), 10), allowance)
+    good = max(good_error(order), allowance)
     # A route's next results cost little at low orders, and may gain several digits.
     excellent = max(GOOD / 100, allowance) if order <= 100 else good
     best: Checked[Result] | None = None

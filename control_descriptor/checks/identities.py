@@ -10,7 +10,7 @@ from ..model.evaluation import LARGE, careful_values_at, norms, values_of_all
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array, is_identity
-from .acceptance import GOOD, POOR, current, known_noise
+from .acceptance import GOOD, POOR, current, good_error, known_noise
 from .given import reference
 from .probes import probe_points
 from .roots import exceeds_rank
@@ -61,7 +61,7 @@ def _note_open_data(errors: Array, gains: Array, allowed: Array, noise: Array) -
 
 def _plain(sys: Realization) -> float:
     """Return the error up to which plain solves will do, as careful ones can be dear."""
-    return GOOD if sys.order > LARGE else GOOD / 100
+    return good_error(sys.order) if sys.order > LARGE else GOOD / 100
 
 
 def difference_error(G: Realization, H: Realization) -> float:

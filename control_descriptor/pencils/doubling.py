@@ -17,29 +17,40 @@ def double(A: Array, B: Array, C: Array, limit: int) -> tuple[Array, float]:
     Each step squares the closed loop, so convergence proves its stability. Returns X and a
     growth factor, which reaches about 1/eps if an unstable mode is hidden up to rounding.
     """
-    n, steps, thin = len(A), 0, None
-    inputs, outputs = np.vdot(B, B), np.vdot(C, C)
     with np.errstate(all="ignore"):
-        while n > 64 and max(B.shape[1], len(C)) < n / 3 and _running(A, steps, limit):
-            if thin := _low_rank(A, steps):
-                break
-            A, B, C = _factored_step(A, B, C)
-            steps += 1
-        G, H, steps = _finish(A, B @ B.T, C.T @ C, steps, limit, thin)
-    return H, float(2.0**steps * max(np.linalg.norm(G) * outputs, np.linalg.norm(H) * inputs))
+        G, H, steps = _on_factors(A, B, C, 0, limit)
+    sizes = np.linalg.norm(G) * np.vdot(C, C), np.linalg.norm(H) * np.vdot(B, B)
+    return H, float(2.0**steps * max(sizes))
 
 
-def _finish(
-    A: Array, G: Array, H: Array, steps: int, limit: int, thin: tuple[Array, Array] | None = None
-) -> tuple[Array, Array, int]:
-    """Return the limits of G and H, and the number of steps; `thin` are known factors of A."""
+def _on_factors(A: Array, B: Array, C: Array, steps: int, limit: int) -> tuple[Array, Array, int]:
+    """Return what `_on_matrices` does, for G = BBᵀ and H = CᵀC, while their rank is low."""
+    n = len(A)
+    while n > 64 and max(B.shape[1], len(C)) < n / 3 and _running(A, steps, limit):
+        K = C @ B
+        right = dense.inv(dense.cholesky(np.eye(K.shape[1]) + K.T @ K)).T
+        left = dense.inv(dense.cholesky(np.eye(len(K)) + K @ K.T))
+        thin = _low_rank(A, steps)
+        Q, P = thin or (A, A)
+        PB, CQ = P @ (B @ right), C @ Q
+        A = P @ Q
+        A -= PB @ ((K @ right).T @ CQ)
+        if thin:
+            G, H, steps = _on_factors(A, PB, left @ CQ, steps, limit)
+            return B @ B.T + Q @ G @ Q.T, C.T @ C + P.T @ H @ P, steps
+        B, C = _thinned(np.hstack([B, PB])), _thinned(np.vstack([C, left @ CQ]).T).T
+        steps += 1
+    return _on_matrices(A, B @ B.T, C.T @ C, steps, limit)
+
+
+def _on_matrices(A: Array, G: Array, H: Array, steps: int, limit: int) -> tuple[Array, Array, int]:
+    """Return the limits of G and H, and the number of steps."""
     identity = np.eye(len(A))
     while _running(A, steps, limit):
-        if thin := thin or _low_rank(A, steps):
-            # Only the slow modes are left, and they obey a small equation of the same kind.
+        if thin := _low_rank(A, steps):
             Q, P = thin
             WQ, WGP = np.hsplit(dense.solve(identity + G @ H, np.hstack([Q, G @ P.T])), 2)
-            dual, primal, steps = _finish(P @ WQ, P @ WGP, (Q.T @ H) @ WQ, steps, limit)
+            dual, primal, steps = _on_matrices(P @ WQ, P @ WGP, (Q.T @ H) @ WQ, steps, limit)
             return G + Q @ dual @ Q.T, H + P.T @ primal @ P, steps
         W = dense.inv(identity + G @ H)
         WA = W @ A
@@ -49,7 +60,10 @@ def _finish(
 
 
 def _low_rank(A: Array, steps: int) -> tuple[Array, Array] | None:
-    """Return Q and P with A = Q·P, if a large A has lost three quarters of its rank to rounding."""
+    """Return Q and P with A = Q·P, if a large A has lost three quarters of its rank to rounding.
+
+    Only the slow modes are then left, and they obey a small equation of the same kind.
+    """
     n = len(A)
     if n < 150 or steps < 6:
         return None
@@ -66,17 +80,6 @@ def _running(A: Array, steps: int, limit: int) -> bool:
     if steps == limit or not square < 1e60:
         raise Breakdown("doubling did not converge")
     return True
-
-
-def _factored_step(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
-    """Take one step on the factors of G = BBᵀ and H = CᵀC, while their rank is low."""
-    K = C @ B
-    right = dense.inv(dense.cholesky(np.eye(K.shape[1]) + K.T @ K)).T
-    left = dense.inv(dense.cholesky(np.eye(len(K)) + K @ K.T))
-    AB, CA = A @ (B @ right), C @ A
-    square = A @ A
-    square -= AB @ ((K @ right).T @ CA)
-    return square, _thinned(np.hstack([B, AB])), _thinned(np.vstack([C, left @ CA]).T).T
 
 
 def _thinned(B: Array) -> Array:

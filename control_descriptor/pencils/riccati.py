@@ -15,7 +15,7 @@ from .arrays import EPS, Array, power_of_two, size
 from .balance import balance_matrix, evening
 from .cayley import Quadruple, to_discrete, within_disc
 from .doubling import correction, double
-from .orthogonal import complement
+from .orthogonal import Compression, complement
 from .powers import typical_speed
 from .progress import step as announce
 from .region import is_stable
@@ -171,12 +171,23 @@ class Riccati:
         return _folded(*to_discrete(A, B, C, D, typical_speed(self.A)))
 
     def _corrected(self, solution: Solution) -> Solution:
-        """Take one quick Newton step, if doubling has lost digits at a high order."""
-        if len(self.A) > _LARGE and solution.residual > 1e-11:
-            with suppress(Breakdown):
-                defect, shift = self._defect(solution.X, solution.loop)[0], typical_speed(self.A)
-                step = correction(solution.loop[0], defect, None if self.discrete else shift)
-                return min(solution, self._complete(solution.X + step), key=lambda s: s.residual)
+        """Take one quick Newton step, if doubling has lost digits at a high order.
+
+        The gain is first turned onto a few states, lest its rounding swamp the residual.
+        """
+        if len(self.A) <= _LARGE or solution.residual <= 1e-11:
+            return solution
+        turn = Compression(solution.F.T)
+        A, B, C, X, forth = map(np.array, (self.A, self.B, self.C, solution.X, np.eye(len(self.A))))
+        for M in (A, A.T, B, C.T, X, X.T, forth):
+            turn.apply(M)
+        with suppress(Breakdown):
+            problem = Riccati(A, B, C, self.D, self.discrete)
+            loop = problem._complete(X).loop
+            shift = None if self.discrete else typical_speed(self.A)
+            better = problem._complete(X + correction(loop[0], self._defect(X, loop)[0], shift))
+            if better.residual < solution.residual:
+                return replace(better, F=better.F @ forth, coordinates=forth)
         return solution
 
     def _by_doubling(self) -> Array:

@@ -11,6 +11,7 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -206,12 +207,15 @@ def response(options: argparse.Namespace) -> bool:
 
 
 def imports(options: argparse.Namespace) -> bool:
-    """Import time in a fresh process"""
+    """Import time in a fresh process, from compiled files as after an installation"""
     script = (
         "from time import perf_counter as now; a = now(); import control; b = now(); "
         "import control_descriptor; print(b - a, now() - b)"
     )
-    runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(5)]
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        command = [sys.executable, "-c", script]
+        runs = [subprocess.check_output(command, text=True, env=environment) for _ in range(5)]
     control, ours = np.min([[float(word) for word in run.split()] for run in runs], axis=0)
     met = bool(ours < IMPORT_SHARE_LIMIT * control)
     share = f"{ours / control:.1%}, of {IMPORT_SHARE_LIMIT:.0%} allowed"

@@ -11,6 +11,7 @@ from ..checks.roots import keeps_infinite_zero, rank_drops
 from ..model.evaluation import LARGE, careful_values_at, norms, values_at
 from ..model.realization import Realization
 from ..pencils.arrays import Array
+from ..pencils.powers import is_evidently_stable
 from ..pencils.region import instability, is_stable
 from ..pencils.spectrum import graded_eigenvalues, rough_eigenvalues
 
@@ -22,7 +23,7 @@ def is_small(sys: Realization) -> bool:
 
 def seems_stable(sys: Realization) -> bool:
     """Whether a standard result has its eigenvalues, as computed, strictly inside."""
-    if is_stable(sys.A, sys.discrete):
+    if is_evidently_stable(sys.A, sys.discrete) or is_stable(sys.A, sys.discrete):
         return True
     return bool(np.all(instability(graded_eigenvalues(sys.A), sys.discrete) < 0))
 

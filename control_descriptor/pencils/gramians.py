@@ -9,10 +9,10 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
-from . import dense
 from .arrays import EPS, Array, block_diagonal, generic, power_of_two
 from .balance import balance_matrix
 from .region import instability
+from .schur import real_schur
 from .slicot import gramian_factor
 
 # The relative residual above which a factor of a Gramian is computed again.
@@ -49,7 +49,7 @@ class SchurForm:
         magnitudes = np.abs(A) / unit
         sizes = np.log2(magnitudes.max(axis=0) * magnitudes.max(axis=1) + 1e-300) // 4
         order = np.argsort(-sizes, kind="stable")
-        T, Z = dense.schur(A[np.ix_(order, order)] / unit)
+        T, Z = real_schur(A[np.ix_(order, order)] / unit)
         Z = Z[np.argsort(order)]
         return cls(given, T, Z.T / t, t[:, None] * Z, unit, discrete)
 

@@ -5,6 +5,8 @@ Only NumPy is called here, as in `modes`.
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..errors import Breakdown
@@ -38,6 +40,14 @@ def die_out(M: Array, squarings: int) -> bool:
         M = M @ M
         if not 0.5 < (square := np.vdot(M, M)) < 1e8:
             return bool(square < 1)
+    return False
+
+
+def is_evidently_stable(A: Array, discrete: bool) -> bool:
+    """Whether a large matrix is stable by a clear margin."""
+    if len(A) >= _MIN_ORDER:
+        with suppress(Breakdown):
+            return die_out(A if discrete else into_disc(A, typical_speed(A)), 12)
     return False
 
 

@@ -13,6 +13,7 @@ from ..errors import Breakdown
 from . import dense
 from .arrays import EPS, Array, generic, is_identity, power_of_two, size
 from .balance import balance_matrix
+from .schur import real_schur
 
 # Shifts in units of ‖A‖/‖E‖. They are positive first, since most eigenvalues are not.
 _SHIFTS = (1.37, 0.29, -1.83, 4.7, -0.41, 0.053, 3.1e-3, 1.3e-4, 2.9e-6)
@@ -99,7 +100,7 @@ class Spectrum:
         if not M.size:
             return cls(M, M, M, scale)
         order = _largest_first(M)
-        T, Z = dense.schur(M[np.ix_(order, order)])
+        T, Z = real_schur(M[np.ix_(order, order)])
         return cls(M, T, Z[np.argsort(order)], scale)
 
     @property

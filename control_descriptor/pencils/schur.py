@@ -9,6 +9,7 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
 from . import dense
@@ -27,9 +28,12 @@ def real_schur(M: Array) -> tuple[Array, Array]:
 
 
 def _is_plain(M: Array) -> bool:
-    """Whether M has neither zeros nor grading, which the QR algorithm alone would preserve."""
+    """Whether M is neither decoupled nor graded, which the QR algorithm alone would preserve."""
     sizes = np.abs(M).max(axis=0) * np.abs(M).max(axis=1)
-    return bool(np.count_nonzero(M) > 0.9 * M.size and sizes.max() < 1e3 * sizes.min())
+    if not sizes.max() < 1e3 * sizes.min():
+        return False
+    full = np.count_nonzero(M) > 0.6 * M.size
+    return full or connected_components(M != 0, connection="strong")[0] == 1
 
 
 def _from_eigenvectors(M: Array) -> tuple[Array, Array]:

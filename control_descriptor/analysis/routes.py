@@ -134,7 +134,8 @@ def _routes(
     if not is_graded(sys):
         yield normwise("orthogonal", Policy())
         yield normwise("careful", CAREFUL)
-        yield from entrywise(NOISE, other_ranks)
+        # Sparse entries are typed ones, whose own ranks are the likeliest.
+        yield from entrywise(NOISE, other_ranks if 2 * np.count_nonzero(sys.A) > sys.A.size else 0)
         yield normwise("graded", GRADED, other_ranks)
         yield normwise("noisy", NOISY, other_ranks)
     elif extended and order <= _QUICK:

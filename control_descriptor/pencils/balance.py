@@ -112,7 +112,8 @@ class _Equilibration:
         self.patterns = _weights(P), _weights(self.Q)
         self.targets = self._sums(*self.patterns)
         self.free = free and Q.any()
-        self.dense = np.count_nonzero(P[:n, :n]) > 0.8 * n * n
+        # Two large, dense systems in series fill three quarters.
+        self.dense = np.count_nonzero(P[:n, :n]) > (0.8 if n <= _MAX_GUARDED else 0.7) * n * n
         self.cuts = np.cumsum(P.shape)
 
     def solve(self, sceptical: bool) -> tuple[Array, Array, float]:

@@ -54,11 +54,12 @@ def _left_vector(sys: Realization, zero: complex) -> tuple[complex, Array, Array
 def _linearized(sys: Realization, point: complex) -> tuple[Array, Array, complex]:
     """Return the direction y in which G is least, its w, and the distance to where it vanishes."""
     (X,), (Y,) = solutions_at(sys, np.array([point]))
-    value, slope = sys.C @ X + sys.D, -Y @ sys.E @ X
+    YE = Y if sys.is_standard else Y @ sys.E
+    value, slope = sys.C @ X + sys.D, -YE @ X
     if not np.isfinite(slope).all():
         raise Breakdown("dividing out a zero: it lies on a pole")
     rows, columns = equilibrate(np.abs(value) + np.abs((point - sys.discrete) * slope))
     U, _, Vh = dense.svd(rows[:, None] * value * columns)
     y, v = rows * U[:, -1].conj(), columns * Vh[-1].conj()
     y = y / np.linalg.norm(y)
-    return y, y @ Y @ sys.E, (y @ value @ v) / (y @ slope @ v)
+    return y, y @ YE, (y @ value @ v) / (y @ slope @ v)

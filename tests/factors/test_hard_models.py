@@ -134,3 +134,11 @@ def test_differential_states_of_an_index_one_model_keep_their_order():
 def test_hold_sampling_of_an_improper_system_points_to_tustin():
     with pytest.raises(cd.ImproperSystemError, match="tustin"):
         cd.dss(1 + 1 / s + s).sample(0.1)
+
+
+def test_coprime_factors_of_a_long_integrator_chain_keep_their_digits():
+    n = 21
+    N, M = cd.dss(np.eye(n, k=1), np.eye(n)[:, -1:], np.eye(n)[:1], 0).nrcf()
+    # N is the Butterworth filter of that order.
+    omega = np.geomspace(0.05, 20, 40)
+    assert np.abs(np.abs(N(1j * omega)) ** 2 * (1 + omega ** (2 * n)) - 1).max() < 1e-9

@@ -12,10 +12,10 @@ from ..checks.identities import identity_error, norms
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array
-from ..pencils.precise_balance import balance
+from ..pencils.precise_hankel import balance
 from ..pencils.region import instability
+from .boundary import pole_probes, schur_form
 from .routes import is_graded, precision_for
-from .sampler import pole_probes, schur_form
 from .structure import finite_poles
 
 # The relative error that the least Hankel value may have in double precision.

@@ -15,7 +15,7 @@ from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array, block_diagonal, entrywise_condition, power_of_two
 from ..pencils.balance import equilibrate
-from ..pencils.entrywise_exponential import exponential
+from ..pencils.entrywise_exponential import entrywise_exponential
 from ..pencils.logarithm import triangular_logarithm
 from .minimal import minimal_realization
 
@@ -56,7 +56,7 @@ def without_hold(standard: Realization) -> Checked[tuple[Realization, int]]:
 def _held(sys: Realization, period: float) -> Realization:
     """Sample a candidate; `sampled.held` would warn the user of what it finds in one."""
     n, m = sys.B.shape
-    flow = exponential(period * np.block([[sys.A, sys.B], [np.zeros((m, n + m))]]))
+    flow = entrywise_exponential(period * np.block([[sys.A, sys.B], [np.zeros((m, n + m))]]))
     return Realization.standard(flow[:n, :n], flow[:n, n:], sys.C, sys.D, period)
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from ..model.cascade import cascade
 from ..model.realization import Realization, Timebase
-from ..model.sections import in_series
 from ..pencils.arrays import Array
 
 
 def realize_roots(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realization:
     """Return a minimal realization; complex roots come in exactly conjugate pairs."""
-    return in_series(zeros, poles, gain, dt).trusted()
+    return cascade(zeros, poles, gain, dt).trusted()

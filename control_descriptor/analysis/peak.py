@@ -16,8 +16,8 @@ from ..pencils import dense
 from ..pencils.arrays import EPS, Array
 from ..pencils.region import instability
 from ..pencils.sweep import grid, supremum
+from .boundary import Sampler, by_modes, by_solves, by_substitution, gains, on_axis, points
 from .minimal import minimal_realization
-from .sampler import Sampler, by_modes, by_solves, by_substitution, gains, on_axis, points
 from .standard import standard_form
 from .structure import finite_poles
 

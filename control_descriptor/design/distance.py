@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.balanced import balanced
-from ..analysis.sampler import gains, sampler, schur_form
+from ..analysis.boundary import gains, sampler, schur_form
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint
 from ..errors import Breakdown

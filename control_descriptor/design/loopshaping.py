@@ -21,7 +21,7 @@ from ..pencils.arrays import EPS, Array, condition
 from ..pencils.orthogonal import complement
 from ..pencils.region import instability
 from ..pencils.riccati import Riccati, grading
-from .chains import quietly
+from .composition import quietly
 from .robustness import graph, ncfmargin
 
 # Beyond this γ, rounding the controller's matrices alone can use up the margin 1/γ.

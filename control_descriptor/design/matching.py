@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.boundary import pole_probes, schur_form
 from ..analysis.minimal import tidied
-from ..analysis.sampler import pole_probes, schur_form
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint, identity_error, norms
 from ..errors import Breakdown
@@ -27,7 +27,7 @@ from ..pencils.arrays import Array
 from ..pencils.gramians import SchurForm
 from ..pencils.rank import Policy
 from ..pencils.region import is_stable
-from .chains import quietly, worst
+from .composition import quietly, worst
 from .distance import nearest, projection, residual
 from .truncation import stable_part
 

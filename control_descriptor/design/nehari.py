@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..analysis.balanced import Balanced, balanced
+from ..analysis.boundary import gains, pole_probes
 from ..analysis.peak import peak_gain
-from ..analysis.sampler import gains, pole_probes
 from ..analysis.structure import finite_poles
 from ..checks.acceptance import Checked, Route, checked
 from ..checks.identities import identity_error
@@ -19,7 +19,7 @@ from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array
 from ..pencils.region import instability, is_stable
-from .chains import quietly, worst
+from .composition import quietly, worst
 
 
 @quietly

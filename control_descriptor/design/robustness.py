@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..analysis.sampler import points, sampler
+from ..analysis.boundary import points, sampler
 from ..checks.acceptance import Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
@@ -21,7 +21,7 @@ from ..model.realization import Realization, remembered
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array
 from ..pencils.sweep import grid, supremum, winding
-from .chains import quietly
+from .composition import quietly
 from .distance import nearest, outside
 
 # Rounding lends a margin of up to this to a loop with a pole on the boundary.

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..analysis.balanced import Balanced, balanced
-from ..analysis.sampler import gains, pole_probes, schur_form
+from ..analysis.boundary import gains, pole_probes, schur_form
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
 from ..checks.acceptance import GOOD, Accuracy, Checked, Route, checked
@@ -20,7 +20,7 @@ from ..model.algebra import add, inverse
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array, condition
-from .chains import quietly, worst
+from .composition import quietly, worst
 
 Pair = tuple[Realization, Realization]
 

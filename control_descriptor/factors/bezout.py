@@ -29,8 +29,8 @@ from ..reduction.hidden import without_disconnected_states
 from .coprime import Pair, fraction_errors
 from .graph import inner_graphs
 from .parts import Parts
+from .pole_cancelling import cancelled, in_series
 from .precise_coprime import precise_unimodular
-from .sections import cancelled, in_series
 from .targets import default_targets, inside
 from .verdicts import is_small, seems_stable
 

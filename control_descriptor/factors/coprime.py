@@ -22,8 +22,8 @@ from ..pencils.precise import Precision
 from ..pencils.rank import Policy
 from ..pencils.region import instability
 from .parts import Parts
+from .pole_cancelling import cancelled, in_series, moebius, triangular
 from .precise_coprime import precise_fractions
-from .sections import cancelled, in_series, substituted, triangular
 from .targets import NewPoles, counting, inside, targets_of_denominator
 from .verdicts import seems_stable
 
@@ -131,13 +131,13 @@ def _with_infinite_poles(
     sigma = trials[gaps.argmax()]
     both = vstack(
         [
-            substituted(front, sigma, delta, 1, sigma),
-            substituted(polynomial, 1, sigma, sigma, delta),
+            moebius(front, sigma, delta, 1, sigma),
+            moebius(polynomial, 1, sigma, sigma, delta),
         ]
     )
     if targets is not None:
         targets = (sigma * targets - delta) / (sigma - targets)
-    return substituted(cancelled(both, targets), sigma, -delta, -1, sigma)
+    return moebius(cancelled(both, targets), sigma, -delta, -1, sigma)
 
 
 def _restored(parts: Parts, graph: Realization, inner: bool) -> Pair:

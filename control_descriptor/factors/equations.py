@@ -32,7 +32,7 @@ from ..reduction.constrained import Constrained
 from ..reduction.hidden import minimal_at_infinity
 from ..reduction.transformations import divided, raise_feedthrough_rank
 from ..reduction.zero_dynamics import ZeroDynamics
-from .chains import Staircase
+from .least_vectors import InputChains
 from .nullspace import left_kernel, stable_bases
 from .precise_kernels import precise_solutions
 from .verdicts import has_weak_pole, is_small
@@ -131,7 +131,7 @@ def _shortest(scaled: Scaled, kernel: Realization, k: int, policy: Policy) -> Re
     The degree of X is that of the span of [I; X]. Taking each vector that raises the rank, the
     shortest first, makes it least.
     """
-    stairs, chosen = Staircase(kernel, policy), list[Realization]()
+    stairs, chosen = InputChains(kernel, policy), list[Realization]()
     points = np.array(list(generic_points(scaled))[:5])
 
     def rank(vectors: list[Realization]) -> int:

@@ -28,7 +28,7 @@ from ..reduction.normal_rank import sampled_rank
 from ..reduction.special_form import KroneckerForm, special_form
 from ..reduction.steps import reduce
 from .graph import certified_graphs, inner_graphs, modal_graph
-from .precise import precise_completions, precise_inner_graphs, precise_range_factors
+from .precise_range import precise_completions, precise_inner_graphs, precise_range_factors
 from .range import Factors, range_factors
 
 

@@ -24,10 +24,10 @@ from ..reduction.constrained import Constrained
 from ..reduction.feedback import inner_feedbacks, moving_feedbacks, weighted
 from ..reduction.hidden import minimal_at_infinity
 from ..reduction.steps import prepare, reduce
-from .chains import simple_vectors
+from .least_vectors import simple_vectors
+from .pole_cancelling import assigned
 from .precise_coprime import latest_of_each
 from .precise_kernels import precise_nullspaces
-from .sections import assigned
 from .targets import NewPoles, counting, listed_poles, shared_poles
 from .verdicts import is_small, seems_stable
 

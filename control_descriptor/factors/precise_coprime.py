@@ -20,7 +20,7 @@ from ..reduction.precise_forms import in_pairs, realizations, rounded_forms
 from ..reduction.precise_graph import Graph, minimal_graph
 from ..reduction.precise_moves import Tableau, deflate, silent_motions
 from ..reduction.precise_steps import Basis, split_zeros
-from .precise import precise_range_factors
+from .precise_range import precise_range_factors
 from .targets import NewPoles, default_targets, inside, targets_of_denominator
 
 Pair = tuple[Realization, Realization]

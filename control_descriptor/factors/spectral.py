@@ -23,9 +23,9 @@ from ..pencils.rank import Policy
 from ..pencils.spectrum import Spectrum
 from .graph import with_mirrored_poles
 from .parts import Parts
+from .pole_cancelling import moved
 from .precise_coprime import precise_spectral_factors
 from .range import range_factors
-from .sections import moved
 from .targets import inside, on_boundary
 from .verdicts import has_unstable_root
 

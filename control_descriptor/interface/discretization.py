@@ -6,8 +6,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.continuous import without_hold, without_tustin
+from ..analysis.discrete import held, substituted
 from ..analysis.matched import matched
-from ..analysis.sampled import held, substituted
 from ..errors import ImproperSystemError, warn_caller
 from ..model.realization import Realization
 from . import arguments, internals

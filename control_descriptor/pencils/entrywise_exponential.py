@@ -13,7 +13,7 @@ from .arrays import EPS, Array
 from .balance import balance_matrix
 
 
-def exponential(M: Array) -> Array:
+def entrywise_exponential(M: Array) -> Array:
     """Return exp(M), by a Taylor series that runs until each entry has settled, and squaring."""
     if not np.isfinite(M).all():
         raise Breakdown("matrix exponential: the entries overflow")

@@ -13,9 +13,9 @@ from itertools import zip_longest
 import numpy as np
 
 from ..errors import Breakdown
+from ..model.cascade import cascade
 from ..model.realization import Realization, Timebase
 from ..model.scaling import evened
-from ..model.sections import in_series
 from ..pencils.precise import Precise, block
 from ..pencils.precise_algebra import echelon, inverse, others, span
 from ..pencils.precise_roots import PreciseSpectrum
@@ -76,7 +76,7 @@ def _in_sections(sys: Tableau, dt: Timebase) -> Realization:
     for _ in range(sum(held.infinite_zeros)):
         gain, C = C @ B, C @ A
     zeros, poles = (PreciseSpectrum(M, bool(dt)).values for M in (held.system.A, A))
-    return in_series(zeros, poles, gain.rounded().item(), dt).trusted()
+    return cascade(zeros, poles, gain.rounded().item(), dt).trusted()
 
 
 def _controller_form(sys: Tableau, origin: float) -> Tableau:

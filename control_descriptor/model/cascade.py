@@ -17,13 +17,13 @@ from .realization import Realization, Timebase
 Section = tuple[list[complex], list[complex]]
 
 
-def in_series(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realization:
+def cascade(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realization:
     """Return gain·Π(λ − zero)/Π(λ − pole), minimal; complex roots come in conjugate pairs."""
     if not gain:
         return Realization.static(np.zeros((1, 1)), dt)
     zeros, poles = _coprime(np.asarray(zeros, complex), np.asarray(poles, complex))
     if len(zeros) > len(poles):
-        return inverse(in_series(poles, zeros, 1 / gain, dt))
+        return inverse(cascade(poles, zeros, 1 / gain, dt))
     sections = [_section(*roots, dt) for roots in _grouped(zeros, poles, bool(dt))]
     sys = reduce(multiply, (s for s, _ in sections), Realization.static(np.ones((1, 1)), dt))
     gain = float(Fraction(gain) / prod(Fraction(factor) for _, factor in sections))

@@ -195,7 +195,7 @@ def _all_pass(T: Array, B: Array, discrete: bool) -> Section:
     return a, B @ w, -B.T @ a, w
 
 
-def substituted(sys: Realization, a: float, b: float, c: float, d: float) -> Realization:
+def moebius(sys: Realization, a: float, b: float, c: float, d: float) -> Realization:
     """Return G((aλ + b)/(cλ + d)) for a standard G; a triangular A stays so."""
     A, B, C, D, identity = sys.matrices
     R, root = dense.inv(a * identity - c * A), np.sqrt(abs(a * d - b * c))

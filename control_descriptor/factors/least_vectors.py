@@ -21,7 +21,7 @@ from ..pencils.rank import Policy
 _MAX_GROWTH = 10.0
 
 
-class Staircase:
+class InputChains:
     """A scaled, controllable standard system, brought to staircase form as far as it is asked."""
 
     def __init__(self, sys: Realization, policy: Policy) -> None:
@@ -82,5 +82,5 @@ def simple_vectors(sys: Realization, policy: Policy) -> list[Realization]:
     """Return a basis of the same range, as columns whose orders are its minimal indices."""
     if sys.shape[1] == 1:
         return [sys]
-    stairs = Staircase(sys, policy)
+    stairs = InputChains(sys, policy)
     return [stairs.chain(end) for ends in stairs.ends() for end in ends.T]

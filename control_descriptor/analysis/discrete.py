@@ -16,7 +16,7 @@ from ..model.bilinear import bilinear
 from ..model.evaluation import careful_values_at, norms, values_at
 from ..model.realization import Realization
 from ..pencils.arrays import EPS
-from ..pencils.entrywise_exponential import exponential
+from ..pencils.entrywise_exponential import entrywise_exponential
 from ..pencils.precise_algebra import inverse
 from ..reduction.precise_forms import realizations, with_free_inputs
 from ..reduction.precise_graph import Graph, minimal_graph
@@ -37,7 +37,7 @@ def held(standard: Realization, period: float, method: str) -> Realization:
     M = np.eye(n + (2 if method == "foh" else 1) * m, k=m)
     M[:n] = 0
     M[:n, :n], M[:n, n : n + m] = period * A, period * B
-    A, hold, slope = np.hsplit(exponential(M)[:n], [n, n + m])
+    A, hold, slope = np.hsplit(entrywise_exponential(M)[:n], [n, n + m])
     if method == "impulse":
         B, D = A @ B * period, C @ B * period
     else:

@@ -15,16 +15,18 @@ from ..errors import Breakdown
 from ..model.bilinear import bilinear
 from ..model.evaluation import careful_values_at, norms, values_at
 from ..model.realization import Realization
-from ..pencils.arrays import EPS
+from ..pencils.arrays import EPS, Array
+from ..pencils.balance import balance_matrix
 from ..pencils.entrywise_exponential import entrywise_exponential
 from ..pencils.precise_algebra import inverse
+from ..pencils.precise_flow import precise_flow
 from ..reduction.precise_forms import realizations, with_free_inputs
 from ..reduction.precise_graph import Graph, minimal_graph
 from ..reduction.precise_moves import Tableau
 from .minimal import minimal_realization
 from .routes import allows_extended, precision_for
 
-# Up to this order, Tustin's map in extended precision takes a few milliseconds.
+# Up to this order, sampling in extended precision takes a fraction of a second.
 _SMALL = 24
 
 
@@ -34,16 +36,27 @@ def held(standard: Realization, period: float, method: str) -> Realization:
     if method == "impulse" and not np.allclose(D, 0):
         raise ValueError("method='impulse' needs a strictly proper system; subtract D first")
     # The input, and for "foh" its slope, are states of the same flow.
-    M = np.eye(n + (2 if method == "foh" else 1) * m, k=m)
+    M = np.eye(n + (2 if method == "foh" else 1) * m, k=m) / period
     M[:n] = 0
-    M[:n, :n], M[:n, n : n + m] = period * A, period * B
-    A, hold, slope = np.hsplit(entrywise_exponential(M)[:n], [n, n + m])
+    M[:n, :n], M[:n, n : n + m] = A, B
+    A, hold, slope = np.hsplit(_flow(M, n, period)[:n], [n, n + m])
     if method == "impulse":
         B, D = A @ B * period, C @ B * period
     else:
         B, D = (hold, D) if method == "zoh" else (hold - slope + A @ slope, D + C @ slope)
     _warn_of_slow_roots(standard, period)
     return Realization.standard(A, B, C, D, period).trusted()
+
+
+def _flow(M: Array, order: int, period: float) -> Array:
+    """Return exp(period·M); in extended precision for a small system with a fast mode."""
+    flow = entrywise_exponential(period * M)
+    t = balance_matrix(M[:order, :order])
+    speed = period * np.abs(M[:order, :order] * t / t[:, None]).sum(axis=0).max(initial=0.0)
+    if order <= _SMALL and speed > 1:
+        with suppress(Breakdown):
+            return precise_flow(M, order, period, int(np.ceil(np.log2(speed))) + 2)
+    return flow
 
 
 def substituted(sys: Realization, step: float, alpha: float, period: float) -> Realization:

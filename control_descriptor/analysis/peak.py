@@ -14,6 +14,7 @@ from ..model.evaluation import careful_values_at
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array
+from ..pencils.precise import NOISE
 from ..pencils.region import instability
 from ..pencils.sweep import grid, supremum
 from .boundary import Sampler, by_modes, by_solves, by_substitution, gains, on_axis, points
@@ -21,8 +22,6 @@ from .minimal import minimal_realization
 from .standard import standard_form
 from .structure import finite_poles
 
-# A pencil is singular at a point if this many rounding errors in each entry can make it so.
-_ROUNDINGS = 20
 _MOST_SUSPECTS = 40
 
 
@@ -65,11 +64,11 @@ def _search(sys: Realization, samples: Sampler) -> _Peak:
     gain, place = supremum(lambda w: gains(samples.values(w)), grid(samples.poles))
     if np.isinf(place) and not sys.discrete:
         return _Peak(gain, place, 0.0)
-    value, noise = careful_values_at(sys, points(np.array([place]), sys.discrete))
+    value, noise = careful_values_at(sys, point := points(np.array([place]), sys.discrete))
     confirmed = float(gains(value)[0])
     if not np.isfinite(noise[0]):
         noise[0] = EPS * confirmed
-    if confirmed <= 10 * noise[0] and _condition(sys, place) < 1e8:
+    if confirmed <= 10 * noise[0] and _condition(sys, point[0]) < 1e8:
         # The terms of G cancel, as in G − G.
         return _Peak(confirmed, place, 0.0)
     return _Peak(confirmed, place, max(abs(gain - confirmed), noise[0] / 10) / confirmed)
@@ -112,7 +111,11 @@ def boundary_poles(sys: Realization, poles: Array, tol: float | None = None) -> 
         alone = distances[k] <= POOR * max(np.abs(poles).max(), _speed(sys))
         for last in [*np.flatnonzero(centred)[:2], *[0] * bool(alone)]:
             place = _lowest(means[last : last + 1], sys.discrete)
-            if _is_singular(sys, place, tol):
+            # Another pole may make the pencil singular there. This one does so all the way.
+            point = points(np.array([place]), sys.discrete)[0]
+            point = point.conjugate() if poles[k].imag < 0 else point
+            between = point + (0.43 + 0.1j) * (poles[k] - point)
+            if _is_singular(sys, place, tol) and _is_singular_at(sys, between, tol):
                 marginal[nearest[: last + 1]] = True
                 break
     return marginal | np.isin(poles.conj(), poles[marginal])
@@ -131,12 +134,16 @@ def _lowest(poles: Array, discrete: bool) -> float:
 
 
 def _is_singular(sys: Realization, place: float, tol: float | None) -> bool:
-    return _condition(sys, place) * max(_ROUNDINGS * EPS, tol or 0.0) > 1
+    return _is_singular_at(sys, points(np.array([place]), sys.discrete)[0], tol)
 
 
-def _condition(sys: Realization, place: float) -> float:
-    """Estimate the spectral radius of |(λE − A)⁻¹|·(|λE| + |A|) at a boundary point."""
-    point = points(np.array([place]), sys.discrete)[0]
+def _is_singular_at(sys: Realization, point: complex, tol: float | None) -> bool:
+    """Whether the errors of the entries can make the pencil singular at a point."""
+    return _condition(sys, point) * max(NOISE, tol or 0.0) > 1
+
+
+def _condition(sys: Realization, point: complex) -> float:
+    """Estimate the spectral radius of |(λE − A)⁻¹|·(|λE| + |A|)."""
     point = point if point.imag else point.real
     try:
         inverse = np.abs(dense.inv(point * sys.E - sys.A))

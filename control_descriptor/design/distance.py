@@ -73,10 +73,13 @@ def outside(T: Array, F: Array) -> Array:
     return gains(F - T @ (adjoint(T) @ F))
 
 
-def nearest(T: Realization, F: Realization, sharp: bool = False) -> Checked[Nearest]:
+def nearest(
+    T: Realization, F: Realization, sharp: bool = False, negligible: float = 0.0
+) -> Checked[Nearest]:
     """Minimize ‖F − T·Y‖∞ over stable Y, for continuous standard systems.
 
     The nearer Y comes to the optimum, the faster its poles; `sharp` says that they do not matter.
+    A distance below `negligible` is not improved.
     """
     first, other = projection(T, F)
     t, f = sampler(T), sampler(F)
@@ -101,7 +104,7 @@ def nearest(T: Realization, F: Realization, sharp: bool = False) -> Checked[Near
     within = balanced(other, 1e3 * gains(values).max()).value.values.max(initial=0.0)
     lower = max(across, within)
     upper = attained(first)
-    if upper <= max(lower * (1 + _WIDTH / 100), floor):
+    if upper <= max(lower * (1 + _WIDTH / 100), floor, negligible):
         return Checked(Nearest(first, upper), Accuracy(0.0, "projection"))
     # Only what the projection leaves is iterated on, so a small distance keeps its digits.
     joint = _joint(T, residual(T, F, first), upper)
@@ -171,7 +174,11 @@ def _full_information(joint: Realization, k: int, level: float) -> Realization |
         if not np.isfinite(H).all():
             raise Breakdown("Riccati equation: the entries overflow")
         t = balance_matrix(H)
-        _, V, count = dense.schur(H * t / t[:, None], sort="lhp")
+        try:
+            _, V, count = dense.schur(H * t / t[:, None], sort="lhp")
+        except Breakdown:
+            # Reordering moves an eigenvalue across the axis only if it lies on the axis.
+            return None
         if count != n:
             return None
         V = t[:, None] * V[:, :n]

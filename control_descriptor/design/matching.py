@@ -118,7 +118,7 @@ def _in_energy(T: Realization, F: Realization) -> Checked[tuple[Realization, flo
 
 def _energy(sys: Realization, form: SchurForm) -> float:
     """Return the 2-norm; in continuous time, that of the strictly proper part."""
-    terms = form.observability(sys.C @ form.back) @ (form.forth @ sys.B)
+    terms = form.observability(sys.C @ form.back) @ (form.forth @ sys.B) if sys.order else sys.B
     terms = np.append(terms, sys.discrete * sys.D)
     unit = np.abs(terms).max(initial=0.0) or 1.0
     return float(unit * np.linalg.norm(terms / unit))

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from ..analysis.motion import careful_motion
+from ..analysis.peak import boundary_poles
 from ..checks.acceptance import POOR, Route, checked
 from ..errors import Breakdown
 from ..model.realization import Realization
@@ -152,7 +153,7 @@ class _Problem:
 
     def _refined(self, X: Array) -> Iterator[Law]:
         """Yield the law of X, after Newton's steps for as long as they pay."""
-        law = self._law(X)
+        law = self._require_margin(self._law(X))
         for _ in range(8):
             if (error := self.error(law)) < 100 * EPS:
                 break
@@ -167,7 +168,14 @@ class _Problem:
         decay = 1 - np.abs(law.poles) if self.sys.discrete else -law.poles.real
         if self.error(law) > POOR and decay.min() < 1e-10 * np.abs(law.poles).max():
             raise Breakdown(_NO_SOLUTION)
-        yield law
+        yield self._require_margin(law)
+
+    def _require_margin(self, law: Law) -> Law:
+        """Refuse a loop that only rounding makes stable, as with a rigid motion out of reach."""
+        loop = replace(self.sys, A=self.sys.A - self.sys.B @ law.gain)
+        if loop.order and boundary_poles(loop, law.poles).any():
+            raise Breakdown(_NO_SOLUTION)
+        return law
 
     def _law(self, X: Array) -> Law:
         (A, B, *_), n, X = self.sys.matrices, self.sys.order, (X + X.T) / 2
@@ -209,5 +217,6 @@ def _correction(A: Array, defect: Array, discrete: bool) -> Array:
 
 _NO_SOLUTION = (
     "the Riccati equation has no stabilizing solution; the gain must be able to move every mode "
-    "that is not stable, and the weights must reach every mode on the stability boundary"
+    "that is not stable, and the weights must reach every mode on the stability boundary. Look for "
+    "a free motion that no input drives or no output shows, and remove it with minreal()"
 )

@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..analysis.boundary import points, sampler
-from ..checks.acceptance import Route, checked
+from ..analysis.structure import finite_poles
+from ..checks.acceptance import POOR, Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
 from ..factors.factorizations import normalized_graph
@@ -60,7 +61,8 @@ def gap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
     if lower in (0, 1):
         return lower
     first, second = (to_half_plane(graph(G, tol)) for G in (G1, G2))
-    return min(max(nearest(second, first, sharp=True).value.distance, lower), 1.0)
+    found = nearest(second, first, sharp=True, negligible=POOR * _SMALL_GAP)
+    return min(max(found.value.distance, lower), 1.0)
 
 
 @quietly
@@ -149,7 +151,7 @@ class _Pair:
         bases, total = self.at(frequencies), np.zeros(len(frequencies))
         for sys, basis in zip(self.systems, bases, strict=True):
             finite = np.flatnonzero(np.isfinite(frequencies) | sys.discrete)
-            values, noise = _sharp_values(sys, points(frequencies[finite], sys.discrete))
+            values, noise = _sharp_values(sys, points(frequencies[finite], sys.discrete), self.tol)
             doubts, near = np.zeros(len(frequencies)), 1j * frequencies[finite, None] - self.poles
             doubts[finite] = EPS * np.abs(self.poles / near).max(axis=1, initial=0.0)
             doubts[np.isinf(frequencies)] = 0
@@ -166,11 +168,14 @@ class _Pair:
         return bases, total
 
 
-def _sharp_values(sys: Realization, places: Array) -> tuple[Array, Array]:
-    """Return values and their errors; at a very sharp resonance of a small system, exact ones."""
+def _sharp_values(sys: Realization, places: Array, tol: float | None) -> tuple[Array, Array]:
+    """Return values and their errors; at a very sharp resonance of a small system, exact ones.
+
+    Near a hidden mode the exact values show only how the entries were rounded.
+    """
     values, noise = careful_values_at(sys, places)
-    if sys.order <= _MAX_EXACT:
-        poor = np.flatnonzero(noise > 1e-7 * (1 + norms(values)))
+    poor = np.flatnonzero(noise > 1e-7 * (1 + norms(values)))
+    if poor.size and sys.order <= _MAX_EXACT and len(finite_poles(sys)) <= graph(sys, tol).order:
         exact = exact_values_at(sys, places[poor])
         poor, exact = poor[known := np.isfinite(norms(exact))], exact[known]
         values[poor], noise[poor] = exact, EPS * norms(exact)

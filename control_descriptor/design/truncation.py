@@ -42,7 +42,12 @@ def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
                 return Checked((plain, nothing), Accuracy(0.0, "exact"))
             if sys.order > _LARGE and margins.max() > 0 and np.abs(margins).min() > 1e-4:
                 return _clear_split(plain)
-    return split(sys, "stable", tol)
+    found = split(sys, "stable", tol)
+    if tol is None and not (found.value[1].order or sys.is_standard):
+        # The standard form has no residue of rotations, which later steps would take for data.
+        if (plain := standard_form(sys)) and plain.order == found.value[0].order:
+            return Checked((plain, found.value[1]), found.accuracy)
+    return found
 
 
 def _clear_split(sys: Realization) -> Checked[Pair]:

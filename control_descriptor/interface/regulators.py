@@ -82,7 +82,8 @@ def lqr(
             )
         plant = regulator.with_integrators(plant, C)
     n, m = plant.B.shape
-    Q, R = _weight(Q, "Q", n, "descriptor state"), _weight(R, "R", m, "input")
+    state = "descriptor state" + (" and each integrator" if integral_action is not None else "")
+    Q, R = _weight(Q, "Q", n, state), _weight(R, "R", m, "input")
     N = arguments.real_array(0 if N is None else N, "N")
     if N.ndim == 0 and N == 0:
         N = np.zeros((n, m))

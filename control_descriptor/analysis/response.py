@@ -11,7 +11,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from ..errors import Breakdown
-from ..model.evaluation import rounding_error, values_at
+from ..model.evaluation import LARGE, rounding_error, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import scale
 from ..pencils import dense
@@ -78,9 +78,10 @@ def limits_at(sys: Realization, points: Array) -> Array:
     # Integrators are common, and in general coordinates rounding hides them from LU.
     steady = 1.0 if sys.discrete else 0.0
     if steady in points and is_singular(steady * sys.E, sys.A):
-        # Gains are near 1 after scaling, so the floor spares values that are zero to rounding.
-        noisy = rounding_error(sys, steady) > np.maximum(1e-3 * np.abs(values), 1e-6)
-        doubtful[points == steady] |= noisy[points == steady]
+        # No bound holds there: the speed of a free shaft is 0 times a huge angle, without error.
+        # A large system, whose limits are dear, trusts the entries that look sound.
+        sound = (np.abs(values) > 1e3 * rounding_error(sys, steady)) & (np.abs(values) > 1e-6)
+        doubtful[points == steady] |= ~sound[points == steady] | (sys.order <= LARGE)
     for point in np.unique(points[doubtful.any(axis=(1, 2))]):
         here = points == point
         for i, j in np.argwhere(doubtful[here].any(axis=0)):

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..checks.acceptance import kept, known_noise
+from ..checks.acceptance import kept, known_noise, unwarned
 from ..checks.given import reference
 from ..checks.roots import eigenvalue_error, zero_error
 from ..model.realization import Realization
@@ -81,7 +81,9 @@ def _forms_of_least_order(
     sys: Realization, tol: float | None, policy: Policy
 ) -> list[tuple[Scaled, Constrained]]:
     """Return scaled forms of the order that `minimal_realization` finds, so that the two agree."""
-    minimal = minimal_realization(sys, tol).value
+    # Its entries may be inaccurate where its order is right, and the structure has its own check.
+    with unwarned():
+        minimal = minimal_realization(sys, tol).value
     forms = [pair for pair in minimal_forms(sys, policy) if pair[1].order == minimal.order]
     return forms or [without_infinite_modes(minimal, policy)]
 

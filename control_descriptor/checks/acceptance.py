@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
@@ -193,6 +194,16 @@ def warn(message: str) -> None:
         warn_caller(message, AccuracyWarning)
 
 
+@contextmanager
+def unwarned() -> Iterator[list[str]]:
+    """Collect the warnings of a step in place of issuing them."""
+    token = _issued.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _issued.reset(token)
+
+
 def kept(function: Function) -> Function:
     """Remember what a checked function of a realization returns, and warn again as it did.
 
@@ -204,12 +215,8 @@ def kept(function: Function) -> Function:
         if keywords or not all(isinstance(x, str | int | float | None) for x in arguments):
             return function(sys, *arguments, **keywords)
         if (key := (function, arguments)) not in sys.memory:
-            messages: list[str] = []
-            token = _issued.set(messages)
-            try:
+            with unwarned() as messages:
                 sys.memory[key] = function(sys, *arguments), messages
-            finally:
-                _issued.reset(token)
         result, messages = sys.memory[key]
         for message in messages:
             warn(message)

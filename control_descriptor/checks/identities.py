@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..model.evaluation import LARGE, careful_values_at, norms, values_of_all
+from ..model.evaluation import LARGE, careful_values_at, exact_values_at, norms, values_of_all
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array, is_identity
@@ -22,6 +22,8 @@ Identity = Callable[[Sequence[Array], Array], tuple[Array, Array]]
 SLACK = 30.0
 # Gains below this have lost digits to underflow.
 _UNDERFLOW = 1e-280
+# Up to this order, a value in many digits takes a few milliseconds.
+_MAX_EXACT = 16
 
 
 def identity_error(identity: Identity, systems: Sequence[Realization], points: Array) -> float:
@@ -45,10 +47,22 @@ def identity_error(identity: Identity, systems: Sequence[Realization], points: A
             gains, allowed = norms(values[0]), SLACK * (noise + _UNDERFLOW)
             allowed[0] += known_noise() * np.quantile(gains, 0.75) * SLACK
             _note_open_data(identity(values, 0 * noise)[0], gains, allowed[0], noise[0])
-            errors, excused = identity(values, allowed)
-            errors = np.where(errors <= excused, 0.0, errors - excused)
+            errors = _unexcused(*identity(values, allowed))
+            # The solves themselves may be to blame, as deep in the stop band of a high-pass.
+            poor = errors > GOOD
+            blurred = [
+                SLACK * bounds > GOOD * norms(x) for x, bounds in zip(values, noise, strict=True)
+            ]
+            for k, sys in enumerate(systems):
+                if k and sys.order <= _MAX_EXACT and (where := poor & blurred[k]).any():
+                    values[k][where] = exact_values_at(sys, points[where])
+                    errors = _unexcused(*identity(values, allowed))
         error = errors.max()
     return float(error) if np.isfinite(error) else np.inf
+
+
+def _unexcused(errors: Array, excused: Array) -> Array:
+    return np.where(errors <= excused, 0.0, errors - excused)
 
 
 def _note_open_data(errors: Array, gains: Array, allowed: Array, noise: Array) -> None:

@@ -27,9 +27,9 @@ def cascade(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realizatio
     sections = [_section(*roots, dt) for roots in _grouped(zeros, poles, bool(dt))]
     sys = reduce(multiply, (s for s, _ in sections), Realization.static(np.ones((1, 1)), dt))
     gain = float(Fraction(gain) / prod(Fraction(factor) for _, factor in sections))
-    # Powers of two round nothing, and the gain goes into B and C alike.
+    # B and D hold powers of two, so they take the gain's digits without rounding.
     half = float(power_of_two(abs(gain) ** 0.5))
-    return replace(sys, B=sys.B * half, C=sys.C * (gain / half), D=sys.D * gain)
+    return replace(sys, B=sys.B * (gain / half), C=sys.C * half, D=sys.D * gain)
 
 
 def _coprime(zeros: Array, poles: Array) -> tuple[Array, Array]:

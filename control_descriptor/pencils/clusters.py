@@ -130,7 +130,7 @@ def _multiples(
         centre = values[group].mean(keepdims=True)
         offsets = values[group] - centre
         moment, spread = abs(np.sum(offsets**2)), np.abs(offsets).max()
-        ring = moment <= 0.05 * np.sum(np.abs(offsets) ** 2)
+        ring = moment <= 0.05 * np.sum(np.abs(offsets) ** 2) or np.all(offsets == offsets[0])
         slow = spread / 50 < margin(centre) < 50 * spread
         if ring or (not slow and (len(group) == 2 or moment <= error)):
             yield group

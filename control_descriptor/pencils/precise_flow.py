@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import Array
 from .precise import ONE, Precise, Precision, decimals, product
-from .precise_algebra import kernel
+from .precise_singular import with_exact_integrators
 
 _DIGITS = 60
 
@@ -23,36 +23,12 @@ def precise_flow(M: Array, order: int, period: float, squarings: int) -> Array:
     Halving the period `squarings` times must bring the norm near 1, in the best units.
     """
     (given,) = Precision(digits=_DIGITS).lift(M)
-    exact = given.copies[0].copy()
-    right = kernel(given[:order, :order]).basis
-    exact[:order, :order] = _annihilating(given[:order, :order], right)
-    # The exact left null vectors, which are as uncertain as those of the given A.
-    left = kernel(given[:order, :order].T).basis
-    if left.shape == right.shape and left.shape[1]:
-        settled = Precise([exact[:order, :order].T] * 2, _DIGITS)
-        left.copies[0] = kernel(settled, order - left.shape[1]).basis.copies[0]
-        exact[:order, order:] = _annihilating(given[:order, order:].T, left).T
-    flow = Precise([exact, exact], _DIGITS).apply(
-        partial(_exponential, step=period / 2.0**squarings, squarings=squarings)
-    )
-    return flow.rounded()
-
-
-def _annihilating(M: Precise, V: Precise) -> Array:
-    """Change nonzero entries of M within their errors, so that what is noise in M·V is zero."""
-    products = M @ V
-    noise = ~products.significant()
-
-    def corrected(X: Array, vectors: Array, residues: Array) -> Array:
-        X, used = X.copy(), V.significant()
-        own = used & (used.sum(axis=1, keepdims=True) == 1)
-        for i, k in zip(*np.nonzero(noise), strict=True):
-            terms = np.abs(X[i] * vectors[:, k]) * own[:, k]
-            if terms[j := int(np.argmax(terms))] > abs(residues[i, k]) * 10**10:
-                X[i, j] -= residues[i, k] / vectors[j, k]
-        return X
-
-    return M.apply(corrected, V, products).copies[0]
+    top, exact = given[:order], given.copies[0].copy()
+    A, B, _ = with_exact_integrators(top[:, :order], top[:, order:], top[:0, :order], np.zeros(1))
+    exact[:order] = np.hstack([A.copies[0], B.copies[0]])
+    # The second copy has fewer digits, and shows which entries have decayed to nothing.
+    flow = partial(_exponential, step=period / 2.0**squarings, squarings=squarings)
+    return Precise([exact, exact], _DIGITS).apply(flow).rounded()
 
 
 def _exponential(M: Array, step: float, squarings: int) -> Array:

@@ -15,6 +15,7 @@ from ..errors import Breakdown
 from ..model.realization import Realization, Timebase, remembered
 from ..pencils.precise import Precise, Precision, block
 from ..pencils.precise_algebra import echelon, others
+from ..pencils.precise_singular import with_exact_integrators, with_exact_rank
 from ..pencils.progress import step as announce
 from .precise_moves import (
     Tableau,
@@ -61,6 +62,8 @@ def constrained(sys: Realization, precision: Precision) -> tuple[Tableau, int, P
     n, m = sys.order, sys.shape[1]
     announce("reducing %d states in %d digits", n, precision.digits)
     A, B, C, D, E = precision.lift(*sys.matrices)
+    E = A.like(sys.E) if sys.is_standard else with_exact_rank(E)
+    A, B, C = with_exact_integrators(A, B, C, E * float(sys.discrete))
     if sys.is_standard:
         return Tableau.of(A, B, C, D), 0, A.like(np.eye(n + m))
     reduced, states = echelon(block([[E, A, B]]), range(n))

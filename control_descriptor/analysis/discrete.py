@@ -39,7 +39,7 @@ def held(standard: Realization, period: float, method: str) -> Realization:
     M = np.eye(n + (2 if method == "foh" else 1) * m, k=m) / period
     M[:n] = 0
     M[:n, :n], M[:n, n : n + m] = A, B
-    A, hold, slope = np.hsplit(_flow(M, n, period)[:n], [n, n + m])
+    A, hold, slope = np.hsplit(_flow(M, C, period)[:n], [n, n + m])
     if method == "impulse":
         B, D = A @ B * period, C @ B * period
     else:
@@ -48,14 +48,14 @@ def held(standard: Realization, period: float, method: str) -> Realization:
     return Realization.standard(A, B, C, D, period).trusted()
 
 
-def _flow(M: Array, order: int, period: float) -> Array:
+def _flow(M: Array, C: Array, period: float) -> Array:
     """Return exp(period·M); in extended precision for a small system with a fast mode."""
-    flow = entrywise_exponential(period * M)
-    t = balance_matrix(M[:order, :order])
-    speed = period * np.abs(M[:order, :order] * t / t[:, None]).sum(axis=0).max(initial=0.0)
-    if order <= _SMALL and speed > 1:
+    flow, A = entrywise_exponential(period * M), M[: C.shape[1], : C.shape[1]]
+    t = balance_matrix(A)
+    speed = period * np.abs(A * t / t[:, None]).sum(axis=0).max(initial=0.0)
+    if len(A) <= _SMALL and speed > 1:
         with suppress(Breakdown):
-            return precise_flow(M, order, period, int(np.ceil(np.log2(speed))) + 2)
+            return precise_flow(M, C, period, int(np.ceil(np.log2(speed))) + 2)
     return flow
 
 

@@ -140,8 +140,12 @@ def _routes(
         yield normwise("noisy", NOISY, other_ranks)
     elif extended and order <= _QUICK:
         yield from entrywise()
-        yield normwise("graded", GRADED, other_form)
-        yield normwise("orthogonal", Policy(), other_form)
+        both = [
+            normwise("graded", GRADED, other_form),
+            normwise("orthogonal", Policy(), other_form),
+        ]
+        # Nobody types a full matrix, and trusting its rounding errors would invent zeros.
+        yield from both[:: -1 if sys.A.all() and not sys.source else 1]
     else:
         yield normwise("graded", GRADED)
         yield from entrywise()

@@ -13,8 +13,8 @@ from ..checks.given import reference
 from ..checks.roots import eigenvalue_error, zero_error
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
-from ..pencils.arrays import Array
-from ..pencils.precise import Precision
+from ..pencils.arrays import Array, entrywise_condition
+from ..pencils.precise import NOISE, Precision
 from ..pencils.rank import GRADED, Policy, for_noise
 from ..pencils.spectrum import graded_eigenvalues
 from ..reduction.constrained import Constrained
@@ -119,12 +119,12 @@ def finite_poles(sys: Realization) -> Array:
     free = replace(own).select([], []).trusted()
 
     def orthogonal(policy: Policy) -> Iterator[Array]:
-        if sys.is_standard:
-            yield graded_eigenvalues(sys.A)
-        else:
+        plain = [graded_eigenvalues(sys.A)] if sys.is_standard else []
+        if not plain or _has_blurred_integrator(sys, plain[0]):
             scaled = scale(free, policy)
             form = Constrained.of(scaled.system, policy)
             yield scaled.frequency * SystemPencil(form.system, form.count, policy).finite
+        yield from plain
 
     def extended(precision: Precision) -> Iterator[Array]:
         yield PrecisePencil(constrained(reference(free), precision)[0], sys.discrete).finite
@@ -132,6 +132,14 @@ def finite_poles(sys: Realization) -> Array:
     return by_routes(
         "poles", free, None, orthogonal, partial(eigenvalue_error, free), extended
     ).value
+
+
+def _has_blurred_integrator(sys: Realization, poles: Array) -> bool:
+    """Whether the errors of a standard system's entries explain a pole beside zero frequency."""
+    offsets, origin = np.abs(poles - sys.discrete), sys.discrete * sys.E
+    if not 0 < offsets.min(initial=np.inf) < 1e-2 * offsets.max(initial=0.0):
+        return False
+    return entrywise_condition(sys.A - origin, np.abs(sys.A) + origin) * NOISE > 1
 
 
 @kept

@@ -12,7 +12,7 @@ from ..model.algebra import inverse
 from ..model.evaluation import LARGE, bounded_values_at, careful_values_at, norms, values_at
 from ..model.realization import Realization
 from ..pencils import dense
-from ..pencils.arrays import Array, size
+from ..pencils.arrays import EPS, Array, size
 from ..pencils.balance import equilibrate
 from ..pencils.powers import die_out, into_disc
 from ..pencils.region import instability
@@ -237,6 +237,10 @@ def _falls(sys: Realization, rank: int, points: Array, steps: Array, share: floa
         scales = np.outer(*equilibrate(values[1, k]))
         at, *beside = dense.svd(scales * values[:, k], compute_uv=False)[:, rank - 1]
         if at < share * min(beside):
+            # At a pole, rounding can leave any singular value.
             bounds = bounded_values_at(sys, points[k : k + 1] + steps[k])[1]
-            marks[k] = norms(scales * bounds)[0] < CLEAR * min(beside)
+            here, there, _ = norms(scales * values[:, k])
+            marks[k] = EPS * here < CLEAR * there and norms(scales * bounds)[0] < CLEAR * min(
+                beside
+            )
     return marks

@@ -17,14 +17,14 @@ from .precise_singular import with_exact_integrators
 _DIGITS = 60
 
 
-def precise_flow(M: Array, order: int, period: float, squarings: int) -> Array:
-    """Return exp(period·M), where M starts with the `order` rows of [A B].
+def precise_flow(M: Array, C: Array, period: float, squarings: int) -> Array:
+    """Return exp(period·M), where M starts with the rows of [A B], and C shows the state.
 
     Halving the period `squarings` times must bring the norm near 1, in the best units.
     """
-    (given,) = Precision(digits=_DIGITS).lift(M)
+    order, (given, outputs) = C.shape[1], Precision(digits=_DIGITS).lift(M, C)
     top, exact = given[:order], given.copies[0].copy()
-    A, B, _ = with_exact_integrators(top[:, :order], top[:, order:], top[:0, :order], np.zeros(1))
+    A, B, _ = with_exact_integrators(top[:, :order], top[:, order:], outputs, np.zeros(1))
     exact[:order] = np.hstack([A.copies[0], B.copies[0]])
     # The second copy has fewer digits, and shows which entries have decayed to nothing.
     flow = partial(_exponential, step=period / 2.0**squarings, squarings=squarings)

@@ -26,11 +26,23 @@ def with_exact_integrators(
 
     Those that no input drives, or no output shows, are exactly hidden too.
     """
-    V = _null_vectors(A - origin, A)
+    V = kernel(A - origin).basis
     if not V.shape[1]:
         return A, B, C
+    W = kernel((A - origin).T, len(A) - V.shape[1]).basis
+    # The zeros of the vectors can be made exact on one side only: the one that hides more.
+    if len(kernel(B.T @ W).pivots) > len(kernel(C @ V).pivots):
+        A, C, B = (M.T for M in _settled(A.T, C.T, B.T, origin.T))
+        return A, B, C
+    return _settled(A, B, C, origin)
+
+
+def _settled(
+    A: Precise, B: Precise, C: Precise, origin: Precise | Array
+) -> tuple[Precise, Precise, Precise]:
+    V = _null_vectors(A - origin, A)
     A = _annihilating(A - origin, A, V) + origin
-    W = _trimmed(kernel((A - origin).T, len(A) - V.shape[1]).basis)
+    W = kernel((A - origin).T, len(A) - V.shape[1]).basis
     return A, _annihilating(B.T, B.T, W).T, _annihilating(C, C, V)
 
 
@@ -58,7 +70,7 @@ def _annihilating(M: Precise, sizes: Precise, V: Precise) -> Precise:
     places = []
     for i, k in np.argwhere(~residues.significant() & (errors > 0)):
         terms = magnitudes[i] * parts[:, k]
-        if terms.max() > 1e9 * errors[i, k]:
+        if terms.max() > 1e7 * errors[i, k]:
             places.append((i, int(terms.argmax()), k))
 
     def corrected(X: Array, vectors: Array, left: Array) -> Array:

@@ -157,3 +157,20 @@ def test_gap_is_symmetric_and_above_the_nu_gap(seed, dt):
     assert gap == pytest.approx(
         max(least_peak(first, second, dt), least_peak(second, first, dt)), rel=1e-3
     )
+
+
+@pytest.mark.parametrize("F", [0, 1])
+def test_static_target_is_matched_by_the_inverse(F):
+    s = ct.tf("s")
+    X, error = cd.model_matching((s + 2) / (s + 1), F)
+    assert error == pytest.approx(0, abs=1e-12)
+    assert X(1j) == pytest.approx(F * (1j + 1) / (1j + 2))
+
+
+def test_constrained_mechanism_is_matched_as_its_transfer_matrix_is():
+    T, s = np.eye(2, 3) - np.eye(2, 3, 1), ct.tf("s")
+    D, K = T.T * [10, 1] @ T + np.diag([1, 0, 0]), T.T * [5e3, 2e4] @ T + np.diag([500, 0, 0])
+    outputs = np.eye(3)[::2]
+    G = cd.second_order(np.diag([20, 2, 0.01]), D, K, [0, 0, 1], outputs, constraints=[0, 1, -50])
+    F = cd.vstack([60 / (s + 60)] * 2)
+    assert G.model_matching(F).error == pytest.approx(cd.model_matching(G.to_tf(), F).error)

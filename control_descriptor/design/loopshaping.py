@@ -26,6 +26,8 @@ from .robustness import graph, ncfmargin
 
 # Beyond this γ, rounding the controller's matrices alone can use up the margin 1/γ.
 _MAX_GAMMA = 1e6
+# Beyond this γ_min, the rounding of the graph decides even its first digit.
+_MAX_KNOWN = 1e9
 _TOO_LARGE = (
     "choose weights that ask less of the plant, since gamma_min is too large for a controller "
     "in double precision"
@@ -78,7 +80,10 @@ def ncfsyn(
         for aim in (factor, (1 + factor) / 2):
             for problem in problems(pair):
                 if (gamma_min := problem.gamma_min) > _MAX_GAMMA:
-                    raise Breakdown(f"{_TOO_LARGE} (it is roughly {gamma_min:.0e})")
+                    known = "roughly" if gamma_min < _MAX_KNOWN else "above"
+                    raise Breakdown(
+                        f"{_TOO_LARGE} (it is {known} {min(gamma_min, _MAX_KNOWN):.0e})"
+                    )
                 signals = _central(problem, aim * gamma_min, shaped.discrete)
                 yield _controller(from_half_plane(signals, shaped.dt), shaped.shape[0]), gamma_min
         if problems is _by_riccati:

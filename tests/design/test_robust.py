@@ -277,3 +277,11 @@ def test_small_margin_in_a_turning_direction():
     design = cd.ncfsyn(G)
     assert not is_unstable(loop_poles(model(G), model(design.controller)), 0).any()
     assert 1 / design.gamma <= cd.ncfmargin(G, design.controller) <= 1 / design.gamma_min
+
+
+@pytest.mark.parametrize(("order", "level"), [(17, r"3e\+07"), (19, r"2e\+08")])
+def test_level_that_is_too_large_is_reported(order, level):
+    # The closed form of the Riccati solutions gives 2.542e7 and 2.470e8.
+    I = np.eye(order)
+    with pytest.raises(np.linalg.LinAlgError, match=f"too large.*roughly {level}"):
+        cd.ncfsyn(cd.dss(np.eye(order, k=1), I[-1], I[0], 0))

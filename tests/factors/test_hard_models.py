@@ -46,6 +46,8 @@ def mass_chain(masses, damping):
         ("signals", 474),
         ("realization", 144),  # samples at which the pencil is singular to working precision
         ("realization", 402),
+        ("realization", 20014),  # rotated data with a zero very near z = 1
+        ("boundary-poles", 20026),  # a pole at which rounding leaves a tiny singular value
         ("boundary-poles", 55),  # all poles are rounded integrators
         ("boundary-zeros", 138),  # a discrete basis whose C vanishes
     ],

@@ -71,5 +71,5 @@ def test_loop_shaping_on_a_plant(name):
 
 def test_level_of_the_integrator_chain_is_reported_as_too_large():
     G, dt = plant("integrator_chain")
-    with pytest.raises(np.linalg.LinAlgError, match=r"gamma_min is too large.*2e\+09"):
+    with pytest.raises(np.linalg.LinAlgError, match=r"gamma_min is too large.*above 1e\+09"):
         cd.ncfsyn(cd.dss(*G, dt=dt))

@@ -10,7 +10,7 @@ from typing import Generic
 
 import numpy as np
 
-from ..checks.acceptance import GOOD, POOR, Route, checked
+from ..checks.acceptance import GOOD, POOR, Route, checked, kept
 from ..checks.clearing import cleared
 from ..checks.given import frequencies_over
 from ..checks.probes import probe_points
@@ -67,7 +67,7 @@ class Motion:
         return size(_balanced(self.standard.A))
 
 
-@remembered
+@kept
 def motion(sys: Realization) -> Motion:
     """Decouple the system. `basis` and the dynamics of ξ depend on A and E alone.
 

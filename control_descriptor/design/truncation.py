@@ -45,8 +45,8 @@ def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
     found = split(sys, "stable", tol)
     if tol is None and not (found.value[1].order or sys.is_standard):
         # The standard form has no residue of rotations, which later steps would take for data.
-        if (plain := standard_form(sys)) and plain.order == found.value[0].order:
-            return Checked((plain, found.value[1]), found.accuracy)
+        if (own := standard_form(sys)) and own.order == found.value[0].order:
+            return Checked((own, found.value[1]), found.accuracy)
     return found
 
 

@@ -13,7 +13,7 @@ import control as ct
 import numpy as np
 
 from ..analysis.standard import standard_form
-from ..checks.acceptance import Accuracy, Checked
+from ..checks.acceptance import Accuracy, Checked, unwarned
 from ..errors import ImproperSystemError, warn_caller
 from ..model.realization import Realization, Timebase
 from ..pencils.arrays import Array
@@ -193,7 +193,9 @@ class DescriptorBase(internals.Host):
 
     @cached_property
     def _standard(self) -> Realization | None:
-        return standard_form(self._realization)
+        # Its accuracy concerns only those who use its entries, not its existence or its order.
+        with unwarned():
+            return standard_form(self._realization)
 
     def _require_standard(self) -> Realization:
         if self._standard is None:
@@ -205,6 +207,8 @@ class DescriptorBase(internals.Host):
                 "control_descriptor.forced_response, step_response, initial_response, "
                 "impulse_response, lqr, lqe or interconnect."
             )
+        # The form is kept, so this call only gives the warnings that were held back.
+        standard_form(self._realization)
         return self._standard
 
     @cached_property

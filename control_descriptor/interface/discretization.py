@@ -104,7 +104,7 @@ class Discretization(DescriptorBase):
                 )
             sampled = held(self._require_standard(), period, method)
         else:
-            sampled = substituted(self._standard or self._realization, step, alpha, period)
+            sampled = substituted(self._simplest(), step, alpha, period)
         sampled = on_timebase(sampled, arguments.timebase(Ts))
         like = self._result(sampled)
         if copy_names:
@@ -161,7 +161,7 @@ class Discretization(DescriptorBase):
                 f"this has dt={self.dt}{remedy}"
             )
         if method != "zoh":
-            found = without_tustin(self._standard or self._realization)
+            found = without_tustin(self._simplest())
         elif self._standard is None:
             raise ImproperSystemError(
                 "an improper system looks ahead in time, which no system behind a zero-order "
@@ -187,6 +187,9 @@ class Discretization(DescriptorBase):
         if same_states and self._standard is not None and sys.order == self.nstates:
             result.set_states(self.state_labels)
         return result
+
+    def _simplest(self) -> Realization:
+        return self._require_standard() if self._standard else self._realization
 
 
 def _alpha(method: str, alpha: float | None) -> float | None:

@@ -69,7 +69,9 @@ def _low_rank(A: Array, steps: int) -> tuple[Array, Array] | None:
         return None
     Q = np.linalg.qr(A @ generic(n, n // 4))[0]
     P = Q.T @ A
-    return (Q, P) if np.linalg.norm(A - Q @ P) < n * EPS * max(np.linalg.norm(A), 1) else None
+    return (
+        (Q, P) if np.linalg.norm(A - Q @ P) < n * EPS * np.maximum(np.linalg.norm(A), 1) else None
+    )
 
 
 def _running(A: Array, steps: int, limit: int) -> bool:

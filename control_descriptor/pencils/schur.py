@@ -33,7 +33,7 @@ def _is_plain(M: Array) -> bool:
     if not sizes.max() < 1e3 * sizes.min():
         return False
     full = np.count_nonzero(M) > 0.6 * M.size
-    return full or connected_components(M != 0, connection="strong")[0] == 1
+    return bool(full or connected_components(M != 0, connection="strong")[0] == 1)
 
 
 def _from_eigenvectors(M: Array) -> tuple[Array, Array]:

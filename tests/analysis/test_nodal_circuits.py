@@ -63,3 +63,13 @@ def test_integrator_of_a_loop_with_a_cancellation_is_listed_at_zero():
 def test_roots_that_coincide_exactly_are_one_multiple_root():
     found = cd.dss(1 / s**3).sample(1e-3, "tustin").inv().structure()
     assert_allclose([found.poles, found.zeros], [[-1] * 3, [1] * 3], atol=1e-12)
+
+
+def test_only_those_who_use_a_poor_standard_form_are_warned_of_it():
+    parts = [("R", 1, 2, 600), ("C", 2, 3, 1e-5), ("R", 3, 0, 50), ("R", 3, 4, 100)]
+    G = circuit(5, [*parts, ("C", 4, 0, 1e-5), ("C", 4, 5, 1e-4), ("R", 5, 0, 1e7)])
+    assert G.is_proper() and G.nstates == 3
+    for use in (G.to_ss, lambda: G.sample(0.1, "tustin")):
+        with pytest.warns(cd.AccuracyWarning, match="standard form"):
+            use()
+    assert_same(G, G.minreal(), [1e-4, 1, 1e4])

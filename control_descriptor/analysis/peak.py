@@ -89,6 +89,8 @@ def _by_solves(sys: Realization, limit: Array, tol: float | None) -> _Peak:
                 place = 0.0
             return _Peak(np.inf, place, minimal.accuracy.error)
         sys, poles = minimal.value, kept
+        if not sys.order:
+            return _Peak(float(gains(sys.D[None])[0]), 0.0, minimal.accuracy.error)
     return _search(sys, by_solves(sys, poles, limit))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ..model.algebra import multiply
 from ..model.evaluation import LARGE, bounded_values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import evening_scales
@@ -26,6 +27,18 @@ def reference(sys: Realization) -> Realization:
     G anywhere near the roots that the other entries make.
     """
     return sys.source or _without_residue(sys) or sys
+
+
+def traced_product(left: Realization, right: Realization) -> Realization:
+    """Return left·right, in which products of small given numbers do not pass for residue."""
+    product = multiply(left, right)
+    if product.source or product.order > LARGE or reference(product) is product:
+        return product
+    if any(not sys.source and reference(sys) is not sys for sys in (left, right)):
+        return product
+    first, second = np.vstack([left.B, left.D]), np.hstack([right.C, right.D])
+    cancels = np.abs(first @ second) < _LONG_RESIDUE * np.abs(first) @ np.abs(second)
+    return product if cancels.any() else product.trusted()
 
 
 def frequencies_over(span: Span | None, discrete: bool, order: int) -> Array:

@@ -17,6 +17,7 @@ from ..errors import Breakdown
 from ..factors.factorizations import normalized_graph
 from ..factors.split import split
 from ..model.algebra import add, inverse
+from ..model.evaluation import values_at
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import EPS, Array, condition
@@ -109,11 +110,18 @@ def reduce_coprime(
     """Truncate the normalized [N; M], and return N·M⁻¹ with the bound for [N; M]."""
     graph = normalized_graph(sys, tol)
     found = _truncation(graph.value, order, error, graph.accuracy.error)
+    p, proper = sys.shape[0], standard_form(sys) is not None
+    for higher in range(found.value[0].order + 1, graph.value.order + 1):
+        if proper or _has_quotient(found.value[0], p):
+            break
+        if order is not None:
+            raise ValueError(
+                f"at order {order} the denominator M of this improper system is singular, so "
+                "N·M⁻¹ does not exist; ask for a higher order"
+            )
+        found = _truncation(graph.value, higher, None, graph.accuracy.error)
     reduced, bound = found.value
-    if reduced.order == sys.order:
-        result = sys
-    else:
-        result = _quotient(reduced, sys.shape[0], proper=standard_form(sys) is not None)
+    result = sys if reduced.order == sys.order else _quotient(reduced, p, proper)
     return Checked((result, bound), worst(found.accuracy, graph.accuracy))
 
 
@@ -155,6 +163,13 @@ def _bounds(form: Balanced, error: float) -> Array:
     bounds = 2 * np.cumsum(form.values[::-1])[::-1]
     rounding = (4 * error + 8 * EPS) * form.values.max(initial=0.0)
     return np.append(np.where(rounding > 1e-9 * bounds, bounds + rounding, bounds), 0.0)
+
+
+def _has_quotient(graph: Realization, p: int) -> bool:
+    """Whether the rows of [N; M] after the first p are invertible, by more than rounding."""
+    M = graph.select(slice(p, None))
+    values = values_at(M, pole_probes(schur_form(graph).poles, M.discrete)) if M.order else M.D
+    return bool(dense.svd(values, compute_uv=False)[..., -1].max() > 1e-11)
 
 
 def _quotient(graph: Realization, p: int, proper: bool) -> Realization:

@@ -111,6 +111,12 @@ class Subject:
                 "which cannot be sampled and is left out"
             )
         y = y if outputs is None else y[outputs]
+        if not (finite := np.isfinite(y).all(axis=(0, 1))).all():
+            end = times[0] + finite.argmin() * step / stride
+            warn_caller(
+                f"the response of {system.name!r} overflows, and is not valid from t = {end:g} on; "
+                "choose an earlier final time"
+            )
         if interpolate and stride > 1:
             return Run(np.linspace(times[0], times[-1], y.shape[-1]), y, x, samples)
         return Run(times, y[..., ::stride], x[..., ::stride], U)

@@ -63,6 +63,11 @@ def second_order(
     for matrix in (M, D, K):
         arguments.check_order(2 * min(getattr(matrix, "shape", ()), default=0))
     square = [_read(*pair) for pair in ((M, "M"), (D, "D"), (K, "K"))]
+    for X, name in zip(square, "MDK", strict=True):
+        if X is not None and X.ndim == 1 and X.size > 1:
+            raise ValueError(
+                f"{name} must be a square matrix, not a vector; use numpy.diag({name})"
+            )
     n = next((len(np.atleast_2d(X)) for X in square if X is not None), 1)
     M, D, K = (_fitted(X, name, n, n) for X, name in zip(square, "MDK", strict=True))
     B, C, Cv, J = _read(B, "B"), _read(C, "C"), _read(Cv, "Cv"), _read(constraints, "constraints")

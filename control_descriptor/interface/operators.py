@@ -14,6 +14,7 @@ import numpy as np
 from ..analysis.inverse import inverted
 from ..analysis.standard import require_regular
 from ..analysis.structure import normal_rank
+from ..checks.given import traced_product
 from ..errors import SingularPencilError
 from ..model import algebra
 from ..model.realization import Realization
@@ -89,8 +90,8 @@ class Operators(DescriptorBase):
         arguments.check_order(count * base.order)
         power = Realization.static(np.eye(self.ninputs), self.dt)
         for bit in f"{count:b}":
-            power = algebra.multiply(power, power)
-            power = algebra.multiply(power, base) if bit == "1" else power
+            power = traced_product(power, power)
+            power = traced_product(power, base) if bit == "1" else power
         return self._combined(power)
 
     def __getitem__(self, key: Any) -> Self:
@@ -329,7 +330,7 @@ def _multiply(left: Realization, right: Realization) -> Realization:
             f"can't multiply a {size(left)} by a {size(right)} system: the shapes are "
             "incompatible; the left one needs an input for each output of the right one"
         )
-    return algebra.multiply(left, right)
+    return traced_product(left, right)
 
 
 def _divide(left: Realization, right: Realization) -> Realization:

@@ -86,6 +86,7 @@ def append(systems: Sequence[Realization]) -> Realization:
     return Realization(A, B, C, D, E, dt)
 
 
+@_with_source
 def conjugate(sys: Realization) -> Realization:
     """Return G~, which is Gᵀ(−s) or Gᵀ(1/z).
 

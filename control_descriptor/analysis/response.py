@@ -10,6 +10,7 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
+from ..checks.acceptance import unwarned
 from ..errors import Breakdown
 from ..model.evaluation import LARGE, rounding_error, values_at
 from ..model.realization import Realization, remembered
@@ -81,7 +82,10 @@ def limits_at(sys: Realization, points: Array) -> Array:
         # No bound holds there: the speed of a free shaft is 0 times a huge angle, without error.
         # A large system, whose limits are dear, trusts the entries that look sound.
         sound = (np.abs(values) > 1e3 * rounding_error(sys, steady)) & (np.abs(values) > 1e-6)
-        doubtful[points == steady] |= ~sound[points == steady] | (sys.order <= LARGE)
+        here = points == steady
+        doubtful[here] |= ~sound[here] | (sys.order <= LARGE)
+        if np.count_nonzero(doubtful[here].any(axis=0)) > 1 and (shorter := _without_steady(sys)):
+            values[here], doubtful[here] = _by_elimination(shorter, points[here]), False
     for point in np.unique(points[doubtful.any(axis=(1, 2))]):
         here = points == point
         for i, j in np.argwhere(doubtful[here].any(axis=0)):
@@ -99,14 +103,27 @@ def is_singular(first: Array, second: Array) -> bool:
     return entrywise_condition(first - second, np.abs(first) + np.abs(second)) > 0.01 / EPS
 
 
+def _without_steady(sys: Realization) -> Realization | None:
+    """Return a minimal realization, if that has no pole at zero frequency."""
+    with suppress(Breakdown), unwarned() as doubts:
+        minimal = minimal_realization(sys, None).value
+        if not doubts and not _has_pole(sys, minimal, sys.discrete):
+            return minimal
+    return None
+
+
+def _has_pole(sys: Realization, minimal: Realization, point: complex) -> bool:
+    size = max(float(np.linalg.norm(sys.A, 1)), abs(point), EPS)
+    return bool(count_at_origin(finite_poles(minimal) - point, 100 * EPS, size))
+
+
 def _limit(sys: Realization, i: int, j: int, point: complex) -> complex:
     """Return the limit of one entry, from a minimal realization of that entry."""
     entry = minimal_realization(sys.select([i], [j]), None).value
     if np.isinf(point):
         standard = standard_form(entry)
         return INFINITE if standard is None else standard.D.item()
-    size = max(float(np.linalg.norm(sys.A, 1)), abs(point), EPS)
-    if not count_at_origin(finite_poles(entry) - point, 100 * EPS, size):
+    if not _has_pole(sys, entry, point):
         with suppress(Breakdown):
             return (entry.C @ dense.solve(point * entry.E - entry.A, entry.B) + entry.D).item()
     return INFINITE

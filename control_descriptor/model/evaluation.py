@@ -52,7 +52,7 @@ def bounded_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and bounds on what rounding the matrices does to each entry."""
     with np.errstate(all="ignore"):
         X, Y = solutions_at(sys, points)
-        bounds = EPS * error_terms(sys, points[:, None, None], X, Y)
+        bounds = error_terms(sys, points[:, None, None], X, Y, solved=True) * EPS
         return sys.C @ X + sys.D, np.where(np.isnan(bounds), np.inf, bounds)
 
 
@@ -86,14 +86,20 @@ def rounding_error(sys: Realization, point: complex) -> Array:
     return bounded_values_at(sys, np.array([point]))[1][0]
 
 
-def error_terms(sys: Realization, point: complex | Array, X: Array, Y: Array) -> Array:
+def error_terms(
+    sys: Realization, point: complex | Array, X: Array, Y: Array, solved: bool = False
+) -> Array:
     """Bound the change of G(point) per relative change of the entries of the matrices.
 
-    X is (λE − A)⁻¹B and Y is C(λE − A)⁻¹.
+    X is (λE − A)⁻¹B and Y is C(λE − A)⁻¹. If they were `solved` for in a small system, an
+    equation that X misses by far more than rounding counts too.
     """
-    A, B, C, D, X, Y = map(np.abs, (*sys.matrices[:4], X, Y))
-    EX = X if sys.is_standard else np.abs(sys.E) @ X
-    return Y @ (A @ X + np.abs(point) * EX + B) + C @ X + D
+    A, B, C, D, sizes, Y = map(np.abs, (*sys.matrices[:4], X, Y))
+    terms = A @ sizes + np.abs(point) * (sizes if sys.is_standard else np.abs(sys.E) @ sizes) + B
+    if solved and sys.order <= LARGE:
+        missed = np.abs(sys.B + sys.A @ X - point * (sys.E @ X)) / EPS
+        terms = np.where(missed > 64 * terms, missed, terms)
+    return Y @ terms + C @ sizes + D
 
 
 def log_moduli(sys: Realization, points: Array) -> Array:

@@ -20,6 +20,7 @@ from ..pencils.arrays import EPS, condition
 from ..pencils.precise import Precision
 from ..pencils.rank import NOISY, Policy
 from ..reduction.constrained import Constrained
+from ..reduction.free_motion import without_free_motion
 from ..reduction.hidden import (
     minimal_at_infinity,
     without_hidden_modes,
@@ -46,7 +47,9 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Checked[R
             if form.order == sys.order and (sys.is_standard or form.count):
                 yield sys
             else:
-                yield scaled.restore(form.realization(), inputs=True, outputs=True)
+                # Where no state was mixed with another, the given units are the safest.
+                own = form.system is scaled.system and not form.count and form.system.is_standard
+                yield scaled.restore(form.realization(), inputs=True, outputs=True, states=own)
 
     return by_routes(
         "minimal realization",
@@ -60,7 +63,7 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Checked[R
 
 def precise_minimal(sys: Realization, precision: Precision) -> Iterator[Realization]:
     """Yield unchecked minimal realizations, found in extended precision."""
-    for minimal in realizations(minimal_graph(reference(sys), precision)):
+    for minimal in realizations(minimal_graph(without_free_motion(reference(sys)), precision)):
         if minimal.order == sys.order and (sys.is_standard or not minimal.is_standard):
             yield sys
         yield minimal

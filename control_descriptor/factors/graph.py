@@ -19,6 +19,7 @@ from ..pencils.rank import Policy
 from ..reduction.choice import Choice
 from ..reduction.constrained import Constrained
 from ..reduction.feedback import inner_feedbacks, riccati, weighted
+from ..reduction.free_motion import without_free_motion
 from ..reduction.hidden import minimal_at_infinity, without_hidden_modes, without_infinite_modes
 from ..reduction.steps import separate
 from .range import bases
@@ -46,7 +47,9 @@ def modal_graph(sys: Realization) -> Checked[Realization] | None:
 def certified_graphs(sys: Realization) -> Iterator[Realization]:
     """Yield the inner basis of a standard system at once, unless it is large and stiff."""
     if sys.is_standard and (sys.order <= LARGE or not is_graded(sys)):
-        yield from _certified(_with_inputs(Constrained(sys, 0)).system)
+        # A hidden integrator would only make the iteration fail.
+        moving = without_free_motion(sys, _MAX_MODAL // 2) if sys.order <= LARGE else sys
+        yield from _certified(_with_inputs(Constrained(moving, 0)).system)
 
 
 def inner_graphs(sys: Realization, policy: Policy) -> Iterator[Realization]:

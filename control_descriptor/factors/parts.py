@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from ..errors import Breakdown
 from ..model.realization import Realization
-from ..model.scaling import Scaled, scale
+from ..model.scaling import Scaled
 from ..pencils import dense
 from ..pencils.arrays import Array, block_diagonal
 from ..pencils.clusters import settled_eigenvalues
@@ -20,7 +20,7 @@ from ..pencils.spectrum import Operator, Spectrum
 from ..reduction.constrained import Constrained
 from ..reduction.hidden import (
     minimal_at_infinity,
-    without_disconnected_states,
+    scaled_connected,
     without_hidden_modes,
 )
 from ..reduction.transformations import constrain, raise_feedthrough_rank, standardize
@@ -44,7 +44,7 @@ class Parts:
     @classmethod
     def of(cls, sys: Realization, policy: Policy, minimal: bool = False) -> Parts:
         """Take G apart; `minimal` looks for stable hidden modes too."""
-        scaled = scale(without_disconnected_states(sys), policy)
+        scaled = scaled_connected(sys, policy)
         proper, polynomial = _at_infinity(minimal_at_infinity(scaled.system, policy), policy)
         spectrum, poles = settled_poles(proper, policy)
         among = ~inside(poles, sys.discrete) | minimal

@@ -14,6 +14,7 @@ from ..pencils.arrays import Array
 from ..pencils.progress import step as announce
 from ..pencils.rank import Policy
 from .constrained import Constrained
+from .free_motion import without_free_motion
 from .transformations import deflate, raise_feedthrough_rank
 from .zero_dynamics import ZeroDynamics
 
@@ -53,10 +54,11 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
 
 @remembered
 def scaled_connected(sys: Realization, policy: Policy) -> Scaled:
-    """Return the scaled system, without the states that its zero entries cut off."""
+    """Return the scaled system, without a free motion and the states that zero entries cut off."""
     if policy.last_resort:
         return scaled_connected(sys, replace(policy, last_resort=False))
-    return scale(without_disconnected_states(sys), policy)
+    connected = without_disconnected_states(sys)
+    return scale(without_free_motion(connected) if policy.shortcuts else connected, policy)
 
 
 @remembered

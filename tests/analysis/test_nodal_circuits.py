@@ -73,3 +73,11 @@ def test_only_those_who_use_a_poor_standard_form_are_warned_of_it():
         with pytest.warns(cd.AccuracyWarning, match="standard form"):
             use()
     assert_same(G, G.minreal(), [1e-4, 1, 1e4])
+
+
+def test_two_port_without_zeros_is_not_doubted_where_the_solves_fail():
+    parts = [("R", 1, 2, 6100), ("L", 2, 3, 1.4e-7), ("R", 3, 4, 3800), ("L", 4, 5, 3.4e-8)]
+    parts += [("R", 2, 0, 1900), ("C", 2, 0, 3.7e-7), ("R", 3, 0, 200), ("C", 3, 0, 1.1e-8)]
+    parts += [("R", 4, 0, 5.4e5), ("R", 5, 0, 2.5e5), ("C", 5, 0, 4.2e-7)]
+    A, B, C, _, E = circuit(5, parts).descriptor
+    assert not cd.dss(A, np.hstack([B, C.T]), np.eye(len(A))[[1, 5]], 0, E).zeros().size

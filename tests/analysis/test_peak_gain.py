@@ -102,3 +102,7 @@ def test_result_keeps_its_accuracy():
     for other in (found, copy.copy(found), pickle.loads(pickle.dumps(found))):
         assert other == (1, 0) and other.accuracy.error < 1e-12
         assert "frequency" in repr(other)
+
+
+def test_zero_system_with_a_hidden_integrator_has_no_gain():
+    assert cd.dss(np.zeros((2, 2)), np.eye(2), np.eye(2), 0)[0, 1].peak_gain().gain == 0

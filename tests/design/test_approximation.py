@@ -186,3 +186,11 @@ def test_types_names_and_accuracy(call):
 def test_bad_options(options, error, text):
     with pytest.raises(error, match=text):
         cd.reduce_order(1 / (s + 1), **options)
+
+
+def test_truncated_coprime_factors_need_an_invertible_denominator():
+    pid = cd.dss(ct.tf([1, 2, 1], [1, 0]))
+    with pytest.raises(ValueError, match="singular.*higher order"):
+        pid.reduce_order(0, coprime=True)
+    reduced, bound = pid.reduce_order(error=1, coprime=True)
+    assert cd.nugap(pid, reduced) <= bound <= 1

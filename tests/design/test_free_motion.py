@@ -81,3 +81,16 @@ def test_no_regulator_or_observer_for_a_free_motion_out_of_reach():
         cd.lqr(G, np.eye(4), 1)
     with pytest.raises(np.linalg.LinAlgError, match="free motion"):
         cd.lqe(drive([0.05, 1, 0.0005], [1e5, 200], [0.5, 0.05], 0.02, 1)[0], 1, 1)
+
+
+@pytest.mark.parametrize("dual", [False, True])
+@pytest.mark.parametrize(("count", "period"), [(17, 0), (17, 1e-3), (45, 1e-3)])
+def test_long_shaft_loses_its_common_angle_too(count, period, dual):
+    rng = np.random.default_rng(0)
+    J, k, c = rng.uniform(0.5, 1, count), *rng.uniform([[3e4], [5]], [[6e4], [9]], (2, count - 1))
+    G, H = (sys.T if dual else sys for sys in drive(J, k, c, 0.3, 7.5))
+    if period:
+        G, H = G.sample(period), H.sample(period)
+    assert G.minreal().nstates == H.nstates
+    assert G.dcgain() == pytest.approx(1 / 0.3 / 7.5, rel=1e-6)
+    assert G.peak_gain().gain == pytest.approx(H.peak_gain().gain, rel=1e-6)

@@ -61,3 +61,12 @@ def test_what_is_no_spectrum_is_refused_with_a_frequency_that_shows_it(system):
     frequency = float(re.search(r"frequency (\S+)", str(refusal.value))[1])
     value = system(np.exp(1j * frequency) if system.dt else 1j * frequency)
     assert value.real < 0 or abs(value.imag) > 1e-6 * abs(value)
+
+
+@pytest.mark.parametrize("as_matrices", [False, True])
+def test_slow_zero_survives_the_product_that_squares_its_smallness(as_matrices):
+    G = cd.dss(ct.zpk([-3e-5], [-1, -10, -100, -1e3, -1e4], 1))
+    G = cd.dss(*G.descriptor) if as_matrices else G
+    spectrum = G.conjugate() * G
+    assert np.sort(spectrum.zeros().real) == pytest.approx([-3e-5, 3e-5], rel=1e-8)
+    assert spectrum.factor_spectrum().zeros() == pytest.approx([-3e-5], rel=1e-8)

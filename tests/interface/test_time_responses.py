@@ -213,7 +213,8 @@ def test_static_empty_and_open_time_base():
     free = cd.dss(np.diag([-1, 1]), np.zeros((2, 0)), np.eye(2), 0, np.diag([1, 0]))
     got = cd.initial_response(free, X0=[1, 1])
     assert_allclose(got.y, [np.exp(-got.t), 0 * got.t])
-    assert np.isinf(cd.step_response(1 / (s - 1000), t).outputs[-1])
+    with pytest.warns(UserWarning, match="overflows, and is not valid from t = 0.72"):
+        assert np.isinf(cd.step_response(1 / (s - 1000), t).outputs[-1])
 
 
 def test_plots_and_the_callers_arrays():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..model.algebra import multiply
-from ..model.evaluation import LARGE, bounded_values_at
+from ..model.evaluation import LARGE, bounded_values_at, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import evening_scales
 from ..pencils.arrays import Array
@@ -129,11 +129,19 @@ def _alike(sys: Realization, cleared: Realization, apart: bool) -> bool:
     """
     frequencies = frequencies_over(root_span(cleared), sys.discrete, sys.order)
     points = boundary_points(frequencies, sys.discrete)
+    if sys.order > LARGE and sys.D.size:
+        # Careful solves are dear here, and plain ones that agree cannot do so by accident.
+        if _agree(values_at(sys, points), values_at(cleared, points), 0.0, apart):
+            return True
     (given, bounds), (values, _) = (bounded_values_at(one, points) for one in (sys, cleared))
     if sys.order <= LARGE or not sys.D.size:
         (first, slack), (second, _) = (pencil_determinants(one, points) for one in (sys, cleared))
         if not np.all(np.abs(np.expm1(first - second)) <= 1e-7 + 30 * slack):
             return False
+    return _agree(given, values, bounds, apart)
+
+
+def _agree(given: Array, values: Array, bounds: Array | float, apart: bool) -> bool:
     sizes = np.abs(given)
     sizes = np.maximum(sizes, 1e-3 * np.quantile(sizes, 0.75, axis=0)) if apart else sizes
     beside = np.minimum(

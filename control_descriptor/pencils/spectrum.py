@@ -18,6 +18,7 @@ from .schur import real_schur
 # Shifts in units of ‖A‖/‖E‖. They are positive first, since most eigenvalues are not.
 _SHIFTS = (1.37, 0.29, -1.83, 4.7, -0.41, 0.053, 3.1e-3, 1.3e-4, 2.9e-6)
 _BLOCK = 48
+_LARGE = 100
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,10 @@ class Operator:
             return cls(A, None, None, max(size(A), scale))
         top, bottom = max(size(A), scale) or 1.0, size(E) or 1.0
         best, least = None, np.inf
-        for shift in (None, *(factor * top / bottom for factor in _SHIFTS)):
+        for k, shift in enumerate((None, *(factor * top / bottom for factor in _SHIFTS))):
+            if len(A) > _LARGE and least > 1e3 and 1 < k < 6:
+                # A large, stiff pencil gains nothing from the neighbours of the first shift.
+                continue
             divisor = E if shift is None else A - shift * E
             try:
                 inverse = dense.inv(divisor)

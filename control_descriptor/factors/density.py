@@ -20,7 +20,7 @@ from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..errors import Breakdown
 from ..model.algebra import add
-from ..model.evaluation import careful_values_at, values_at
+from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization
 from ..pencils import dense
 from ..pencils.arrays import Array, block_diagonal, generic
@@ -149,20 +149,33 @@ def _require_spectrum(sys: Realization, points: Array, tol: float | None) -> Arr
     sys = reference(sys)
     with np.errstate(all="ignore"):
         values = values_at(sys, points)
-        skew, negative = _faults(values)
-        allowed = 1e-8 * norms(values)
+        weights = _channel_weights(values) if tol is None else 1.0
+        faults, allowed = np.maximum(*_faults(weights * values)), 1e-8 * norms(weights * values)
         if tol is not None:
             allowed += 100 * tol * gain_scale(np.nan_to_num(values))
-        doubtful = np.flatnonzero(np.maximum(skew, negative) > allowed)
-        for k in doubtful[np.argsort(-np.maximum(skew, negative)[doubtful] / allowed[doubtful])]:
-            value, noise = careful_values_at(sys, points[[k]])
-            (skew_k,), (negative_k,) = _faults(value)
+        doubtful = np.flatnonzero(faults > allowed)
+        for k in doubtful[np.argsort(-faults[doubtful] / allowed[doubtful])]:
+            value, bounds = bounded_values_at(sys, points[[k]])
             # Close to a multiple pole the rounding bound fails, and only a trial tells.
             A, B, C, D, E = (M * (1 + 1e-13 * generic(*M.shape)) for M in sys.matrices)
-            change = norms(values_at(Realization(A, B, C, D, E, sys.dt), points[[k]]) - value)[0]
-            if max(skew_k, negative_k) > allowed[k] + 1e4 * noise[0] + 100 * change:
-                raise ValueError(_complaint(sys, points[k], skew_k, negative_k))
+            change = values_at(Realization(A, B, C, D, E, sys.dt), points[[k]]) - value
+            noise = 1e4 * norms(weights * bounds) + 100 * norms(weights * change)
+            if np.maximum(*_faults(weights * value))[0] > allowed[k] + noise[0]:
+                (skew,), (negative,) = _faults(value)
+                raise ValueError(_complaint(sys, points[k], skew, negative))
     return values
+
+
+def _channel_weights(values: Array) -> Array | float:
+    """Return weights that lift a channel in small units, but not one that is mere residue."""
+    usable = values[np.isfinite(values).all(axis=(1, 2))]
+    if not usable.size:
+        return 1.0
+    sizes = np.median(np.abs(usable.diagonal(axis1=1, axis2=2)), axis=0)
+    if not sizes.any():
+        return 1.0
+    units = np.sqrt(sizes / sizes.max() + 1e-6)
+    return 1 / np.outer(units, units)
 
 
 def _faults(values: Array) -> tuple[Array, Array]:

@@ -70,3 +70,23 @@ def test_slow_zero_survives_the_product_that_squares_its_smallness(as_matrices):
     spectrum = G.conjugate() * G
     assert np.sort(spectrum.zeros().real) == pytest.approx([-3e-5, 3e-5], rel=1e-8)
     assert spectrum.factor_spectrum().zeros() == pytest.approx([-3e-5], rel=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-12])
+@pytest.mark.parametrize(
+    "channel", [-1, 1 / (s + 1), (s + 2) / (s + 1), (1 + s**2) / (1 - s**2), 1 + s / (1 - s**2)]
+)
+def test_a_channel_in_small_units_must_be_a_spectrum_too(channel, unit):
+    with pytest.raises(ValueError, match="not a spectrum"):
+        cd.dss([[(4 - s**2) / (1 - s**2), 0], [0, unit * channel]]).factor_spectrum()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_channel_of_mere_residue_is_not_held_against_a_spectrum(seed):
+    rng = np.random.default_rng(seed)
+    Q = np.linalg.qr(rng.standard_normal((3, 3)))[0]
+    A, B, C = (rng.standard_normal(shape) for shape in [(3, 3), (3, 2), (2, 3)])
+    G = cd.dss(A - 3 * np.eye(3), B, C, 0) * Q[:2]
+    spectrum = cd.dss(*(cd.dss(Q) * (G.conjugate() * G) * Q.T).descriptor)
+    value = spectrum.factor_spectrum()(1j)
+    assert np.allclose(value.conj().T @ value, spectrum(1j), rtol=0, atol=1e-10)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from ..checks.acceptance import POOR, Route, checked, warn
+from ..checks.acceptance import POOR, Route, checked, unwarned, warn
 from ..checks.given import reference
 from ..checks.identities import SLACK, gain_scale
 from ..checks.probes import joint_span, probe_points
@@ -18,6 +20,7 @@ from ..model.realization import Realization
 from ..pencils.arrays import EPS, Array
 from ..pencils.balance import balance_matrix
 from ..pencils.entrywise_exponential import entrywise_exponential
+from ..pencils.precise import Precise
 from ..pencils.precise_algebra import inverse
 from ..pencils.precise_flow import precise_flow
 from ..reduction.precise_forms import realizations, with_free_inputs
@@ -25,13 +28,22 @@ from ..reduction.precise_graph import Graph, minimal_graph
 from ..reduction.precise_moves import Tableau
 from .minimal import minimal_realization
 from .routes import allows_extended, precision_for
+from .slow_zeros import (
+    check_ramp_hold,
+    displacement,
+    is_delicate,
+    warn_of_displacement,
+    with_slow_gains,
+    zeros_to_keep,
+)
+from .structure import finite_poles, finite_zeros
 
 # Up to this order, sampling in extended precision takes a fraction of a second.
 _SMALL = 24
 
 
-def held(standard: Realization, period: float, method: str) -> Realization:
-    """Sample a standard system by the method "zoh", "foh" or "impulse", in SciPy's coordinates."""
+def held(standard: Realization, given: Realization, period: float, method: str) -> Realization:
+    """Sample the standard form of G by "zoh", "foh" or "impulse", in SciPy's coordinates."""
     (A, B, C, D, _), n, m = _entries(standard).matrices, standard.order, standard.shape[1]
     if method == "impulse" and not np.allclose(D, 0):
         raise ValueError("method='impulse' needs a strictly proper system; subtract D first")
@@ -39,17 +51,30 @@ def held(standard: Realization, period: float, method: str) -> Realization:
     M = np.eye(n + (2 if method == "foh" else 1) * m, k=m) / period
     M[:n] = 0
     M[:n, :n], M[:n, n : n + m] = A, B
-    A, hold, slope = np.hsplit(_flow(M, C, period)[:n], [n, n + m])
-    if method == "impulse":
-        B, D = A @ B * period, C @ B * period
-    else:
-        B, D = (hold, D) if method == "zoh" else (hold - slope + A @ slope, D + C @ slope)
+    flow = _flow(M, C, period)[:n]
+    A, hold, slope = np.hsplit(_floats(flow), [n, n + m])
     _warn_of_slow_roots(standard, period)
-    return Realization.standard(A, B, C, D, period).trusted()
+    if method == "impulse":
+        return Realization.standard(A, A @ B * period, C, C @ B * period, period).trusted()
+    if method == "zoh":
+        B, count, terms = hold, 1, [np.abs(M) for M in (hold, C, D)]
+    else:
+        inputs = np.abs(hold) + np.abs(slope) + np.abs(A) @ np.abs(slope)
+        count, terms = 2, [inputs, np.abs(C), np.abs(D) + np.abs(C) @ np.abs(slope)]
+        # The shares of a fast mode cancel in these sums, so they come before the rounding.
+        ramp = flow[:, n + m :]
+        B = _floats(flow[:, n : n + m] - ramp + flow[:, :n] @ ramp)
+        D = _floats(ramp.T @ C.T + D.T).T
+    sampled = Realization.standard(A, B, C, D, period).trusted()
+    if n <= _SMALL and is_delicate(standard, given):
+        sampled = with_slow_gains(sampled, given, count, terms).trusted()
+        if method == "foh":
+            check_ramp_hold(sampled, given)
+    return sampled
 
 
-def _flow(M: Array, C: Array, period: float) -> Array:
-    """Return exp(period·M); in extended precision for a small system with a fast mode."""
+def _flow(M: Array, C: Array, period: float) -> Any:
+    """Return exp(period·M); as a precise matrix for a small system with a fast mode."""
     flow, A = entrywise_exponential(period * M), M[: C.shape[1], : C.shape[1]]
     t = balance_matrix(A)
     speed = period * np.abs(A * t / t[:, None]).sum(axis=0).max(initial=0.0)
@@ -59,11 +84,44 @@ def _flow(M: Array, C: Array, period: float) -> Array:
     return flow
 
 
-def substituted(sys: Realization, step: float, alpha: float, period: float) -> Realization:
-    """Substitute s = (z − 1)/(step·(αz + 1 − α)) in a standard or an improper system."""
-    _warn_of_slow_roots(sys, step)
-    if not sys.is_standard:
-        return _substituted_improper(sys, step, alpha, period)
+def _floats(M: Precise | Array) -> Array:
+    return M.rounded() if isinstance(M, Precise) else M
+
+
+def substituted(
+    standard: Realization | None, given: Realization, step: float, alpha: float, period: float
+) -> tuple[Realization, bool]:
+    """Substitute s = (z − 1)/(step·(αz + 1 − α)) in G, which has no `standard` form if improper.
+
+    Also return whether the result has the states of that form.
+    """
+    _warn_of_slow_roots(standard or given, step)
+    if standard is None:
+        return _substituted_improper(given, step, alpha, period), True
+    sampled = _substituted_standard(standard, step, alpha, period)
+    if not (standard.order <= _SMALL and is_delicate(standard, given)):
+        return sampled, True
+    if not (wanted := zeros_to_keep(given, step, alpha)).size:
+        return sampled, True
+    # The states of a transfer function are nobody's, and those of .A for a singular E our own.
+    free = standard.order < given.order or reference(given).order > given.order
+    others = _minimal_images(given, step, alpha, period) if free else iter(())
+    error, best = 1.0, sampled
+    with suppress(Breakdown), np.errstate(all="ignore"):
+        for form in chain([sampled], others):
+            with suppress(Breakdown):
+                if (found := displacement(form, wanted)) < error / 10:
+                    error, best = found, form
+            if error <= POOR / 10:
+                break
+    remedy = "a longer step" if free else "sampling dss(sys.to_tf()), which has other states,"
+    warn_of_displacement(error, remedy)
+    return best, best is sampled
+
+
+def _substituted_standard(
+    sys: Realization, step: float, alpha: float, period: float
+) -> Realization:
     sampled = bilinear(_entries(sys), step, alpha, period)
     if sampled.is_standard and 0 < sys.order <= _SMALL:
         # The zeros at the image of infinity stay together only if each entry is right.
@@ -74,14 +132,22 @@ def substituted(sys: Realization, step: float, alpha: float, period: float) -> R
     return sampled.trusted()
 
 
+def _image(sys: Realization, step: float, alpha: float, period: float) -> Graph:
+    found = minimal_graph(reference(sys), precision_for(sys))
+    return Graph(_precise_bilinear(found.system, step, alpha), found.coordinates, period)
+
+
+def _minimal_images(
+    sys: Realization, step: float, alpha: float, period: float
+) -> Iterator[Realization]:
+    yield from realizations(_image(sys, step, alpha, period))
+
+
 def _substituted_improper(
     sys: Realization, step: float, alpha: float, period: float
 ) -> Realization:
     """Return a minimal realization, or one with algebraic states if E = I cannot hold the gain."""
-
-    def graph() -> Graph:
-        found = minimal_graph(reference(sys), precision_for(sys))
-        return Graph(_precise_bilinear(found.system, step, alpha), found.coordinates, period)
+    image = sys, step, alpha, period
 
     def orthogonal() -> Iterator[Realization]:
         yield minimal_realization(bilinear(sys, step, alpha, period)).value
@@ -100,8 +166,8 @@ def _substituted_improper(
 
     routes = [Route("orthogonal", orthogonal)]
     if allows_extended(sys):
-        routes.insert(0, Route("extended", lambda: realizations(graph()), refining=False))
-        routes.append(Route("descriptor", lambda: [with_free_inputs(graph())], POOR / 10))
+        routes.insert(0, Route("extended", lambda: _minimal_images(*image), refining=False))
+        routes.append(Route("descriptor", lambda: [with_free_inputs(_image(*image))], POOR / 10))
     return checked("sampling", routes, measure).value
 
 
@@ -120,8 +186,15 @@ def _entries(sys: Realization) -> Realization:
 
 def _warn_of_slow_roots(sys: Realization, period: float) -> None:
     span = joint_span(sys)
-    if span and (error := EPS / (span.low * period)) > 10 * POOR:
+    slowest, limit = span.low if span else np.inf, EPS / (10 * POOR * period)
+    if slowest < limit and sys.order <= _SMALL:
+        # Samples also see a multiple root at s = 0 that rounding has scattered.
+        with suppress(Breakdown), unwarned():
+            speeds = np.abs(np.append(finite_poles(sys), finite_zeros(sys)))
+            slowest = max(slowest, speeds[speeds > 0].min(initial=np.inf))
+    if slowest < limit:
+        error = EPS / (slowest * period)
         warn(
-            f"sampling: a root near {span.low:.0e} rad/s comes so close to z = 1 that rounding "
+            f"sampling: a root near {slowest:.0e} rad/s comes so close to z = 1 that rounding "
             f"can move it by a relative error of {min(error, 1):.1e}; take a longer step"
         )

@@ -64,6 +64,7 @@ class Discretization(DescriptorBase):
         -------
         DescriptorStateSpace
             The sampled system; a minimal realization if this one is improper, and for "matched".
+            So too if E is singular and the states of ``.A`` cannot hold the zeros near z = 1.
 
         Raises
         ------
@@ -73,7 +74,8 @@ class Discretization(DescriptorBase):
         Warns
         -----
         AccuracyWarning
-            If "matched" fails its own check; the message gives the measured error.
+            If "matched" fails its own check, or rounding moves roots near z = 1; the message gives
+            the measured error.
 
         See Also
         --------
@@ -92,7 +94,7 @@ class Discretization(DescriptorBase):
             raise ValueError(f"Ts must be a positive sampling time, not {Ts}")
         alpha = _alpha(arguments.option(method, "method", _METHODS), alpha)
         step = _prewarped(period, alpha, prewarp_frequency)
-        accuracy = None
+        accuracy, same_states = None, method != "matched"
         if method == "matched":
             found = matched(self._realization, period)
             sampled, accuracy = found.value, found.accuracy
@@ -102,13 +104,14 @@ class Discretization(DescriptorBase):
                     f"an improper system cannot be sampled with method={method!r}, since the "
                     "steps of a held input would be differentiated; use method='tustin'"
                 )
-            sampled = held(self._require_standard(), period, method)
+            sampled = held(self._require_standard(), self._realization, period, method)
         else:
-            sampled = substituted(self._simplest(), step, alpha, period)
+            standard = self._standard and self._require_standard()
+            sampled, same_states = substituted(standard, self._realization, step, alpha, period)
         sampled = on_timebase(sampled, arguments.timebase(Ts))
         like = self._result(sampled)
         if copy_names:
-            like = self._renamed(sampled, same_states=method != "matched")
+            like = self._renamed(sampled, same_states=same_states)
             like.name = internals.derived_name(self, "sampled")
         like.name, keywords = name or like.name, arguments.plural_keywords(keywords)
         keywords["states"] = self._standard_names(keywords.get("states"), sampled.order)

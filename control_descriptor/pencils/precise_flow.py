@@ -17,7 +17,7 @@ from .precise_singular import with_exact_integrators
 _DIGITS = 60
 
 
-def precise_flow(M: Array, C: Array, period: float, squarings: int) -> Array:
+def precise_flow(M: Array, C: Array, period: float, squarings: int) -> Precise:
     """Return exp(period·M), where M starts with the rows of [A B], and C shows the state.
 
     Halving the period `squarings` times must bring the norm near 1, in the best units.
@@ -28,7 +28,7 @@ def precise_flow(M: Array, C: Array, period: float, squarings: int) -> Array:
     exact[:order] = np.hstack([A.copies[0], B.copies[0]])
     # The second copy has fewer digits, and shows which entries have decayed to nothing.
     flow = partial(_exponential, step=period / 2.0**squarings, squarings=squarings)
-    return Precise([exact, exact], _DIGITS).apply(flow).rounded()
+    return Precise([exact, exact], _DIGITS).apply(flow)
 
 
 def _exponential(M: Array, step: float, squarings: int) -> Array:

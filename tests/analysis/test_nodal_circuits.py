@@ -81,3 +81,59 @@ def test_two_port_without_zeros_is_not_doubted_where_the_solves_fail():
     parts += [("R", 4, 0, 5.4e5), ("R", 5, 0, 2.5e5), ("C", 5, 0, 4.2e-7)]
     A, B, C, _, E = circuit(5, parts).descriptor
     assert not cd.dss(A, np.hstack([B, C.T]), np.eye(len(A))[[1, 5]], 0, E).zeros().size
+
+
+def coupling_stages(capacitors, resistors, leaks=None):
+    parts = []
+    for k, (c, r) in enumerate(zip(capacitors, resistors, strict=True), 1):
+        parts += [("C", k, k + 1, c), ("R", k + 1, 0, r)]
+        parts += [("R", k, k + 1, leaks[k - 1])] if leaks else []
+    return circuit(len(capacitors) + 1, parts)
+
+
+STAGES = [1e-5, 4.7e-7, 2.2e-9, 1e-10], [1e5, 4.7e3, 1e3, 50]
+
+
+@pytest.mark.parametrize("method", ["tustin", "backward_diff"])
+def test_a_stiff_high_pass_keeps_its_zeros_at_one(method):
+    sampled = coupling_stages(*STAGES).sample(1e-4, method)
+    assert sampled.zeros().tolist() == [1] * 4
+    assert sampled.innerouter().inner.nstates == 0
+
+
+def test_leaking_capacitors_keep_their_slow_zeros_when_sampled():
+    capacitors, resistors, leaks = [1e-6, 1e-8, 1e-10], [1e4, 1e3, 100], [1e6, 1e7, 1e8]
+    zeros = -1e-4 / np.multiply(capacitors, leaks)
+    sampled = coupling_stages(capacitors, resistors, leaks).sample(1e-4, "tustin")
+    assert_allclose(np.sort(sampled.zeros() - 1), np.sort(zeros / (1 - zeros / 2)), rtol=1e-6)
+
+
+def test_states_that_are_the_users_stay_and_the_lost_zeros_are_reported():
+    plain = coupling_stages(*STAGES).to_ss()
+    with pytest.warns(cd.AccuracyWarning, match="zeros near z = 1"):
+        sampled = cd.dss(plain).sample(1e-4, "tustin")
+    assert_allclose(sampled.A, plain.sample(1e-4, "tustin").A, atol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["zoh", "foh"])
+@pytest.mark.parametrize("seed", range(11))
+def test_a_high_pass_behind_a_hold_still_blocks_what_the_hold_passes_exactly(seed, method):
+    rng = np.random.default_rng(seed)
+    G = coupling_stages(10 ** rng.uniform(-11, -5, 4), 10 ** rng.uniform(1.5, 6, 4))
+    assert np.count_nonzero(G.sample(1e-3, method).zeros() == 1) == (2 if method == "foh" else 1)
+
+
+def test_a_double_zero_that_rounding_has_split_is_no_slow_root():
+    G = cd.dss(ct.ss(s**2 / (s**2 + 6 * np.sqrt(2) * s + 36)))
+    assert G.sample(2e-5, "tustin").zeros().tolist() == [1, 1]
+
+
+def test_a_hold_warns_where_the_whole_pass_band_is_far_above_the_sampling_rate():
+    G = cd.dss(ct.zpk([0] * 4, [-8e8, -2.5e8, -6e5, -40], 1))
+    with pytest.warns(cd.AccuracyWarning, match="zeros near z = 1"):
+        G.sample(1e-3, "foh")
+
+
+def test_a_band_pass_behind_a_fast_hold_gives_no_alarm():
+    G = cd.dss(ct.zpk([0, 0], [-85 + 87j, -85 - 87j, -8e3 + 8.5e3j, -8e3 - 8.5e3j], 1.4e8))
+    assert_allclose(np.sort(G.sample(2e-5).zeros())[1:], 1, atol=1e-8)

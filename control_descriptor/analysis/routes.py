@@ -93,6 +93,12 @@ def is_graded(sys: Realization) -> bool:
     return False
 
 
+def is_typed(sys: Realization) -> bool:
+    """Whether a system is small and sparse, as one is that somebody wrote down."""
+    A = reference(sys).A
+    return bool(0 < len(A) <= _QUICK and 2 * np.count_nonzero(A) <= A.size)
+
+
 def allows_extended(sys: Realization) -> bool:
     """Whether a system is small enough for extended precision."""
     A, _, _, _, E = reference(sys).matrices

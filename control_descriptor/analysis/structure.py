@@ -137,7 +137,7 @@ def finite_poles(sys: Realization) -> Array:
 def _has_blurred_integrator(sys: Realization, poles: Array) -> bool:
     """Whether the errors of a standard system's entries explain a pole beside zero frequency."""
     offsets, origin = np.abs(poles - sys.discrete), sys.discrete * sys.E
-    if not 0 < offsets.min(initial=np.inf) < 1e-2 * offsets.max(initial=0.0):
+    if not 0 < offsets.min(initial=np.inf) < 1e-2 * np.abs(sys.A - origin).max(initial=0.0):
         return False
     return entrywise_condition(sys.A - origin, np.abs(sys.A) + origin) * NOISE > 1
 

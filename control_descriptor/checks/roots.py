@@ -99,6 +99,18 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
     return points[_falls(sys, rank, points, steps, share)]
 
 
+def vanishes_at_zero_frequency(sys: Realization) -> bool:
+    """Whether a square G is singular at zero frequency, and clearly not so beside it."""
+    span, origin = root_span(sys), float(sys.discrete)
+    if not (span and sys.D.size and sys.shape[0] == sys.shape[1]):
+        return False
+    values, bounds = bounded_values_at(sys, origin + np.array([0, 0.3j * span.low]))
+    if not np.isfinite(bounds).all():
+        return False
+    least = dense.svd(values, compute_uv=False)[:, -1]
+    return bool(least[0] <= _SLACK * size(bounds[0]) and least[1] > _SLACK * size(bounds[1]))
+
+
 def is_evidently_outer(sys: Realization, span: Span | None) -> bool:
     """Whether powers of the zero dynamics of a biproper G die out, which is quick to see."""
     (A, B, C, D, _), (p, m) = sys.matrices, sys.shape

@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from ..analysis.minimal import precise_minimal, tidied
-from ..analysis.routes import by_routes
+from ..analysis.routes import by_routes, is_graded, is_typed, precision_for
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import POOR, Checked, Route, accepted, kept
 from ..checks.factors import graph_error, misplaces_roots
 from ..checks.given import reference
 from ..checks.identities import difference_error, pinv_error, product_error
+from ..checks.roots import vanishes_at_zero_frequency
 from ..checks.survey import evident_rank, has_invertible_mass
 from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
 from ..model.evaluation import LARGE
@@ -149,7 +150,13 @@ def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     def measure(pair: tuple[Realization, int]) -> float:
         return pinv_error(sys, *pair)
 
-    found = by_routes("pseudo-inverse", sys, tol, orthogonal, measure, extended, descriptor)
+    def with_integrators() -> Iterator[tuple[Realization, int]]:
+        # The identities cannot see a multiple integrator that rounding has split.
+        if is_typed(sys) and not is_graded(sys) and vanishes_at_zero_frequency(given):
+            yield from extended(precision_for(sys))
+
+    first = Route("extended", with_integrators, refining=False)
+    found = by_routes("pseudo-inverse", sys, tol, orthogonal, measure, extended, descriptor, first)
     return found.map(lambda pair: pair[0])
 
 

@@ -137,3 +137,16 @@ def test_a_hold_warns_where_the_whole_pass_band_is_far_above_the_sampling_rate()
 def test_a_band_pass_behind_a_fast_hold_gives_no_alarm():
     G = cd.dss(ct.zpk([0, 0], [-85 + 87j, -85 - 87j, -8e3 + 8.5e3j, -8e3 - 8.5e3j], 1.4e8))
     assert_allclose(np.sort(G.sample(2e-5).zeros())[1:], 1, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_pseudo_inverse_of_a_high_pass_has_exact_integrators(seed):
+    rng = np.random.default_rng(seed)
+    G = coupling_stages(10 ** rng.uniform(-8, -6, 2), 10 ** rng.uniform(3, 5, 2))
+    assert G.pinv().poles().tolist() == G.pinv().structure().poles.tolist() == [0, 0]
+
+
+def test_a_double_integrator_in_rotated_states_is_listed_at_zero():
+    T = np.array([[0.8, 0.7], [-0.3, 1.9]])
+    G = cd.dss(T @ np.eye(2, k=1) @ np.linalg.inv(T), T[:, 1], np.linalg.inv(T)[0], 0)
+    assert G.poles().tolist() == [0, 0]

@@ -56,7 +56,8 @@ def failure(run: Callable[[], float], bound: float = BOUND, may_warn: bool = Fal
         try:
             error = run()
         except Miss as miss:
-            return str(miss)
+            doubted = any(issubclass(w.category, cd.AccuracyWarning) for w in caught)
+            return f"{miss}, warned" if doubted else str(miss)
         except Exception as fault:
             return f"{type(fault).__name__}: {fault}"
     warned = [w.message for w in caught if issubclass(w.category, cd.AccuracyWarning)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..checks.acceptance import kept, known_noise, unwarned
 from ..checks.given import reference
-from ..checks.roots import eigenvalue_error, zero_error
+from ..checks.roots import eigenvalue_error, warn_of_blurred_zeros, zero_error
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
 from ..pencils.arrays import Array, entrywise_condition
@@ -74,7 +74,9 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
     def measure(pair: tuple[Structure, float]) -> float:
         return max(pair[1], structure_error(sys, pair[0]))
 
-    return by_routes("structure", sys, tol, orthogonal, measure, extended).value[0]
+    found = by_routes("structure", sys, tol, orthogonal, measure, extended).value[0]
+    warn_of_blurred_zeros("structure", sys, found.zeros, found.normal_rank)
+    return found
 
 
 def _forms_of_least_order(
@@ -164,7 +166,9 @@ def finite_zeros(sys: Realization) -> Array:
         zeros, rank, leak = found
         return max(leak, zero_error(sys, rank, zeros, None))
 
-    return by_routes("zeros", sys, None, orthogonal, measure, extended).value[0]
+    zeros, rank, _ = by_routes("zeros", sys, None, orthogonal, measure, extended).value
+    warn_of_blurred_zeros("zeros", sys, zeros, rank)
+    return zeros
 
 
 def _has_more_modes(source: Realization, sys: Realization) -> bool:

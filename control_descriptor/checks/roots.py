@@ -17,6 +17,7 @@ from ..pencils.balance import equilibrate
 from ..pencils.powers import die_out, into_disc
 from ..pencils.region import instability
 from ..pencils.solvers import log_determinants
+from .acceptance import POOR, warn
 from .given import frequencies_over, reference
 from .survey import CLEAR, Span, pencil_determinants, root_span, squared_down
 
@@ -61,6 +62,31 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
     else:
         logarithms = logarithms + _log_product(points, poles)
     return _variation(logarithms - _log_product(points, zeros), bounds)
+
+
+@np.errstate(all="ignore")
+def warn_of_blurred_zeros(what: str, sys: Realization, zeros: Array, rank: int) -> None:
+    """Warn of zeros so far below a pass band that G is there the rounding error of its terms."""
+    sys = reference(sys)
+    offsets = np.abs(zeros - sys.discrete)
+    # Nearer to z = 1 than this, even a double zero that is known exactly would scatter.
+    offsets = offsets[offsets > np.sqrt(EPS) * sys.discrete]
+    if not (sys.is_standard and sys.order <= LARGE and offsets.size and sys.shape == (rank, rank)):
+        return
+    points = sys.discrete + offsets * 1.37 * np.exp(1.41j)
+    depths, bounds = log_determinants(*bounded_values_at(sys, points))
+    if not np.any(bounds > 10 * POOR):
+        return
+    others = _points(sys)
+    heights = log_determinants(*bounded_values_at(sys, others))[0].real
+    above = np.abs(others - sys.discrete) > offsets[:, None]
+    deep = np.any(above & (heights + np.log(POOR) > depths.real[:, None]), axis=1)
+    if (error := np.nanmax(bounds[deep], initial=0.0)) > 10 * POOR:
+        warn(
+            f"{what}: some zeros lie so deep in the stop band that rounding the entries of the "
+            f"model can move them by a relative error of {min(error, 1):.1e}; a transfer function "
+            "holds them better"
+        )
 
 
 def exceeds_rank(sys: Realization, rank: int) -> bool:

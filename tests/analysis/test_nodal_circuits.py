@@ -150,3 +150,11 @@ def test_a_double_integrator_in_rotated_states_is_listed_at_zero():
     T = np.array([[0.8, 0.7], [-0.3, 1.9]])
     G = cd.dss(T @ np.eye(2, k=1) @ np.linalg.inv(T), T[:, 1], np.linalg.inv(T)[0], 0)
     assert G.poles().tolist() == [0, 0]
+
+
+def test_zeros_that_a_standard_form_cannot_hold_come_with_a_warning():
+    capacitors, leaks = [1e-9, 1e-8, 1e-11], [4e7, 6e6, 7e12]
+    G = coupling_stages(capacitors, [3e5, 1e4, 150], leaks)
+    assert_allclose(np.sort(G.zeros()), np.sort(-1 / np.multiply(capacitors, leaks)), rtol=1e-6)
+    with pytest.warns(cd.AccuracyWarning, match="deep in the stop band"):
+        G.minreal().zeros()

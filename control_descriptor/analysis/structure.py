@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import structural_rank
 
 from ..checks.acceptance import kept, known_noise, unwarned
 from ..checks.given import reference
 from ..checks.roots import eigenvalue_error, warn_of_blurred_zeros, zero_error
+from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
 from ..pencils.arrays import Array, entrywise_condition
@@ -139,8 +142,13 @@ def finite_poles(sys: Realization) -> Array:
 def _has_blurred_integrator(sys: Realization, poles: Array) -> bool:
     """Whether the errors of a standard system's entries explain a pole beside zero frequency."""
     offsets, origin = np.abs(poles - sys.discrete), sys.discrete * sys.E
-    if not 0 < offsets.min(initial=np.inf) < 1e-2 * np.abs(sys.A - origin).max(initial=0.0):
+    # An exact integrator makes A singular by itself, so then only a much slower pole is suspect.
+    share = 1e-2 if offsets.all() else 1e-5 * (sys.order <= LARGE)
+    if offsets[offsets > 0].min(initial=np.inf) >= share * np.abs(sys.A - origin).max(initial=0.0):
         return False
+    # Rounding can give a harmless inverse to a matrix that is singular by its pattern.
+    if structural_rank(csr_matrix(sys.A - origin)) < sys.order:
+        return True
     return entrywise_condition(sys.A - origin, np.abs(sys.A) + origin) * NOISE > 1
 
 

@@ -126,15 +126,15 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
 
 
 def vanishes_at_zero_frequency(sys: Realization) -> bool:
-    """Whether a square G is singular at zero frequency, and clearly not so beside it."""
+    """Whether an invertible G tends to a singular matrix below its other roots."""
     span, origin = root_span(sys), float(sys.discrete)
     if not (span and sys.D.size and sys.shape[0] == sys.shape[1]):
         return False
-    values, bounds = bounded_values_at(sys, origin + np.array([0, 0.3j * span.low]))
+    values, bounds = bounded_values_at(sys, origin + span.low * np.array([1e-4j, 0.1j]))
     if not np.isfinite(bounds).all():
         return False
     least = dense.svd(values, compute_uv=False)[:, -1]
-    return bool(least[0] <= _SLACK * size(bounds[0]) and least[1] > _SLACK * size(bounds[1]))
+    return bool(least[1] > max(300 * least[0], _SLACK * size(bounds[1])))
 
 
 def is_evidently_outer(sys: Realization, span: Span | None) -> bool:

@@ -154,8 +154,11 @@ class Precise:
 
     def rounded(self) -> Array:
         """Return the nearest floats, with zeros for what is no more than rounding of the data."""
-        # The residue of the arithmetic may be exactly zero in a shadow.
-        real = np.all([self.significant(1e-3), *(M != ZERO for M in self.copies[1:])], axis=0)
+        # The residue of the arithmetic may by chance be zero in a shadow, or of higher order.
+        with localcontext(context(12)):
+            floor = np.abs(self.copies[0]) * ONE.scaleb(-12)
+            alike = [np.abs(M) > floor for M in self.copies[1:]]
+        real = np.all([self.significant(1e-3), *alike], axis=0)
         values = np.where(real, self.copies[0], ZERO).astype(float)
         if not np.isfinite(values).all():
             raise Breakdown("extended precision: the result is beyond the range of floats")

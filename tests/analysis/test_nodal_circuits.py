@@ -158,3 +158,32 @@ def test_zeros_that_a_standard_form_cannot_hold_come_with_a_warning():
     assert_allclose(np.sort(G.zeros()), np.sort(-1 / np.multiply(capacitors, leaks)), rtol=1e-6)
     with pytest.warns(cd.AccuracyWarning, match="deep in the stop band"):
         G.minreal().zeros()
+
+
+def test_the_pseudo_inverse_of_a_lossless_divider_has_exact_integrators():
+    G = circuit(3, [("C", 1, 2, 1.4e-9), ("C", 2, 0, 2.7e-8), ("C", 2, 3, 3e-9), ("L", 3, 0, 5e-6)])
+    assert G.pinv().poles().tolist() == [0, 0]
+
+
+def test_blurred_integrators_beside_an_exact_one_are_listed_at_zero():
+    A = [[-0.7 * 0.3, 0.7 * 0.7, 1], [-0.3 * 0.3, 0.3 * 0.7, 2], [0, 0, 0]]
+    assert cd.dss(A, [0, 0, 1], [1, 0, 0], 0).poles().tolist() == [0] * 3
+
+
+def test_a_slow_pole_beside_an_exact_integrator_stays():
+    A = [[-1e3, 1, 0], [0, -1e-7, 1], [0, 0, 0]]
+    assert_allclose(np.sort(cd.dss(A, [0, 0, 1], [1, 0, 0], 0).poles()), [-1e3, -1e-7, 0])
+
+
+def test_the_residue_of_extended_precision_makes_no_far_zero():
+    parts = [("L", 1, 2, 7.9e-3), ("C", 2, 0, 4.1e-10), ("C", 2, 3, 1.1e-7), ("R", 3, 0, 24)]
+    parts += [("C", 3, 0, 1.8e-8), ("C", 3, 4, 1e-9), ("R", 4, 0, 940), ("L", 4, 0, 4.6e-5)]
+    G = circuit(5, [*parts, ("L", 4, 5, 6.9e-3), ("R", 5, 0, 2500), ("L", 5, 0, 3.8e-4)])
+    assert G.minreal().zeros().tolist() == G.nrcf().N.zeros().tolist() == [0] * 3
+
+
+def test_an_integrator_that_the_pattern_makes_is_listed_at_zero():
+    parts = [("R", 1, 2, 7200), ("R", 2, 0, 37e3), ("R", 2, 3, 250), ("L", 3, 0, 2.2e-3)]
+    parts += [("C", 3, 0, 2e-10), ("R", 3, 4, 800), ("R", 4, 0, 200), ("L", 4, 5, 7.8e-4)]
+    G = circuit(5, [*parts, ("R", 5, 0, 860), ("C", 5, 0, 1.2e-7), ("C", 1, 5, 1.7e-7)])
+    assert G.inv().minreal().poles().real.max() == 0

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..checks.acceptance import GOOD, POOR, Checked, kept
+from ..checks.acceptance import GOOD, POOR, Checked, Route, kept
 from ..checks.given import reference
 from ..checks.identities import difference_error
 from ..checks.roots import loses_pole
@@ -29,7 +29,7 @@ from ..reduction.hidden import (
 from ..reduction.krylov import truncated
 from ..reduction.precise_forms import realizations
 from ..reduction.precise_graph import minimal_graph
-from .routes import by_routes
+from .routes import by_routes, is_graded, is_typed, precision_for
 
 # Above this order, a search for cancellations costs more than the result that it would tidy.
 _MAX_TIDY_ORDER = 500
@@ -51,6 +51,14 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Checked[R
                 own = form.system is scaled.system and not form.count and form.system.is_standard
                 yield scaled.restore(form.realization(), inputs=True, outputs=True, states=own)
 
+    def unrotated() -> Iterator[Realization]:
+        # Rotations would fill the exact zeros of written equations, which hold their integrators.
+        if not is_typed(sys) or sys.is_standard or reference(sys).order > sys.order:
+            return
+        if not is_graded(sys) and (least := minimal_forms(sys, Policy())[0][1].order) < sys.order:
+            forms = precise_minimal(sys, precision_for(sys))
+            yield from (form for form in forms if form.order <= least)
+
     return by_routes(
         "minimal realization",
         sys,
@@ -58,6 +66,7 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Checked[R
         orthogonal,
         partial(realization_error, sys),
         partial(precise_minimal, sys),
+        shortcut=Route("extended", unrotated, refining=False),
     )
 
 

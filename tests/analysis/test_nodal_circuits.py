@@ -187,3 +187,9 @@ def test_an_integrator_that_the_pattern_makes_is_listed_at_zero():
     parts += [("C", 3, 0, 2e-10), ("R", 3, 4, 800), ("R", 4, 0, 200), ("L", 4, 5, 7.8e-4)]
     G = circuit(5, [*parts, ("R", 5, 0, 860), ("C", 5, 0, 1.2e-7), ("C", 1, 5, 1.7e-7)])
     assert G.inv().minreal().poles().real.max() == 0
+
+
+def test_a_polynomial_inverse_gets_no_far_pole_from_minreal():
+    parts = [("L", 1, 2, 8.7e-3), ("R", 2, 0, 18e3), ("C", 2, 3, 5.7e-6), ("C", 3, 0, 6.6e-10)]
+    G = circuit(3, parts)
+    assert G.inv().minreal().poles().size == 0

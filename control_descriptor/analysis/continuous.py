@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
 
-from ..checks.acceptance import POOR, Checked, Route, checked
+from ..checks.acceptance import POOR, Checked, Route, checked, unwarned, warn
 from ..checks.identities import difference_error
 from ..errors import Breakdown
 from ..model.bilinear import bilinear
@@ -18,7 +19,10 @@ from ..pencils.balance import equilibrate
 from ..pencils.entrywise_exponential import entrywise_exponential
 from ..pencils.logarithm import triangular_logarithm
 from .minimal import minimal_realization
+from .structure import structure
 
+# Up to this order, the zeros of a result are quickly found.
+_SMALL = 24
 # With a larger condition number, a matrix is singular but for rounding.
 _SINGULAR = 0.01 / EPS
 # A pole this near z = −1 counts as there: the sampling of an improper system leaves such errors.
@@ -131,7 +135,23 @@ def without_tustin(sys: Realization) -> Checked[Realization]:
         Route("substitution", lambda: _substituted(sys, period / 2), POOR / 10),
         descriptor(0),
     ]
-    return checked("to_continuous", routes, measure)
+    found = checked("to_continuous", routes, measure)
+    if 0 < sys.order <= _SMALL and found.accuracy.error <= POOR:
+        _warn_of_far_zeros(sys, found.value)
+    return found
+
+
+def _warn_of_far_zeros(sampled: Realization, found: Realization) -> None:
+    """Zeros at z = −1 belong at infinity, but no identity tells them from very fast ones."""
+    with suppress(Breakdown):
+        with unwarned() as doubts:
+            before, after = structure(sampled), structure(found)
+        wanted = np.count_nonzero(np.abs(before.zeros + 1) < 100 * EPS)
+        if not doubts and after.zeros.size and sum(after.infinite_zeros) < wanted:
+            warn(
+                "to_continuous: rounding has left zeros that belong at infinity near "
+                f"{np.abs(after.zeros).max():.0e} rad/s; below that the result is accurate"
+            )
 
 
 def _substituted(sys: Realization, h: float) -> Iterator[Realization]:

@@ -154,11 +154,14 @@ class Precise:
 
     def rounded(self) -> Array:
         """Return the nearest floats, with zeros for what is no more than rounding of the data."""
-        # The residue of the arithmetic may by chance be zero in a shadow, or of higher order.
         with localcontext(context(12)):
-            floor = np.abs(self.copies[0]) * ONE.scaleb(-12)
-            alike = [np.abs(M) > floor for M in self.copies[1:]]
-        real = np.all([self.significant(1e-3), *alike], axis=0)
+            sizes = np.abs(self.copies[0])
+            # The residue of the arithmetic may by chance be zero in a shadow, or of higher order.
+            tests = [np.abs(M) > sizes * ONE.scaleb(-12) for M in self.copies[1:]]
+            # Or it is about as large in all, but a number that small would be known to many digits.
+            least = sizes.max(initial=ZERO).scaleb(-self.digits // 2)
+            tests.append((sizes > least) | self.significant(1e3))
+        real = np.all([self.significant(1e-3), *tests], axis=0)
         values = np.where(real, self.copies[0], ZERO).astype(float)
         if not np.isfinite(values).all():
             raise Breakdown("extended precision: the result is beyond the range of floats")

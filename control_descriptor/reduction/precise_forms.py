@@ -65,7 +65,7 @@ def rounded_forms(sys: Tableau, dt: Timebase, count: int = 0) -> Iterator[Realiz
 
 
 def _rounded(sys: Tableau, dt: Timebase, count: int) -> Realization:
-    A, B, C, D = (M.rounded() for M in sys.matrices)
+    (A, B), (C, D) = (np.hsplit(M, [sys.order]) for M in np.vsplit(sys.S.rounded(), [sys.order]))
     rounded = Constrained(Realization.standard(A, B, C, D, dt), count).descriptor()
     return evened(rounded).trusted()
 

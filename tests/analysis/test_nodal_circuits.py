@@ -1,5 +1,7 @@
 """Circuits in nodal form, whose floating capacitors and zeros at s = 0 hang on exact sums."""
 
+import warnings
+
 import control as ct
 import numpy as np
 import pytest
@@ -193,3 +195,22 @@ def test_a_polynomial_inverse_gets_no_far_pole_from_minreal():
     parts = [("L", 1, 2, 8.7e-3), ("R", 2, 0, 18e3), ("C", 2, 3, 5.7e-6), ("C", 3, 0, 6.6e-10)]
     G = circuit(3, parts)
     assert G.inv().minreal().poles().size == 0
+
+
+def test_the_residue_of_a_riccati_equation_makes_no_zero():
+    parts = [("R", 1, 2, 12e3), ("R", 2, 0, 11e3), ("L", 2, 0, 1.5e-6), ("L", 2, 3, 7.5e-4)]
+    parts += [("R", 3, 0, 24e3), ("C", 3, 4, 1.1e-10), ("C", 4, 0, 5.4e-6), ("R", 4, 0, 19e3)]
+    G = circuit(5, [*parts, ("R", 4, 5, 22e3), ("R", 5, 0, 33e3), ("C", 5, 0, 4.9e-6)])
+    assert G.nrcf().N.zeros().tolist() == [0, 0]
+
+
+def test_undoing_tustin_leaves_no_far_zero_in_silence():
+    parts = [("L", 1, 2, 7.1e-6), ("R", 2, 0, 2100), ("C", 2, 3, 4e-10), ("C", 3, 0, 3.1e-10)]
+    G = circuit(4, [*parts, ("R", 3, 0, 11), ("C", 3, 4, 3.9e-7), ("R", 4, 0, 18e3)])
+    sampled = G.sample(5e-7, "tustin")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = sampled.to_continuous("tustin")
+    # Whether a zero is left depends on rounding; the warning must say which.
+    warned = any("belong at infinity" in str(each.message) for each in caught)
+    assert warned == (found.zeros().size > G.zeros().size)

@@ -193,7 +193,9 @@ def _spline_derivatives(U: Array, degree: int) -> list[Array]:
     """Return the derivatives 1 to `degree` at the samples, in units of the step."""
     samples = np.arange(U.shape[-1], dtype=float)
     possible = min(degree, len(samples) - 1)
-    spline = scipy.interpolate.make_interp_spline(samples, U - U[..., :1], possible, axis=-1)
+    # So few samples make one polynomial. SciPy 1.13 finds no knots for one of even degree.
+    knots = np.repeat(samples[[0, -1]], possible + 1) if possible < degree else None
+    spline = scipy.interpolate.make_interp_spline(samples, U - U[..., :1], possible, knots, axis=-1)
     return [spline(samples, k) if k <= possible else 0 * U for k in range(1, degree + 1)]
 
 

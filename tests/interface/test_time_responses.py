@@ -255,3 +255,10 @@ def test_other_refusals():
         cd.step_response(ct.nlsys(lambda t, x, u, p: -x, states=1, inputs=1))
     with pytest.warns(UserWarning, match="no states of its own"):
         cd.initial_response(1 / (s + 1), t, 1)
+
+
+@pytest.mark.parametrize("count", range(3, 9))
+def test_a_differentiator_takes_a_parabola_of_few_samples(count):
+    t = np.linspace(0, 1, count)
+    response = cd.forced_response(ct.tf("s"), t, t**2)
+    assert_allclose(response.outputs, 2 * t, atol=1e-12)

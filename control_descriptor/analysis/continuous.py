@@ -145,8 +145,10 @@ def _warn_of_far_zeros(sampled: Realization, found: Realization) -> None:
     """Zeros at z = −1 belong at infinity, but no identity tells them from very fast ones."""
     with suppress(Breakdown):
         with unwarned() as doubts:
-            before, after = structure(sampled), structure(found)
-        wanted = np.count_nonzero(np.abs(before.zeros + 1) < 100 * EPS)
+            wanted = np.count_nonzero(np.abs(structure(sampled).zeros + 1) < 100 * EPS)
+            if not wanted:
+                return
+            after = structure(found)
         if not doubts and after.zeros.size and sum(after.infinite_zeros) < wanted:
             warn(
                 "to_continuous: rounding has left zeros that belong at infinity near "

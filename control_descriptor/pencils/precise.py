@@ -157,11 +157,13 @@ class Precise:
         with localcontext(context(12)):
             sizes = np.abs(self.copies[0])
             # The residue of the arithmetic may by chance be zero in a shadow, or of higher order.
-            tests = [np.abs(M) > sizes * ONE.scaleb(-12) for M in self.copies[1:]]
-            # Or it is about as large in all, but a number that small would be known to many digits.
-            least = sizes.max(initial=ZERO).scaleb(-self.digits // 2)
-            tests.append((sizes > least) | self.significant(1e3))
-        real = np.all([self.significant(1e-3), *tests], axis=0)
+            floor = sizes * ONE.scaleb(-12)
+            alike = [np.abs(M) > floor for M in self.copies[1:]]
+            tiny = sizes <= sizes.max(initial=ZERO).scaleb(-self.digits // 2)
+        real = np.all([self.significant(1e-3), *alike], axis=0)
+        # Or it is about as large in all, but a number that small would be known to many digits.
+        if np.any(real & tiny):
+            real &= ~tiny | self.significant(1e3)
         values = np.where(real, self.copies[0], ZERO).astype(float)
         if not np.isfinite(values).all():
             raise Breakdown("extended precision: the result is beyond the range of floats")

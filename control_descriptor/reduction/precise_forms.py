@@ -65,6 +65,7 @@ def rounded_forms(sys: Tableau, dt: Timebase, count: int = 0) -> Iterator[Realiz
 
 
 def _rounded(sys: Tableau, dt: Timebase, count: int) -> Realization:
+    # Rounded as one matrix, since a block that is all residue has nothing to be small beside.
     (A, B), (C, D) = (np.hsplit(M, [sys.order]) for M in np.vsplit(sys.S.rounded(), [sys.order]))
     rounded = Constrained(Realization.standard(A, B, C, D, dt), count).descriptor()
     return evened(rounded).trusted()

@@ -8,8 +8,13 @@ import pytest
 import control_descriptor as cd
 
 ROOT = Path(cd.__file__).parent
-LAYERS = ["interface", "design", "factors", "analysis", "checks", "reduction", "model", "pencils"]
-FILES = sorted(path.relative_to(ROOT) for path in ROOT.glob("*/**/*.py"))
+LAYERS = (
+    "interface design factors simulation analysis strategy checks reduction model extended linalg "
+    "limits progress errors"
+).split()
+FILES = sorted(
+    path.relative_to(ROOT) for path in ROOT.rglob("*.py") if path != ROOT / "__init__.py"
+)
 every_file = pytest.mark.parametrize("path", FILES, ids=Path.as_posix)
 
 
@@ -31,14 +36,15 @@ def imports(path):
 
 
 def test_every_folder_is_a_layer_with_its_tests():
-    assert {path.parts[0] for path in FILES} == set(LAYERS)
-    assert all(any((Path(__file__).parent / layer).glob("test_*.py")) for layer in LAYERS)
+    assert {Path(path.parts[0]).stem for path in FILES} == set(LAYERS)
+    for folder in {path.parts[0] for path in FILES if len(path.parts) > 1}:
+        assert any((Path(__file__).parent / folder).rglob("test_*.py")), folder
 
 
 @every_file
 def test_imports_point_down(path):
-    layer = path.parts[0]
-    allowed = {"errors", *LAYERS[LAYERS.index(layer) :]}
+    layer = Path(path.parts[0]).stem
+    allowed = set(LAYERS[LAYERS.index(layer) :])
     if layer == "checks":
         allowed.remove("reduction")
     assert {name[1] for name in imports(path) if name[0] == ROOT.name} <= allowed
@@ -47,7 +53,7 @@ def test_imports_point_down(path):
 @every_file
 def test_outsiders_have_one_door(path):
     outsiders = {name[0] for name in imports(path)}
-    assert "slycot" not in outsiders or path == Path("pencils/slicot.py")
+    assert "slycot" not in outsiders or path == Path("linalg/slicot.py")
     assert "control" not in outsiders or path.parts[0] == "interface"
 
 

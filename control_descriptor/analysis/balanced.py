@@ -9,13 +9,13 @@ import numpy as np
 
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..checks.identities import identity_error, norms
+from ..extended.hankel import balance
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array
+from ..linalg.region import instability
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array
-from ..pencils.precise_hankel import balance
-from ..pencils.region import instability
+from ..strategy import has_wide_range, precision_for
 from .boundary import pole_probes, schur_form
-from .routes import is_graded, precision_for
 from .structure import finite_poles
 
 # The relative error that the least Hankel value may have in double precision.
@@ -76,7 +76,7 @@ def balanced(sys: Realization, scale: float = 0.0, sharp: bool = False) -> Check
     found = checked("balancing", routes, measure, None, sys.order)
     values, (error, route) = found.value.values, astuple(found.accuracy)
     blurred = route != "extended" and (error + 8 * EPS) * values[0] > _RESOLVED * values[-1]
-    if sharp and blurred and sys.order <= _SHARP_LIMIT and is_graded(sys):
+    if sharp and blurred and sys.order <= _SHARP_LIMIT and has_wide_range(sys):
         return checked("balancing", routes[::-1], measure, None, sys.order)
     return found
 

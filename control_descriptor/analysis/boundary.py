@@ -13,12 +13,12 @@ import numpy as np
 import scipy.linalg
 
 from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array
+from ..linalg.balance import balance_matrix
+from ..linalg.gramians import SchurForm
 from ..model.evaluation import values_at
 from ..model.realization import Realization, remembered
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array
-from ..pencils.balance import balance_matrix
-from ..pencils.gramians import SchurForm
 from .response import evaluate
 from .structure import finite_poles
 

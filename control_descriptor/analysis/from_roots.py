@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ..linalg.arrays import Array
 from ..model.cascade import cascade
 from ..model.realization import Realization, Timebase
-from ..pencils.arrays import Array
 
 
 def realize_roots(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realization:

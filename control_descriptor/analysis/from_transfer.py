@@ -13,13 +13,13 @@ from scipy.linalg import convolution_matrix
 
 from ..checks.acceptance import GOOD, POOR, Route, checked
 from ..checks.identities import difference_error
+from ..linalg.arrays import EPS, Array
+from ..linalg.rank import Policy
 from ..model.algebra import add, hstack
 from ..model.realization import Realization, Timebase
 from ..model.scaling import scale
-from ..pencils.arrays import EPS, Array
-from ..pencils.rank import Policy
+from ..strategy import allows_extended, has_wide_range, precision_for
 from .minimal import minimal_realization, precise_minimal, prospects, realization_error
-from .routes import allows_extended, is_graded, precision_for
 
 Entry = tuple[Array, Array]
 
@@ -49,7 +49,7 @@ def realize(
     routes = [Route("orthogonal", orthogonal), Route("extended", extended, refining=False)]
     if not allows_extended(source):
         routes.pop()
-    elif is_graded(source):
+    elif has_wide_range(source):
         routes.reverse()
     routes[-1] = replace(routes[-1], spare=4 * GOOD)
     routes.append(Route("descriptor", lambda: [source], POOR / 10))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..extended.roots import PreciseSpectrum
+from ..linalg.arrays import Array, size
+from ..linalg.orthogonal import complement
+from ..linalg.rank import Policy
+from ..linalg.staircase import Stair, staircase
 from ..model.realization import Realization
-from ..pencils.arrays import Array, size
-from ..pencils.orthogonal import complement
-from ..pencils.precise_roots import PreciseSpectrum
-from ..pencils.rank import Policy
-from ..pencils.staircase import Stair, staircase
-from ..reduction.precise_moves import Tableau, silent_motions, unreached
-from ..reduction.zero_dynamics import zero_dynamics
+from ..reduction.elimination.moves import Tableau, silent_motions, unreached
+from ..reduction.orthogonal.zero_dynamics import zero_dynamics
 
 
 class SystemPencil:

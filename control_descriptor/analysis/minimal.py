@@ -13,23 +13,23 @@ from ..checks.given import reference
 from ..checks.identities import difference_error
 from ..checks.roots import loses_pole
 from ..errors import Breakdown
+from ..extended.matrix import Precision
+from ..linalg.arrays import EPS, condition
+from ..linalg.rank import NOISY, Policy
 from ..model.evaluation import generic_points
 from ..model.realization import Realization, remembered
 from ..model.scaling import Scaled, scale
-from ..pencils.arrays import EPS, condition
-from ..pencils.precise import Precision
-from ..pencils.rank import NOISY, Policy
-from ..reduction.constrained import Constrained
-from ..reduction.free_motion import without_free_motion
-from ..reduction.hidden import (
+from ..reduction.elimination.forms import realizations
+from ..reduction.elimination.graph import minimal_graph
+from ..reduction.orthogonal.constrained import Constrained
+from ..reduction.orthogonal.free_motion import without_free_motion
+from ..reduction.orthogonal.hidden import (
     minimal_at_infinity,
     without_hidden_modes,
     without_infinite_modes,
 )
-from ..reduction.krylov import truncated
-from ..reduction.precise_forms import realizations
-from ..reduction.precise_graph import minimal_graph
-from .routes import by_routes, is_graded, is_typed, precision_for
+from ..reduction.orthogonal.krylov import truncated
+from ..strategy import by_routes, has_wide_range, is_typed, precision_for
 
 # Above this order, a search for cancellations costs more than the result that it would tidy.
 _MAX_TIDY_ORDER = 500
@@ -55,7 +55,10 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Checked[R
         # Rotations would fill the exact zeros of written equations, which hold their integrators.
         if not is_typed(sys) or sys.is_standard or reference(sys).order > sys.order:
             return
-        if not is_graded(sys) and (least := minimal_forms(sys, Policy())[0][1].order) < sys.order:
+        if (
+            not has_wide_range(sys)
+            and (least := minimal_forms(sys, Policy())[0][1].order) < sys.order
+        ):
             forms = precise_minimal(sys, precision_for(sys))
             yield from (form for form in forms if form.order <= least)
 
@@ -64,7 +67,7 @@ def minimal_realization(sys: Realization, tol: float | None = None) -> Checked[R
         sys,
         tol,
         orthogonal,
-        partial(realization_error, sys),
+        partial(realization_error, sys, tol=tol),
         partial(precise_minimal, sys),
         shortcut=Route("extended", unrotated, refining=False),
     )
@@ -123,11 +126,11 @@ def tidied(sys: Realization, policy: Policy, limit: int = _MAX_TIDY_ORDER) -> It
         yield sys
 
 
-def realization_error(sys: Realization, other: Realization) -> float:
+def realization_error(sys: Realization, other: Realization, tol: float | None = None) -> float:
     """Measure another realization of G, which may have fewer states."""
     if other is sys:
         return 0.0
-    error = difference_error(sys, other)
+    error = difference_error(sys, other, tol)
     return 1.0 if error < POOR and other.order < sys.order and loses_pole(sys, other) else error
 
 

@@ -13,20 +13,21 @@ import numpy as np
 from ..checks.acceptance import GOOD, POOR, Route, checked, kept
 from ..checks.clearing import cleared
 from ..checks.given import frequencies_over
+from ..checks.magnitudes import pole_span
 from ..checks.probes import probe_points
-from ..checks.survey import pole_span
 from ..errors import Breakdown
-from ..model.evaluation import LARGE, careful_values_at, values_at
+from ..extended.decoupling import Decoupling, Matrix
+from ..extended.jitter import Jittered
+from ..extended.matrix import Precision
+from ..extended.wide import Grading, Wide
+from ..limits import SMALL
+from ..linalg import dense
+from ..linalg.arrays import Array, condition, entrywise_condition, size
+from ..linalg.balance import balance_matrix, equilibrate
+from ..linalg.region import boundary_points
+from ..linalg.spectrum import graded_eigenvalues
+from ..model.evaluation import careful_values_at, values_at
 from ..model.realization import Realization, remembered
-from ..pencils import dense
-from ..pencils.arrays import Array, condition, entrywise_condition, size
-from ..pencils.balance import balance_matrix, equilibrate
-from ..pencils.decoupling import Decoupling, Matrix
-from ..pencils.jitter import Jittered
-from ..pencils.precise import Precision
-from ..pencils.region import boundary_points
-from ..pencils.spectrum import graded_eigenvalues
-from ..pencils.wide import Grading, Wide
 from .minimal import minimal_realization
 from .structure import finite_poles
 
@@ -294,7 +295,7 @@ def _error(sys: Realization, found: Motion) -> float:
         points = boundary_points(frequencies_over(span, sys.discrete, sys.order), sys.discrete)
     else:
         # Rounding may have hidden a slow pole of the result, but large pencils are dear to survey.
-        points = probe_points(sys if sys.order <= LARGE else found.standard)
+        points = probe_points(sys if sys.order <= SMALL else found.standard)
     for point, given in zip(points, values_at(sys, points), strict=True):
         with suppress(Breakdown):
             X, here = dense.solve(point * I - A, B), np.array([point])

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..errors import Breakdown
+from ..extended.matrix import NOISE
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array
+from ..linalg.region import instability
+from ..linalg.sweep import grid, supremum
 from ..model.evaluation import careful_values_at
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array
-from ..pencils.precise import NOISE
-from ..pencils.region import instability
-from ..pencils.sweep import grid, supremum
 from .boundary import Sampler, by_modes, by_solves, by_substitution, gains, on_axis, points
 from .minimal import minimal_realization
 from .standard import standard_form

@@ -12,12 +12,13 @@ import scipy.sparse.linalg
 
 from ..checks.acceptance import unwarned
 from ..errors import Breakdown
-from ..model.evaluation import LARGE, rounding_error, values_at
+from ..limits import SMALL
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array, entrywise_condition
+from ..linalg.clusters import count_at_origin
+from ..model.evaluation import rounding_error, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import scale
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array, entrywise_condition
-from ..pencils.clusters import count_at_origin
 from .minimal import minimal_realization
 from .standard import standard_form
 from .structure import finite_poles
@@ -83,7 +84,7 @@ def limits_at(sys: Realization, points: Array) -> Array:
         # A large system, whose limits are dear, trusts the entries that look sound.
         sound = (np.abs(values) > 1e3 * rounding_error(sys, steady)) & (np.abs(values) > 1e-6)
         here = points == steady
-        doubtful[here] |= ~sound[here] | (sys.order <= LARGE)
+        doubtful[here] |= ~sound[here] | (sys.order <= SMALL)
         if np.count_nonzero(doubtful[here].any(axis=0)) > 1 and (shorter := _without_steady(sys)):
             values[here], doubtful[here] = _by_elimination(shorter, points[here]), False
     for point in np.unique(points[doubtful.any(axis=(1, 2))]):

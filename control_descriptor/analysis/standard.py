@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import SingularPencilError
+from ..linalg.arrays import condition, size
+from ..linalg.balance import equilibrate
 from ..model.evaluation import generic_points
 from ..model.realization import Realization
 from ..model.scaling import scale
-from ..pencils.arrays import condition, size
-from ..pencils.balance import equilibrate
 from .motion import motion
 
 

@@ -10,24 +10,24 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import structural_rank
 
-from ..checks.acceptance import kept, known_noise, unwarned
+from ..checks.acceptance import kept, unwarned
 from ..checks.given import reference
 from ..checks.roots import eigenvalue_error, warn_of_blurred_zeros, zero_error
-from ..model.evaluation import LARGE
+from ..extended.matrix import NOISE, Precision
+from ..limits import SMALL
+from ..linalg.arrays import Array, entrywise_condition
+from ..linalg.rank import GRADED, Policy, for_noise
+from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
-from ..pencils.arrays import Array, entrywise_condition
-from ..pencils.precise import NOISE, Precision
-from ..pencils.rank import GRADED, Policy, for_noise
-from ..pencils.spectrum import graded_eigenvalues
-from ..reduction.constrained import Constrained
-from ..reduction.hidden import compressed, scaled_connected, without_infinite_modes
-from ..reduction.normal_rank import sampled_rank
-from ..reduction.precise_graph import constrained, minimal_graph
-from ..reduction.precise_moves import hold
+from ..reduction.elimination.graph import constrained, minimal_graph
+from ..reduction.elimination.moves import hold
+from ..reduction.orthogonal.constrained import Constrained
+from ..reduction.orthogonal.hidden import compressed, scaled_connected, without_infinite_modes
+from ..reduction.orthogonal.normal_rank import sampled_rank
+from ..strategy import allows_extended, by_routes, has_wide_range, precision_for
 from .invariants import PrecisePencil, SystemPencil
 from .minimal import minimal_forms, minimal_realization
-from .routes import allows_extended, by_routes, is_graded, precision_for
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
         yield Structure(zeros.rank, graph.system.order, *roots, *indices), 0.0
 
     def measure(pair: tuple[Structure, float]) -> float:
-        return max(pair[1], structure_error(sys, pair[0]))
+        return max(pair[1], structure_error(sys, pair[0], tol))
 
     found = by_routes("structure", sys, tol, orthogonal, measure, extended).value[0]
     warn_of_blurred_zeros("structure", sys, found.zeros, found.normal_rank)
@@ -93,13 +93,13 @@ def _forms_of_least_order(
     return forms or [without_infinite_modes(minimal, policy)]
 
 
-def structure_error(sys: Realization, found: Structure) -> float:
+def structure_error(sys: Realization, found: Structure, tol: float | None = None) -> float:
     """Measure the roots against G, and see that the degree is that of the zeros and indices."""
     orders = found.infinite_zeros + found.right_indices + found.left_indices
     if found.mcmillan_degree != len(found.zeros) + sum(orders):
         return 1.0
     # Joining the roots that known noise has scattered changes their product.
-    return 0.0 if known_noise() else zero_error(sys, found.normal_rank, found.zeros, found.poles)
+    return 0.0 if tol else zero_error(sys, found.normal_rank, found.zeros, found.poles)
 
 
 @kept
@@ -108,7 +108,7 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
     with np.errstate(all="ignore"):
         policy = for_noise(tol, Policy())
         rank = sampled_rank(scaled_connected(sys, policy), policy)
-        if rank == min(sys.shape) or tol or not is_graded(sys):
+        if rank == min(sys.shape) or tol or not has_wide_range(sys):
             return rank
         if not allows_extended(sys):
             return max(rank, sampled_rank(scaled_connected(reference(sys), GRADED), GRADED))
@@ -143,7 +143,7 @@ def _has_blurred_integrator(sys: Realization, poles: Array) -> bool:
     """Whether the errors of a standard system's entries explain a pole beside zero frequency."""
     offsets, origin = np.abs(poles - sys.discrete), sys.discrete * sys.E
     # An exact integrator makes A singular by itself, so then only a much slower pole is suspect.
-    share = 1e-2 if offsets.all() else 1e-5 * (sys.order <= LARGE)
+    share = 1e-2 if offsets.all() else 1e-5 * (sys.order <= SMALL)
     if offsets[offsets > 0].min(initial=np.inf) >= share * np.abs(sys.A - origin).max(initial=0.0):
         return False
     # Rounding can give a harmless inverse to a matrix that is singular by its pattern.

@@ -13,10 +13,10 @@ from ..checks.given import reference
 from ..checks.identities import SLACK
 from ..checks.probes import probe_points
 from ..errors import Breakdown
+from ..linalg.arrays import EPS, Array
 from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization
 from ..model.scaling import scale
-from ..pencils.arrays import EPS, Array
 from .structure import structure
 
 Polynomials = list[list[Array]]

@@ -13,8 +13,8 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from ..errors import AccuracyWarning, Breakdown, warn_caller
-from ..model.realization import Realization
-from ..pencils.progress import step as announce
+from ..model.realization import Realization, remembered
+from ..progress import step as announce
 
 logger = logging.getLogger(__name__)
 
@@ -27,27 +27,24 @@ GOOD = 1e-9
 POOR = 1e-6
 
 
-@dataclass
-class Trial:
-    """The measurement of one result: the call's `tol`, and an error that the data excuse."""
+class Measurement(float):
+    """A relative error, and a further one that rounding the data explains where G matters."""
 
-    noise: float
-    unavoidable: float = 0.0
+    unavoidable: float
+
+    def __new__(cls, error: float, unavoidable: float = 0.0) -> Measurement:
+        measurement = super().__new__(cls, error)
+        measurement.unavoidable = unavoidable
+        return measurement
 
 
-# Kept beside the measures, so that none of them can forget it.
-current: ContextVar[Trial | None] = ContextVar("current", default=None)
+# Where the warnings of a step go while `unwarned` holds them back.
 _issued: ContextVar[list[str] | None] = ContextVar("issued", default=None)
 
 
 def good_error(order: int) -> float:
     """Return the error that counts as good. It grows with a large order, as rounding errors do."""
     return GOOD * min(max(order / 400, 1), 10)
-
-
-def known_noise() -> float:
-    """Return the `tol` of the call whose result is being measured, or 0."""
-    return trial.noise if (trial := current.get()) else 0.0
 
 
 @dataclass(frozen=True)
@@ -128,10 +125,11 @@ def checked(
         errors: list[float] = []
         try:
             for result in route.candidates():
-                errors.append(error := _measured(measure, result, trial := Trial(tol or 0.0)))
+                announce("checking the result")
+                errors.append(error := measure(result))
                 logger.info("%s, %s route: measured error %.1e", what, route.name, error)
                 # An earlier result rests on likelier ranks, so a later one must be much better.
-                total = float(max(error, trial.unavoidable))
+                total = float(max(error, getattr(error, "unavoidable", 0.0)))
                 if (
                     (total <= POOR and _is_open(best))
                     or error <= good < least
@@ -169,15 +167,6 @@ def accepted(what: str, route: str, result: Result, error: float) -> Checked[Res
     return Checked(result, Accuracy(error, route))
 
 
-def _measured(measure: Callable[[Result], float], result: Result, trial: Trial) -> float:
-    announce("checking the result")
-    token = current.set(trial)
-    try:
-        return measure(result)
-    finally:
-        current.reset(token)
-
-
 def _is_open(best: Checked[Result] | None) -> bool:
     return best is not None and best.accuracy.error > POOR
 
@@ -205,21 +194,18 @@ def unwarned() -> Iterator[list[str]]:
 
 
 def kept(function: Function) -> Function:
-    """Remember what a checked function of a realization returns, and warn again as it did.
+    """Return a `remembered` function that warns again as it did at first."""
 
-    Arguments that cannot be compared safely, such as arrays and predicates, are never kept.
-    """
+    @remembered
+    def recorded(sys: Realization, *arguments: Any) -> tuple[Any, list[str]]:
+        with unwarned() as messages:
+            return function(sys, *arguments), messages
 
     @wraps(function)
-    def recall(sys: Realization, *arguments: Any, **keywords: Any) -> Any:
-        if keywords or not all(isinstance(x, str | int | float | None) for x in arguments):
-            return function(sys, *arguments, **keywords)
-        if (key := (function, arguments)) not in sys.memory:
-            with unwarned() as messages:
-                sys.memory[key] = function(sys, *arguments), messages
-        result, messages = sys.memory[key]
+    def replay(sys: Realization, *arguments: Any) -> Any:
+        result, messages = recorded(sys, *arguments)
         for message in messages:
             warn(message)
         return result
 
-    return cast(Function, recall)
+    return cast(Function, replay)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..linalg.arrays import Array
+from ..linalg.balance import equilibrate
 from ..model.realization import Realization, remembered
-from ..pencils.arrays import Array
-from ..pencils.balance import equilibrate
 from .given import reference
 
 # Beside the largest entry, residues are below the first level, and data above the second.

@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from ..model.evaluation import LARGE
+from ..limits import SMALL
+from ..linalg.arrays import Array
+from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
-from ..pencils.arrays import Array
-from ..pencils.spectrum import graded_eigenvalues
-from .acceptance import POOR, known_noise
+from .acceptance import POOR
 from .identities import coprime_error
 from .probes import joint_span
 from .roots import has_unstable_pole, is_evidently_outer, keeps_infinite_zero, rank_drops
@@ -39,11 +39,8 @@ def misplaces_roots(
 
     A zero that R should not have raises its degree above the least.
     """
-    if known_noise():
-        # Noise may put a zero on either side.
-        return False
     rank, span = R.shape[1], joint_span(G, R)
-    quick = X.order > LARGE and chosen.zeros == "unstable" and is_evidently_outer(X, span)
+    quick = X.order > SMALL and chosen.zeros == "unstable" and is_evidently_outer(X, span)
     if (
         chosen.has_finite
         and not quick
@@ -55,17 +52,17 @@ def misplaces_roots(
             return True
     if chosen.infinite and keeps_infinite_zero(X, span):
         return True
-    if R.order > LARGE:
+    if R.order > SMALL:
         return False
     return (stable and has_unstable_pole(R, span)) or bool(
         rank_drops(R, rank, span, lambda values: ~chosen.contains(values)).size
     )
 
 
-def graph_error(G: Realization, graph: Realization) -> float:
+def graph_error(G: Realization, graph: Realization, tol: float | None = None) -> float:
     """Measure [N; M], which must be stable too."""
-    error = coprime_error(G, graph)
-    if error < POOR and graph.order <= LARGE and has_unstable_pole(graph, joint_span(G, graph)):
+    error = coprime_error(G, graph, tol)
+    if error < POOR and graph.order <= SMALL and has_unstable_pole(graph, joint_span(G, graph)):
         return 1.0
     return error
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ..limits import SMALL
+from ..linalg.arrays import Array
+from ..linalg.region import boundary_points
 from ..model.algebra import multiply
-from ..model.evaluation import LARGE, bounded_values_at, values_at
+from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import evening_scales
-from ..pencils.arrays import Array
-from ..pencils.region import boundary_points
-from .survey import Span, pencil_determinants, pole_span, root_span
+from .magnitudes import Span, pencil_determinants, pole_span, root_span
 
 # An orthogonal computation leaves entries up to this share of their neighbours in place of zeros.
 _RESIDUE = 1e-13
@@ -32,7 +33,7 @@ def reference(sys: Realization) -> Realization:
 def traced_product(left: Realization, right: Realization) -> Realization:
     """Return left·right, in which products of small given numbers do not pass for residue."""
     product = multiply(left, right)
-    if product.source or product.order > LARGE or reference(product) is product:
+    if product.source or product.order > SMALL or reference(product) is product:
         return product
     if any(not sys.source and reference(sys) is not sys for sys in (left, right)):
         return product
@@ -47,11 +48,11 @@ def frequencies_over(span: Span | None, discrete: bool, order: int) -> Array:
     if discrete:
         low, high = min(low, 0.053), 3.03
     decades = np.log10(high) - np.log10(low)
-    count = max(int(min(3 + 3 * decades, 60) if order <= LARGE else min(1 + decades, 16)), 3)
+    count = max(int(min(3 + 3 * decades, 60) if order <= SMALL else min(1 + decades, 16)), 3)
     frequencies = low * 10 ** (decades / (count - 1) * np.arange(count))
     if not discrete:
         return frequencies
-    return np.append(frequencies, [0.83, 1.31, 1.67, 2.19, 2.57][:: 1 if order <= LARGE else 3])
+    return np.append(frequencies, [0.83, 1.31, 1.67, 2.19, 2.57][:: 1 if order <= SMALL else 3])
 
 
 @remembered
@@ -64,7 +65,7 @@ def _without_residue(sys: Realization) -> Realization | None:
     with np.errstate(all="ignore"):
         if cleared := _without_long_residue(sys):
             return cleared
-        if sys.order > LARGE and (poles := pole_span(sys)) and (roots := root_span(sys)):
+        if sys.order > SMALL and (poles := pole_span(sys)) and (roots := root_span(sys)):
             if poles.low / 30 < roots.low and roots.high < 30 * poles.high:
                 # Whatever the tiny entries are, they make no root of their own.
                 return None
@@ -90,7 +91,7 @@ def _without_long_residue(sys: Realization) -> Realization | None:
     Nobody types such a form: but for integrators, each state acts on every other, mostly at once.
     """
     A, n = sys.A, sys.order
-    if sys.discrete or not 4 <= n <= LARGE or 2 * np.count_nonzero(A) <= n * n:
+    if sys.discrete or not 4 <= n <= SMALL or 2 * np.count_nonzero(A) <= n * n:
         return None
     marks, near = _tiny(sys, _LONG_RESIDUE), _tiny(sys, _GAP)
     if not any(marks[k].any() for k in (1, 2)) or any((near[k] != marks[k]).any() for k in (1, 2)):
@@ -129,12 +130,12 @@ def _alike(sys: Realization, cleared: Realization, apart: bool) -> bool:
     """
     frequencies = frequencies_over(root_span(cleared), sys.discrete, sys.order)
     points = boundary_points(frequencies, sys.discrete)
-    if sys.order > LARGE and sys.D.size:
+    if sys.order > SMALL and sys.D.size:
         # Careful solves are dear here, and plain ones that agree cannot do so by accident.
         if _agree(values_at(sys, points), values_at(cleared, points), 0.0, apart):
             return True
     (given, bounds), (values, _) = (bounded_values_at(one, points) for one in (sys, cleared))
-    if sys.order <= LARGE or not sys.D.size:
+    if sys.order <= SMALL or not sys.D.size:
         (first, slack), (second, _) = (pencil_determinants(one, points) for one in (sys, cleared))
         if not np.all(np.abs(np.expm1(first - second)) <= 1e-7 + 30 * slack):
             return False

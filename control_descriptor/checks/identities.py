@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..model.evaluation import LARGE, careful_values_at, exact_values_at, norms, values_of_all
+from ..limits import SMALL
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array, is_identity
+from ..model.evaluation import careful_values_at, exact_values_at, norms, values_of_all
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array, is_identity
-from .acceptance import GOOD, POOR, current, good_error, known_noise
+from .acceptance import GOOD, POOR, Measurement, good_error
 from .given import reference
 from .probes import probe_points
 from .roots import exceeds_rank
@@ -26,12 +27,14 @@ _UNDERFLOW = 1e-280
 _MAX_EXACT = 16
 
 
-def identity_error(identity: Identity, systems: Sequence[Realization], points: Array) -> float:
+def identity_error(
+    identity: Identity, systems: Sequence[Realization], points: Array, tol: float | None = None
+) -> float:
     """Return the largest error of an identity that rounding of the data does not explain.
 
-    The first system is G, for which the numbers stand that the user gave.
+    The first system is G, for which the numbers stand that the user gave, with the noise `tol`.
     """
-    systems = [reference(systems[0]), *systems[1:]]
+    systems, unavoidable = [reference(systems[0]), *systems[1:]], 0.0
     with np.errstate(all="ignore"):
         values = values_of_all(systems, points)
         usable = np.isfinite(values[0]).all(axis=(1, 2))
@@ -45,8 +48,8 @@ def identity_error(identity: Identity, systems: Sequence[Realization], points: A
             for k, sys in enumerate(systems):
                 values[k][doubtful], noise[k, doubtful] = careful_values_at(sys, points[doubtful])
             gains, allowed = norms(values[0]), SLACK * (noise + _UNDERFLOW)
-            allowed[0] += known_noise() * np.quantile(gains, 0.75) * SLACK
-            _note_open_data(identity(values, 0 * noise)[0], gains, allowed[0], noise[0])
+            allowed[0] += (tol or 0.0) * np.quantile(gains, 0.75) * SLACK
+            unavoidable = _unavoidable(identity(values, 0 * noise)[0], gains, allowed[0], noise[0])
             errors = _unexcused(*identity(values, allowed))
             # The solves themselves may be to blame, as deep in the stop band of a high-pass.
             poor = errors > GOOD
@@ -58,42 +61,45 @@ def identity_error(identity: Identity, systems: Sequence[Realization], points: A
                     values[k][where] = exact_values_at(sys, points[where])
                     errors = _unexcused(*identity(values, allowed))
         error = errors.max()
-    return float(error) if np.isfinite(error) else np.inf
+    return Measurement(error if np.isfinite(error) else np.inf, unavoidable)
 
 
 def _unexcused(errors: Array, excused: Array) -> Array:
     return np.where(errors <= excused, 0.0, errors - excused)
 
 
-def _note_open_data(errors: Array, gains: Array, allowed: Array, noise: Array) -> None:
-    """Rounding excuses an error, but if it does so where G matters, the user should know."""
+def _unavoidable(errors: Array, gains: Array, allowed: Array, noise: Array) -> float:
+    """Return the error that rounding excuses, if it does so over much of the range of G."""
     usual = np.maximum(gains, 1e-3 * np.quantile(gains, 0.75))
     known = gains > allowed
-    if known.any() and np.mean(SLACK * noise > POOR * usual) > 1 / 3 and (trial := current.get()):
-        trial.unavoidable = max(trial.unavoidable, np.nanmax((errors * gains / usual)[known]))
+    if known.any() and np.mean(SLACK * noise > POOR * usual) > 1 / 3:
+        return max(0.0, float(np.nanmax((errors * gains / usual)[known])))
+    return 0.0
 
 
 def _plain(sys: Realization) -> float:
     """Return the error up to which plain solves will do, as careful ones can be dear."""
-    return good_error(sys.order) if sys.order > LARGE else GOOD / 100
+    return good_error(sys.order) if sys.order > SMALL else GOOD / 100
 
 
-def difference_error(G: Realization, H: Realization) -> float:
+def difference_error(G: Realization, H: Realization, tol: float | None = None) -> float:
     """Measure how far H is from G."""
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         scale = gain_scale(values[0])
         return norms(values[0] - values[1]) / scale, noise[0] / scale
 
-    return identity_error(identity, [G, H], probe_points(G))
+    return identity_error(identity, [G, H], probe_points(G), tol)
 
 
-def product_error(G: Realization, R: Realization, X: Realization, inner: bool = False) -> float:
+def product_error(
+    G: Realization, R: Realization, X: Realization, inner: bool = False, tol: float | None = None
+) -> float:
     """Measure G = R·X and, if asked, that R is inner."""
-    if not R.shape[1] and exceeds_rank(G, 0) and not known_noise():
+    if not R.shape[1] and exceeds_rank(G, 0) and tol is None:
         return np.inf
     if X is G and not R.order and is_identity(R.D):
-        return difference_error(G, X) if G.source else 0.0
+        return difference_error(G, X, tol) if G.source else 0.0
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, r, x = values
@@ -101,10 +107,12 @@ def product_error(G: Realization, R: Realization, X: Realization, inner: bool = 
         errors = _beyond(norms(g - r @ x), noise[0], scale)
         return (np.maximum(errors, inner_defect(r)) if inner else errors), 0 * errors
 
-    return identity_error(identity, [G, R, X], probe_points(G, R) if inner else probe_points(G))
+    return identity_error(
+        identity, [G, R, X], probe_points(G, R) if inner else probe_points(G), tol
+    )
 
 
-def coprime_error(G: Realization, graph: Realization) -> float:
+def coprime_error(G: Realization, graph: Realization, tol: float | None = None) -> float:
     """Measure G·M = N, and that graph = [N; M] is inner."""
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
@@ -118,10 +126,10 @@ def coprime_error(G: Realization, graph: Realization) -> float:
         errors = _beyond(norms(g @ both[:, p:] - both[:, :p]), allowed, scale)
         return np.maximum(errors, inner_defect(both)), 0 * errors
 
-    return identity_error(identity, [G, graph], probe_points(G, graph))
+    return identity_error(identity, [G, graph], probe_points(G, graph), tol)
 
 
-def pinv_error(G: Realization, inverse: Realization, rank: int) -> float:
+def pinv_error(G: Realization, inverse: Realization, rank: int, tol: float | None = None) -> float:
     """Measure the distance to the pointwise pseudo-inverse, over that matrix's condition."""
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
@@ -137,7 +145,7 @@ def pinv_error(G: Realization, inverse: Realization, rank: int) -> float:
         )
         return errors, noise[0] / scale
 
-    return identity_error(identity, [G, inverse], probe_points(G))
+    return identity_error(identity, [G, inverse], probe_points(G), tol)
 
 
 def _beyond(errors: Array, allowed: Array, scale: Array) -> Array:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ..model.evaluation import LARGE
+from ..limits import SMALL
+from ..linalg.arrays import Array
+from ..linalg.region import boundary_points
 from ..model.realization import Realization
-from ..pencils.arrays import Array
-from ..pencils.region import boundary_points
 from .given import frequencies_over, reference
-from .survey import Span, pole_span, root_span, spectral_radius, stable_span
+from .magnitudes import Span, pole_span, root_span, spectral_radius, stable_span
 
 
 def probe_points(G: Realization, *results: Realization) -> Array:
@@ -22,11 +22,11 @@ def joint_span(G: Realization, *results: Realization) -> Span | None:
     for sys in results:
         if not sys.order:
             continue
-        if sys.order > LARGE and span and pole_span(reference(G)) and sys.is_standard:
+        if sys.order > SMALL and span and pole_span(reference(G)) and sys.is_standard:
             # Feedback makes no pole much slower than the roots of G, and the fastest is cheap.
             span = span.join(Span(span.low, spectral_radius(sys.A) if not G.discrete else 0.0))
             continue
-        more = stable_span(sys) if sys.is_standard and sys.order > LARGE else pole_span(sys)
+        more = stable_span(sys) if sys.is_standard and sys.order > SMALL else pole_span(sys)
         more = more or root_span(reference(sys))
         span = span.join(more) if span else more
     return span

@@ -8,18 +8,19 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import Breakdown
+from ..limits import SMALL
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array, size
+from ..linalg.balance import equilibrate
+from ..linalg.powers import die_out, into_disc
+from ..linalg.region import instability
+from ..linalg.solvers import log_determinants
 from ..model.algebra import inverse
-from ..model.evaluation import LARGE, bounded_values_at, careful_values_at, norms, values_at
+from ..model.evaluation import bounded_values_at, careful_values_at, norms, values_at
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array, size
-from ..pencils.balance import equilibrate
-from ..pencils.powers import die_out, into_disc
-from ..pencils.region import instability
-from ..pencils.solvers import log_determinants
 from .acceptance import POOR, warn
 from .given import frequencies_over, reference
-from .survey import CLEAR, Span, pencil_determinants, root_span, squared_down
+from .magnitudes import CLEAR, Span, pencil_determinants, root_span, squared_down
 
 Region = Callable[[Array], Array]
 
@@ -71,7 +72,7 @@ def warn_of_blurred_zeros(what: str, sys: Realization, zeros: Array, rank: int) 
     offsets = np.abs(zeros - sys.discrete)
     # Nearer to z = 1 than this, even a double zero that is known exactly would scatter.
     offsets = offsets[offsets > np.sqrt(EPS) * sys.discrete]
-    if not (sys.is_standard and sys.order <= LARGE and offsets.size and sys.shape == (rank, rank)):
+    if not (sys.is_standard and sys.order <= SMALL and offsets.size and sys.shape == (rank, rank)):
         return
     points = sys.discrete + offsets * 1.37 * np.exp(1.41j)
     depths, bounds = log_determinants(*bounded_values_at(sys, points))
@@ -118,7 +119,7 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
     for direction in (0, 1, -1, 1j, -1j):
         inside[inside] = region(points[inside] + direction * steps[inside])
     points, steps = points[inside], steps[inside]
-    if sys.order > LARGE:
+    if sys.order > SMALL:
         points, steps = points[:6], steps[:6]
     # Where G is not square, nearly losing rank is common and is no zero.
     share = 0.05 if sys.shape == (rank, rank) else 1e-8
@@ -187,7 +188,7 @@ def loses_pole(G: Realization, reduced: Realization) -> bool:
     gaps = np.abs(poles[:, None] - kept).min(axis=1, initial=np.inf)
     room = np.minimum(gaps, np.abs(poles - discrete))
     gone = np.flatnonzero(room > 1e-4 * np.abs(poles - discrete))
-    if G.order > LARGE:
+    if G.order > SMALL:
         gone = gone[np.unique(np.linspace(0, len(gone) - 1, min(len(gone), 4)).astype(int))]
     points = (poles[gone] + np.outer([1e-7, 1e-3], room[gone] * (0.6 + 0.8j))).ravel()
     values, noise = careful_values_at(G, points)
@@ -205,7 +206,7 @@ def _squared_pencil(sys: Realization, rank: int) -> Realization:
 def _has_false_root(pencil: Realization, zeros: Array, span: Span | None) -> bool:
     """Whether λE − A is clearly invertible at one of the points."""
     zeros = np.unique(zeros[zeros.imag >= 0])
-    zeros = zeros[:: 1 + len(zeros) // 6] if pencil.order > LARGE else zeros
+    zeros = zeros[:: 1 + len(zeros) // 6] if pencil.order > SMALL else zeros
     if not zeros.size:
         return False
     steps = 1e-3j * np.maximum(np.abs(zeros - pencil.discrete), span.low if span else 1.0)
@@ -250,7 +251,7 @@ def _eigenvalues(M: Array, N: Array, order: int, span: Span | None, discrete: bo
     """
     low, high = np.log10(span or (1.0, 1.0)) + (-1, 1)
     high = max(high, 4.0) if discrete else high
-    edges = np.linspace(low, high, int((high - low) / (4 if order <= LARGE else 10)) + 2)
+    edges = np.linspace(low, high, int((high - low) / (4 if order <= SMALL else 10)) + 2)
     found = [np.zeros(0, complex)]
     for bottom, top in zip(edges, edges[1:], strict=False):
         shift = discrete + 1.137 * 10 ** ((bottom + top) / 2)

@@ -16,15 +16,15 @@ from ..analysis.boundary import gains, sampler, schur_form
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint
 from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import Array
+from ..linalg.balance import balance_matrix
+from ..linalg.gramians import cross_gramian
+from ..linalg.region import is_stable
+from ..linalg.sweep import grid, supremum
 from ..model.algebra import add
 from ..model.half_plane import to_half_plane
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import Array
-from ..pencils.balance import balance_matrix
-from ..pencils.gramians import cross_gramian
-from ..pencils.region import is_stable
-from ..pencils.sweep import grid, supremum
 from .nehari import nearest_stable
 
 # The search ends with a bracket this wide; a result may be `_SLACK` above the least distance.

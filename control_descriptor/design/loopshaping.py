@@ -13,14 +13,14 @@ from ..analysis.standard import standard_form
 from ..analysis.structure import structure
 from ..checks.acceptance import Checked, Route, checked
 from ..errors import Breakdown, ImproperSystemError
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array, condition
+from ..linalg.orthogonal import complement
+from ..linalg.region import instability
+from ..linalg.riccati import Riccati, grading
 from ..model.algebra import multiply
 from ..model.half_plane import from_half_plane, to_half_plane
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array, condition
-from ..pencils.orthogonal import complement
-from ..pencils.region import instability
-from ..pencils.riccati import Riccati, grading
 from .composition import quietly
 from .robustness import graph, ncfmargin
 

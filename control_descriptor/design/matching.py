@@ -19,14 +19,14 @@ from ..checks.identities import adjoint, identity_error, norms
 from ..errors import Breakdown
 from ..factors.equations import solve
 from ..factors.factorizations import innerouter, normalized_graph
+from ..linalg.arrays import Array
+from ..linalg.gramians import SchurForm
+from ..linalg.rank import Policy
+from ..linalg.region import is_stable
 from ..model.algebra import compact_inverse, inverse, multiply
 from ..model.evaluation import values_at
 from ..model.half_plane import from_half_plane, to_half_plane
 from ..model.realization import Realization
-from ..pencils.arrays import Array
-from ..pencils.gramians import SchurForm
-from ..pencils.rank import Policy
-from ..pencils.region import is_stable
 from .composition import quietly, worst
 from .distance import nearest, projection, residual
 from .truncation import stable_part
@@ -164,7 +164,7 @@ def _shortest(
         return norms(g @ x - t[:, : G.shape[0]] @ y) / scale, noise[0] * norms(x) / scale
 
     def measure(X: Realization) -> float:
-        return identity_error(identity, [G, T, Y, X], _probes(G, T, Y))
+        return identity_error(identity, [G, T, Y, X], _probes(G, T, Y), tol)
 
     routes = [
         Route("inner-outer", compact, refining=False),

@@ -13,12 +13,12 @@ from ..analysis.structure import finite_poles
 from ..checks.acceptance import Checked, Route, checked
 from ..checks.identities import identity_error
 from ..factors.split import split
+from ..linalg import dense
+from ..linalg.arrays import Array
+from ..linalg.region import instability, is_stable
 from ..model.algebra import add
 from ..model.half_plane import from_half_plane, mirrored, to_half_plane
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import Array
-from ..pencils.region import instability, is_stable
 from .composition import quietly, worst
 
 

@@ -13,13 +13,13 @@ from ..analysis.motion import careful_motion
 from ..analysis.peak import boundary_poles
 from ..checks.acceptance import POOR, Route, checked
 from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array, block_diagonal, power_of_two
+from ..linalg.balance import equilibrate
+from ..linalg.riccati import Riccati
+from ..linalg.slicot import lyapunov
+from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array, block_diagonal, power_of_two
-from ..pencils.balance import equilibrate
-from ..pencils.riccati import Riccati
-from ..pencils.slicot import lyapunov
-from ..pencils.spectrum import graded_eigenvalues
 
 # A sum this small beside its terms is zero.
 _SLACK = 1e-11

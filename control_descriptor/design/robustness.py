@@ -16,12 +16,12 @@ from ..checks.acceptance import POOR, Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
 from ..factors.factorizations import normalized_graph
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array
+from ..linalg.sweep import grid, supremum, winding
 from ..model.evaluation import careful_values_at, exact_values_at
 from ..model.half_plane import to_half_plane
 from ..model.realization import Realization, remembered
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array
-from ..pencils.sweep import grid, supremum, winding
 from .composition import quietly
 from .distance import nearest, outside
 

@@ -16,11 +16,11 @@ from ..checks.identities import identity_error, norms
 from ..errors import Breakdown
 from ..factors.factorizations import normalized_graph
 from ..factors.split import split
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array, condition
 from ..model.algebra import add, inverse
 from ..model.evaluation import values_at
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array, condition
 from .composition import quietly, worst
 
 Pair = tuple[Realization, Realization]

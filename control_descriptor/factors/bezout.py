@@ -10,22 +10,22 @@ from itertools import islice
 
 import numpy as np
 
-from ..analysis.routes import by_routes
 from ..checks.acceptance import Checked
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..errors import Breakdown
+from ..extended.matrix import Precision
+from ..linalg import dense
+from ..linalg.arrays import Array, generic
+from ..linalg.orthogonal import complement
+from ..linalg.rank import Policy
+from ..linalg.spectrum import Spectrum
 from ..model.algebra import negate
 from ..model.realization import Realization
 from ..model.scaling import scale
-from ..pencils import dense
-from ..pencils.arrays import Array, generic
-from ..pencils.orthogonal import complement
-from ..pencils.precise import Precision
-from ..pencils.rank import Policy
-from ..pencils.spectrum import Spectrum
-from ..reduction.feedback import inner_feedbacks
-from ..reduction.hidden import without_disconnected_states
+from ..reduction.orthogonal.feedback import inner_feedbacks
+from ..reduction.orthogonal.hidden import without_disconnected_states
+from ..strategy import by_routes
 from .coprime import Pair, fraction_errors
 from .graph import inner_graphs
 from .parts import Parts
@@ -64,7 +64,7 @@ def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[R
 
         if not (seems_stable(U) and seems_stable(V)):
             return 1.0
-        return identity_error(identity, [sys, U, V], probe_points(sys))
+        return identity_error(identity, [sys, U, V], probe_points(sys), tol)
 
     def blocks(found: Unimodular) -> list[Realization]:
         U, V, _ = found

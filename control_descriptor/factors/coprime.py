@@ -7,20 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.routes import by_routes
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
 from ..checks.roots import rank_drops
 from ..errors import Breakdown
+from ..extended.matrix import Precision
+from ..limits import SMALL
+from ..linalg import dense
+from ..linalg.arrays import Array, power_of_two
+from ..linalg.rank import Policy
+from ..linalg.region import instability
 from ..model.algebra import append, multiply, vstack
-from ..model.evaluation import LARGE
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import Array, power_of_two
-from ..pencils.precise import Precision
-from ..pencils.rank import Policy
-from ..pencils.region import instability
+from ..strategy import by_routes
 from .parts import Parts
 from .pole_cancelling import cancelled, in_series, moebius, triangular
 from .precise_coprime import precise_fractions
@@ -57,7 +57,7 @@ def rcf(
             return 1.0
         if pair[0] is sys:
             return 0.0
-        error = identity_error(identity, [sys, *pair], probe_points(sys))
+        error = identity_error(identity, [sys, *pair], probe_points(sys), tol)
         return 1.0 if error < POOR and tol is None and _moves_too_many(sys, *pair) else error
 
     def degree() -> int:
@@ -73,11 +73,11 @@ def rcf(
 def _moves_too_many(sys: Realization, N: Realization, M: Realization) -> bool:
     """Whether M is seen to have a stable zero, or an unstable one in common with N."""
     m, span = sys.shape[1], joint_span(sys, M)
-    if not 0 < M.order <= LARGE:
+    if not 0 < M.order <= SMALL:
         return False
     if rank_drops(M, m, span, lambda z: instability(z, sys.discrete) < 0).size:
         return True
-    return N.order <= LARGE and bool(
+    return N.order <= SMALL and bool(
         rank_drops(vstack([N, M]), m, span, lambda z: instability(z, sys.discrete) > 0).size
     )
 

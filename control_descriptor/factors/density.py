@@ -13,23 +13,23 @@ from functools import partial
 
 import numpy as np
 
-from ..analysis.routes import by_routes
 from ..checks.acceptance import POOR, Checked
 from ..checks.given import reference
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import Array, block_diagonal, generic
+from ..linalg.orthogonal import complement, split
+from ..linalg.rank import Policy
+from ..linalg.region import boundary_points
 from ..model.algebra import add
 from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import Array, block_diagonal, generic
-from ..pencils.orthogonal import complement, split
-from ..pencils.rank import Policy
-from ..pencils.region import boundary_points
-from ..reduction.hidden import minimal_at_infinity
-from ..reduction.normal_rank import sampled_rank
-from ..reduction.zero_dynamics import ZeroDynamics
+from ..reduction.orthogonal.hidden import minimal_at_infinity
+from ..reduction.orthogonal.normal_rank import sampled_rank
+from ..reduction.orthogonal.zero_dynamics import ZeroDynamics
+from ..strategy import by_routes
 from .halves import half_chains, stable_half, without_infinite_zeros
 from .parts import Parts
 from .precise_density import precise_factors
@@ -53,7 +53,7 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
         return norms(adjoint(s) @ s - phi) / scale, noise[0] / scale
 
     def measure(S: Realization) -> float:
-        error = identity_error(identity, [sys, S], points)
+        error = identity_error(identity, [sys, S], points, tol)
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
     extended = partial(precise_factors, sys, partial(_require_between_roots, sys, 1.0, tol=tol))

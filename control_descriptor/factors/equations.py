@@ -10,28 +10,28 @@ import numpy as np
 import scipy.linalg
 
 from ..analysis.minimal import precise_minimal, tidied
-from ..analysis.routes import by_routes
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import Accuracy, Checked
 from ..checks.given import reference
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..errors import Breakdown
+from ..extended.matrix import Precision
+from ..linalg import dense
+from ..linalg.arrays import Array, generic
+from ..linalg.balance import equilibrate
+from ..linalg.orthogonal import singular_values, split
+from ..linalg.placement import move_poles
+from ..linalg.rank import Policy
 from ..model.algebra import hstack, inverse, multiply, negate
 from ..model.evaluation import generic_points, values_at
 from ..model.realization import Realization
 from ..model.scaling import Scaled, scale
-from ..pencils import dense
-from ..pencils.arrays import Array, generic
-from ..pencils.balance import equilibrate
-from ..pencils.orthogonal import singular_values, split
-from ..pencils.placement import move_poles
-from ..pencils.precise import Precision
-from ..pencils.rank import Policy
-from ..reduction.constrained import Constrained
-from ..reduction.hidden import minimal_at_infinity
-from ..reduction.transformations import divided, raise_feedthrough_rank
-from ..reduction.zero_dynamics import ZeroDynamics
+from ..reduction.orthogonal.constrained import Constrained
+from ..reduction.orthogonal.hidden import minimal_at_infinity
+from ..reduction.orthogonal.transformations import divided, raise_feedthrough_rank
+from ..reduction.orthogonal.zero_dynamics import ZeroDynamics
+from ..strategy import by_routes
 from .least_vectors import InputChains
 from .nullspace import left_kernel, stable_bases
 from .precise_kernels import precise_solutions
@@ -95,7 +95,7 @@ def solve(
         both,
         tol,
         orthogonal,
-        lambda X: identity_error(identity, [G, reference(F), X], probe_points(both)),
+        lambda X: identity_error(identity, [G, reference(F), X], probe_points(both), tol),
         extended if is_small(both) else None,
     )
 

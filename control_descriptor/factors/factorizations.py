@@ -8,26 +8,26 @@ from functools import partial
 import numpy as np
 
 from ..analysis.minimal import precise_minimal, tidied
-from ..analysis.routes import by_routes, is_graded, is_typed, precision_for
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import POOR, Checked, Route, accepted, kept
 from ..checks.factors import graph_error, misplaces_roots
 from ..checks.given import reference
 from ..checks.identities import difference_error, pinv_error, product_error
+from ..checks.magnitudes import evident_rank, has_invertible_mass
 from ..checks.roots import vanishes_at_zero_frequency
-from ..checks.survey import evident_rank, has_invertible_mass
+from ..extended.matrix import Precision
+from ..limits import SMALL
+from ..linalg.rank import Policy
 from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
-from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..model.scaling import scale
-from ..pencils.precise import Precision
-from ..pencils.rank import Policy
 from ..reduction.choice import Choice, Zeros
-from ..reduction.feedback import Poles, placement_error, riccati
-from ..reduction.hidden import minimal_at_infinity, without_disconnected_states
-from ..reduction.normal_rank import sampled_rank
-from ..reduction.special_form import KroneckerForm, special_form
-from ..reduction.steps import reduce
+from ..reduction.orthogonal.feedback import Poles, placement_error, riccati
+from ..reduction.orthogonal.hidden import minimal_at_infinity, without_disconnected_states
+from ..reduction.orthogonal.normal_rank import sampled_rank
+from ..reduction.orthogonal.special_form import KroneckerForm, special_form
+from ..reduction.orthogonal.steps import reduce
+from ..strategy import by_routes, has_wide_range, is_typed, precision_for
 from .graph import certified_graphs, inner_graphs, modal_graph
 from .precise_range import precise_completions, precise_inner_graphs, precise_range_factors
 from .range import Factors, range_factors
@@ -41,8 +41,9 @@ def range_factorization(
     choice, stable = Choice(zeros, sys.discrete), isinstance(poles, str)
 
     def measure(factors: Factors) -> float:
-        error = product_error(sys, *factors, inner=inner)
-        if error < POOR and misplaces_roots(sys, *factors, choice, stable):
+        error = product_error(sys, *factors, inner, tol)
+        # Noise may put a zero on either side.
+        if error < POOR and tol is None and misplaces_roots(sys, *factors, choice, stable):
             return 1.0
         if isinstance(poles, np.ndarray) and poles.size:
             return max(error, placement_error(factors[0], poles, scale(sys).frequency))
@@ -87,9 +88,13 @@ def innerouter(
     def measure(factors: Factors) -> float:
         whole, Go = factors
         padding = Realization.static(np.eye(whole.shape[1], Go.shape[0]), None)
-        error = product_error(sys, whole, multiply(padding, Go), inner=True)
+        error = product_error(sys, whole, multiply(padding, Go), True, tol)
         Gi, choice = whole.select(inputs=slice(Go.shape[0])), Choice("unstable", sys.discrete)
-        return 1.0 if error < POOR and misplaces_roots(sys, Gi, Go, choice, True) else error
+        return (
+            1.0
+            if error < POOR and tol is None and misplaces_roots(sys, Gi, Go, choice, True)
+            else error
+        )
 
     precise = partial(extended, False), partial(extended, True)
     return by_routes("inner factorization", sys, tol, orthogonal, measure, *precise)
@@ -111,7 +116,7 @@ def normalized_graph(sys: Realization, tol: float | None = None) -> Checked[Real
         sys,
         tol,
         partial(inner_graphs, sys),
-        partial(graph_error, sys),
+        partial(graph_error, sys, tol=tol),
         partial(precise_inner_graphs, sys),
         shortcut=Route("doubling", partial(certified_graphs, sys)),
     )
@@ -121,7 +126,7 @@ def normalized_graph(sys: Realization, tol: float | None = None) -> Checked[Real
 def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
     """Return G⁺ = V~·G₂⁻¹·U~, from G = U·G₂·V with U inner, V co-inner and G₂ invertible."""
     (p, m), given = sys.shape, reference(sys)
-    if sys.order > LARGE and p == m and tol is None and _vanishes_at_infinity(given):
+    if sys.order > SMALL and p == m and tol is None and _vanishes_at_infinity(given):
         if evident_rank(given):
             # The inverse is improper, so no standard form is due.
             return accepted("pseudo-inverse", "exact", inverse(given).trusted(), 0.0)
@@ -148,11 +153,11 @@ def pinv(sys: Realization, tol: float | None = None) -> Checked[Realization]:
             yield from ((tidy, rank) for tidy in precise_minimal(pencil.trusted(), precision))
 
     def measure(pair: tuple[Realization, int]) -> float:
-        return pinv_error(sys, *pair)
+        return pinv_error(sys, *pair, tol)
 
     def with_integrators() -> Iterator[tuple[Realization, int]]:
         # The identities cannot see a multiple integrator that rounding has split.
-        if is_typed(sys) and not is_graded(sys) and vanishes_at_zero_frequency(given):
+        if is_typed(sys) and not has_wide_range(sys) and vanishes_at_zero_frequency(given):
             yield from extended(precision_for(sys))
 
     first = Route("extended", with_integrators, refining=False)
@@ -173,7 +178,7 @@ def special_kronecker_form(
         yield special_form(reduction, scaled)
 
     def measure(form: KroneckerForm) -> float:
-        return max(difference_error(sys, form.realization), form.error())
+        return max(difference_error(sys, form.realization, tol), form.error())
 
     return by_routes("special Kronecker-like form", sys, tol, route, measure)
 
@@ -191,8 +196,8 @@ def _between(
     def product(middle: Realization) -> Realization:
         return multiply(conjugate(V), multiply(middle, conjugate(U)))
 
-    if middle.discrete or V.order + middle.order + U.order <= 2 * LARGE:
-        yield from tidied(product(middle), policy, 2 * LARGE)
+    if middle.discrete or V.order + middle.order + U.order <= 2 * SMALL:
+        yield from tidied(product(middle), policy, 2 * SMALL)
     else:
         # So large a product is tidied only at s = ∞, where inner factors cancel nothing.
         yield from map(product, tidied(middle, policy, 0))

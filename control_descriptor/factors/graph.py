@@ -7,21 +7,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.routes import is_graded
 from ..checks.acceptance import GOOD, Checked, accepted
 from ..checks.factors import feedback_error
-from ..model.evaluation import LARGE
+from ..limits import SMALL
+from ..linalg.modal_riccati import modal_solution
+from ..linalg.rank import Policy
 from ..model.realization import Realization
 from ..model.scaling import scale
-from ..pencils.modal_riccati import modal_solution
-from ..pencils.progress import step as announce
-from ..pencils.rank import Policy
+from ..progress import step as announce
 from ..reduction.choice import Choice
-from ..reduction.constrained import Constrained
-from ..reduction.feedback import inner_feedbacks, riccati, weighted
-from ..reduction.free_motion import without_free_motion
-from ..reduction.hidden import minimal_at_infinity, without_hidden_modes, without_infinite_modes
-from ..reduction.steps import separate
+from ..reduction.orthogonal.constrained import Constrained
+from ..reduction.orthogonal.feedback import inner_feedbacks, riccati, weighted
+from ..reduction.orthogonal.free_motion import without_free_motion
+from ..reduction.orthogonal.hidden import (
+    minimal_at_infinity,
+    without_hidden_modes,
+    without_infinite_modes,
+)
+from ..reduction.orthogonal.steps import separate
+from ..strategy import has_wide_range
 from .range import bases
 
 # Above this order, doubling is quicker.
@@ -46,9 +50,9 @@ def modal_graph(sys: Realization) -> Checked[Realization] | None:
 
 def certified_graphs(sys: Realization) -> Iterator[Realization]:
     """Yield the inner basis of a standard system at once, unless it is large and stiff."""
-    if sys.is_standard and (sys.order <= LARGE or not is_graded(sys)):
+    if sys.is_standard and (sys.order <= SMALL or not has_wide_range(sys)):
         # A hidden integrator would only make the iteration fail.
-        moving = without_free_motion(sys, _MAX_MODAL // 2) if sys.order <= LARGE else sys
+        moving = without_free_motion(sys, _MAX_MODAL // 2) if sys.order <= SMALL else sys
         yield from _certified(_with_inputs(Constrained(moving, 0)).system)
 
 

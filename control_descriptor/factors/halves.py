@@ -9,12 +9,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import Array, size
+from ..linalg.orthogonal import Compression, split
+from ..linalg.rank import Policy
+from ..linalg.spectrum import Spectrum
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import Array, size
-from ..pencils.orthogonal import Compression, split
-from ..pencils.rank import Policy
-from ..pencils.spectrum import Spectrum
 from .targets import inside, on_boundary
 
 

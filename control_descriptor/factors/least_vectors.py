@@ -11,11 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
+from ..linalg import dense
+from ..linalg.arrays import Array, size
+from ..linalg.orthogonal import Compression
+from ..linalg.rank import Policy
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import Array, size
-from ..pencils.orthogonal import Compression
-from ..pencils.rank import Policy
 
 # A chain's basis is made orthonormal again once its entries have grown this much.
 _MAX_GROWTH = 10.0

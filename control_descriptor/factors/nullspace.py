@@ -7,23 +7,23 @@ from functools import partial
 
 import numpy as np
 
-from ..analysis.routes import by_routes, is_graded
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
 from ..checks.roots import exceeds_rank, rank_drops
+from ..extended.matrix import Precision
+from ..limits import SMALL
+from ..linalg.arrays import Array
+from ..linalg.rank import Policy
 from ..model.algebra import hstack
-from ..model.evaluation import LARGE
 from ..model.realization import Realization
 from ..model.scaling import Scaled
-from ..pencils.arrays import Array
-from ..pencils.precise import Precision
-from ..pencils.rank import Policy
 from ..reduction.choice import Choice
-from ..reduction.constrained import Constrained
-from ..reduction.feedback import inner_feedbacks, moving_feedbacks, weighted
-from ..reduction.hidden import minimal_at_infinity
-from ..reduction.steps import prepare, reduce
+from ..reduction.orthogonal.constrained import Constrained
+from ..reduction.orthogonal.feedback import inner_feedbacks, moving_feedbacks, weighted
+from ..reduction.orthogonal.hidden import minimal_at_infinity
+from ..reduction.orthogonal.steps import prepare, reduce
+from ..strategy import by_routes, has_wide_range
 from .least_vectors import simple_vectors
 from .pole_cancelling import assigned
 from .precise_coprime import latest_of_each
@@ -66,7 +66,7 @@ def left_nullspace(
     def measure(N: Realization) -> float:
         if not N.shape[0]:
             return 0.0
-        error = identity_error(identity, [sys, N], probe_points(sys, N))
+        error = identity_error(identity, [sys, N], probe_points(sys, N), tol)
         if error < POOR and not (seems_stable(N) and (tol or _is_least_basis(sys, N))):
             return 1.0
         return error
@@ -84,7 +84,7 @@ def _is_least_basis(sys: Realization, N: Realization) -> bool:
     rows, p = N.shape
     if exceeds_rank(sys, p - rows):
         return False
-    if N.order > LARGE or is_graded(sys):
+    if N.order > SMALL or has_wide_range(sys):
         # Over many decades a least basis comes nearer to a zero than samples can tell.
         return True
     everywhere = partial(np.ones_like, dtype=bool)

@@ -8,22 +8,22 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import Array, block_diagonal
+from ..linalg.clusters import settled_eigenvalues
+from ..linalg.observability import unobservable
+from ..linalg.orthogonal import complement
+from ..linalg.rank import Policy
+from ..linalg.spectrum import Operator, Spectrum
 from ..model.realization import Realization
 from ..model.scaling import Scaled
-from ..pencils import dense
-from ..pencils.arrays import Array, block_diagonal
-from ..pencils.clusters import settled_eigenvalues
-from ..pencils.observability import unobservable
-from ..pencils.orthogonal import complement
-from ..pencils.rank import Policy
-from ..pencils.spectrum import Operator, Spectrum
-from ..reduction.constrained import Constrained
-from ..reduction.hidden import (
+from ..reduction.orthogonal.constrained import Constrained
+from ..reduction.orthogonal.hidden import (
     minimal_at_infinity,
     scaled_connected,
     without_hidden_modes,
 )
-from ..reduction.transformations import constrain, raise_feedthrough_rank, standardize
+from ..reduction.orthogonal.transformations import constrain, raise_feedthrough_rank, standardize
 from .targets import inside
 
 

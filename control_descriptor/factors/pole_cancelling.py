@@ -14,12 +14,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import Array, power_of_two
+from ..linalg.region import instability, mirror
+from ..linalg.spectrum import Spectrum
 from ..model.algebra import multiply
 from ..model.realization import Realization
-from ..pencils import dense
-from ..pencils.arrays import Array, power_of_two
-from ..pencils.region import instability, mirror
-from ..pencils.spectrum import Spectrum
 
 Section = tuple[Array, Array, Array, Array]
 

@@ -9,17 +9,17 @@ import numpy as np
 
 from ..analysis.minimal import precise_minimal
 from ..checks.given import reference
+from ..extended.algebra import inner_law, inverse, kernel, solve
+from ..extended.matrix import Precise, Precision, block
+from ..extended.roots import PreciseSpectrum, placing_gain
+from ..linalg.arrays import Array
 from ..model.algebra import hstack, vstack
 from ..model.realization import Realization, Timebase
-from ..pencils.arrays import Array
-from ..pencils.precise import Precise, Precision, block
-from ..pencils.precise_algebra import inner_law, inverse, kernel, solve
-from ..pencils.precise_roots import PreciseSpectrum, placing_gain
 from ..reduction.choice import Choice
-from ..reduction.precise_forms import in_pairs, realizations, rounded_forms
-from ..reduction.precise_graph import Graph, minimal_graph
-from ..reduction.precise_moves import Tableau, deflate, silent_motions
-from ..reduction.precise_steps import Basis, split_zeros
+from ..reduction.elimination.forms import in_pairs, realizations, rounded_forms
+from ..reduction.elimination.graph import Graph, minimal_graph
+from ..reduction.elimination.moves import Tableau, deflate, silent_motions
+from ..reduction.elimination.steps import Basis, split_zeros
 from .precise_range import precise_range_factors
 from .targets import NewPoles, default_targets, inside, targets_of_denominator
 

@@ -12,16 +12,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..checks.given import reference
-from ..checks.survey import root_span
+from ..checks.magnitudes import root_span
 from ..errors import Breakdown
+from ..extended.algebra import Subspace, cholesky, inverse, kernel, solve, span
+from ..extended.matrix import Precise, Precision, block
+from ..extended.roots import PreciseSpectrum, from_roots
+from ..linalg.arrays import Array
 from ..model.realization import Realization
-from ..pencils.arrays import Array
-from ..pencils.precise import Precise, Precision, block
-from ..pencils.precise_algebra import Subspace, cholesky, inverse, kernel, solve, span
-from ..pencils.precise_roots import PreciseSpectrum, from_roots
-from ..reduction.precise_forms import realizations
-from ..reduction.precise_graph import Graph, minimal_graph
-from ..reduction.precise_moves import (
+from ..reduction.elimination.forms import realizations
+from ..reduction.elimination.graph import Graph, minimal_graph
+from ..reduction.elimination.moves import (
     Tableau,
     deflate,
     padded,

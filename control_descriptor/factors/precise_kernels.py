@@ -9,14 +9,14 @@ import numpy as np
 
 from ..checks.given import reference
 from ..errors import Breakdown
+from ..extended.algebra import Subspace, eliminate, inner_law, inverse, others, span
+from ..extended.matrix import Precise, Precision, block
+from ..extended.roots import placing_gain
 from ..model.algebra import hstack
 from ..model.realization import Realization
-from ..pencils.precise import Precise, Precision, block
-from ..pencils.precise_algebra import Subspace, eliminate, inner_law, inverse, others, span
-from ..pencils.precise_roots import placing_gain
-from ..reduction.precise_forms import realizations, rounded_forms
-from ..reduction.precise_graph import Graph, minimal_graph
-from ..reduction.precise_moves import Tableau, hold, silent_motions, unreached
+from ..reduction.elimination.forms import realizations, rounded_forms
+from ..reduction.elimination.graph import Graph, minimal_graph
+from ..reduction.elimination.moves import Tableau, hold, silent_motions, unreached
 from .precise_coprime import latest_of_each, stabilizing_gain
 from .targets import NewPoles, listed_poles, shared_poles
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from ..analysis.minimal import precise_minimal
 from ..checks.given import reference
+from ..extended.algebra import cholesky, gramian, inner_law, inverse, kernel, solve
+from ..extended.matrix import Precision, block
 from ..model.realization import Realization
-from ..pencils.precise import Precision, block
-from ..pencils.precise_algebra import cholesky, gramian, inner_law, inverse, kernel, solve
 from ..reduction.choice import Choice, Zeros
-from ..reduction.feedback import Poles
-from ..reduction.precise_forms import in_pairs, realizations, rounded_forms
-from ..reduction.precise_graph import minimal_graph
-from ..reduction.precise_moves import Tableau
-from ..reduction.precise_steps import choose_feedback, split_zeros
+from ..reduction.elimination.forms import in_pairs, realizations, rounded_forms
+from ..reduction.elimination.graph import minimal_graph
+from ..reduction.elimination.moves import Tableau
+from ..reduction.elimination.steps import choose_feedback, split_zeros
+from ..reduction.orthogonal.feedback import Poles
 from .range import Factors
 
 

@@ -8,18 +8,16 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import Breakdown
+from ..linalg.arrays import EPS, Array
+from ..linalg.rank import Policy
 from ..model.realization import Realization
 from ..model.scaling import Scaled
-from ..pencils.arrays import EPS, Array
-from ..pencils.rank import Policy
 from ..reduction.choice import Choice, Zeros, require_assignable
-from ..reduction.division import divide_out
-from ..reduction.feedback import (
-    Poles,
-)
-from ..reduction.hidden import without_infinite_modes
-from ..reduction.steps import Reduction, choose_feedback, prepare, reduce
-from ..reduction.transformations import standardize
+from ..reduction.orthogonal.division import divide_out
+from ..reduction.orthogonal.feedback import Poles
+from ..reduction.orthogonal.hidden import without_infinite_modes
+from ..reduction.orthogonal.steps import Reduction, choose_feedback, prepare, reduce
+from ..reduction.orthogonal.transformations import standardize
 
 Factors = tuple[Realization, Realization]
 

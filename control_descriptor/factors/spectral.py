@@ -9,18 +9,18 @@ from functools import partial
 import numpy as np
 
 from ..analysis.minimal import tidied
-from ..analysis.routes import by_routes
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..errors import Breakdown
+from ..limits import SMALL
+from ..linalg.arrays import Array
+from ..linalg.observability import unobservable
+from ..linalg.rank import Policy
+from ..linalg.spectrum import Spectrum
 from ..model.algebra import multiply
-from ..model.evaluation import LARGE
 from ..model.realization import Realization
-from ..pencils.arrays import Array
-from ..pencils.observability import unobservable
-from ..pencils.rank import Policy
-from ..pencils.spectrum import Spectrum
+from ..strategy import by_routes
 from .graph import with_mirrored_poles
 from .parts import Parts
 from .pole_cancelling import moved
@@ -35,7 +35,7 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
 
     def route(policy: Policy) -> Iterator[Realization]:
         for _, outer in range_factors(sys, "unstable", None, True, policy):
-            if outer.order > LARGE and outer.is_standard:
+            if outer.order > SMALL and outer.is_standard:
                 with suppress(Breakdown):
                     yield _by_sections(outer.T, policy).T
             for stable in with_mirrored_poles(outer.T, policy):
@@ -46,7 +46,7 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
         return norms(adjoint(s) @ s - adjoint(g) @ g) / scale / scale, noise[0] / scale
 
     def measure(S: Realization) -> float:
-        error = identity_error(identity, [sys, S], probe_points(sys))
+        error = identity_error(identity, [sys, S], probe_points(sys), tol)
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
     extended = partial(precise_spectral_factors, sys)

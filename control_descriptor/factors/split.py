@@ -8,15 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from ..analysis.routes import by_routes
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
+from ..extended.matrix import Precision
+from ..linalg.arrays import Array
+from ..linalg.rank import Policy
 from ..model.algebra import add
 from ..model.realization import Realization
-from ..pencils.arrays import Array
-from ..pencils.precise import Precision
-from ..pencils.rank import Policy
+from ..strategy import by_routes
 from .parts import Parts, decoupled
 from .precise_coprime import precise_parts
 from .targets import inside
@@ -43,7 +43,7 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
         if pair[0] is sys:
             error = 0.0
         else:
-            error = identity_error(identity, [sys, *pair], probe_points(sys))
+            error = identity_error(identity, [sys, *pair], probe_points(sys), tol)
         if error < POOR and poles == "stable":
             return error if seems_stable(pair[0]) and not holds_pole(sys, pair[1], True) else 1.0
         return error

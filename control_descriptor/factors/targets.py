@@ -9,11 +9,11 @@ import numpy as np
 
 from ..checks.acceptance import Result
 from ..checks.given import reference
-from ..checks.survey import root_span
+from ..checks.magnitudes import root_span
 from ..errors import Breakdown
+from ..linalg.arrays import EPS, Array, power_of_two
+from ..linalg.region import instability, mirror
 from ..model.realization import Realization
-from ..pencils.arrays import EPS, Array, power_of_two
-from ..pencils.region import instability, mirror
 
 # "stable", one number for all poles, or an array of them.
 NewPoles = str | float | Array

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..analysis.routes import EXTENDED_LIMIT
 from ..checks.given import reference
 from ..checks.probes import joint_span
 from ..checks.roots import keeps_infinite_zero, rank_drops
-from ..model.evaluation import LARGE, careful_values_at, norms, values_at
+from ..limits import SMALL
+from ..linalg.arrays import Array
+from ..linalg.powers import is_evidently_stable
+from ..linalg.region import instability, is_stable
+from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
+from ..model.evaluation import careful_values_at, norms, values_at
 from ..model.realization import Realization
-from ..pencils.arrays import Array
-from ..pencils.powers import is_evidently_stable
-from ..pencils.region import instability, is_stable
-from ..pencils.spectrum import graded_eigenvalues, rough_eigenvalues
+from ..strategy import EXTENDED_LIMIT
 
 
 def is_small(sys: Realization) -> bool:
@@ -48,7 +49,7 @@ def has_unstable_root(G: Realization, S: Realization) -> bool:
     span = joint_span(G)
     if S.discrete and keeps_infinite_zero(S, span):
         return True
-    if S.order > LARGE:
+    if S.order > SMALL:
         return False
     zeros = rank_drops(S, S.shape[0], span, lambda z: instability(z, S.discrete) > 0)
     return bool(zeros.size) or holds_pole(G, S, stable=False)

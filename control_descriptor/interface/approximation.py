@@ -9,8 +9,8 @@ from typing import Any
 from ..analysis.peak import peak_gain
 from ..checks.acceptance import Checked
 from ..design import matching, nehari, truncation
+from ..linalg.arrays import Array
 from ..model.realization import Realization
-from ..pencils.arrays import Array
 from .approximation_results import BestFit, PeakGain, ReducedOrder
 from .arguments import flag, real_number, tolerance
 from .base import DescriptorBase, on_common_timebase, realization_of

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..pencils.arrays import Array
+from ..linalg.arrays import Array
 from .approximation_results import BestFit, PeakGain, ReducedOrder
 from .docstrings import documented_by
 from .functions import in_kind

@@ -11,10 +11,10 @@ import control as ct
 import numpy as np
 import scipy.sparse
 
+from ..limits import MAX_STATES
+from ..linalg.arrays import Array
 from ..model.realization import Timebase
-from ..pencils.arrays import Array
 
-MAX_STATES = 10_000
 ZERO_REGIONS = ("none", "unstable", "stable", "finite", "infinite", "all")
 
 _FLOAT = np.dtype(float)

@@ -15,8 +15,8 @@ import numpy as np
 from ..analysis.standard import standard_form
 from ..checks.acceptance import Accuracy, Checked, unwarned
 from ..errors import ImproperSystemError, warn_caller
+from ..linalg.arrays import Array
 from ..model.realization import Realization, Timebase
-from ..pencils.arrays import Array
 from . import arguments, internals
 from .conversion import from_model, names_of, useful_states
 from .results import Descriptor

@@ -17,9 +17,9 @@ from ..analysis.from_roots import realize_roots
 from ..analysis.from_transfer import realize
 from ..analysis.minimal import minimal_realization
 from ..analysis.standard import require_regular
+from ..linalg.arrays import Array
 from ..model import algebra
 from ..model.realization import Realization, Timebase
-from ..pencils.arrays import Array
 from . import blocks, symbolic
 from .arguments import check_order, check_size, common_timebase, paired_roots, real_array, timebase
 from .results import Descriptor

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..checks.acceptance import Checked
 from ..factors import bezout, coprime, density, split
+from ..linalg.arrays import Array
+from ..linalg.region import instability
 from ..model.realization import Realization
-from ..pencils.arrays import Array
-from ..pencils.region import instability
 from .arguments import flag, option, pole_choice, tolerance
 from .base import DescriptorBase, Labels
 from .coprime_results import DoublyCoprimeFactors, Split

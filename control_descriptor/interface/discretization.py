@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.continuous import without_hold, without_tustin
-from ..analysis.discrete import held, substituted
-from ..analysis.matched import matched
 from ..errors import ImproperSystemError, warn_caller
 from ..model.realization import Realization
+from ..simulation.continuous import without_hold, without_tustin
+from ..simulation.matched import matched
+from ..simulation.sampling import held, substituted
 from . import arguments, internals
 from .base import DescriptorBase, on_timebase
 from .docstrings import with_shared_parts

@@ -6,7 +6,7 @@ import html
 
 import control as ct
 
-from ..pencils.arrays import Array
+from ..linalg.arrays import Array
 from . import internals
 from .base import DescriptorBase
 

@@ -11,10 +11,10 @@ import control as ct
 import numpy as np
 import scipy.signal
 
-from ..analysis import simulation
 from ..analysis.motion import Motion, motion
 from ..errors import warn_caller
-from ..pencils.arrays import Array
+from ..linalg.arrays import Array
+from ..simulation import trajectories as simulation
 from . import arguments
 from .statespace import DescriptorStateSpace, as_descriptor
 

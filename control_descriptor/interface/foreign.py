@@ -9,7 +9,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..pencils.arrays import Array, block_diagonal
+from ..linalg.arrays import Array, block_diagonal
 from . import arguments, internals
 
 # Values are stacked by frequency, along the first axis.

@@ -24,7 +24,7 @@ from typing import IO, Any
 import numpy as np
 import scipy.io
 
-from ..pencils.arrays import Array
+from ..linalg.arrays import Array
 
 # What can be written; a list becomes a column of strings.
 Value = float | Array | str | list[str]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import SingularPencilError
-from ..pencils.arrays import Array, block_diagonal
+from ..linalg.arrays import Array, block_diagonal
 from . import arguments
 from .statespace import DescriptorStateSpace
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..design import regulator
+from ..linalg.arrays import Array
 from ..model.realization import Realization
-from ..pencils.arrays import Array
 from . import arguments
 from .base import realization_of
 

@@ -9,7 +9,7 @@ import control as ct
 import numpy as np
 
 from ..analysis import structure
-from ..pencils.arrays import Array
+from ..linalg.arrays import Array
 from .tables import factor_tuple, html_table
 
 

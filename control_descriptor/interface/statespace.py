@@ -15,8 +15,8 @@ from ..analysis import structure
 from ..analysis.minimal import minimal_realization
 from ..analysis.response import evaluate
 from ..errors import warn_caller
+from ..linalg.arrays import Array
 from ..model.realization import Realization
-from ..pencils.arrays import Array
 from . import arguments, conversion, internals, pickling, plain
 from .approximation import Approximation
 from .base import realization_of

@@ -16,9 +16,9 @@ from ..analysis.from_transfer import realize
 from ..analysis.minimal import minimal_realization
 from ..checks.acceptance import GOOD
 from ..checks.identities import difference_error
+from ..linalg.arrays import Array
 from ..model import algebra
 from ..model.realization import Realization, Timebase
-from ..pencils.arrays import Array
 from .arguments import check_order, paired_roots, real_array, timebase
 
 _DIGITS = 30

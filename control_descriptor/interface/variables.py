@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..analysis.motion import motion
-from ..pencils.arrays import Array
+from ..linalg.arrays import Array
 from .base import DescriptorBase
 
 

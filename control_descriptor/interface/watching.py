@@ -18,7 +18,7 @@ from typing import IO, Any, TypeVar, cast
 import control as ct
 import numpy as np
 
-from ..pencils.progress import observer
+from ..progress import observer
 from . import internals
 from .base import DescriptorBase
 

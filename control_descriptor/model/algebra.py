@@ -13,8 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..pencils import dense
-from ..pencils.arrays import Array, block_diagonal, entrywise_condition
+from ..linalg import dense
+from ..linalg.arrays import Array, block_diagonal, entrywise_condition
 from .realization import Realization, Timebase
 
 # An elimination that would amplify rounding errors by more than this is left undone.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..pencils import dense
-from ..pencils.arrays import entrywise_condition
+from ..linalg import dense
+from ..linalg.arrays import entrywise_condition
 from .realization import Realization
 
 _MAX_CONDITION = 1e8

@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..pencils.arrays import EPS, Array, power_of_two
+from ..linalg.arrays import EPS, Array, power_of_two
 from .algebra import inverse, multiply
 from .realization import Realization, Timebase
 

@@ -11,16 +11,15 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import Breakdown
-from ..pencils import dense
-from ..pencils.arrays import EPS, Array
-from ..pencils.precise import Precise, block, decimals
-from ..pencils.precise_algebra import solve
-from ..pencils.solvers import Factored, solve_each, solve_stack, sparse_log_modulus
+from ..extended.algebra import solve
+from ..extended.matrix import Precise, block, decimals
+from ..limits import SMALL
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array
+from ..linalg.solvers import Factored, solve_each, solve_stack, sparse_log_modulus
 from .realization import Realization, remembered
 from .scaling import Scaled
 
-# Above this order, a solve is dear enough to do with fewer points.
-LARGE = 60
 # Entries in the matrices of one batch of points.
 _BATCH = 2**17
 
@@ -39,7 +38,7 @@ def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
 def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
     """Return `values_at` for each system; one solve serves the first and last if it can."""
     first, last = systems[0], systems[-1]
-    if first.order <= LARGE or not all(
+    if first.order <= SMALL or not all(
         np.array_equal(*pair) for pair in ((first.B, last.B), (first.A, last.A), (first.E, last.E))
     ):
         return [values_at(sys, points) for sys in systems]
@@ -96,7 +95,7 @@ def error_terms(
     """
     A, B, C, D, sizes, Y = map(np.abs, (*sys.matrices[:4], X, Y))
     terms = A @ sizes + np.abs(point) * (sizes if sys.is_standard else np.abs(sys.E) @ sizes) + B
-    if solved and sys.order <= LARGE:
+    if solved and sys.order <= SMALL:
         missed = np.abs(sys.B + sys.A @ X - point * (sys.E @ X)) / EPS
         terms = np.where(missed > 64 * terms, missed, terms)
     return Y @ terms + C @ sizes + D
@@ -144,7 +143,7 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
     sides = [(sys.B, False), (sys.C.T, True)][: 1 + both]
     if not (sys.order and sys.D.size and len(points)):
         return [np.zeros((len(points), *B.shape), complex) for B, _ in sides]
-    if not _sparse(sys) and (sys.order <= LARGE or not careful):
+    if not _sparse(sys) and (sys.order <= SMALL or not careful):
         method = solve_stack if careful else solve_each
         parts = [
             [method(M.mT if flip else M, B) for B, flip in sides] for M in _pencils(sys, points)
@@ -168,7 +167,7 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
 def _series_cut(sys: Realization) -> int:
     """Return a k near the middle if no later state acts on the first k of a large, dense system."""
     n = sys.order
-    if n <= 2 * LARGE or sys.A[: n // 3, -1].any() or _sparse(sys):
+    if n <= 2 * SMALL or sys.A[: n // 3, -1].any() or _sparse(sys):
         return 0
     links = (sys.A != 0) | (sys.E != 0)
     reach = np.maximum.accumulate(n - links[:, ::-1].argmax(axis=1))

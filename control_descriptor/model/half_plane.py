@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..pencils import dense
+from ..linalg import dense
 from .realization import Realization, Timebase
 
 

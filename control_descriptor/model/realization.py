@@ -1,15 +1,15 @@
-"""The one data type for systems, and the memory of what was learnt about each."""
+"""The one data type for systems, and the one cache."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..pencils.arrays import Array, is_identity
+from ..linalg.arrays import Array, is_identity
 
 Timebase = float | bool | None
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,7 +19,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class Realization:
     """G(λ) = C(λE − A)⁻¹B + D, as 2-D float arrays that nobody writes to.
 
-    `dt` has python-control's meaning; None counts as continuous.
+    `dt` has python-control's meaning; None counts as continuous. `source` is a realization of the
+    same G that holds the user's own coefficients, if one is known. `dataclasses.replace` makes
+    another G, and so does not copy it.
     """
 
     A: Array
@@ -28,6 +30,7 @@ class Realization:
     D: Array
     E: Array
     dt: Timebase
+    source: Realization | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def standard(cls, A: Array, B: Array, C: Array, D: Array, dt: Timebase) -> Realization:
@@ -63,23 +66,18 @@ class Realization:
         return is_identity(self.E)
 
     @cached_property
-    def memory(self) -> dict[Hashable, Any]:
-        """The results of the `remembered` functions."""
+    def _cache(self) -> dict[Hashable, Any]:
         return {}
-
-    @property
-    def source(self) -> Realization | None:
-        """A realization of the same G that holds the user's own coefficients, if one is known."""
-        return self.memory.get("source")
 
     def derived_from(self, source: Realization) -> Realization:
         """Return a copy that knows its source."""
         sys = Realization(*self.matrices, self.dt)
-        sys.memory["source"] = source if source.dt is self.dt else replace(source, dt=self.dt)
+        source = source if source.dt is self.dt else replace(source, dt=self.dt)
+        object.__setattr__(sys, "source", source)
         return sys
 
     def trusted(self) -> Realization:
-        """Return a copy that is its own source: none of its entries is a residue of rounding."""
+        """Return a copy that is its own source: none of its entries is round-off."""
         return self.derived_from(Realization(*self.matrices, self.dt))
 
     @property
@@ -97,21 +95,18 @@ class Realization:
 
 
 def remembered(function: Function) -> Function:
-    """Keep the results of a function of a realization and of hashable positional arguments.
+    """Keep the results of a pure function of a realization, which only saves time.
 
-    They are shared between calls, so nobody writes to them, and users get copies.
+    They are shared between calls, so nobody writes to them, and users get copies. A call with an
+    array or a function among its arguments is not kept, since those can change.
     """
 
     @wraps(function)
-    def recall(sys: Realization, *arguments: Hashable) -> Any:
-        key = recall, arguments
-        if key not in sys.memory:
-            sys.memory[key] = function(sys, *arguments)
-        return sys.memory[key]
+    def recall(sys: Realization, *arguments: Any) -> Any:
+        if any(callable(x) or isinstance(x, np.ndarray) for x in arguments):
+            return function(sys, *arguments)
+        if (key := (recall, arguments)) not in sys._cache:
+            sys._cache[key] = function(sys, *arguments)
+        return sys._cache[key]
 
     return cast(Function, recall)
-
-
-def is_remembered(function: Callable[..., Any], sys: Realization, *arguments: Hashable) -> bool:
-    """Whether a call of a `remembered` function would cost nothing."""
-    return (function, arguments) in sys.memory

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import Breakdown
-from ..pencils.arrays import Array, condition, power_of_two, size
-from ..pencils.balance import balance_matrix, balance_pencil, evening
-from ..pencils.rank import Policy
-from ..pencils.spectrum import rough_eigenvalues
+from ..linalg.arrays import Array, condition, power_of_two, size
+from ..linalg.balance import balance_matrix, balance_pencil, evening
+from ..linalg.rank import Policy
+from ..linalg.spectrum import rough_eigenvalues
 from .realization import Realization
 
 _DEFAULT = Policy()

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..pencils.arrays import Array, block_diagonal
-from ..pencils.balance import equilibrate
-from ..pencils.jitter import Jittered, others
+from ..extended.jitter import Jittered, others
+from ..linalg.arrays import Array, block_diagonal
+from ..linalg.balance import equilibrate
 from .realization import Realization
 
 # A loop is solved only if its equations are this far from singular, entry by entry.

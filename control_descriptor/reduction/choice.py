@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..pencils.arrays import Array
-from ..pencils.region import instability
+from ..linalg.arrays import Array
+from ..linalg.region import instability
 
 Zeros = str | Callable[[complex], bool]
 

@@ -9,7 +9,7 @@ import pytest
 from factor_cases import random_model
 
 import control_descriptor as cd
-from control_descriptor.pencils import dense
+from control_descriptor.linalg import dense
 
 s = ct.tf("s")
 
@@ -18,7 +18,6 @@ s = ct.tf("s")
 def test_calls_in_turn_share_their_reductions(feedthrough, monkeypatch):
     G, orders, schur = cd.dss(*random_model(0, 30, 2, 2, 0, feedthrough)), [], dense.schur
     monkeypatch.setattr(dense, "schur", lambda M, **k: orders.append(len(M)) or schur(M, **k))
-    monkeypatch.setattr(dense, "eig", None)
     zeros = G.structure().zeros
     del orders[:]
     assert np.array_equal(G.zeros(), zeros)

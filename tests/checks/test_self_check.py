@@ -18,9 +18,9 @@ from numpy.linalg import norm
 
 import control_descriptor as cd
 from control_descriptor.errors import Breakdown
+from control_descriptor.linalg.doubling import double
 from control_descriptor.model.realization import Realization
 from control_descriptor.model.scaling import scale
-from control_descriptor.pencils.doubling import double
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -73,7 +73,7 @@ every_operation = pytest.mark.parametrize("name", OPERATIONS)
 @pytest.fixture
 def orthogonal_only(monkeypatch):
     """Leave out the routes that do not scale, which the faults below would not reach."""
-    monkeypatch.setattr("control_descriptor.analysis.routes.allows_extended", lambda sys: False)
+    monkeypatch.setattr("control_descriptor.strategy.allows_extended", lambda sys: False)
 
 
 def corrupt_scaling(monkeypatch, error, when=lambda policy: True):

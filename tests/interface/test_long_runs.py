@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 import control_descriptor as cd
 from control_descriptor.interface import watching
-from control_descriptor.pencils.progress import observer, step
+from control_descriptor.progress import observer, step
 
 LARGE = np.zeros((200, 200))
 

@@ -21,7 +21,7 @@ from benchmarks import speed_plants
 from benchmarks.cases import seeded
 from benchmarks.model import Model
 from control_descriptor.checks.acceptance import Route
-from control_descriptor.pencils.rank import Policy
+from control_descriptor.linalg.rank import Policy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -62,7 +62,7 @@ def test_fast_and_general_paths_agree(name, n, dt):
     for policy in (Policy(), Policy(shortcuts=False)):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(
-                "control_descriptor.analysis.routes._routes",
+                "control_descriptor.strategy._routes",
                 lambda sys, tol, route, *_, only=policy: [Route("only", lambda: route(only))],
             )
             results.append(unique_parts(cd.dss(*PLANTS[name](n, dt), dt=dt)))

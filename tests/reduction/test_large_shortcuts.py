@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 import control_descriptor as cd
 from benchmarks import speed_plants
 from benchmarks.model import Model, random_rotation
-from control_descriptor.pencils import rough_modes
-from control_descriptor.pencils.doubling import correction, double
-from control_descriptor.pencils.powers import unstable_left_subspace
-from control_descriptor.pencils.rank import Policy
+from control_descriptor.linalg import rough_modes
+from control_descriptor.linalg.doubling import correction, double
+from control_descriptor.linalg.powers import unstable_left_subspace
+from control_descriptor.linalg.rank import Policy
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,0 +1,1 @@
+"""Arrays in more digits, with perturbed copies that tell which entries the data determine."""

@@ -1,0 +1,186 @@
+"""Elimination on precise matrices. With digits to spare, no step needs to be orthogonal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import Breakdown
+from ..linalg.arrays import Array
+from ..progress import step as announce
+from .matrix import ONE, ZERO, Precise, block, decimals
+
+# Such an equation is dense whatever the data, and takes a minute at this order.
+_MAX_RICCATI = 80
+
+
+class Subspace(NamedTuple):
+    """A basis whose rows `pivots` are the identity, so that those variables are its coordinates."""
+
+    basis: Precise
+    pivots: list[int]
+
+    @property
+    def rest(self) -> list[int]:
+        return others(len(self.basis), self.pivots)
+
+    def remainder(self, M: Precise) -> Precise:
+        """Map columns to the quotient space, whose coordinates are the other variables."""
+        return M[self.rest] - self.basis[self.rest] @ M[self.pivots]
+
+    def annihilator(self) -> Subspace:
+        """Return the vectors that are orthogonal to this space."""
+        return Subspace(self.remainder(self.basis.like(np.eye(len(self.basis)))).T, self.rest)
+
+    def within(self, inner: Subspace) -> Subspace:
+        """Return a subspace that is given in this one's coordinates."""
+        return Subspace(self.basis @ inner.basis, [self.pivots[k] for k in inner.pivots])
+
+
+def others(count: int, taken: Sequence[int]) -> list[int]:
+    """Return the indices below `count` that are not taken."""
+    return sorted(set(range(count)) - set(taken))
+
+
+def eliminate(M: Precise, i: int, j: int) -> Precise:
+    """Scale row i to 1 in column j, and clear the rest of that column with it."""
+    return M.apply(lambda X: _eliminate(X.copy(), i, j))
+
+
+def echelon(
+    M: Precise, among: Sequence[int] | None = None, rank: int | None = None
+) -> tuple[Precise, list[int]]:
+    """Return the reduced rows, those with a pivot first, and the pivots' columns.
+
+    Pivots lie `among` some columns, where the other rows end as zeros. Their number is `rank` if
+    that is known, and else as many as are significant.
+    """
+    free = list(range(M.shape[1]) if among is None else among)
+    rows = list(range(len(M)))
+    pivots: dict[int, int] = {}
+    while len(pivots) != rank and (found := M[np.ix_(rows, free)].pivot(rank is not None)):
+        i, j = rows.pop(found[0]), free.pop(found[1])
+        M, pivots[j] = eliminate(M, i, j), i
+    columns = sorted(pivots)
+    return M.with_zeros(np.ix_(rows, free))[[pivots[j] for j in columns] + rows], columns
+
+
+def span(M: Precise, rank: int | None = None) -> Subspace:
+    """Return the span of the columns."""
+    reduced, pivots = echelon(M.T, rank=rank)
+    return Subspace(reduced[: len(pivots)].T, pivots)
+
+
+def kernel(M: Precise, rank: int | None = None) -> Subspace:
+    """Return the null space of a matrix."""
+    return span(M.T, rank).annihilator()
+
+
+def solve(M: Precise, B: Precise | Array) -> Precise:
+    """Return M⁻¹B for an invertible M."""
+    return M.apply(lambda X, Y: _inverse(X)[0] @ Y if len(X) else Y, B)
+
+
+def inverse(M: Precise) -> Precise:
+    return M.apply(lambda X: _inverse(X)[0])
+
+
+def cholesky(M: Precise) -> Precise:
+    """Return the upper triangular R with RᵀR = M."""
+
+    def factor(X: Array) -> Array:
+        X, R = X.copy(), np.full(X.shape, ZERO)
+        for k in range(len(X)):
+            if not X[k, k] > 0:
+                raise Breakdown("extended precision: a weight is not positive definite")
+            R[k, k:] = X[k, k:] / X[k, k].sqrt()
+            X[k:, k:] -= np.outer(R[k, k:], R[k, k:])
+        return R
+
+    return M.apply(factor)
+
+
+def stable_graph(M: Precise, count: int) -> Precise:
+    """Return Y such that [I; Y] spans the `count` modes of M in the left half plane."""
+    shifted = M.apply(partial(_sign, digits=M.digits)) + np.eye(len(M))
+    reduced, _ = echelon(shifted, range(count, len(M)), len(M) - count)
+    return -reduced[: len(M) - count, :count]
+
+
+def inner_law(
+    A: Precise, B: Precise, C: Precise, D: Precise, discrete: bool
+) -> tuple[Precise, Precise]:
+    """Return F and `root` such that u = F·x + root⁻¹·v makes the system stable and inner."""
+    A, B, C, D = (M.thinned() for M in (A, B, C, D))
+    (n, m), Q, S, R = B.shape, C.T @ C, C.T @ D, D.T @ D
+    if not n:
+        return B.T, cholesky(R)
+    if n > _MAX_RICCATI:
+        raise Breakdown("Riccati equation: the order is too high for extended precision")
+    announce("Riccati equation of order %d, in %d digits", n, A.digits)
+    if not discrete:
+        cross, gain = solve(R, S.T), solve(R, B.T)
+        folded = A - B @ cross
+        X = stable_graph(block([[folded, -B @ gain], [S @ cross - Q, -folded.T]]), n)
+        return -cross - gain @ X, cholesky(R)
+    # The pencil in (x, costate, u) needs no inverse of R. Cayley's map takes it to a matrix.
+    I, square, tall = np.eye(n), np.zeros((n, n)), np.zeros((n, m))
+    H = block([[A, square, B], [-Q, I, -S], [S.T, tall.T, R]])
+    J = block([[I, square, tall], [square, A.T, tall], [tall.T, -B.T, np.zeros((m, m))]])
+    Y = stable_graph(solve(H + J, H - J), n)
+    return Y[n:], cholesky(R + B.T @ Y[:n] @ B)
+
+
+def gramian(A: Precise, C: Precise, discrete: bool) -> Precise:
+    """Return the observability Gramian of a stable pair."""
+    I, Q = np.eye(len(A)), C.T @ C
+    if discrete:
+        resolvent = inverse(A + I)
+        A, Q = (A - I) @ resolvent, resolvent.T @ Q @ resolvent * 2.0
+    return stable_graph(block([[A, 0 * I], [-Q, -A.T]]), len(A)) if len(A) else Q
+
+
+def _eliminate(X: Array, i: int, j: int) -> Array:
+    columns = np.flatnonzero(X[i])
+    if not X[i, j]:
+        raise Breakdown("extended precision: the digits do not suffice")
+    row = X[i, columns] / X[i, j]
+    rows = np.flatnonzero(X[:, j])
+    X[np.ix_(rows, columns)] -= np.outer(X[rows, j], row)
+    X[:, j] = X[i] = ZERO
+    X[i, columns] = row
+    return X
+
+
+def _inverse(M: Array) -> tuple[Array, Decimal]:
+    """Return the inverse and the modulus of the determinant, by exchange steps."""
+    X, order, volume = M.copy(), np.arange(len(M)), ONE
+    for k in range(len(X)):
+        i = k + int(np.argmax(np.abs(X[k:, k])))
+        X[[k, i]], order[[k, i]] = X[[i, k]], order[[i, k]]
+        pivot, column = X[k, k], X[:, k].copy()
+        if not pivot:
+            raise Breakdown("extended precision: a matrix is singular")
+        X[:, k], X[k, k], column[k], volume = ZERO, ONE, ZERO, volume * abs(pivot)
+        X[k] /= pivot
+        rows = np.flatnonzero(column)
+        X[rows] -= np.outer(column[rows], X[k])
+    return X[:, np.argsort(order)], volume
+
+
+def _sign(M: Array, digits: int) -> Array:
+    """Return the matrix sign function, by Newton's iteration with determinantal scaling."""
+    enough, last = ONE.scaleb(-digits // 2), False
+    for _ in range(120):
+        inverse, volume = _inverse(M)
+        exponent = volume.adjusted()
+        factor = decimals(10 ** -((exponent + np.log10(float(volume.scaleb(-exponent)))) / len(M)))
+        M, before = (M * factor + inverse / factor) / 2, M
+        if last:
+            return M
+        last = np.abs(M - before).max() <= enough * np.abs(M).max()
+    raise Breakdown("Riccati equation: the Hamiltonian has eigenvalues on the boundary")

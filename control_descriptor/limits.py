@@ -1,0 +1,25 @@
+"""Every size at which a method changes, with its reason. None of them turns a check off.
+
+Extended precision has no size of its own here. It is taken by its estimated time.
+"""
+
+from __future__ import annotations
+
+# The methods are dense: at this order one matrix takes 0.8 GB, and a Schur form half an hour.
+MAX_STATES = 10_000
+
+# Up to this order the time goes into calls, not into arithmetic. So points are solved for in one
+# stack, and the most careful method costs no more than the quickest.
+SMALL = 60
+
+# From this order on, a few products and inverses are quicker than one eigendecomposition.
+LARGE = 150
+
+# Seconds of `extended_seconds`. Within the first, extended precision goes first where it is the
+# safer; within the second it is tried when double precision has failed.
+QUICK, BEARABLE = 1.0, 60.0
+
+
+def extended_seconds(order: int, digits: int) -> float:
+    """Estimate the time of a dense reduction in extended precision, on one core."""
+    return 1.2e-5 * order**3 * (1 + (digits / 150) ** 2)

@@ -1,0 +1,1 @@
+"""Algorithms on arrays of floats: ranks, staircases, spectra and matrix equations."""

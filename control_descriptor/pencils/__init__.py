@@ -1,1 +1,0 @@
-"""Bottom layer: algorithms on bare arrays."""

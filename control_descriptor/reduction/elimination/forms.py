@@ -1,0 +1,125 @@
+"""From extended precision back to floats.
+
+Rounding harms some realizations of a system and not others. So each function here yields
+several, the nearest to the user's own first, and the check picks one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import zip_longest
+
+import numpy as np
+
+from ...errors import Breakdown
+from ...extended.algebra import echelon, inverse, others, span
+from ...extended.matrix import Precise, block
+from ...extended.roots import PreciseSpectrum
+from ...model.cascade import cascade
+from ...model.realization import Realization, Timebase
+from ...model.scaling import evened
+from ..orthogonal.constrained import Constrained
+from .graph import Graph
+from .moves import Tableau, hold
+
+
+def realizations(graph: Graph) -> Iterator[Realization]:
+    """Yield realizations of G without non-dynamic modes; they have E = I if G is proper."""
+    sys, m = graph.system, graph.system.shape[1]
+    n, p = sys.order, graph.outputs
+    # Solve 0 = M·(x, w) − u for as many of the free inputs w as can be.
+    S = block([[sys.S, -np.eye(n + p + m, m, -n - p)]])
+    equations, solved = echelon(S[n + p :], range(n, n + m))
+    k = len(solved)
+    S = S[: n + p] - S[: n + p, solved] @ equations[:k]
+    S = block([[S[:n]], [equations[k:]], [S[n:]]])[:, others(S.shape[1], solved)]
+    yield from rounded_forms(Tableau(S, n), graph.dt, m - k)
+
+
+def with_free_inputs(graph: Graph) -> Realization:
+    """Return G with the inputs of its graph as algebraic states, which nothing is divided by."""
+    (A, B, C, D), (p, m) = graph.system.matrices, graph.numerator.shape
+    S = block(
+        [[A, B, np.zeros(B.shape)], [C[p:], D[p:], -np.eye(m)], [C[:p], D[:p], np.zeros((p, m))]]
+    )
+    return _rounded(Tableau(S, len(A)), graph.dt, m)
+
+
+def rounded_forms(sys: Tableau, dt: Timebase, count: int = 0) -> Iterator[Realization]:
+    """Yield realizations of a system whose first `count` outputs are constraints."""
+    with suppress(Breakdown):
+        yield _rounded(sys, dt, count)
+    if not sys.order:
+        return
+    if sys.shape == (1, 1) and not count:
+        with suppress(Breakdown):
+            yield _in_sections(sys, dt)
+    # The poles of a plant that is sampled fast crowd at z = 1, and z − 1 tells them apart.
+    mean = np.trace(sys.A.copies[0].astype(float)) / sys.order
+    origin = float(bool(dt) and abs(mean - 1) < 0.4)
+    with suppress(Breakdown):
+        yield _rounded(_controller_form(sys, origin), dt, count)
+    with suppress(Breakdown):
+        yield _rounded(_controller_form(sys.T, origin).T, dt, count)
+
+
+def _rounded(sys: Tableau, dt: Timebase, count: int) -> Realization:
+    # Rounded as one matrix, since a block that is all residue has nothing to be small beside.
+    (A, B), (C, D) = (np.hsplit(M, [sys.order]) for M in np.vsplit(sys.S.rounded(), [sys.order]))
+    rounded = Constrained(Realization.standard(A, B, C, D, dt), count).descriptor()
+    return evened(rounded).trusted()
+
+
+def _in_sections(sys: Tableau, dt: Timebase) -> Realization:
+    A, B, C, gain = sys.matrices
+    held = hold(sys, 1)
+    for _ in range(sum(held.infinite_zeros)):
+        gain, C = C @ B, C @ A
+    zeros, poles = (PreciseSpectrum(M, bool(dt)).values for M in (held.system.A, A))
+    return cascade(zeros, poles, gain.rounded().item(), dt).trusted()
+
+
+def _controller_form(sys: Tableau, origin: float) -> Tableau:
+    """Return chains of integrators, one for each input, fed back by polynomial coefficients."""
+    A, B, C, D = sys.matrices
+    n, m = B.shape
+    shifted, basis = A - origin * np.eye(n), B[:, :0]
+    lengths, ends, active = [0] * m, [0] * m, {j: B[:, j : j + 1] for j in range(m)}
+    residues = B.like(np.eye(n))
+    while active:
+        for j, column in list(active.items()):
+            new = span(residues @ column)
+            if not new.pivots:
+                del active[j]
+                continue
+            residues, lengths[j], ends[j] = new.remainder(residues), lengths[j] + 1, basis.shape[1]
+            basis, active[j] = block([[basis, column]]), shifted @ column
+    if basis.shape[1] < n:
+        raise Breakdown("companion form: a mode is hidden")
+    dual = inverse(basis)
+    rows: list[Precise] = []
+    for length, end in zip(lengths, ends, strict=True):
+        chain = [dual[end : end + 1]] if length else []
+        while len(chain) < length:
+            chain.append(chain[-1] @ shifted)
+        # With the highest derivative first, the QR algorithm finds slow poles to full accuracy.
+        rows += chain[::-1]
+    T = block([[row] for row in rows])
+    back = inverse(T)
+    return Tableau.of(T @ A @ back, T @ B, C @ back, D)
+
+
+def in_pairs(
+    firsts: Iterator[Realization], seconds: Iterator[Realization]
+) -> Iterator[tuple[Realization, Realization]]:
+    """Yield all pairs of forms, those of early forms first; a form is computed when it is due."""
+    left: list[Realization] = []
+    right: list[Realization] = []
+    for first, second in zip_longest(firsts, seconds):
+        if first:
+            left.append(first)
+            yield from ((first, other) for other in right)
+        if second:
+            right.append(second)
+            yield from ((other, second) for other in left)

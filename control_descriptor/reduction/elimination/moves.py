@@ -1,0 +1,217 @@
+"""The moves of the reduction in extended precision, where elimination takes the place of rotation.
+
+New variables are a subset of the old ones wherever they can be, so what needs no change keeps
+the user's own numbers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import Breakdown
+from ...extended.algebra import Subspace, eliminate, inverse, kernel, others, solve, span
+from ...extended.matrix import Precise, block
+from ...extended.roots import PreciseSpectrum
+from ...linalg import dense
+
+# The test for each eigenvalue is dense whatever the data, and takes half a minute at this order.
+_MAX_MODES = 125
+
+
+@dataclass(frozen=True)
+class Tableau:
+    """A standard system as the one matrix S = [A B; C D]; its variables are (x, u)."""
+
+    S: Precise
+    order: int
+
+    @classmethod
+    def of(cls, A: Precise, B: Precise, C: Precise, D: Precise) -> Tableau:
+        return cls(block([[A, B], [C, D]]), len(A))
+
+    @property
+    def matrices(self) -> tuple[Precise, Precise, Precise, Precise]:
+        S, n = self.S, self.order
+        return S[:n, :n], S[:n, n:], S[n:, :n], S[n:, n:]
+
+    @property
+    def A(self) -> Precise:
+        return self.S[: self.order, : self.order]
+
+    @property
+    def outputs(self) -> Precise:
+        """[C D]."""
+        return self.S[self.order :]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.S.shape[0] - self.order, self.S.shape[1] - self.order
+
+    @property
+    def T(self) -> Tableau:
+        return Tableau(self.S.T, self.order)
+
+    def with_outputs(self, *rows: Precise | np.ndarray) -> Tableau:
+        return Tableau(block([[self.S[: self.order]], *([M] for M in rows)]), self.order)
+
+    def with_inputs(self, count: int) -> Tableau:
+        """Keep the first `count` inputs."""
+        return Tableau(self.S[:, : self.order + count], self.order)
+
+    def closed(self, F: Precise, W: Precise | np.ndarray) -> Tableau:
+        """Return the system from v, for u = F·x + W·v."""
+        states, inputs = self.S[:, : self.order], self.S[:, self.order :]
+        return Tableau(block([[states + inputs @ F, inputs @ W]]), self.order)
+
+
+class Held(NamedTuple):
+    """The motions that keep some outputs at zero, as a system in the `variables` that stay free.
+
+    The lists hold the orders of those outputs' infinite zeros, and their left minimal indices.
+    `exact` says that each output which was found idle is zero by its pattern. `whole` is the given
+    system, changed within its errors so that these motions are exactly silent.
+    """
+
+    system: Tableau
+    variables: list[int]
+    rank: int
+    infinite_zeros: list[int]
+    left_indices: list[int]
+    exact: bool
+    whole: Tableau
+
+
+def hold(sys: Tableau, count: int) -> Held:
+    """Hold the first `count` outputs at zero; the others stay the outputs of what is left.
+
+    An output with a feedthrough is solved for an input. One without is solved for a state, and
+    its derivative is held in turn.
+    """
+    S, n, variables = sys.S, sys.order, list(range(sys.S.shape[1]))
+    solved: list[int] = []
+    idle: list[int] = []
+    stair, exact = 0, True
+    while count:
+        while pivot := S[n : n + count, n:].pivot():
+            S = _solved(S, n + pivot[0], n + pivot[1])
+            del variables[n + pivot[1]]
+            solved, count = [*solved, stair], count - 1
+        S, derived = S.with_zeros(np.s_[n : n + count, n:]), 0
+        while pivot := S[n : n + count, :n].pivot():
+            (i, j), end = (n + pivot[0], pivot[1]), n + count
+            S = block([[S[others(end, [j])]], [S[i : i + 1, :n] @ S[:n]], [S[end:]]])
+            S = _solved(S, i - 1, j)
+            del variables[j]
+            n, count, derived = n - 1, count - 1, derived + 1
+        exact = exact and not any(M[n : n + count].any() for M in S.copies)
+        S = S[others(len(S), range(n, n + count))]
+        idle, count, stair = idle + [stair] * count, derived, stair + 1
+    return Held(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, exact, sys)
+
+
+def silent_motions(sys: Tableau) -> tuple[Held, Subspace]:
+    """Return the zero dynamics, and the (x, u) that their variables stand for.
+
+    Each stair lets the errors of a fast mode grow beside the slow ones, until these look hidden.
+    So unless its cut is exact, the staircase holds only independent outputs, and a test for each
+    eigenvalue tells what the others see.
+    """
+    p, variables = sys.shape[0], np.eye(sys.S.shape[1])
+    held = hold(sys.with_outputs(sys.outputs, variables), p)
+    if held.exact or not held.system.order:
+        return held._replace(whole=sys), Subspace(held.system.outputs, held.variables)
+    rows = span(_sample(sys) if held.infinite_zeros else sys.matrices[3], held.rank).pivots
+    wider = hold(sys.with_outputs(sys.outputs[rows + others(p, rows)], variables), held.rank)
+    n, free, spare = wider.system.order, wider.system.shape[1], p - held.rank
+    hidden, change = _unobservable(wider.system.A, wider.system.outputs[:spare, :n])
+    unseen, whole = padded(hidden, free, True), _changed(wider.system, change, range(n + spare))
+    S, count = whole.S @ unseen.basis, len(hidden.pivots)
+    if n == sys.order:
+        sys = _changed(sys, change, [*range(n), *(n + row for row in others(p, rows))])
+    system = Tableau(block([[S[unseen.pivots[:count]]], [S[n + spare :]]]), count)
+    motions = Subspace(system.outputs, [wider.variables[k] for k in unseen.pivots])
+    indices = hold(deflate(sys, motions), p).left_indices
+    found = Held(system, motions.pivots, held.rank, held.infinite_zeros, indices, False, sys)
+    return found, motions
+
+
+def unreached(sys: Tableau) -> tuple[Held, Subspace]:
+    """Return the transposed uncontrollable part, and its left invariant subspace."""
+    return silent_motions(sys.with_outputs().T)
+
+
+def deflate(sys: Tableau, motions: Subspace) -> Tableau:
+    """Drop a space of motions that keep the outputs at zero; `motions.remainder` maps (x, u)."""
+    n = sys.order
+    count = sum(pivot < n for pivot in motions.pivots)
+    states = Subspace(motions.basis[:n, :count], motions.pivots[:count])
+    S = sys.S[:, motions.rest]
+    return Tableau(block([[states.remainder(S[:n])], [S[n:]]]), n - count)
+
+
+def padded(states: Subspace, inputs: int, free: bool = False) -> Subspace:
+    """Take a space of states to one of (x, u), with no input or with every one."""
+    (n, k), added = states.basis.shape, inputs * free
+    basis = block([[states.basis, np.zeros((n, added))], [np.eye(inputs, k + added, k)]])
+    return Subspace(basis, [*states.pivots, *range(n, n + added)])
+
+
+def raise_feedthrough_rank(sys: Tableau, T: Precise) -> tuple[Tableau, Precise]:
+    """Turn the states that idle inputs steer into inputs, until D has full column rank.
+
+    The range stays, and the infinite zeros go. The rows of T follow the variables.
+    """
+    while (idle := kernel(sys.matrices[3])).pivots:
+        S, n = sys.S, sys.order
+        steered = span(S[:n, n:] @ idle.basis)
+        S = block([[steered.remainder(S[:n])], [S[n:]]])
+        S = block([[S[:, steered.rest], S[:, n:][:, idle.rest], S[:, :n] @ steered.basis]])
+        T = block([[steered.remainder(T[:n])], [idle.remainder(T[n:])], [T[steered.pivots]]])
+        sys = Tableau(S, len(steered.rest))
+    return sys, T
+
+
+def _solved(S: Precise, i: int, j: int) -> Precise:
+    """Solve the equation in row i for the variable j, and drop both."""
+    return eliminate(S, i, j)[np.ix_(others(len(S), [i]), others(S.shape[1], [j]))]
+
+
+def _unobservable(A: Precise, C: Precise) -> tuple[Subspace, Precise]:
+    """Return the unobservable subspace, and the change of [A; C] that makes it exactly so.
+
+    Short staircases find it within groups of close eigenvalues. The change stays within those
+    groups, since what is dropped of a fast mode would swamp a slow one.
+    """
+    if len(A) > _MAX_MODES:
+        raise Breakdown("hidden modes: the order is too high for extended precision")
+    spectrum, whole = PreciseSpectrum(A, False), block([[A], [C]])
+    kept, hidden, defects = [A[:, :0]], [A[:, :0]], [whole[:, :0]]
+    for marks in spectrum.neighbourhoods():
+        V, pivots = spectrum.subspace(marks)
+        held = hold(Tableau(block([[A[pivots] @ V], [C @ V], [V]]), len(pivots)), len(C))
+        U = held.system.outputs
+        kept.append(V[:, others(len(pivots), held.variables)])
+        hidden.append(U)
+        defects.append(block([[U @ held.system.A], [np.zeros((len(C), U.shape[1]))]]) - whole @ U)
+    basis = block([hidden])
+    count = basis.shape[1]
+    dual = inverse(block([[basis, *kept]]))[:count] if count else basis.T
+    return span(basis, count), block([defects]) @ dual
+
+
+def _changed(sys: Tableau, change: Precise, rows: Sequence[int]) -> Tableau:
+    """Add to the state columns of some rows."""
+    placed = change.like(np.eye(len(sys.S))[:, list(rows)]) @ change
+    return Tableau(sys.S + block([[placed, np.zeros((len(sys.S), sys.shape[1]))]]), sys.order)
+
+
+def _sample(sys: Tableau) -> Precise:
+    """Return the value at a generic point among the poles."""
+    A, B, C, D = sys.matrices
+    speeds = np.abs(dense.eigvals(A.rounded()))
+    point = 1.2371 * (np.median(speeds[speeds > 0]) if speeds.any() else 1.0)
+    return D - C @ solve(A - point * np.eye(len(A)), B)

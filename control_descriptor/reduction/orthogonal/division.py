@@ -1,0 +1,65 @@
+"""Inner-outer factors of an invertible G, by dividing out one unstable zero at a time.
+
+Only C and D change. No state is mixed with another, so the outer factor keeps the scales that the
+user's A keeps apart.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...errors import Breakdown
+from ...linalg import dense
+from ...linalg.arrays import EPS, Array
+from ...linalg.balance import equilibrate
+from ...model.algebra import multiply
+from ...model.evaluation import solutions_at
+from ...model.realization import Realization
+from .feedback import inner_feedbacks
+
+
+def divide_out(sys: Realization, zeros: Array) -> tuple[Realization, Realization]:
+    """Return Gi and Go, given rough values of the finite unstable zeros."""
+    p = sys.shape[0]
+    inner = Realization.static(np.eye(p), sys.dt)
+    for guess in zeros[zeros.imag >= 0]:
+        zero, y, w = _left_vector(sys, guess if guess.imag else guess.real)
+        # ξ = w·x obeys λξ = zero·ξ − y·(Cx + Du), which makes ξ the state of a basis.
+        if guess.imag:
+            A = np.array([[zero.real, -zero.imag], [zero.imag, zero.real]])
+            Y, W = np.array([y.real, y.imag]), np.array([w.real, w.imag])
+        else:
+            A, Y, W = np.array([[zero.real]]), y.real[None], w.real[None]
+        basis = Realization.standard(A, -Y, np.zeros((p, len(A))), np.eye(p), sys.dt)
+        law = next(inner_feedbacks(basis, np.ones(p), detectable=False))
+        C, D = law.root @ (sys.C - law.F @ W), law.root @ sys.D
+        inner, sys = multiply(inner, law.loop), Realization(sys.A, sys.B, C, D, sys.E, sys.dt)
+    return inner, sys
+
+
+def _left_vector(sys: Realization, zero: complex) -> tuple[complex, Array, Array]:
+    """Refine a zero by Newton's method; return it, y with y·G = 0, and y·C·(zero·E − A)⁻¹·E."""
+    last = np.inf
+    for _ in range(40):
+        y, w, step = _linearized(sys, zero)
+        if not 4 * EPS * abs(zero) < abs(step) < last:
+            break
+        zero, last = zero - step, abs(step)
+    # An entry that vanishes with G, as upstream of the block that has the zero, is exactly 0.
+    other, beside, _ = _linearized(sys, zero * (1 + 1e-12))
+    beside = beside * np.vdot(other, y)
+    return zero, y, np.where(np.abs(beside - w) > np.abs(w), 0, w)
+
+
+def _linearized(sys: Realization, point: complex) -> tuple[Array, Array, complex]:
+    """Return the direction y in which G is least, its w, and the distance to where it vanishes."""
+    (X,), (Y,) = solutions_at(sys, np.array([point]))
+    YE = Y if sys.is_standard else Y @ sys.E
+    value, slope = sys.C @ X + sys.D, -YE @ X
+    if not np.isfinite(slope).all():
+        raise Breakdown("dividing out a zero: it lies on a pole")
+    rows, columns = equilibrate(np.abs(value) + np.abs((point - sys.discrete) * slope))
+    U, _, Vh = dense.svd(rows[:, None] * value * columns)
+    y, v = rows * U[:, -1].conj(), columns * Vh[-1].conj()
+    y = y / np.linalg.norm(y)
+    return y, y @ YE, (y @ value @ v) / (y @ slope @ v)

@@ -1,0 +1,114 @@
+"""Removal of the modes that the inputs do not reach or the outputs do not see."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import breadth_first_order
+
+from ...linalg.arrays import Array
+from ...linalg.rank import Policy
+from ...model.realization import Realization, remembered
+from ...model.scaling import Scaled, scale
+from ...progress import step as announce
+from .constrained import Constrained
+from .free_motion import without_free_motion
+from .transformations import deflate, raise_feedthrough_rank
+from .zero_dynamics import ZeroDynamics
+
+
+def without_disconnected_states(sys: Realization) -> Realization:
+    """Drop the states that lie on no path from an input to an output. This is exact."""
+    links = (sys.A != 0) | (sys.E != 0)
+    if not links.diagonal().all() and not sys.is_standard:
+        # Equation i then need not be the one that determines state i.
+        return sys
+    used = _reached(links, sys.B) & _reached(links.T, sys.C.T)
+    if used.all():
+        return sys
+    A, E = sys.A[used][:, used], sys.E[used][:, used]
+    return Realization(A, sys.B[used], sys.C[:, used], sys.D, E, sys.dt)
+
+
+compressed = remembered(Constrained.of)
+
+
+def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
+    """Remove the hidden infinite modes and the non-dynamic ones from a scaled system.
+
+    No constraint is left exactly if the system is proper.
+    """
+    form, drift = compressed(sys, policy), 0.0
+    if not policy.junk:
+        # Elimination keeps the grading of the entries, which each rotation after it spoils less.
+        form = form.without_nondynamic_modes(policy)
+    if form.count:
+        announce("removing hidden infinite modes from %d states", sys.order)
+        for _ in range(2):
+            step, stairs = raise_feedthrough_rank(form.unforced, form.count, policy)
+            form, drift = form.after(step).T, max(drift, stairs.drift)
+    return form.without_nondynamic_modes(policy, drift)
+
+
+@remembered
+def scaled_connected(sys: Realization, policy: Policy) -> Scaled:
+    """Return the scaled system, without a free motion and the states that zero entries cut off."""
+    if policy.last_resort:
+        return scaled_connected(sys, replace(policy, last_resort=False))
+    connected = without_disconnected_states(sys)
+    return scale(without_free_motion(connected) if policy.shortcuts else connected, policy)
+
+
+@remembered
+def without_infinite_modes(sys: Realization, policy: Policy) -> tuple[Scaled, Constrained]:
+    """Return the scaled system, and its form that is minimal at infinity."""
+    scaled = scaled_connected(sys, policy)
+    return scaled, minimal_at_infinity(scaled.system, policy)
+
+
+def without_hidden_modes(
+    form: Constrained, policy: Policy, stable_unobservable: bool, stable_uncontrollable: bool
+) -> Constrained:
+    """Remove the finite hidden modes that are not stable, and the stable ones named."""
+    return _reduced(form.system, form.count, policy, stable_unobservable, stable_uncontrollable)
+
+
+@remembered
+def _reduced(
+    sys: Realization,
+    count: int,
+    policy: Policy,
+    stable_unobservable: bool,
+    stable_uncontrollable: bool,
+) -> Constrained:
+    form = Constrained(sys, count)
+    announce("removing hidden finite modes from %d states", sys.order)
+    dynamics = ZeroDynamics(form.T.unforced, form.count, policy)
+    reduced = _observable_part(form.T, dynamics, stable_uncontrollable).T
+    if form.count or reduced.system.order < form.system.order or not form.system.is_standard:
+        dynamics = ZeroDynamics(reduced.unforced, form.count, policy)
+    else:
+        dynamics = ZeroDynamics(reduced.unforced, 0, policy, spectrum=dynamics.spectrum.dual)
+    reduced = _observable_part(reduced, dynamics, stable_unobservable)
+    # The very same object shares what later steps learn.
+    return form if reduced.order == form.order else reduced
+
+
+def _observable_part(form: Constrained, dynamics: ZeroDynamics, stable_too: bool) -> Constrained:
+    basis = dynamics.silent(dynamics.suspects(unstable_only=not stable_too))
+    if not (stable_too or dynamics.policy.junk):
+        # Beside a very fast mode, all slow ones look alike, and some of them hidden.
+        basis = dynamics.not_stable(basis)
+    return form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1]))
+
+
+def _reached(links: Array, B: Array) -> Array:
+    reached = np.count_nonzero(B, axis=1) > 0
+    if not reached.any() or (reached := reached | links[:, reached].any(axis=1)).all():
+        return reached
+    # One search, from a further node that leads to all that is reached so far.
+    graph = csr_matrix(np.pad(np.vstack([links.T, reached]), ((0, 0), (0, 1))))
+    reached[breadth_first_order(graph, len(links), return_predecessors=False)[1:]] = True
+    return reached

@@ -1,0 +1,171 @@
+"""The finite zeros, and the left and right structure, of a system whose D has the normal rank."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...linalg.arrays import EPS, Array, block_diagonal, size
+from ...linalg.clusters import settled_eigenvalues
+from ...linalg.observability import unobservable
+from ...linalg.orthogonal import complement, leading, split
+from ...linalg.rank import Policy
+from ...linalg.region import instability
+from ...linalg.spectrum import Operator, Spectrum
+from ...linalg.staircase import Staircase
+from ...model.realization import Realization, remembered
+from .transformations import Step, constrain, raise_feedthrough_rank
+
+# An eigenvalue this close to the boundary, in scaled data, may be on it.
+_MARGIN = 1e-8
+
+
+@dataclass(frozen=True)
+class Part:
+    """A part of the zero dynamics, in the coordinates of an orthonormal basis."""
+
+    basis: Array
+    spectrum: Spectrum
+
+
+class ZeroDynamics:
+    """The motions that keep r independent outputs at zero, r being the normal rank.
+
+    They obey a system (A − λE, B, C) whose inputs are those in the kernel of D and whose outputs
+    are the remaining ones. Its transfer matrix is zero, so it falls into three parts::
+
+        [ Ar − λEr  ∗         ∗        | Br ]     controllable: the right structure
+        [ 0         Az − λEz  ∗        | 0  ]     neither: the finite zeros
+        [ 0         0         Al − λEl | 0  ]     observable: the left structure
+        [ 0         0         Cl       | 0  ]
+
+    `drift` is the relative error that earlier steps may have left in the system, and
+    `spectrum` the Schur form if it is known already.
+    """
+
+    def __init__(
+        self,
+        sys: Realization,
+        rank: int,
+        policy: Policy,
+        drift: float = 0.0,
+        spectrum: Spectrum | None = None,
+    ) -> None:
+        self.rank, self.policy = rank, policy
+        # Zeros are more sensitive to the errors of a computed realization than poles are.
+        self.drift = max(drift, policy.ceiling / 100 if rank else 0.0)
+        if 0 < rank < sys.shape[0]:
+            turn = np.hstack(split(leading(sys.D, rank))).T
+            sys = Realization(sys.A, sys.B, turn @ sys.C, turn @ sys.D, sys.E, sys.dt)
+        step = constrain(sys, rank, invert=policy.shortcuts)
+        self.system, self.columns = step.system, step.columns
+        self.operator = Operator.of(self.system.A, self.system.E, scale=1.0)
+        self.spectrum = spectrum or Spectrum.of(self.operator.M, self.operator.scale)
+
+    def suspects(self, unstable_only: bool) -> Array:
+        """Mark all eigenvalues, or those that might not be stable."""
+        values = self.operator.eigenvalues(self.spectrum.values)
+        if not unstable_only:
+            return np.ones(len(values), bool)
+        return instability(values, self.system.discrete) > -_MARGIN * (1 + np.abs(values))
+
+    def silent(self, among: Array | None = None) -> Array:
+        """Return a basis of the motions that keep all outputs at zero."""
+        return unobservable(
+            self.spectrum,
+            self.system.C,
+            self.policy,
+            "left structure or visible modes",
+            drift=self.drift,
+            among=among,
+        )
+
+    def not_stable(self, basis: Array) -> Array:
+        """Return the part of an invariant subspace whose eigenvalues are not strictly stable."""
+        if not basis.shape[1]:
+            return basis
+        discrete, part = (
+            self.system.discrete,
+            self._restrict(Part(np.eye(len(basis)), self.spectrum), basis),
+        )
+        values = settled_eigenvalues(part.spectrum, self.operator, self.policy.noise, discrete)
+        return part.basis @ part.spectrum.subspace(
+            instability(values, discrete) >= -4 * EPS * np.abs(values)
+        )
+
+    @cached_property
+    def unobserved(self) -> Array:
+        """A basis of the right structure and the zeros together."""
+        return self.silent()
+
+    @cached_property
+    def steering(self) -> Array:
+        """B, in the coordinates of the operator."""
+        return self.operator.divide(self.system.B)
+
+    @cached_property
+    def regular(self) -> Part:
+        """The part that holds the finite zeros."""
+        whole = Part(np.eye(self.system.order), self.spectrum)
+        part = self._restrict(whole, self.unobserved)
+        fixed = unobservable(
+            part.spectrum.dual,
+            self.steering.T @ part.basis,
+            self.policy,
+            "right structure",
+            scale=self.operator.scale,
+            drift=self.drift,
+        )
+        return self._restrict(part, fixed)
+
+    @cached_property
+    def right(self) -> Array:
+        """A basis of the right structure."""
+        if self.regular.basis.shape == self.unobserved.shape:
+            return self.unobserved[:, :0]
+        return self.unobserved @ complement(self.unobserved.T @ self.regular.basis)
+
+    @cached_property
+    def leak(self) -> float:
+        """The relative size of what the split into three parts sets to zero."""
+        M, silent, steering = self.operator.M, self.unobserved, self.steering
+        blocks = [steering - self.right @ (self.right.T @ steering)]
+        for basis in (silent, self.right):
+            if 0 < basis.shape[1] < len(M):
+                blocks.append(complement(basis).T @ M @ basis)
+        return max(size(self.system.C @ silent), max(map(size, blocks)) / self.spectrum.scale)
+
+    @cached_property
+    def zeros(self) -> Array:
+        """The finite zeros, in the order of the regular part's Schur form."""
+        # What the cuts threw away shows how large the errors really are.
+        level = max(self.policy.noise / (1 if self.rank else 10), 10 * self.leak, self.drift / 1e3)
+        spectrum, discrete = self.regular.spectrum, self.system.discrete
+        strict = self.policy.shortcuts and not self.policy.grading
+        return settled_eigenvalues(spectrum, self.operator, level, discrete, strict)
+
+    def without(self, kept: Array) -> Array:
+        """Return a basis of the right structure and of the zeros that are not marked."""
+        part = self.regular
+        return np.hstack([self.right, part.basis @ part.spectrum.subspace(~kept)])
+
+    def motions(self, basis: Array) -> Array:
+        """Map states of the zero dynamics, and all its inputs, to the given system's (x, u)."""
+        return self.columns @ block_diagonal(basis, np.eye(self.system.shape[1]))
+
+    def _restrict(self, part: Part, basis: Array) -> Part:
+        if basis.shape[0] == basis.shape[1]:
+            return part
+        basis = part.basis @ basis
+        return Part(basis, Spectrum.of(basis.T @ self.operator.M @ basis, self.operator.scale))
+
+
+@remembered
+def zero_dynamics(
+    sys: Realization, rank: int, policy: Policy
+) -> tuple[Step, Staircase, ZeroDynamics]:
+    """Return the step that drops the infinite zeros, its stairs, and the zero dynamics after it."""
+    step, stairs = raise_feedthrough_rank(sys, rank, policy)
+    return step, stairs, ZeroDynamics(step.system, rank, policy, stairs.drift)

@@ -1,0 +1,1 @@
+"""How does a system move? Time responses, sampling, and the way back."""

@@ -1,0 +1,198 @@
+"""Conversion to continuous time. Each result is checked by sampling it again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import scipy.linalg
+
+from ..analysis.minimal import minimal_realization
+from ..analysis.structure import structure
+from ..checks.acceptance import POOR, Checked, Route, checked, unwarned, warn
+from ..checks.identities import difference_error
+from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array, block_diagonal, entrywise_condition, power_of_two
+from ..linalg.balance import equilibrate
+from ..linalg.entrywise_exponential import entrywise_exponential
+from ..linalg.logarithm import triangular_logarithm
+from ..model.bilinear import bilinear
+from ..model.realization import Realization
+
+# Up to this order, the zeros of a result are quickly found.
+_SMALL = 24
+# With a larger condition number, a matrix is singular but for rounding.
+_SINGULAR = 0.01 / EPS
+# A pole this near z = −1 counts as there: the sampling of an improper system leaves such errors.
+_NEAR = 1e-8
+# Poles within such an angle of the negative axis count as on it: a multiple one is scattered.
+_ANGLES = (0.0, 1e-6, 1e-3, 0.05)
+
+
+def without_hold(standard: Realization) -> Checked[tuple[Realization, int]]:
+    """Return a system whose zero-order hold equivalent is this one, and its added states.
+
+    A pole on the negative axis has no real logarithm, and takes a pair of poles.
+    """
+    sys = standard
+    if _growth(sys.A) > _SINGULAR:
+        sys = minimal_realization(sys).value
+    if (growth := _growth(sys.A)) > _SINGULAR:
+        raise ValueError(
+            "the system has a pole at z = 0, to within rounding: a delay, or a mode that dies "
+            "out within one sample. No continuous system gives that with a zero-order hold; "
+            "use method='tustin'"
+        )
+
+    def measure(found: tuple[Realization, int]) -> float:
+        try:
+            again = _held(found[0], float(sys.dt or 1))
+        except Breakdown:
+            return np.inf
+        # Rounding moves a tiny pole so far that its logarithm is in doubt, which G(z) hides.
+        return max(difference_error(standard, again), EPS * growth / 30)
+
+    return checked("to_continuous", [Route("logarithm", lambda: _logarithms(sys))], measure)
+
+
+def _held(sys: Realization, period: float) -> Realization:
+    """Sample a candidate; `sampled.held` would warn the user of what it finds in one."""
+    n, m = sys.B.shape
+    flow = entrywise_exponential(period * np.block([[sys.A, sys.B], [np.zeros((m, n + m))]]))
+    return Realization.standard(flow[:n, :n], flow[:n, n:], sys.C, sys.D, period)
+
+
+def _growth(A: Array) -> float:
+    return entrywise_condition(A, np.abs(A))
+
+
+def _logarithms(sys: Realization) -> Iterator[tuple[Realization, int]]:
+    """Yield the system with period·[A B; 0 0] = log [A_d B_d; 0 I], for ever wider cuts."""
+    n, m = sys.order, sys.shape[1]
+    if not n:
+        yield Realization.static(sys.D, 0), 0
+        return
+    balanced, S = scipy.linalg.matrix_balance(sys.A)
+    T, Q = scipy.linalg.rsf2csf(*dense.schur(balanced))
+    # S is a permutation times powers of two.
+    inverse = np.divide(1, S, out=np.zeros_like(S), where=S != 0).T
+    B, period = Q.conj().T @ inverse @ sys.B, float(sys.dt or 1)
+    units = 16 * n * power_of_two(np.abs(B).max(axis=0))
+    whole = np.block([[T, B / units], [np.zeros((m, n)), np.eye(m)]])
+    last = -1
+    for angle in _ANGLES:
+        turned = np.abs(np.angle(-whole.diagonal())) <= angle
+        if (count := int(turned.sum())) > last:
+            L, last = triangular_logarithm(whole, turned)[:n] / period, count
+            A, B = Q @ L[:, :n] @ Q.conj().T, Q @ L[:, n:]
+            floors = n * (np.abs(A).max() + 1 / period), n * np.abs(B).max(axis=0)
+            for A1, B1 in (map(_cleaned, (A, B), floors), (A, B)):
+                yield _real_system(S @ A1 @ inverse, S @ B1 * units, sys, count), count
+
+
+def _cleaned(M: Array, terms: Array) -> Array:
+    """Clear what is only rounding of its terms, and would pass for a fast zero or a slow pole."""
+    return np.where(np.abs(M) <= 8 * EPS * terms, 0.0, M)
+
+
+def _real_system(A: Array, B: Array, like: Realization, count: int) -> Realization:
+    """Add `count` states for the imaginary part of x′ = A·x + B·u, which has that rank."""
+    if not count:
+        return Realization.standard(A.real.copy(), B.real.copy(), like.C, like.D, 0)
+    V = dense.svd(A.imag)[0][:, :count]
+    return Realization.standard(
+        np.block([[A.real, -A.imag @ V], [V.T @ A.imag, V.T @ A.real @ V]]),
+        np.vstack([B.real, V.T @ B.imag]),
+        np.hstack([like.C, np.zeros((len(like.C), count))]),
+        like.D,
+        0,
+    )
+
+
+def without_tustin(sys: Realization) -> Checked[Realization]:
+    """Substitute z = (1 + s·h)/(1 − s·h), where h is half the sampling time.
+
+    Then (s·h(E + A) − (A − E))x = (1 − s·h)Bu. Poles at z = −1 go to infinity.
+    """
+    period = float(sys.dt or 1)
+
+    def measure(found: Realization) -> float:
+        return difference_error(sys, bilinear(found, period, 0.5, period))
+
+    def descriptor(near: float) -> Route[Realization]:
+        def candidates() -> list[Realization]:
+            found = _with_infinite_poles(sys, period / 2, near)
+            return [minimal_realization(found).value if near else found]
+
+        return Route("descriptor", candidates, POOR / 10)
+
+    # A pole that rounding has moved off z = −1, perhaps a multiple one, should not stay finite.
+    growth = entrywise_condition(sys.E + sys.A, np.abs(sys.E) + np.abs(sys.A))
+    routes = [descriptor(near) for near in (_NEAR, 100 * sys.order * EPS) if growth * near > 1]
+    routes += [
+        Route("substitution", lambda: _substituted(sys, period / 2), POOR / 10),
+        descriptor(0),
+    ]
+    found = checked("to_continuous", routes, measure)
+    if 0 < sys.order <= _SMALL and found.accuracy.error <= POOR:
+        _warn_of_far_zeros(sys, found.value)
+    return found
+
+
+def _warn_of_far_zeros(sampled: Realization, found: Realization) -> None:
+    """Zeros at z = −1 belong at infinity, but no identity tells them from very fast ones."""
+    with suppress(Breakdown):
+        with unwarned() as doubts:
+            wanted = np.count_nonzero(np.abs(structure(sampled).zeros + 1) < 100 * EPS)
+            if not wanted:
+                return
+            after = structure(found)
+        if not doubts and after.zeros.size and sum(after.infinite_zeros) < wanted:
+            warn(
+                "to_continuous: rounding has left zeros that belong at infinity near "
+                f"{np.abs(after.zeros).max():.0e} rad/s; below that the result is accurate"
+            )
+
+
+def _substituted(sys: Realization, h: float) -> Iterator[Realization]:
+    """Yield standard forms, in the coordinates from which `bilinear` leads to the given."""
+    A, B, C, D, E = sys.matrices
+    n, m = B.shape
+    A1, B1, E1 = np.hsplit(dense.solve(E + A, np.hstack([A - E, B, E])), [n, n + m])
+    reach, both = np.abs(dense.inv(E + A)), np.abs(E) + np.abs(A)
+    of_B = reach @ (np.abs(B) + both @ np.abs(B1))
+    of_C = 2 * np.abs(C) @ reach @ both @ np.abs(E1)
+    terms = (
+        reach @ both @ (np.eye(n) + np.abs(A1)) / h,
+        of_B / h,
+        of_C,
+        np.abs(D) + np.abs(C) @ of_B,
+    )
+    matrices = A1 / h, B1 / h, 2 * C @ E1, D - C @ B1
+    for A, B, C, D in (map(_cleaned, matrices, terms), matrices):
+        found = Realization.standard(A, B, C, D, 0)
+        # Each null vector of E leaves a hidden mode at s = 1/h.
+        yield found if sys.is_standard else minimal_realization(found).value
+
+
+def _with_infinite_poles(sys: Realization, h: float, near: float) -> Realization:
+    """Return a descriptor form with the input among its states; poles `near` z = −1 are there."""
+    A, B, C, D, E = sys.matrices
+    n, (p, m) = sys.order, sys.shape
+    rows, columns = equilibrate(np.abs(E) + np.abs(A))
+    A, E = (rows[:, None] * M * columns for M in (A, E))
+    B, C = rows[:, None] * B, C * columns
+    # What is left where E + A cancels is rounding, and must not pass for a small mass.
+    U, values, Vh = dense.svd(E + A)
+    values[values <= near * max(values.max(initial=0), 1.0)] = 0.0
+    B = U.T @ B
+    mass = np.block([[h * np.diag(values), h * B], [np.zeros((m, n + m))]])
+    dynamics = block_diagonal(U.T @ (A - E) @ Vh.T, np.eye(m))
+    dynamics[:n, n:] = B
+    inputs, outputs = (
+        np.vstack([np.zeros((n, m)), -np.eye(m)]),
+        np.hstack([C @ Vh.T, np.zeros((p, m))]),
+    )
+    return Realization(dynamics, inputs, outputs, D, mass, 0)

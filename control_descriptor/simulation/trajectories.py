@@ -1,0 +1,205 @@
+"""Time responses in the descriptor states: one exponential, then a product a step.
+
+Signals are indexed by channel, trace and sample.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.interpolate
+import scipy.linalg
+
+from ..analysis.motion import Motion, careful_motion
+from ..analysis.motion import motion as plain_motion
+from ..checks.acceptance import POOR, warn
+from ..extended.jitter import Jittered, others, reciprocal
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array, generic, is_identity
+from ..linalg.exponential import exponential
+from ..model.realization import Realization
+
+# A sum this small beside its terms is zero: starts often come from an earlier computation.
+_SLACK = 1e-9
+# Over this many time constants of the fastest mode, rounding costs the slow ones nine digits.
+_LONG = 1e7
+
+
+@dataclass(frozen=True)
+class Drive:
+    """An input, completed between and beyond its samples.
+
+    `rates` are u, u′, … at the samples, and `doubts` the errors of these at the start. `pieces`
+    are the derivatives at the left end of each interval, in units of the step.
+    """
+
+    step: float
+    rates: list[Array]
+    doubts: list[Array]
+    pieces: list[Array]
+
+    @classmethod
+    def of(cls, motion: Motion, U: Array, step: float) -> Drive:
+        """Join the samples by straight lines, and by a spline where derivatives are needed."""
+        count, length = max(len(motion.states), 1), U.shape[-1]
+        doubts = [np.zeros(U.shape[:2])] * count
+        if motion.standard.discrete:
+            ahead = [np.minimum(np.arange(length) + k, length - 1) for k in range(count)]
+            return cls(step, [U[..., samples] for samples in ahead], doubts, [U[..., :-1]])
+        pieces = [U[..., :-1], np.diff(U)]
+        if not pieces[1].any():
+            return cls(step, [U] + [np.zeros(U.shape)] * (count - 1), doubts, pieces[:1])
+        if count == 1:
+            return cls(step, [U], doubts, pieces)
+        degree = (count + 1) | 1
+        slopes = _spline_derivatives(U, degree)
+        finer = _spline_derivatives(U[..., : 4 * degree], degree + 2)
+        rates, doubts = [U], [_SLACK * np.abs(U).max(axis=-1)]
+        for k in range(1, count):
+            slope, error = slopes[k - 1], np.abs(slopes[k - 1][..., 0] - finer[k - 1][..., 0])
+            rates.append(slope / step**k)
+            doubts.append((10 * error + _SLACK * np.abs(slope).max(axis=-1)) / step**k)
+        if motion.derivatives:
+            # The parts of an improper system may nearly cancel, so all must see one input.
+            pieces = [rate[..., :-1] for rate in (U, *slopes)]
+        return cls(step, rates, doubts, pieces)
+
+
+def motion_over(sys: Realization, duration: float) -> Motion:
+    """Return the motion, with more care if rounding its fast modes could bend the slow ones."""
+    found = plain_motion(sys)
+    return careful_motion(sys) if not sys.discrete and _is_longer(found, duration, _LONG) else found
+
+
+def _is_longer(motion: Motion, duration: float, count: float) -> bool:
+    """Whether the duration exceeds so many time constants of the fastest mode."""
+    bound = np.abs(motion.standard.A).max(initial=0.0)
+    return bound * duration > count and motion.rate * duration > count
+
+
+class Trajectory(NamedTuple):
+    outputs: Array
+    states: Array
+
+
+def simulate(motion: Motion, drive: Drive, start: Array) -> Trajectory:
+    """Return the samples from ξ = `start`, which has a column for each trace."""
+    (found, path), sys = _run(motion, drive, start), motion.standard
+    if not sys.discrete and _is_longer(motion, drive.step * found.outputs.shape[2], 100 * _LONG):
+        # See what a change in the last digit of the dynamics does.
+        moved = replace(sys, A=sys.A * (1 + EPS * generic(*sys.A.shape)))
+        other = _run(replace(motion, standard=moved), drive, start)[0]
+        with np.errstate(all="ignore"):
+            sizes = np.abs(sys.C) @ np.abs(path).max(axis=(1, 2), initial=0.0) + 1e-300
+            error = (np.abs(found.outputs - other.outputs) / sizes[:, None, None]).max(initial=0.0)
+        if POOR < error < np.inf:
+            warn(
+                f"simulation: rounding leaves a relative error of about {error:.1e}. The model is "
+                "very stiff; leaving out its fastest parasitic elements may help"
+            )
+    return found
+
+
+def _run(motion: Motion, drive: Drive, start: Array) -> tuple[Trajectory, Array]:
+    """Return the samples, and those of ξ."""
+    sys, (_, traces, length) = motion.standard, drive.rates[0].shape
+    with np.errstate(all="ignore"):
+        transition, gains = (sys.A, sys.B) if sys.discrete else _held(motion, drive)
+        path = np.empty((length, traces, sys.order))
+        path[0], path[1:] = start.T, np.tensordot(np.concatenate(drive.pieces).T, gains.T, 1)
+        for before, after in zip(path, path[1:] if sys.order else (), strict=False):
+            after += before @ transition.T
+        signals = [path.T, *drive.rates]
+        outputs = _combined([sys.C, sys.D, *motion.derivatives], signals)
+        if motion.basis.shape[0] == sys.order and is_identity(motion.basis):
+            return Trajectory(outputs, path.T), path.T
+        return Trajectory(outputs, _combined([motion.basis, *motion.states], signals)), path.T
+
+
+def start_after(motion: Motion, drive: Drive, before: Array) -> tuple[Array, Array]:
+    """Return ξ just after a start from the state `before`, and which outputs get an impulse."""
+    sys, traces = motion.standard, drive.rates[0].shape[1]
+    start = np.zeros((sys.order, traces))
+    kicks: list[Array] = []
+    if before.any():
+        projection, kicks = motion.jump
+        start += (projection @ before)[:, None]
+    struck = np.zeros(sys.shape[0], bool)
+    for order in range(0 if sys.discrete else max(len(kicks), len(motion.derivatives))):
+        total, doubt = np.zeros((2, sys.shape[0], traces))
+        if order < len(kicks):
+            total += (kicks[order] @ before)[:, None]
+            doubt += _SLACK * (np.abs(kicks[order]) @ np.abs(before))[:, None]
+        # The input and its derivatives jump from zero.
+        for M, rate, error in zip(
+            motion.derivatives[order:], drive.rates, drive.doubts, strict=False
+        ):
+            total += M @ rate[..., 0]
+            doubt += np.abs(M) @ (error + _SLACK * np.abs(rate[..., 0]))
+        struck |= (np.abs(total) > doubt).any(axis=1)
+    return start, struck
+
+
+def consistent_start(motion: Motion, drive: Drive, values: Mapping[int, float]) -> Array | None:
+    """Return ξ for the consistent state of least norm with these entries; None if there is none."""
+    T, named = motion.basis, np.array(list(values), int)
+    forced, doubt = np.zeros((2, len(T), drive.rates[0].shape[1]))
+    for X, rate, error in zip(motion.states, drive.rates, drive.doubts, strict=False):
+        forced += X @ rate[..., 0]
+        doubt += np.abs(X) @ (error + _SLACK * np.abs(rate[..., 0]))
+    given, M = np.array(list(values.values()))[:, None], T[named]
+    wanted, start = given - forced[named], np.zeros((T.shape[1], forced.shape[1]))
+    weights = reciprocal(np.abs(M).max(axis=1, initial=0.0))[:, None] * np.ones(M.shape)
+    jittered = Jittered.of(M, 1e-12)
+    rows, fixed, _ = jittered.pivots(weights, np.zeros(T.shape[1], bool))
+    # The values must obey the relations that tie the named states to the independent ones.
+    ties = jittered[rows][:, fixed].T.solve(jittered[:, fixed].T).T.trimmed().value
+    doubt = doubt[named] + _SLACK * np.abs(given)
+    if (np.abs(wanted - ties @ wanted[rows]) > doubt + np.abs(ties) @ doubt[rows]).any():
+        return None
+    free, pivot = others(T.shape[1], fixed), M[rows][:, fixed]
+    start[fixed] = Jittered.of(pivot, 1e-14).solve(Jittered.of(wanted[rows], 1e-14)).value
+    directions = np.eye(T.shape[1])[:, free]
+    directions[fixed] = -dense.solve(pivot, M[rows][:, free])
+    return start - directions @ _least_squares(T @ directions, T @ start + forced)
+
+
+def _least_squares(M: Array, right: Array) -> Array:
+    """Solve for independent columns; large rows go first, to spare the small ones."""
+    if not M.size:
+        return np.zeros((M.shape[1], right.shape[1]))
+    rows = np.argsort(-np.abs(M).max(axis=1), kind="stable")
+    Q, R, columns = scipy.linalg.qr(M[rows], mode="economic", pivoting=True)
+    return dense.solve(R, Q.T @ right[rows])[np.argsort(columns)]
+
+
+def _held(motion: Motion, drive: Drive) -> tuple[Array, Array]:
+    """Return the maps from ξ and from the pieces to ξ a step later."""
+    A, B = motion.standard.A, motion.standard.B
+    (n, m), count = B.shape, len(drive.pieces)
+    # The unit of an input must not decide how often the exponential is squared.
+    units = reciprocal(np.abs(B * drive.step).sum(axis=0))
+    M = np.eye(n + count * m, k=m)
+    M[:n] = 0
+    M[:n, :n], M[:n, n : n + m] = A * drive.step, B * drive.step * units
+    top = exponential(M)[:n] if n else M[:0]
+    return np.ascontiguousarray(top[:, :n]), top[:, n:] / np.tile(units, count)
+
+
+def _spline_derivatives(U: Array, degree: int) -> list[Array]:
+    """Return the derivatives 1 to `degree` at the samples, in units of the step."""
+    samples = np.arange(U.shape[-1], dtype=float)
+    possible = min(degree, len(samples) - 1)
+    # So few samples make one polynomial. SciPy 1.13 finds no knots for one of even degree.
+    knots = np.repeat(samples[[0, -1]], possible + 1) if possible < degree else None
+    spline = scipy.interpolate.make_interp_spline(samples, U - U[..., :1], possible, knots, axis=-1)
+    return [spline(samples, k) if k <= possible else 0 * U for k in range(1, degree + 1)]
+
+
+def _combined(matrices: list[Array], signals: list[Array]) -> Array:
+    """Return the sum of each matrix times its signal."""
+    first, *rest = (np.tensordot(M, X, 1) for M, X in zip(matrices, signals, strict=False))
+    return sum(rest, first)

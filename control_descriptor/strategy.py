@@ -93,6 +93,11 @@ def has_wide_range(sys: Realization) -> bool:
     return False
 
 
+def is_small(sys: Realization) -> bool:
+    """Whether extended precision is quick even for steps that fill a sparse matrix in."""
+    return reference(sys).order <= EXTENDED_LIMIT
+
+
 def is_typed(sys: Realization) -> bool:
     """Whether a system is small and sparse, as one is that somebody wrote down."""
     A = reference(sys).A

@@ -13,6 +13,7 @@ import numpy as np
 from ..checks.acceptance import Checked
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
+from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
 from ..extended.matrix import Precision
 from ..linalg import dense
@@ -25,14 +26,13 @@ from ..model.realization import Realization
 from ..model.scaling import scale
 from ..reduction.orthogonal.feedback import inner_feedbacks
 from ..reduction.orthogonal.hidden import without_disconnected_states
-from ..strategy import by_routes
+from ..strategy import by_routes, is_small
 from .coprime import Pair, fraction_errors
 from .graph import inner_graphs
 from .parts import Parts
 from .pole_cancelling import cancelled, in_series
 from .precise_coprime import precise_unimodular
 from .targets import default_targets, inside
-from .verdicts import is_small, seems_stable
 
 # U = [M −Yl; N Xl], its inverse V = [X Y; −Nl Ml], and the scales of their signals (u, y).
 Unimodular = tuple[Realization, Realization, Array]

@@ -11,6 +11,7 @@ from ..checks.acceptance import POOR, Checked
 from ..checks.identities import gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
 from ..checks.roots import rank_drops
+from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
 from ..extended.matrix import Precision
 from ..limits import SMALL
@@ -25,7 +26,6 @@ from .parts import Parts
 from .pole_cancelling import cancelled, in_series, moebius, triangular
 from .precise_coprime import precise_fractions
 from .targets import NewPoles, counting, inside, targets_of_denominator
-from .verdicts import seems_stable
 
 Pair = tuple[Realization, Realization]
 

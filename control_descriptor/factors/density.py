@@ -17,6 +17,7 @@ from ..checks.acceptance import POOR, Checked
 from ..checks.given import reference
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points
+from ..checks.verdicts import has_unstable_root
 from ..errors import Breakdown
 from ..linalg import dense
 from ..linalg.arrays import Array, block_diagonal, generic
@@ -29,12 +30,11 @@ from ..model.realization import Realization
 from ..reduction.orthogonal.hidden import minimal_at_infinity
 from ..reduction.orthogonal.normal_rank import sampled_rank
 from ..reduction.orthogonal.zero_dynamics import ZeroDynamics
-from ..strategy import by_routes
+from ..strategy import by_routes, is_small
 from .halves import half_chains, stable_half, without_infinite_zeros
 from .parts import Parts
 from .precise_density import precise_factors
 from .targets import on_boundary
-from .verdicts import has_unstable_root, is_small
 
 
 def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Realization]:

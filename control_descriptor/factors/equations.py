@@ -15,6 +15,7 @@ from ..checks.acceptance import Accuracy, Checked
 from ..checks.given import reference
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
+from ..checks.verdicts import has_weak_pole
 from ..errors import Breakdown
 from ..extended.matrix import Precision
 from ..linalg import dense
@@ -31,11 +32,10 @@ from ..reduction.orthogonal.constrained import Constrained
 from ..reduction.orthogonal.hidden import minimal_at_infinity
 from ..reduction.orthogonal.transformations import divided, raise_feedthrough_rank
 from ..reduction.orthogonal.zero_dynamics import ZeroDynamics
-from ..strategy import by_routes
+from ..strategy import by_routes, is_small
 from .least_vectors import InputChains
 from .nullspace import left_kernel, stable_bases
 from .precise_kernels import precise_solutions
-from .verdicts import has_weak_pole, is_small
 
 _NO_ZEROS = np.zeros(0, complex)
 

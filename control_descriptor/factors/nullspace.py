@@ -11,6 +11,7 @@ from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
 from ..checks.roots import exceeds_rank, rank_drops
+from ..checks.verdicts import seems_stable
 from ..extended.matrix import Precision
 from ..limits import SMALL
 from ..linalg.arrays import Array
@@ -23,13 +24,12 @@ from ..reduction.orthogonal.constrained import Constrained
 from ..reduction.orthogonal.feedback import inner_feedbacks, moving_feedbacks, weighted
 from ..reduction.orthogonal.hidden import minimal_at_infinity
 from ..reduction.orthogonal.steps import prepare, reduce
-from ..strategy import by_routes, has_wide_range
+from ..strategy import by_routes, has_wide_range, is_small
 from .least_vectors import simple_vectors
 from .pole_cancelling import assigned
 from .precise_coprime import latest_of_each
 from .precise_kernels import precise_nullspaces
 from .targets import NewPoles, counting, listed_poles, shared_poles
-from .verdicts import is_small, seems_stable
 
 _NO_ZEROS = np.zeros(0, complex)
 

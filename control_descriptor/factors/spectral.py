@@ -12,6 +12,7 @@ from ..analysis.minimal import tidied
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points
+from ..checks.verdicts import has_unstable_root
 from ..errors import Breakdown
 from ..limits import SMALL
 from ..linalg.arrays import Array
@@ -27,7 +28,6 @@ from .pole_cancelling import moved
 from .precise_coprime import precise_spectral_factors
 from .range import range_factors
 from .targets import inside, on_boundary
-from .verdicts import has_unstable_root
 
 
 def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Realization]:

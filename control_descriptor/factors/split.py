@@ -11,6 +11,7 @@ import numpy as np
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
+from ..checks.verdicts import holds_pole, seems_stable
 from ..extended.matrix import Precision
 from ..linalg.arrays import Array
 from ..linalg.rank import Policy
@@ -20,7 +21,6 @@ from ..strategy import by_routes
 from .parts import Parts, decoupled
 from .precise_coprime import precise_parts
 from .targets import inside
-from .verdicts import holds_pole, seems_stable
 
 Region = str | Callable[[complex], bool]
 Pair = tuple[Realization, Realization]

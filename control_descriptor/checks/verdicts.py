@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..checks.given import reference
-from ..checks.probes import joint_span
-from ..checks.roots import keeps_infinite_zero, rank_drops
 from ..limits import SMALL
 from ..linalg.arrays import Array
 from ..linalg.powers import is_evidently_stable
@@ -14,12 +11,9 @@ from ..linalg.region import instability, is_stable
 from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ..model.evaluation import careful_values_at, norms, values_at
 from ..model.realization import Realization
-from ..strategy import EXTENDED_LIMIT
-
-
-def is_small(sys: Realization) -> bool:
-    """Whether extended precision is quick even for steps that fill a sparse matrix in."""
-    return reference(sys).order <= EXTENDED_LIMIT
+from .given import reference
+from .probes import joint_span
+from .roots import keeps_infinite_zero, rank_drops
 
 
 def seems_stable(sys: Realization) -> bool:

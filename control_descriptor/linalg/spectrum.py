@@ -156,7 +156,7 @@ class Spectrum:
         """Eigenvectors of `triangular`, with a unit diagonal. Defective ones may overflow."""
         gaps = self._gaps(self.values)
         np.fill_diagonal(gaps, 1.0)
-        return _substitute(self.triangular, gaps, np.eye(len(gaps), dtype=complex), upper=True)
+        return substitute(self.triangular, gaps, np.eye(len(gaps), dtype=complex), upper=True)
 
     @cached_property
     def conditions(self) -> Array:
@@ -169,9 +169,9 @@ class Spectrum:
         """Estimate ‖(M − point·I)⁻¹‖ by one round of inverse iteration."""
         gaps, T = self._gaps(points), self.triangular
         with np.errstate(all="ignore"):
-            X = _substitute(T, gaps, np.outer(generic(len(T)), np.ones(len(points), complex)))
+            X = substitute(T, gaps, np.outer(generic(len(T)), np.ones(len(points), complex)))
             first = lengths(X)
-            X = _substitute(T.T[::-1, ::-1], gaps[::-1], (X / first).conj()[::-1])
+            X = substitute(T.T[::-1, ::-1], gaps[::-1], (X / first).conj()[::-1])
         return np.maximum(lengths(X), first / len(T))
 
     def sensitivities(self, row: Array, indices: Array) -> Array:
@@ -179,7 +179,7 @@ class Spectrum:
         gaps = self._gaps(self.values[indices])
         gaps[indices, np.arange(len(indices))] = np.inf
         right = np.repeat(self.rotate(row[None] @ self.Z).T, len(indices), axis=1)
-        return lengths(_substitute(self.triangular.T[::-1, ::-1], gaps[::-1], right[::-1]))
+        return lengths(substitute(self.triangular.T[::-1, ::-1], gaps[::-1], right[::-1]))
 
     def _gaps(self, points: Array) -> Array:
         gaps = self.values[:, None] - points
@@ -221,7 +221,7 @@ def _largest_first(M: Array) -> Array:
     return np.argsort(-sizes, kind="stable")
 
 
-def _substitute(T: Array, diagonals: Array, X: Array, upper: bool = False) -> Array:
+def substitute(T: Array, diagonals: Array, X: Array, upper: bool = False) -> Array:
     """Solve with upper triangular T for each column of X, each with a diagonal of its own.
 
     `upper` says that X is upper triangular, as the result then is.

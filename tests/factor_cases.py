@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import scipy.linalg
+from frozen_cases import frozen
 from numpy.linalg import norm
 from scipy.linalg import svdvals
 
@@ -19,7 +20,7 @@ FAMILIES = ["exact", "boundary-zeros", "realization", "products", "boundary-pole
 # Outputs, inputs and rank.
 STATIC = [(1, 1, 1), (3, 2, 2), (2, 3, 2), (3, 3, 1), (2, 3, 0)]
 # G = 0 behind rotated hidden modes, so that its values are rounding noise.
-DISGUISED_ZERO = "realization:54"
+DISGUISED_ZERO = "realization_54"
 
 
 def seeds(count):
@@ -34,9 +35,15 @@ def sample(count):
 
 @cache
 def known(name):
-    """Return a case of known structure, and the package's system for it."""
-    family, seed = name.split(":")
-    case = _static(int(seed)) if family == "static" else make_case(family, int(seed))
+    """Return a case of known structure, and the package's system for it.
+
+    The name is "family:seed", or that of a stored case.
+    """
+    family, _, seed = name.partition(":")
+    if not seed:
+        case = frozen(name)
+    else:
+        case = _static(int(seed)) if family == "static" else make_case(family, int(seed))
     return case, to_system(case)
 
 

@@ -146,7 +146,7 @@ def unstable_zeros(S, case):
 
 
 @both_sides
-@pytest.mark.parametrize("name", [*sample(12), "realization:126"])
+@pytest.mark.parametrize("name", [*sample(12), "realization_126"])
 def test_spectral_factor(name, side):
     case, G = known(name)
     S = model(G.spectral_factor(side))

@@ -4,9 +4,9 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.signal
+from frozen_cases import NAMES, frozen
 
 import control_descriptor as cd
-from benchmarks.cases import make_case
 from benchmarks.judge import judge
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -34,26 +34,13 @@ def mass_chain(masses, damping):
     return ct.ss(A, B / 2, B.T, 0)
 
 
-@pytest.mark.parametrize(
-    ("family", "seed"),
-    [
-        *(("exact", seed) for seed in (86, 165, 257, 470, 947, 1258, 1977, 2648, 3425, 3584)),
-        ("exact", 3984),  # a polynomial that fixes no frequency
-        ("exact", 5586),  # a polynomial part much larger than the whole
-        ("units", 354),  # an entry 1e-15 of its neighbour that sets the time scale
-        ("units", 852),  # eigenvectors spoilt by balancing
-        ("signals", 30),  # gains of 1e12 in a Riccati equation
-        ("signals", 474),
-        ("realization", 144),  # samples at which the pencil is singular to working precision
-        ("realization", 402),
-        ("realization", 20014),  # rotated data with a zero very near z = 1
-        ("boundary-poles", 20026),  # a pole at which rounding leaves a tiny singular value
-        ("boundary-poles", 55),  # all poles are rounded integrators
-        ("boundary-zeros", 138),  # a discrete basis whose C vanishes
-    ],
-)
-def test_generated_case_that_needs_a_safeguard(family, seed):
-    assert judge(make_case(family, seed)) == {}
+@pytest.mark.parametrize("name", NAMES)
+def test_stored_case_that_needs_a_safeguard(name):
+    assert judge(frozen(name)) == {}
+
+
+def test_no_stored_case_is_missing():
+    assert len(NAMES) >= 28
 
 
 @pytest.mark.parametrize(

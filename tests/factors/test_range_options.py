@@ -123,7 +123,7 @@ def pole_pattern(pattern, count, dt):
 
 @both_sides
 @pytest.mark.parametrize("pattern", ["complex", "repeated", "repeated pairs", "deadbeat"])
-@pytest.mark.parametrize("name", [*sample(12)[8:], "exact:12", "exact:42", "units:102"])
+@pytest.mark.parametrize("name", [*sample(12)[8:], "exact_12", "exact_42", "units_102"])
 def test_assigned_poles(name, pattern, dual):
     case = known(name)[0].T if dual else known(name)[0]
     count = case.expected.basis_degree("unstable", case.dt)
@@ -164,7 +164,7 @@ def square_factors(G, dual):
 
 
 @both_sides
-@pytest.mark.parametrize("name", [*sample(12), "exact:18"])
+@pytest.mark.parametrize("name", [*sample(12), "exact_18"])
 def test_square_inner_factor(name, dual):
     case, G = known(name)
     case, (inner, outer) = case.T if dual else case, square_factors(G, dual)

@@ -12,7 +12,8 @@ from ..limits import SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, size
 from ..linalg.balance import equilibrate
-from ..linalg.powers import die_out, into_disc
+from ..linalg.moebius import to_disc
+from ..linalg.powers import die_out
 from ..linalg.region import instability
 from ..linalg.solvers import log_determinants
 from ..model.algebra import inverse
@@ -145,7 +146,7 @@ def is_evidently_outer(sys: Realization, span: Span | None) -> bool:
         return False
     with suppress(Breakdown):
         M = A - B @ dense.solve(D, C)
-        return die_out(M if sys.discrete else into_disc(M, np.sqrt(span.low * span.high)), 14)
+        return die_out(M if sys.discrete else to_disc(np.sqrt(span.low * span.high)).matrix(M), 14)
     return False
 
 

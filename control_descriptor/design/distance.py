@@ -23,7 +23,7 @@ from ..linalg.gramians import cross_gramian
 from ..linalg.region import is_stable
 from ..linalg.sweep import grid, supremum
 from ..model.algebra import add
-from ..model.half_plane import to_half_plane
+from ..model.moebius import to_half_plane
 from ..model.realization import Realization
 from .nehari import nearest_stable
 

@@ -19,7 +19,7 @@ from ..linalg.orthogonal import complement
 from ..linalg.region import instability
 from ..linalg.riccati import Riccati, grading
 from ..model.algebra import multiply
-from ..model.half_plane import from_half_plane, to_half_plane
+from ..model.moebius import from_half_plane, to_half_plane
 from ..model.realization import Realization
 from .composition import quietly
 from .robustness import graph, ncfmargin

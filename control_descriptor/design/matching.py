@@ -25,7 +25,7 @@ from ..linalg.rank import Policy
 from ..linalg.region import is_stable
 from ..model.algebra import compact_inverse, inverse, multiply
 from ..model.evaluation import values_at
-from ..model.half_plane import from_half_plane, to_half_plane
+from ..model.moebius import from_half_plane, to_half_plane
 from ..model.realization import Realization
 from .composition import quietly, worst
 from .distance import nearest, projection, residual

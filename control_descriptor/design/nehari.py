@@ -17,7 +17,7 @@ from ..linalg import dense
 from ..linalg.arrays import Array
 from ..linalg.region import instability, is_stable
 from ..model.algebra import add
-from ..model.half_plane import from_half_plane, mirrored, to_half_plane
+from ..model.moebius import from_half_plane, mirrored, to_half_plane
 from ..model.realization import Realization
 from .composition import quietly, worst
 

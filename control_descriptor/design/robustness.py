@@ -20,7 +20,7 @@ from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.sweep import grid, supremum, winding
 from ..model.evaluation import careful_values_at, exact_values_at
-from ..model.half_plane import to_half_plane
+from ..model.moebius import to_half_plane
 from ..model.realization import Realization, remembered
 from .composition import quietly
 from .distance import nearest, outside

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import Breakdown
 from ..linalg.arrays import Array
+from ..linalg.moebius import TO_HALF_PLANE
 from ..progress import step as announce
 from .matrix import ONE, ZERO, Precise, block, decimals
 
@@ -89,6 +90,12 @@ def inverse(M: Precise) -> Precise:
     return M.apply(lambda X: _inverse(X)[0])
 
 
+def solve_each(M: Precise, *rights: Precise | Array) -> list[Precise]:
+    """Return M⁻¹ times each of the right sides."""
+    R = inverse(M)
+    return [R @ X for X in rights]
+
+
 def cholesky(M: Precise) -> Precise:
     """Return the upper triangular R with RᵀR = M."""
 
@@ -131,7 +138,7 @@ def inner_law(
     I, square, tall = np.eye(n), np.zeros((n, n)), np.zeros((n, m))
     H = block([[A, square, B], [-Q, I, -S], [S.T, tall.T, R]])
     J = block([[I, square, tall], [square, A.T, tall], [tall.T, -B.T, np.zeros((m, m))]])
-    Y = stable_graph(solve(H + J, H - J), n)
+    Y = stable_graph(TO_HALF_PLANE.matrix(H, J, solve_each), n)
     return Y[n:], cholesky(R + B.T @ Y[:n] @ B)
 
 
@@ -139,8 +146,8 @@ def gramian(A: Precise, C: Precise, discrete: bool) -> Precise:
     """Return the observability Gramian of a stable pair."""
     I, Q = np.eye(len(A)), C.T @ C
     if discrete:
-        resolvent = inverse(A + I)
-        A, Q = (A - I) @ resolvent, resolvent.T @ Q @ resolvent * 2.0
+        A, _, C, _ = TO_HALF_PLANE.system(A, A[:, :0], C, C[:, :0], scale=1.0, solve=solve_each)
+        Q = C.T @ C * 0.5
     return stable_graph(block([[A, 0 * I], [-Q, -A.T]]), len(A)) if len(A) else Q
 
 

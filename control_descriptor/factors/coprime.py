@@ -20,10 +20,11 @@ from ..linalg.arrays import Array, power_of_two
 from ..linalg.rank import Policy
 from ..linalg.region import instability
 from ..model.algebra import append, multiply, vstack
+from ..model.moebius import moebius
 from ..model.realization import Realization
 from ..strategy import by_routes
 from .parts import Parts
-from .pole_cancelling import cancelled, in_series, moebius, triangular
+from .pole_cancelling import cancelled, in_series, triangular
 from .precise_coprime import precise_fractions
 from .targets import NewPoles, counting, inside, targets_of_denominator
 

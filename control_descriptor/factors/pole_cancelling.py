@@ -8,7 +8,6 @@ triangular, and holds even multiple poles exactly.
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
@@ -193,11 +192,3 @@ def _all_pass(T: Array, B: Array, discrete: bool) -> Section:
     w = Vt.T / np.hypot(1, np.pad(values, (0, m - len(values)))) @ Vt
     a = dense.inv(T).T
     return a, B @ w, -B.T @ a, w
-
-
-def moebius(sys: Realization, a: float, b: float, c: float, d: float) -> Realization:
-    """Return G((aλ + b)/(cλ + d)) for a standard G; a triangular A stays so."""
-    A, B, C, D, identity = sys.matrices
-    R, root = dense.inv(a * identity - c * A), np.sqrt(abs(a * d - b * c))
-    A, RB = R @ (d * A - b * identity), R @ B
-    return replace(sys, A=A, B=root * RB, C=(a * d - b * c) / root * C @ R, D=D + c * C @ RB)

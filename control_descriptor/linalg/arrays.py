@@ -9,6 +9,7 @@ from ..errors import Breakdown
 from . import dense
 
 Array = NDArray[Any]
+Quadruple = tuple[Array, Array, Array, Array]
 
 EPS = float(np.finfo(float).eps)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import Breakdown
 from . import dense
 from .arrays import EPS, Array, generic
+from .moebius import to_disc
 
 
 def double(A: Array, B: Array, C: Array, limit: int) -> tuple[Array, float]:
@@ -101,9 +102,9 @@ def correction(A: Array, Q: Array, shift: float | None) -> Array:
     unit = np.abs(Q).max() or 1.0
     Q = (Q / unit).astype(np.float32)
     if shift is not None:
-        identity = np.eye(len(A))
-        R = (2 * dense.inv(identity - A / shift)).astype(np.float32)
-        A, Q, unit = R - identity, R.T @ Q @ R, unit / (2 * shift)
+        A = to_disc(shift).matrix(A)
+        R = (A + np.eye(len(A))).astype(np.float32)
+        Q, unit = R.T @ Q @ R, unit / (2 * shift)
     A = A.astype(np.float32)
     for _ in range(20):
         Q += A.T @ Q @ A

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Array
+from .moebius import TO_HALF_PLANE
 
 # Solutions, eigenvectors and time scales that range beyond this factor are not tame.
 _TAME = 1e5
@@ -75,5 +76,5 @@ def _cayley(H: Array, n: int) -> Array:
     """Turn the blocks of a Hamiltonian matrix into the image of the symplectic pencil."""
     left, right = np.eye(2 * n), np.eye(2 * n)
     left[:, :n], right[:, n:] = H[:, :n], -H[:, n:]
-    *_, image, info = lapack.dgesv(left + right, left - right)
+    *_, image, info = lapack.dgesv(*TO_HALF_PLANE.pencil(left, right)[::-1])
     return np.zeros_like(H) if info or not np.isfinite(image).all() else image

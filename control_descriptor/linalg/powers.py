@@ -10,23 +10,17 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import Breakdown
-from . import dense
 from .arrays import Array, generic, size
 from .modes import Modes
+from .moebius import to_disc
 from .rank import Policy
 
 # Below this order an eigendecomposition is as quick.
 _MIN_ORDER = 150
 
 
-def into_disc(M: Array, shift: float) -> Array:
-    """Return the Cayley transform, whose eigenvalues are in the disc if those of M are stable."""
-    identity = np.eye(len(M))
-    return 2 * shift * dense.inv(shift * identity - M) - identity
-
-
 def typical_speed(M: Array) -> float:
-    """Return a shift for `into_disc` that lies among the eigenvalues of a balanced matrix."""
+    """Return a shift for `to_disc` that lies among the eigenvalues of a balanced matrix."""
     rates = np.sqrt(np.einsum("ij,ij->i", M, M))
     rates = rates[rates > 0]
     return 0.873 * float(np.exp(np.log(rates).mean())) if rates.size else 1.0
@@ -47,7 +41,7 @@ def is_evidently_stable(A: Array, discrete: bool) -> bool:
     """Whether a large matrix is stable by a clear margin."""
     if len(A) >= _MIN_ORDER:
         with suppress(Breakdown):
-            return die_out(A if discrete else into_disc(A, typical_speed(A)), 12)
+            return die_out(A if discrete else to_disc(typical_speed(A)).matrix(A), 12)
     return False
 
 
@@ -61,7 +55,7 @@ def unstable_left_subspace(A: Array, policy: Policy, discrete: bool) -> tuple[Ar
     if n < _MIN_ORDER:
         return None
     try:
-        power = A.T if discrete else into_disc(A.T, typical_speed(A))
+        power = A.T if discrete else to_disc(typical_speed(A)).matrix(A.T)
     except Breakdown:
         return None
     # A larger power would drown the least unstable eigenvalues in its rounding.

@@ -12,10 +12,10 @@ import numpy as np
 from ..errors import Breakdown
 from ..progress import step as announce
 from . import dense
-from .arrays import EPS, Array, power_of_two, size
+from .arrays import EPS, Array, Quadruple, power_of_two, size
 from .balance import balance_matrix, evening
-from .cayley import Quadruple, to_discrete, within_disc
 from .doubling import correction, double
+from .moebius import Moebius, to_disc
 from .orthogonal import Compression, complement
 from .powers import typical_speed
 from .region import is_stable
@@ -165,10 +165,8 @@ class Riccati:
 
         A change of variable moves an unstable point to infinity, where the gain has full rank.
         """
-        A, B, C, D = self.A, self.B, self.C, self.D
-        if self.discrete:
-            return _folded(*within_disc(A, B, C, D, 0.317))
-        return _folded(*to_discrete(A, B, C, D, typical_speed(self.A)))
+        change = Moebius(1, 0.317, 0.317, 1) if self.discrete else to_disc(typical_speed(self.A))
+        return _folded(*change.system(self.A, self.B, self.C, self.D))
 
     def _corrected(self, solution: Solution) -> Solution:
         """Take one quick Newton step, if doubling has lost digits at a high order.

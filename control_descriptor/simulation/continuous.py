@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
@@ -18,7 +19,8 @@ from ..linalg.arrays import EPS, Array, block_diagonal, entrywise_condition, pow
 from ..linalg.balance import equilibrate
 from ..linalg.entrywise_exponential import entrywise_exponential
 from ..linalg.logarithm import triangular_logarithm
-from ..model.bilinear import bilinear
+from ..linalg.moebius import TO_HALF_PLANE
+from ..model.moebius import bilinear, substitute_descriptor
 from ..model.realization import Realization
 
 # Up to this order, the zeros of a result are quickly found.
@@ -159,18 +161,18 @@ def _warn_of_far_zeros(sampled: Realization, found: Realization) -> None:
 def _substituted(sys: Realization, h: float) -> Iterator[Realization]:
     """Yield standard forms, in the coordinates from which `bilinear` leads to the given."""
     A, B, C, D, E = sys.matrices
-    n, m = B.shape
-    A1, B1, E1 = np.hsplit(dense.solve(E + A, np.hstack([A - E, B, E])), [n, n + m])
-    reach, both = np.abs(dense.inv(E + A)), np.abs(E) + np.abs(A)
+    A1, B1, C1, D1 = TO_HALF_PLANE.system(A, B, C, D, E, scale=1.0)
+    inverse = dense.inv(E + A)
+    reach, both = np.abs(inverse), np.abs(E) + np.abs(A)
     of_B = reach @ (np.abs(B) + both @ np.abs(B1))
-    of_C = 2 * np.abs(C) @ reach @ both @ np.abs(E1)
+    of_C = 2 * np.abs(C) @ reach @ both @ np.abs(inverse @ E)
     terms = (
-        reach @ both @ (np.eye(n) + np.abs(A1)) / h,
+        reach @ both @ (np.eye(sys.order) + np.abs(A1)) / h,
         of_B / h,
         of_C,
         np.abs(D) + np.abs(C) @ of_B,
     )
-    matrices = A1 / h, B1 / h, 2 * C @ E1, D - C @ B1
+    matrices = A1 / h, B1 / h, C1, D1
     for A, B, C, D in (map(_cleaned, matrices, terms), matrices):
         found = Realization.standard(A, B, C, D, 0)
         # Each null vector of E leaves a hidden mode at s = 1/h.
@@ -179,20 +181,12 @@ def _substituted(sys: Realization, h: float) -> Iterator[Realization]:
 
 def _with_infinite_poles(sys: Realization, h: float, near: float) -> Realization:
     """Return a descriptor form with the input among its states; poles `near` z = −1 are there."""
-    A, B, C, D, E = sys.matrices
-    n, (p, m) = sys.order, sys.shape
-    rows, columns = equilibrate(np.abs(E) + np.abs(A))
-    A, E = (rows[:, None] * M * columns for M in (A, E))
-    B, C = rows[:, None] * B, C * columns
+    found, n, I = substitute_descriptor(sys, TO_HALF_PLANE, 0), sys.order, np.eye(sys.shape[1])
+    rows, columns = equilibrate(np.abs(sys.E) + np.abs(sys.A))
     # What is left where E + A cancels is rounding, and must not pass for a small mass.
-    U, values, Vh = dense.svd(E + A)
+    U, values, Vh = dense.svd(rows[:, None] * found.E[:n, :n] * columns)
     values[values <= near * max(values.max(initial=0), 1.0)] = 0.0
-    B = U.T @ B
-    mass = np.block([[h * np.diag(values), h * B], [np.zeros((m, n + m))]])
-    dynamics = block_diagonal(U.T @ (A - E) @ Vh.T, np.eye(m))
-    dynamics[:n, n:] = B
-    inputs, outputs = (
-        np.vstack([np.zeros((n, m)), -np.eye(m)]),
-        np.hstack([C @ Vh.T, np.zeros((p, m))]),
-    )
-    return Realization(dynamics, inputs, outputs, D, mass, 0)
+    left, right = block_diagonal(U.T * rows, I), block_diagonal((Vh * columns).T, I)
+    mass = left @ found.E
+    mass[:n, :n] = np.diag(values)
+    return replace(found, A=left @ found.A @ right, C=found.C @ right, E=h * mass)

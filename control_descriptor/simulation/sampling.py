@@ -16,14 +16,15 @@ from ..checks.given import reference
 from ..checks.identities import SLACK, gain_scale
 from ..checks.probes import joint_span, probe_points
 from ..errors import Breakdown
-from ..extended.algebra import inverse
+from ..extended.algebra import solve_each
 from ..extended.flow import precise_flow
 from ..extended.matrix import Precise
 from ..linalg.arrays import EPS, Array
 from ..linalg.balance import balance_matrix
 from ..linalg.entrywise_exponential import entrywise_exponential
-from ..model.bilinear import bilinear
+from ..linalg.moebius import generalized_bilinear
 from ..model.evaluation import careful_values_at, norms, values_at
+from ..model.moebius import bilinear
 from ..model.realization import Realization
 from ..reduction.elimination.forms import realizations, with_free_inputs
 from ..reduction.elimination.graph import Graph, minimal_graph
@@ -173,10 +174,8 @@ def _substituted_improper(
 
 def _precise_bilinear(sys: Tableau, step: float, alpha: float) -> Tableau:
     A, B, C, D = sys.matrices
-    identity = np.eye(sys.order)
-    R = inverse(-A * step * alpha + identity)
-    B = R @ B * step
-    return Tableau.of(R @ A * step + identity, B, C @ R, D + C @ B * alpha)
+    change = generalized_bilinear(alpha)
+    return Tableau.of(*change.system(A * step, B * step, C, D, scale=1.0, solve=solve_each))
 
 
 def _entries(sys: Realization) -> Realization:

@@ -8,57 +8,62 @@ model's own variables.
 
 from .checks.acceptance import Accuracy
 from .errors import AccuracyWarning, ImproperSystemError, SingularPencilError
-from .interface.approximation_functions import (
-    hankel_values,
-    model_matching,
-    nehari,
-    peak_gain,
-    reduce_order,
-)
-from .interface.approximation_results import BestFit, PeakGain, ReducedOrder
-from .interface.coprime_results import DoublyCoprimeFactors, Split
-from .interface.diagrams import interconnect
-from .interface.files import loadmat, savemat
-from .interface.functions import (
+from .interface.calls.diagrams import interconnect
+from .interface.calls.functions import (
     coimage_basis,
     coimage_factorization,
     doubly_coprime,
     factor_spectrum,
+    hankel_values,
     innerouter,
     lcf,
     left_nullspace,
+    model_matching,
+    nehari,
     nlcf,
     nrcf,
     outerinner,
+    peak_gain,
     pinv,
     range_basis,
     range_factorization,
     rcf,
+    reduce_order,
     right_nullspace,
     solve,
     special_kronecker_form,
     spectral_factor,
     split,
 )
-from .interface.mechanisms import second_order
-from .interface.regulators import lqe, lqr
-from .interface.responses import forced_response, impulse_response, initial_response, step_response
+from .interface.calls.mechanisms import second_order
+from .interface.calls.regulators import lqe, lqr
+from .interface.calls.responses import (
+    forced_response,
+    impulse_response,
+    initial_response,
+    step_response,
+)
+from .interface.calls.robust import gap, ncfmargin, ncfsyn, nugap
+from .interface.calls.stacking import hstack, vstack
+from .interface.files.load_save import loadmat, savemat
 from .interface.results import (
+    BestFit,
     CoimageFactorization,
     CoprimeFactors,
     Descriptor,
+    DoublyCoprimeFactors,
     InnerOuter,
     LoopShaping,
     OuterInner,
+    PeakGain,
     RangeFactorization,
+    ReducedOrder,
     SpecialKroneckerForm,
+    Split,
     Structure,
 )
-from .interface.robust import gap, ncfmargin, ncfsyn, nugap
-from .interface.stacking import hstack, vstack
 from .interface.statespace import DescriptorStateSpace, dss, dssdata
 from .interface.statespace import _restore as _restore  # Pickles name it here.
-from .interface.watching import watch_functions as _watch_functions
 
 __version__ = "0.2.0"
 
@@ -125,5 +130,3 @@ __all__ = [
     "step_response",
     "vstack",
 ]
-
-_watch_functions(globals())

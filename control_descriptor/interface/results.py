@@ -1,4 +1,4 @@
-"""The named results of the package's calls."""
+"""The named results of the package's calls. Pickles name this module, so it must not move."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ import control as ct
 import numpy as np
 
 from ..analysis import structure
+from ..checks.acceptance import Accuracy
 from ..linalg.arrays import Array
-from .tables import factor_tuple, html_table
+from .display.tables import factor_tuple, html_table
 
 
 class Descriptor(NamedTuple):
@@ -82,6 +83,62 @@ class LoopShaping(NamedTuple):
     shaped_controller: ct.LTI
     gamma: float
     gamma_min: float
+
+
+@factor_tuple
+class DoublyCoprimeFactors(NamedTuple):
+    """G = N·M⁻¹ = Ml⁻¹·Nl, with [X Y; −Nl Ml]·[M −Yl; N Xl] = I."""
+
+    N: ct.LTI
+    M: ct.LTI
+    X: ct.LTI
+    Y: ct.LTI
+    Nl: ct.LTI
+    Ml: ct.LTI
+    Xl: ct.LTI
+    Yl: ct.LTI
+
+
+@factor_tuple
+class Split(NamedTuple):
+    """G = chosen + rest."""
+
+    chosen: ct.LTI
+    rest: ct.LTI
+
+
+@factor_tuple
+class BestFit(NamedTuple):
+    """The best X from `nehari` or `model_matching`, and the norm of the error that it leaves."""
+
+    X: ct.LTI
+    error: float
+
+
+@factor_tuple
+class ReducedOrder(NamedTuple):
+    """A system of lower order, and a bound on the peak gain of its error."""
+
+    system: ct.LTI
+    bound: float
+
+
+@factor_tuple
+class _GainAndFrequency(NamedTuple):
+    gain: float
+    frequency: float
+
+
+class PeakGain(_GainAndFrequency):
+    """The largest gain on the stability boundary, and its frequency in rad/s."""
+
+    # Numbers cannot carry an accuracy, as the systems in other tuples do.
+    accuracy: Accuracy | None = None
+
+
+# Released pickles name these five at the top of the package, and the others in this module.
+BestFit.__module__ = ReducedOrder.__module__ = PeakGain.__module__ = "control_descriptor"
+DoublyCoprimeFactors.__module__ = Split.__module__ = "control_descriptor"
 
 
 class Structure(structure.Structure):

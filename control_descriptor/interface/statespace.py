@@ -1,4 +1,8 @@
-"""The class `DescriptorStateSpace`, and the functions that build one."""
+"""The class `DescriptorStateSpace`, and the functions that build one.
+
+A pickle of the class itself names this module, so it must not move. The groups of methods are in
+`system`.
+"""
 
 from __future__ import annotations
 
@@ -13,29 +17,30 @@ import numpy as np
 
 from ..analysis import structure
 from ..analysis.minimal import minimal_realization
+from ..analysis.motion import motion
 from ..analysis.response import evaluate
 from ..errors import warn_caller
 from ..linalg.arrays import Array
 from ..model.realization import Realization
-from . import arguments, conversion, internals, pickling, plain
-from .approximation import Approximation
-from .base import realization_of
-from .coprime import Coprime
-from .discretization import Discretization
-from .display import Display
+from . import arguments, internals
+from .display.printing import Display
+from .display.watching import watched
 from .docstrings import with_shared_parts
-from .equations import Equations
-from .factorizations import Factorizations
-from .operators import Operators
+from .files import pickling
 from .results import Descriptor, Structure
-from .variables import OwnVariables
-from .watching import watch_methods
+from .system import conversion, plain
+from .system.approximation import Approximation
+from .system.base import realization_of
+from .system.coprime import Coprime
+from .system.discretization import Discretization
+from .system.equations import Equations
+from .system.factorizations import Factorizations
+from .system.operators import Operators
 
 _POSITIONAL = ("A", "B", "C", "D", "E", "dt")
 _REQUIRED = set("ABCD")
 
 
-@watch_methods
 class DescriptorStateSpace(
     Factorizations,
     Equations,
@@ -43,7 +48,6 @@ class DescriptorStateSpace(
     Discretization,
     Coprime,
     Approximation,
-    OwnVariables,
     Display,
 ):
     """A `control.StateSpace` for G(λ) = C(λE − A)⁻¹B + D, where E may be singular.
@@ -75,6 +79,7 @@ class DescriptorStateSpace(
     ((2, 2), array([[-0.5]]))
     """
 
+    @watched
     def __init__(self, *args: Any, **keywords: Any) -> None:
         if len(args) == 1 and "B" not in keywords:
             # python-control's choice among its own ways to realize has no bearing here.
@@ -95,6 +100,27 @@ class DescriptorStateSpace(
         attributes = self.__getstate__()
         return (_restore, (contents,), attributes) if attributes else (_restore, (contents,))
 
+    @property
+    @watched
+    def state_basis(self) -> Array:
+        """The matrix T with x = T·ξ in free motion, for the state ξ of `A` and the descriptor's x.
+
+        Its columns span the consistent states when the input is zero. Like `A`, it depends on the
+        descriptor A and E alone, so an improper system has one too. With invertible E it is I.
+
+        Examples
+        --------
+        A capacitor's voltage v, and the current i = −v/4 that discharges it:
+
+        >>> cd.dss([[0, 1], [-1, -4]], [0, 1], [1, 0], 0, [[0.5, 0], [0, 0]]).state_basis
+        array([[ 1.  ],
+               [-0.25]])
+        """
+        basis = motion(self._realization).basis + 0.0
+        basis.flags.writeable = False
+        return basis
+
+    @watched
     def horner(self, x: Any, warn_infinite: bool = True) -> Array:
         """Evaluate G at one or more complex points; ``sys(x)`` calls this.
 
@@ -125,6 +151,7 @@ class DescriptorStateSpace(
             warn_caller("singular matrix in frequency response", RuntimeWarning)
         return values.transpose(1, 2, 0)
 
+    @watched
     def poles(self) -> Array:
         """Return the finite poles of the realization, hidden modes included.
 
@@ -140,6 +167,7 @@ class DescriptorStateSpace(
         """
         return structure.finite_poles(self._realization).copy()
 
+    @watched
     def zeros(self) -> Array:
         """Return the finite zeros of the realization, decoupling zeros included.
 
@@ -155,6 +183,7 @@ class DescriptorStateSpace(
         """
         return structure.finite_zeros(self._realization).copy()
 
+    @watched
     def is_proper(self) -> bool:
         """Tell whether G is finite at infinity, and so has a standard realization.
 
@@ -171,6 +200,7 @@ class DescriptorStateSpace(
         """
         return self._standard is not None
 
+    @watched
     @with_shared_parts
     def normal_rank(self, *, tol: float | None = None) -> int:
         """Return the rank that G(λ) has at almost every λ.
@@ -191,6 +221,7 @@ class DescriptorStateSpace(
         """
         return structure.normal_rank(self._realization, arguments.tolerance(tol))
 
+    @watched
     @with_shared_parts
     def structure(self, *, tol: float | None = None) -> Structure:
         """Return the rank, degree, poles, zeros and minimal indices of G.
@@ -224,6 +255,7 @@ class DescriptorStateSpace(
             **{field.name: copy(getattr(found, field.name)) for field in fields(found)}
         )
 
+    @watched
     @with_shared_parts
     def minreal(self, tol: float | None = None) -> DescriptorStateSpace:
         """Return a realization of G of least order.
@@ -250,6 +282,7 @@ class DescriptorStateSpace(
         result.dt = self.dt  # A minimal realization is one in either time base.
         return result
 
+    @watched
     def to_ss(self, **keywords: Any) -> ct.StateSpace:
         """Return the standard realization as a plain `StateSpace`.
 
@@ -277,6 +310,7 @@ class DescriptorStateSpace(
         keywords["states"] = self._standard_names(keywords.get("states"), standard.order)
         return plain.to_state_space(standard, self, keywords)
 
+    @watched
     def to_tf(self, **keywords: Any) -> ct.TransferFunction:
         """Return G as a `TransferFunction`, improper or not, each entry in lowest terms.
 
@@ -341,6 +375,7 @@ def _restore(contents: dict[str, Any]) -> DescriptorStateSpace:
 _restore.__module__ = "control_descriptor"
 
 
+@watched
 def dss(*args: Any, **keywords: Any) -> DescriptorStateSpace:
     """Build a descriptor system G(λ) = C(λE − A)⁻¹B + D.
 
@@ -403,6 +438,7 @@ def as_descriptor(model: Any, name: str = "sys") -> DescriptorStateSpace:
     return system
 
 
+@watched
 def dssdata(sys: Any) -> Descriptor:
     """Return the descriptor matrices of a system.
 

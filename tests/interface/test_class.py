@@ -123,7 +123,7 @@ def test_state_names_with_singular_e():
 
 
 def test_standard_form_is_not_computed_until_needed(monkeypatch):
-    monkeypatch.setattr("control_descriptor.interface.base.standard_form", None)
+    monkeypatch.setattr("control_descriptor.interface.system.base.standard_form", None)
     G = with_algebraic_states(plain(0))
     H = (G * G + 1).T[0, 0].copy()
     assert str(H) and repr(H) and H._repr_html_()

@@ -15,7 +15,7 @@ from joblib import Parallel, delayed, parallel_config
 from numpy.testing import assert_allclose
 
 import control_descriptor as cd
-from control_descriptor.interface import watching
+from control_descriptor.interface.display import watching
 from control_descriptor.progress import observer, step
 
 LARGE = np.zeros((200, 200))
@@ -148,7 +148,7 @@ def test_interruption_leaves_the_system_usable(clock, monkeypatch):
         G, calls = with_algebraic_states(P), iter(range(count, -1, -1))
 
         def interrupt(frame, event, argument, calls=calls):
-            inside = frame.f_globals["__name__"].startswith("control_descriptor.pencils")
+            inside = frame.f_globals["__name__"].startswith("control_descriptor.reduction")
             if event == "call" and inside and not next(calls):
                 clock.now += 10
                 step("busy")
@@ -168,15 +168,20 @@ def test_interruption_leaves_the_system_usable(clock, monkeypatch):
 
 
 def test_every_public_call_is_watched():
+    cls = cd.DescriptorStateSpace
     functions = [x for x in map(vars(cd).get, cd.__all__) if inspect.isfunction(x)]
     methods = [
         method
-        for name, method in inspect.getmembers(cd.DescriptorStateSpace, inspect.isfunction)
+        for name, method in inspect.getmembers(cls, inspect.isfunction)
         if method.__module__.startswith("control_descriptor") and not name.startswith("_")
     ]
-    for call in functions + methods:
+    special = "init pow add radd sub rsub mul rmul truediv rtruediv".split()
+    methods += [getattr(cls, f"__{name}__") for name in special]
+    for call in [*functions, *methods, cls.T.fget, cls.state_basis.fget, cls._standard.func]:
         assert call.__code__ is watching.watched(len).__code__, call.__name__
+    for call in functions + methods:
         assert pickle.loads(pickle.dumps(call)) is call
+    assert {function.__module__ for function in functions} == {"control_descriptor"}
 
 
 def test_steps_are_logged(caplog):

@@ -54,3 +54,10 @@ def test_mat_files_load():
     assert (plant.name, plant.input_labels, plant.output_labels) == ("plant", ["u"], ["y"])
     assert_allclose(plant(X), PLANT)
     assert_allclose(cd.loadmat(FOLDER / "column.mat")(X), COLUMN)
+
+
+def test_classes_functions_and_bound_methods_load():
+    stored = pickle.loads((FOLDER / "callables.pickle").read_bytes())
+    assert_allclose(stored.pop("bound method")()(X), 1 / PLANT)
+    assert len(stored) == 61
+    assert all(value is getattr(cd, name) for name, value in stored.items())

@@ -31,9 +31,11 @@ RESULTS = {
     "Split": plant.split(),
     "Structure": column.structure(),
 }
+CALLABLES = {name: getattr(cd, name) for name in cd.__all__} | {"bound method": plant.pinv}
 
 if __name__ == "__main__":
     folder = Path(__file__).parent
     (folder / "results.pickle").write_bytes(pickle.dumps(RESULTS, protocol=4))
+    (folder / "callables.pickle").write_bytes(pickle.dumps(CALLABLES, protocol=4))
     cd.savemat(folder / "plant.mat", plant)
     cd.savemat(folder / "column.mat", column)

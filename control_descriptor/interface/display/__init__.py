@@ -1,0 +1,1 @@
+"""What is shown: systems, results and the progress of a call."""

@@ -1,0 +1,1 @@
+"""Systems in MAT files and in pickles."""

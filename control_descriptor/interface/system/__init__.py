@@ -1,0 +1,1 @@
+"""The parts of the class: its base, its groups of methods, and conversion in and out."""

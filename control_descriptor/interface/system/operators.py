@@ -1,0 +1,400 @@
+"""Algebra of descriptor systems, by python-control's rules for time bases and broadcasting."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import control as ct
+import numpy as np
+
+from ...analysis.inverse import inverted
+from ...analysis.standard import require_regular
+from ...analysis.structure import normal_rank
+from ...checks.given import traced_product
+from ...errors import SingularPencilError
+from ...model import algebra
+from ...model.realization import Realization
+from .. import arguments, internals
+from ..display.watching import watched
+from . import foreign
+from .base import DescriptorBase, as_continuous, on_common_timebase, realization_of
+from .conversion import is_model
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+Operation = Callable[[Realization, Realization], Realization]
+
+
+class Operators(DescriptorBase):
+    """The operators and interconnections of `DescriptorStateSpace`."""
+
+    # SymPy's operators give way to an operand with a higher priority.
+    _op_priority = 100
+
+    def _pair(self, other: Any, name: str = "other") -> list[Realization]:
+        pair = on_common_timebase(self._realization, realization_of(other, name))
+        arguments.check_order(pair[0].order + pair[1].order)
+        return pair
+
+    def _binary(self, operation: Callable[..., Any], other: Any, reflected: bool = False) -> Any:
+        on_realizations, on_values = _OPERATIONS[operation]
+        order = -1 if reflected else 1
+        if isinstance(other, ct.FrequencyResponseData):
+            return foreign.with_data(on_values, *(self, other)[::order])
+        if foreign.is_nonlinear(other):
+            return foreign.with_nonlinear(operation, *(self, other)[::order])
+        if not is_model(other):
+            return NotImplemented
+        return self._combined(on_realizations(*self._pair(other, "the other operand")[::order]))
+
+    def _combined(self, sys: Realization) -> Self:
+        return self._result(sys)._prune()
+
+    def __neg__(self) -> Self:
+        return self._combined(algebra.negate(self._realization))
+
+    @watched
+    def __add__(self, other: Any) -> Self:
+        return self._binary(operator.add, other)
+
+    @watched
+    def __radd__(self, other: Any) -> Self:
+        return self._binary(operator.add, other, reflected=True)
+
+    @watched
+    def __sub__(self, other: Any) -> Self:
+        return self._binary(operator.sub, other)
+
+    @watched
+    def __rsub__(self, other: Any) -> Self:
+        return self._binary(operator.sub, other, reflected=True)
+
+    @watched
+    def __mul__(self, other: Any) -> Self:
+        return self._binary(operator.mul, other)
+
+    @watched
+    def __rmul__(self, other: Any) -> Self:
+        return self._binary(operator.mul, other, reflected=True)
+
+    @watched
+    def __truediv__(self, other: Any) -> Self:
+        return self._binary(operator.truediv, other)
+
+    @watched
+    def __rtruediv__(self, other: Any) -> Self:
+        return self._binary(operator.truediv, other, reflected=True)
+
+    @watched
+    def __pow__(self, exponent: int) -> Self:
+        if not isinstance(exponent, int | np.integer):
+            raise ValueError(f"the exponent must be an integer, not {exponent!r}")
+        if self.ninputs != self.noutputs:
+            raise ValueError(f"only a square system has powers; this one is {size(self)}")
+        base = _invert(self._realization, None) if exponent < 0 else self._realization
+        count = abs(int(exponent))
+        arguments.check_order(count * base.order)
+        power = Realization.static(np.eye(self.ninputs), self.dt)
+        for bit in f"{count:b}":
+            power = traced_product(power, power)
+            power = traced_product(power, base) if bit == "1" else power
+        return self._combined(power)
+
+    def __getitem__(self, key: Any) -> Self:
+        if not isinstance(key, tuple | list) or len(key) != 2:
+            raise TypeError(
+                f"index a system by outputs and inputs, as in sys[0, :], not by {key!r}"
+            )
+        outputs, inputs = self.output_labels, self.input_labels
+        rows, columns = _positions(key[0], outputs, "output"), _positions(key[1], inputs, "input")
+        part = self._result(
+            self._realization.select(rows, columns),
+            [outputs[i] for i in rows],
+            [inputs[j] for j in columns],
+        )
+        part.name = internals.derived_name(self, "indexed")
+        return part._prune()
+
+    @property
+    @watched
+    def T(self) -> Self:
+        """The transposed system Gᵀ(λ), with the names of inputs and outputs swapped.
+
+        Examples
+        --------
+        >>> G = cd.dss(-1, [[1, 2]], 1, 0)
+        >>> np.allclose(G.T(1j), G(1j).T)
+        True
+        """
+        return self._result(self._realization.T, self.input_labels, self.output_labels)
+
+    @watched
+    def conjugate(self) -> Self:
+        """Return the conjugate system G~, which is Gᵀ(−s) or Gᵀ(1/z).
+
+        On the stability boundary, G~ is the conjugate transpose of G.
+
+        Returns
+        -------
+        DescriptorStateSpace
+            G~, with the names of inputs and outputs swapped. In discrete time it is improper
+            if G has a pole at z = 0.
+
+        Examples
+        --------
+        >>> G = cd.dss(-1, [[1, 2]], 1, 0)
+        >>> np.allclose(G.conjugate()(2j), G(2j).conj().T)
+        True
+        """
+        conjugate = as_continuous(algebra.conjugate(self._realization))
+        return self._result(conjugate, self.input_labels, self.output_labels)
+
+    @watched
+    def inv(self, *, tol: float | None = None) -> Self:
+        """Return the inverse of a square system of full normal rank.
+
+        D may be singular; the inverse is then improper.
+
+        Parameters
+        ----------
+        tol : float, optional
+            Relative rank tolerance, for data with known noise.
+
+        Returns
+        -------
+        DescriptorStateSpace
+            G⁻¹, with the names of inputs and outputs swapped.
+
+        Raises
+        ------
+        ValueError
+            If G is not square, or is singular at every λ. Use `pinv` then.
+
+        Examples
+        --------
+        >>> G = cd.dss(ct.tf(1, [1, 2]))
+        >>> np.allclose(G.inv()(3), 3 + 2)
+        True
+        """
+        inverse = _invert(self._realization, arguments.tolerance(tol))
+        return self._result(inverse, self.input_labels, self.output_labels)
+
+    @watched
+    def feedback(self, other: Any = 1, sign: float = -1) -> Any:
+        """Close a loop around this system: (I − sign·G·K)⁻¹G.
+
+        The loop need only be well posed as a rational matrix: I − sign·G·K may be singular at
+        infinity, and the result is then improper.
+
+        Parameters
+        ----------
+        other : system, number or array, default 1
+            K, in the feedback path. A number stands for that multiple of the identity.
+        sign : float, default -1
+            −1 for negative feedback, 1 for positive.
+
+        Returns
+        -------
+        DescriptorStateSpace
+            The closed loop; frequency data or a nonlinear system if `other` is one.
+
+        Raises
+        ------
+        SingularPencilError
+            If I − sign·G·K is singular at every λ.
+
+        Examples
+        --------
+        >>> G = cd.dss(ct.tf("s"))
+        >>> np.allclose(G.feedback()(3), 3 / (1 + 3))
+        True
+        """
+        sign = arguments.real_number(sign, "sign")
+        if isinstance(other, ct.FrequencyResponseData):
+            return foreign.with_data(partial(foreign.closed, sign=sign), self, other)
+        if foreign.is_nonlinear(other):
+            arguments.common_timebase(self.dt, other.dt)
+            return ct.NonlinearIOSystem.feedback(self, other, sign)
+        forward, back = self._pair(other)
+        back = as_controller(back, forward, "other", isinstance(other, numbers.Number))
+        return self._loop(algebra.feedback(forward, back, sign))
+
+    @watched
+    def lft(self, other: Any, nu: int = -1, ny: int = -1) -> Self:
+        """Return the linear fractional transformation, or star product, with `other`.
+
+        Parameters
+        ----------
+        other : system, number or array
+            The lower system.
+        nu : int, optional
+            How many of the first outputs of `other` drive the last inputs of this system.
+            By default, as many as possible.
+        ny : int, optional
+            How many of the last outputs of this system drive the first inputs of `other`.
+            By default, as many as possible.
+
+        Returns
+        -------
+        DescriptorStateSpace
+            The map between the remaining signals, those of this system first.
+
+        Raises
+        ------
+        SingularPencilError
+            If the loop is ill posed at every λ.
+
+        Examples
+        --------
+        >>> P = cd.dss([[0, 1], [1, 0]])
+        >>> np.allclose(P.lft(ct.tf("s"))(2), 2)
+        True
+        """
+        upper, lower = self._pair(other)
+        nu = _signal_count(nu, "nu", min(upper.shape[1], lower.shape[0]))
+        ny = _signal_count(ny, "ny", min(upper.shape[0], lower.shape[1]))
+        return self._loop(algebra.lft(upper, lower, nu, ny))
+
+    @watched
+    def append(self, other: Any) -> Any:
+        """Return the block diagonal system diag(G, other).
+
+        Parameters
+        ----------
+        other : system, number or array
+            The second block.
+
+        Returns
+        -------
+        DescriptorStateSpace
+            Both systems side by side; frequency data if `other` is.
+
+        Examples
+        --------
+        >>> cd.dss(ct.tf("s")).append([[1, 2]]).shape
+        (2, 3)
+        """
+        if isinstance(other, ct.FrequencyResponseData):
+            return foreign.with_data(foreign.appended, self, other)
+        return self._combined(algebra.append(self._pair(other)))
+
+    def _loop(self, closed: Realization) -> Self:
+        try:
+            if not closed.is_standard:
+                require_regular(closed)
+        except SingularPencilError:
+            raise SingularPencilError(
+                "the loop is not well posed: its return difference is singular at every "
+                "frequency; check the sign and the gain of the feedback"
+            ) from None
+        return self._combined(closed)
+
+
+def size(sys: Any) -> str:
+    """Return the shape for a message."""
+    return "{}×{}".format(*sys.shape)
+
+
+def repeated(sys: Realization, count: int) -> Realization:
+    """Return g·I for a system g with one input and one output."""
+    arguments.check_order(count * sys.order)
+    return algebra.append([sys] * count) if count else Realization.static(np.eye(0), sys.dt)
+
+
+def as_controller(K: Realization, G: Realization, name: str, is_number: bool) -> Realization:
+    """Return K if it fits a loop around G; a number stands for a multiple of the identity."""
+    p, m = G.shape
+    if is_number and p == m:
+        return repeated(K, m)
+    if K.shape != (m, p):
+        raise ValueError(
+            f"{name} must be {m}×{p} to close a loop around a {size(G)} system, but is {size(K)}"
+        )
+    return K
+
+
+def _add(first: Realization, second: Realization) -> Realization:
+    first, second = _filled(first, second.shape), _filled(second, first.shape)
+    if first.shape != second.shape:
+        raise ValueError(
+            f"can't add a {size(first)} and a {size(second)} system: the shapes are "
+            "incompatible; they must be equal, or one of them 1×1"
+        )
+    return algebra.add(first, second)
+
+
+def _filled(sys: Realization, shape: tuple[int, int]) -> Realization:
+    """Put a 1×1 system into every entry of a matrix; leave any other as it is."""
+    return sys.select([0] * shape[0], [0] * shape[1]) if sys.shape == (1, 1) else sys
+
+
+def _subtract(first: Realization, second: Realization) -> Realization:
+    return _add(first, algebra.negate(second))
+
+
+def _multiply(left: Realization, right: Realization) -> Realization:
+    if left.shape == (1, 1):
+        left = repeated(left, right.shape[0])
+    elif right.shape == (1, 1):
+        right = repeated(right, left.shape[1])
+    if left.shape[1] != right.shape[0]:
+        raise ValueError(
+            f"can't multiply a {size(left)} by a {size(right)} system: the shapes are "
+            "incompatible; the left one needs an input for each output of the right one"
+        )
+    return traced_product(left, right)
+
+
+def _divide(left: Realization, right: Realization) -> Realization:
+    return _multiply(left, _invert(right, None))
+
+
+# What each operator does to realizations, and to values at frequencies.
+_OPERATIONS: dict[Callable[..., Any], tuple[Operation, foreign.Pointwise]] = {
+    operator.add: (_add, foreign.added),
+    operator.sub: (_subtract, foreign.subtracted),
+    operator.mul: (_multiply, foreign.multiplied),
+    operator.truediv: (_divide, foreign.divided),
+}
+
+
+def _invert(sys: Realization, tol: float | None) -> Realization:
+    p, m = sys.shape
+    if p != m:
+        raise ValueError(f"a {size(sys)} system is not square and has no inverse; use pinv()")
+    rank = normal_rank(sys, tol)
+    if rank < m:
+        raise ValueError(
+            f"the {size(sys)} system has normal rank {rank}, so it has no inverse; use pinv()"
+        )
+    return inverted(sys)
+
+
+def _signal_count(count: Any, name: str, most: int) -> int:
+    if not isinstance(count, int | np.integer):
+        raise TypeError(f"{name} must be an integer, not {count!r}")
+    if not -1 <= count <= most:
+        raise ValueError(f"{name} must lie between 0 and {most} for these systems, not {count}")
+    return most if count == -1 else int(count)
+
+
+def _positions(key: Any, labels: list[str], kind: str) -> list[int]:
+    """Return the positions that a name, an integer, a slice or a list of these picks."""
+    if isinstance(key, slice):
+        return list(range(len(labels))[key])
+    if isinstance(key, list | tuple | range) or np.ndim(key) == 1:
+        return [position for item in key for position in _positions(item, labels, kind)]
+    if isinstance(key, str):
+        if key not in labels:
+            raise ValueError(f"unknown signal name {key!r}; the {kind}s are {labels}")
+        return [labels.index(key)]
+    if isinstance(key, bool) or not isinstance(key, int | np.integer):
+        raise TypeError(f"an {kind} index must be a name, integer, slice or list, not {key!r}")
+    if not -len(labels) <= key < len(labels):
+        raise IndexError(f"{kind} {key} is out of range for a system with {len(labels)} {kind}s")
+    return [operator.index(key) % len(labels)]

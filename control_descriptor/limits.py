@@ -12,6 +12,10 @@ MAX_STATES = 10_000
 # stack, and the most careful method costs no more than the quickest.
 SMALL = 60
 
+# One Schur form costs about as much as this many LU factorizations. With more points than this, and
+# more states, it is the quicker way to evaluate a system.
+MANY = 24
+
 # From this order on, a few products and inverses are quicker than one eigendecomposition.
 LARGE = 150
 

@@ -13,10 +13,12 @@ import numpy as np
 import scipy.linalg
 
 from ..errors import Breakdown
+from ..limits import MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.balance import balance_matrix
 from ..linalg.gramians import SchurForm
+from ..linalg.spectrum import substitute
 from ..model.evaluation import values_at
 from ..model.realization import Realization, remembered
 from .response import evaluate
@@ -24,7 +26,6 @@ from .structure import finite_poles
 
 # Partial fractions serve where rounding changes them by less than this share of the peak.
 _MODAL_ERROR = 1e-8
-_FEW_STATES = 24
 # Entries in the work array of one batch of points.
 _BATCH = 2**19
 
@@ -114,7 +115,7 @@ def by_substitution(sys: Realization) -> Sampler:
 
     This serves multiple poles, such as delays, which have no partial fractions.
     """
-    if sys.order <= _FEW_STATES:
+    if sys.order <= MANY:
         raise Breakdown("Schur form: dense solves are as quick")
     form, wide = schur_form(sys), sys.shape[0] < sys.shape[1]
     if not np.abs(form.margins).min() > 100 * EPS / _MODAL_ERROR:
@@ -125,8 +126,8 @@ def by_substitution(sys: Realization) -> Sampler:
         T, B, C = np.array(T.T[::-1, ::-1]), C.T[::-1], B.T[:, ::-1]
 
     def at(places: Array) -> Array:
-        X = np.tile(B, len(places))
-        _substitute(T, np.repeat(places - sys.discrete, B.shape[1]) / form.unit, X)
+        shifts = np.repeat(places - sys.discrete, B.shape[1]) / form.unit
+        X = substitute(T, T.diagonal()[:, None] - shifts, np.tile(-B, len(places)))
         found = (C @ X).reshape(len(C), len(places), B.shape[1])
         return found.transpose((1, 2, 0) if wide else (1, 0, 2)) + sys.D
 
@@ -144,21 +145,10 @@ def by_substitution(sys: Realization) -> Sampler:
     return Sampler(values, on_axis(form.poles, sys.discrete))
 
 
-def _substitute(T: Array, shifts: Array, X: Array) -> None:
-    """Overwrite each column x of X with (shift·I − T)⁻¹x, for triangular T, by halves."""
-    if len(T) == 1:
-        X /= shifts - T[0, 0]
-        return
-    k = len(T) // 2
-    _substitute(T[k:, k:], shifts, X[k:])
-    X[:k] += T[:k, k:] @ X[k:]
-    _substitute(T[:k, :k], shifts, X[:k])
-
-
 def pole_probes(poles: Array, discrete: bool) -> Array:
     """Return boundary points over the span of some poles, and at the sharpest resonances."""
     poles = on_axis(poles, discrete)
-    sizes, small = np.abs(poles), len(poles) <= 60
+    sizes, small = np.abs(poles), len(poles) <= SMALL
     low, high = np.log10(sizes.min() / 2.3), np.log10(sizes.max() * 1.9)
     count = int(min(3 + 2 * (high - low), 40) if small else min(1.5 + (high - low) / 2, 8))
     sharpest = poles[np.argsort(-poles.imag / np.abs(poles.real))[: 8 if small else 1]]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..limits import SMALL
+from ..limits import QUICK, SMALL, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, is_identity
 from ..model.evaluation import careful_values_at, exact_values_at, norms, values_of_all
@@ -23,8 +23,6 @@ Identity = Callable[[Sequence[Array], Array], tuple[Array, Array]]
 SLACK = 30.0
 # Gains below this have lost digits to underflow.
 _UNDERFLOW = 1e-280
-# Up to this order, a value in many digits takes a few milliseconds.
-_MAX_EXACT = 16
 
 
 def identity_error(
@@ -53,11 +51,12 @@ def identity_error(
             errors = _unexcused(*identity(values, allowed))
             # The solves themselves may be to blame, as deep in the stop band of a high-pass.
             poor = errors > GOOD
-            blurred = [
+            uncertain = [
                 SLACK * bounds > GOOD * norms(x) for x, bounds in zip(values, noise, strict=True)
             ]
             for k, sys in enumerate(systems):
-                if k and sys.order <= _MAX_EXACT and (where := poor & blurred[k]).any():
+                quick = extended_seconds(2 * sys.order, 50) <= QUICK
+                if k and quick and (where := poor & uncertain[k]).any():
                     values[k][where] = exact_values_at(sys, points[where])
                     errors = _unexcused(*identity(values, allowed))
         error = errors.max()

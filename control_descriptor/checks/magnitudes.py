@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import Breakdown
-from ..limits import SMALL
+from ..limits import MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic, size
 from ..linalg.balance import balance_matrix, equilibrate
@@ -190,7 +190,7 @@ def _eigenvalue_span(A: Array, discrete: bool) -> Span | None:
 
 def _extremes(A: Array) -> tuple[float, float, Array | None]:
     """Return the least and the largest modulus of an eigenvalue, and A⁻¹ if that was quicker."""
-    if len(A) > 30:
+    if len(A) > MANY:
         inverse = dense.inv(A)
         return 1 / spectral_radius(inverse), spectral_radius(A), inverse
     moduli = np.abs(dense.eigvals(A))

@@ -19,8 +19,6 @@ from .realization import Realization, Timebase
 
 # An elimination that would amplify rounding errors by more than this is left undone.
 _MAX_GROWTH = 1e4
-# Above this order, a second realization is not worth its cost.
-_MAX_SOURCE = 60
 
 Operation = TypeVar("Operation", bound=Callable[..., Realization])
 
@@ -32,7 +30,7 @@ def _with_source(operation: Operation) -> Operation:
     def combine(*operands: Any) -> Realization:
         result, listed = operation(*operands), not isinstance(operands[0], Realization)
         systems = operands[0] if listed else operands
-        if not 0 < result.order <= _MAX_SOURCE or any(s.order and not s.source for s in systems):
+        if not result.order or any(s.order and not s.source for s in systems):
             return result
         if all(not s.source or s.source.A is s.A for s in systems):
             return result.trusted()

@@ -1,4 +1,4 @@
-"""Values of a system at a few points, by direct solves, and how far the data determine them."""
+"""Values of a system, and how far the data determine them."""
 
 from __future__ import annotations
 
@@ -13,10 +13,11 @@ import scipy.sparse
 from ..errors import Breakdown
 from ..extended.algebra import solve
 from ..extended.matrix import Precise, block, decimals
-from ..limits import SMALL
+from ..limits import MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.solvers import Factored, solve_each, solve_stack, sparse_log_modulus
+from .many_points import by_schur_form
 from .realization import Realization, remembered
 from .scaling import Scaled
 
@@ -30,9 +31,17 @@ def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
     `careful` makes the values as accurate as the entries allow, whatever the units.
     """
     with np.errstate(all="ignore"):
-        if len(points) and not careful and (k := _series_cut(sys)):
-            return _values_in_series(sys, k, points)
-        return sys.C @ _states(sys, points, careful)[0] + sys.D
+        if not careful or min(len(points), sys.order) <= MANY or not sys.D.size:
+            return _by_elimination(sys, points, careful)
+        values = np.empty((len(points), *sys.shape), complex)
+        # One Schur form serves all points, unless they span very many decades of a stiff model.
+        left, gained = np.arange(len(points)), len(points)
+        while min(len(left), gained) > MANY:
+            values[left] = by_schur_form(sys, points[left])
+            failed = left[~np.isfinite(values[left]).all(axis=(1, 2))]
+            left, gained = failed, len(left) - len(failed)
+        values[left] = _by_elimination(sys, points[left], careful)
+        return values
 
 
 def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
@@ -78,11 +87,6 @@ def exact_values_at(sys: Realization, points: Array) -> Array:
             parts = [M.copies[0].astype(float) for M in (C @ X[:n] + D, C @ X[n:])]
             values[k] = parts[0] + 1j * parts[1]
     return values
-
-
-def rounding_error(sys: Realization, point: complex) -> Array:
-    """Bound, entry by entry, what rounding the matrices does to G(point); inf at a pole."""
-    return bounded_values_at(sys, np.array([point]))[1][0]
 
 
 def error_terms(
@@ -138,6 +142,11 @@ def solutions(
     return X, dense.solve(M.T, sys.C.T).T
 
 
+def _by_elimination(sys: Realization, points: Array, careful: bool) -> Array:
+    """Return the values by one LU factorization a point."""
+    return sys.C @ _states(sys, points, careful)[0] + sys.D
+
+
 def _states(sys: Realization, points: Array, careful: bool, both: bool = False) -> list[Array]:
     """Return (λE − A)⁻¹B at each point, and if asked for `both`, (λE − A)⁻ᵀCᵀ too."""
     sides = [(sys.B, False), (sys.C.T, True)][: 1 + both]
@@ -164,28 +173,6 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
     return [np.concatenate(X) for X in zip(*parts, strict=True)]
 
 
-def _series_cut(sys: Realization) -> int:
-    """Return a k near the middle if no later state acts on the first k of a large, dense system."""
-    n = sys.order
-    if n <= 2 * SMALL or sys.A[: n // 3, -1].any() or _sparse(sys):
-        return 0
-    links = (sys.A != 0) | (sys.E != 0)
-    reach = np.maximum.accumulate(n - links[:, ::-1].argmax(axis=1))
-    cuts = np.flatnonzero(reach == np.arange(1, n + 1)) + 1
-    best = int(cuts[np.abs(cuts - n / 2).argmin()])
-    return best if n / 3 < best < 2 * n / 3 else 0
-
-
-def _values_in_series(sys: Realization, k: int, points: Array) -> Array:
-    """Solve for the first k states and then for the rest, at a quarter of the cost."""
-    values = []
-    for M in _pencils(sys, points):
-        first = solve_each(M[:, :k, :k], sys.B[:k])
-        rest = solve_each(M[:, k:, k:], sys.B[k:] - M[:, k:, :k] @ first)
-        values.append(sys.C[:, :k] @ first + sys.C[:, k:] @ rest + sys.D)
-    return np.concatenate(values)
-
-
 def _pencils(sys: Realization, points: Array) -> Iterator[Array]:
     """Yield λE − A in stacks of a modest size."""
     n, count = sys.order, max(_BATCH // max(sys.A.size, 1), 1)
@@ -204,7 +191,7 @@ def _pencils(sys: Realization, points: Array) -> Iterator[Array]:
 def _sparse(sys: Realization) -> Any:
     """Return A and E on their joint pattern, if a sparse solve pays."""
     n = sys.order
-    if n < 90 or np.count_nonzero(pattern := (sys.A != 0) | (sys.E != 0)) > 12 * n:
+    if n <= SMALL or np.count_nonzero(pattern := (sys.A != 0) | (sys.E != 0)) > 12 * n:
         return None
     columns, rows = np.nonzero(pattern.T)
     starts = np.searchsorted(columns, np.arange(n + 1))

@@ -7,7 +7,7 @@ from interface_cases import plain, rotated, value, with_algebraic_states, with_d
 from numpy.testing import assert_allclose, assert_array_equal
 
 import control_descriptor as cd
-from control_descriptor.analysis import response
+from control_descriptor.model import evaluation
 
 s = ct.tf("s")
 
@@ -19,9 +19,11 @@ def test_many_points_need_no_factorization_each(kind, dt, shape, monkeypatch):
     G = kind(plain(0, 40, *shape, dt))
     omega = np.geomspace(1e-3, 30, 60)
     points = np.exp(1j * omega * dt) if dt else 1j * omega
-    counts, eliminate = [], response._by_elimination
+    counts, eliminate = [], evaluation._by_elimination
     monkeypatch.setattr(
-        response, "_by_elimination", lambda sys, x: counts.append(len(x)) or eliminate(sys, x)
+        evaluation,
+        "_by_elimination",
+        lambda sys, x, c: counts.append(len(x)) or eliminate(sys, x, c),
     )
     got = G.frequency_response(omega).frdata
     assert_allclose(got, np.dstack([value(G, x) for x in points]), rtol=1e-10)

@@ -1,0 +1,93 @@
+"""Values of a system at many points, from one Schur form and iterative refinement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import scipy.linalg
+
+from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array
+from ..linalg.spectrum import substitute
+from .realization import Realization
+
+# Entries in the work arrays of one batch of points.
+_BATCH = 2**20
+_REFINEMENTS = 5
+_ACCURACY = 1e-11
+_STALLED_ACCURACY = 1e-9
+# Candidates for the shift, in units of a typical point; one at most is likely to be near a pole.
+_SHIFTS = (1.37, -0.59, 3.11)
+
+
+def by_schur_form(sys: Realization, points: Array) -> Array:
+    """Return the values at O(n²) a point, with NaN where they are not accurate.
+
+    For a shift σ and the Schur form (σE − A)⁻¹E = Z·T·Zᴴ,
+
+        (λE − A)⁻¹ = Z·(I + (λ − σ)T)⁻¹·Zᴴ·(σE − A)⁻¹.
+
+    This costs a fraction of QZ. It is less accurate, which iterative refinement makes up for.
+    """
+    if sys.shape[0] < sys.shape[1]:
+        return by_schur_form(sys.T, points).mT
+    values = np.full((len(points), *sys.shape), complex(np.nan, np.nan))
+    inverses = {}
+    for shift in np.multiply(_SHIFTS, np.median(np.abs(points)) or 1.0):
+        with suppress(Breakdown):
+            inverses[shift] = dense.inv(shift * sys.E - sys.A)
+    if not inverses:
+        return values
+    shift = min(inverses, key=lambda shift: float(np.abs(inverses[shift]).max()))
+    T, Z = scipy.linalg.rsf2csf(*dense.schur(inverses[shift] @ sys.E))
+    W = Z.conj().T @ inverses[shift]
+
+    def solve(rhs: Array, columns: Array) -> Array:
+        factors = np.where(columns == shift, EPS * shift, columns - shift)
+        return Z @ substitute(T, T.diagonal()[:, None] + 1 / factors, W @ rhs / factors)
+
+    count = max(1, _BATCH // sys.B.size)
+    for start in range(0, len(points), count):
+        values[start : start + count] = _refine(sys, points[start : start + count], solve)
+    return values
+
+
+def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Array]) -> Array:
+    """Refine the states of all points at once, until each value has settled.
+
+    A point is done when a correction hardly changes its value, or when LU would do no better:
+    the residual is at the rounding level of each equation, or small corrections stop shrinking.
+    """
+    A, B, C, D, E = sys.matrices
+    n, (p, m) = sys.order, sys.shape
+    values = np.full((len(points), p, m), complex(np.nan, np.nan))
+    active, previous = np.arange(len(points)), np.full(len(points), np.inf)
+    X = solve(np.tile(B, len(points)), np.repeat(points, m))
+    for _ in range(_REFINEMENTS):
+        columns, rhs = np.repeat(points[active], m), np.tile(B, len(active))
+        EX, EX_size = (X, np.abs(X)) if sys.is_standard else (_times(E, X), np.abs(E) @ np.abs(X))
+        residual = rhs + _times(A, X) - EX * columns
+        rounding = 8 * EPS * (np.abs(rhs) + np.abs(A) @ np.abs(X) + EX_size * np.abs(columns))
+        exact = (np.abs(residual) <= rounding).reshape(n, -1, m).all(axis=(0, 2))
+        step = solve(residual, columns)
+        X = X + step
+        found = _times(C, X).reshape(p, -1, m) + D[:, None]
+        noise = EPS * np.outer(np.abs(C).sum(axis=1), np.abs(step).max(axis=0))
+        change = (np.abs(_times(C, step)) + noise).reshape(p, -1, m)
+        peak, worst = np.abs(found).max(axis=(0, 2)), change.max(axis=(0, 2))
+        settled = (change <= _ACCURACY * (np.abs(found) + 1e-8 * peak[:, None])).all(axis=(0, 2))
+        stalled = (0.1 * previous < worst) & (worst <= _STALLED_ACCURACY * peak)
+        done = exact | settled | stalled
+        values[active[done]] = found[:, done].transpose(1, 0, 2)
+        active, previous, X = active[~done], worst[~done], X[:, np.repeat(~done, m)]
+        if not active.size:
+            break
+    return values
+
+
+def _times(M: Array, X: Array) -> Array:
+    """Multiply a real by a complex matrix in real arithmetic, at half the cost."""
+    return (M @ np.ascontiguousarray(X).view(float)).view(complex)

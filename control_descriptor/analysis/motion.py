@@ -16,11 +16,13 @@ from ..checks.given import frequencies_over
 from ..checks.magnitudes import pole_span
 from ..checks.probes import probe_points
 from ..errors import Breakdown
-from ..extended.decoupling import Decoupling, Matrix
-from ..extended.jitter import Jittered
+from ..extended.decoupling import Decoupling
+from ..extended.double import Double
 from ..extended.matrix import Precision
-from ..extended.wide import Grading, Wide
-from ..limits import SMALL
+from ..extended.perturbed import Matrix
+from ..extended.pivoting import margins
+from ..extended.time_scales import TimeScales
+from ..limits import BEARABLE, SMALL, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import Array, condition, entrywise_condition, size
 from ..linalg.balance import balance_matrix, equilibrate
@@ -35,8 +37,7 @@ from .structure import finite_poles
 _SHARP, _BLUNT = 3e-14, 1e-11
 # A pivot or a coefficient that is this far above its error needs no second opinion.
 _SURE = 1e4
-# Up to this order, extended precision takes about a second.
-_MAX_WIDE_ORDER = 60
+_DIGITS = 80
 # Beyond this condition the data leave a mode open, as they do the exact place of an integrator.
 _OPEN = 1e11
 _DIRECTION = np.exp(0.7j)
@@ -99,7 +100,7 @@ def careful_motion(sys: Realization) -> Motion:
 
 def _is_stiff(sys: Realization, found: Motion) -> bool:
     """Whether the data determine a mode that is many decades slower than the fastest."""
-    if sys.order > _MAX_WIDE_ORDER or condition(_balanced(found.standard.A)) < 1e6:
+    if condition(_balanced(found.standard.A)) < 1e6:
         return False
     speeds = _speeds(found)
     return any(_inherent(sys, speed) < _OPEN for speed in speeds[speeds < 1e-6 * found.rate])
@@ -157,12 +158,12 @@ class _Reading(Generic[Matrix]):
         return Motion(standard, basis, states, _values(self.derivatives), jump)
 
 
-def _read(sys: Realization, noise: float) -> _Reading[Jittered]:
-    A, B, C, D, E = (Jittered.of(M, noise) for M in sys.matrices)
+def _read(sys: Realization, noise: float) -> _Reading[Double]:
+    A, B, C, D, E = (Double.of(M, noise) for M in sys.matrices)
     return _Reading(Decoupling.of(A, E), E, B, C, D)
 
 
-def _rounded(sys: Realization, reading: _Reading[Jittered]) -> Motion:
+def _rounded(sys: Realization, reading: _Reading[Double]) -> Motion:
     """Return the motion in some of the given states, in new units if those are far apart."""
     J = reading.pencil.dynamics.value + 0.0
     t, own = balance_matrix(J), len(J) == np.count_nonzero(sys.E.any(axis=0))
@@ -177,14 +178,14 @@ def _rounded(sys: Realization, reading: _Reading[Jittered]) -> Motion:
 @remembered
 def _graded(sys: Realization) -> Motion | None:
     """Return the motion by extended precision, in graded coordinates; None if that cannot be."""
-    if sys.order > _MAX_WIDE_ORDER:
+    if extended_seconds(sys.order, _DIGITS) > BEARABLE:
         return None
-    # A and E come first, so that their shadows do not depend on the number of inputs.
-    A, E, B, C, D = map(Wide, Precision(digits=80).lift(sys.A, sys.E, sys.B, sys.C, sys.D))
+    # A and E come first, so that their perturbations do not depend on the number of inputs.
+    A, E, B, C, D = Precision(digits=_DIGITS).lift(sys.A, sys.E, sys.B, sys.C, sys.D)
     with suppress(Breakdown), np.errstate(all="ignore"):
         reading = _Reading(Decoupling.of(A, E), E, B, C, D)
-        grading = Grading(reading.pencil.dynamics)
-        return reading.motion(sys, grading.dynamics, grading.into, grading.out_of)
+        scales = TimeScales(reading.pencil.dynamics)
+        return reading.motion(sys, scales.dynamics, scales.into, scales.out_of)
     return None
 
 
@@ -196,12 +197,12 @@ def _eliminated(sys: Realization) -> Motion:
         if _error(sys, found) <= POOR:
             return found
     found = _rounded(sys, sharp)
-    if found.standard.order < sys.order <= _MAX_WIDE_ORDER:
+    if found.standard.order < sys.order and extended_seconds(sys.order, _DIGITS) <= BEARABLE:
         found = _corrected(sys, found, sharp.pencil.E.value)
     return _with_true_derivatives(sys, sharp, found)
 
 
-def _better_reading(sys: Realization, sharp: _Reading[Jittered]) -> _Reading[Jittered] | None:
+def _better_reading(sys: Realization, sharp: _Reading[Double]) -> _Reading[Double] | None:
     """Trust each entry, unless some finite poles come from the errors of an earlier computation."""
     pencil = _pencil(sys)
     clean = cleared(pencil)
@@ -215,12 +216,12 @@ def _better_reading(sys: Realization, sharp: _Reading[Jittered]) -> _Reading[Jit
     return None
 
 
-def _with_true_derivatives(sys: Realization, reading: _Reading[Jittered], found: Motion) -> Motion:
+def _with_true_derivatives(sys: Realization, reading: _Reading[Double], found: Motion) -> Motion:
     """Drop the improper part if it comes from the errors of an earlier computation."""
     if not found.derivatives:
         return found
     clean = cleared(sys)
-    if max((M.margin for M in reading.derivatives), default=0.0) < _SURE or clean is not sys:
+    if max(margins(M).max(initial=0.0) for M in reading.derivatives) < _SURE or clean is not sys:
         with suppress(Breakdown):
             if not _values(_read(clean, _BLUNT).derivatives) and (
                 clean is not sys or minimal_realization(sys).value.is_standard

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from ..errors import Breakdown
 from ..linalg.arrays import Array
 from ..linalg.moebius import TO_HALF_PLANE
 from ..progress import step as announce
-from .matrix import ONE, ZERO, Precise, block, decimals
+from .matrix import ONE, ZERO, Precise, block, decimals, gauss_jordan
 
 # Such an equation is dense whatever the data, and takes a minute at this order.
 _MAX_RICCATI = 80
@@ -42,7 +41,7 @@ class Subspace(NamedTuple):
         return Subspace(self.basis @ inner.basis, [self.pivots[k] for k in inner.pivots])
 
 
-def others(count: int, taken: Sequence[int]) -> list[int]:
+def others(count: int, taken: Sequence[int] | Array) -> list[int]:
     """Return the indices below `count` that are not taken."""
     return sorted(set(range(count)) - set(taken))
 
@@ -83,11 +82,11 @@ def kernel(M: Precise, rank: int | None = None) -> Subspace:
 
 def solve(M: Precise, B: Precise | Array) -> Precise:
     """Return M⁻¹B for an invertible M."""
-    return M.apply(lambda X, Y: _inverse(X)[0] @ Y if len(X) else Y, B)
+    return M.solve(B)
 
 
 def inverse(M: Precise) -> Precise:
-    return M.apply(lambda X: _inverse(X)[0])
+    return M.apply(lambda X: gauss_jordan(X)[0])
 
 
 def solve_each(M: Precise, *rights: Precise | Array) -> list[Precise]:
@@ -163,27 +162,11 @@ def _eliminate(X: Array, i: int, j: int) -> Array:
     return X
 
 
-def _inverse(M: Array) -> tuple[Array, Decimal]:
-    """Return the inverse and the modulus of the determinant, by exchange steps."""
-    X, order, volume = M.copy(), np.arange(len(M)), ONE
-    for k in range(len(X)):
-        i = k + int(np.argmax(np.abs(X[k:, k])))
-        X[[k, i]], order[[k, i]] = X[[i, k]], order[[i, k]]
-        pivot, column = X[k, k], X[:, k].copy()
-        if not pivot:
-            raise Breakdown("extended precision: a matrix is singular")
-        X[:, k], X[k, k], column[k], volume = ZERO, ONE, ZERO, volume * abs(pivot)
-        X[k] /= pivot
-        rows = np.flatnonzero(column)
-        X[rows] -= np.outer(column[rows], X[k])
-    return X[:, np.argsort(order)], volume
-
-
 def _sign(M: Array, digits: int) -> Array:
     """Return the matrix sign function, by Newton's iteration with determinantal scaling."""
     enough, last = ONE.scaleb(-digits // 2), False
     for _ in range(120):
-        inverse, volume = _inverse(M)
+        inverse, volume = gauss_jordan(M)
         exponent = volume.adjusted()
         factor = decimals(10 ** -((exponent + np.log10(float(volume.scaleb(-exponent)))) / len(M)))
         M, before = (M * factor + inverse / factor) / 2, M

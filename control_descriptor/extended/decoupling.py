@@ -13,17 +13,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 
 from ..errors import Breakdown
 from ..linalg.arrays import Array
 from ..linalg.balance import equilibrate
-from .jitter import Jittered, others, reciprocal
-from .wide import Wide
-
-Matrix = TypeVar("Matrix", Jittered, Wide)
+from .algebra import others
+from .perturbed import Matrix, block
+from .pivoting import pivots, reciprocal
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,8 @@ class Round(Generic[Matrix]):
     """
 
     dynamic: Array
-    static: Array
-    kept: Array
+    static: list[int]
+    kept: list[int]
     solved: Array
     dependence: Matrix
     pivot: Matrix
@@ -46,7 +45,7 @@ class Round(Generic[Matrix]):
     def all_variables(self, kept: Matrix, offset: Matrix | None = None) -> Matrix:
         """Return all variables from the kept ones, and from what the inputs add to the others."""
         solved = -(self.Z @ kept) if offset is None else offset - self.Z @ kept
-        return kept.joined([solved], 0)[np.argsort(np.append(self.kept, self.solved))]
+        return block([[kept], [solved]])[np.argsort(np.append(self.kept, self.solved))]
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Decoupling(Generic[Matrix]):
         while n := A.shape[0]:
             # The slowest equations stay, and the fastest variables go.
             rows, columns = _units(A.trimmed().value)
-            dynamic, active, first = E.pivots(np.outer(rows, columns), np.zeros(n, bool))
+            dynamic, active, first = pivots(E, np.outer(rows, columns))
             margin = min(margin, first)
             if len(dynamic) == n:
                 break
@@ -78,7 +77,7 @@ class Decoupling(Generic[Matrix]):
             inertia = np.abs(rows[dynamic, None] * E.trimmed().value).max(axis=0, initial=0.0)
             columns = np.where(inertia > 0, reciprocal(inertia), columns)
             rows = reciprocal(np.abs(constraints.trimmed().value * columns).max(axis=1))
-            _, solved, second = constraints.pivots(np.outer(rows, columns), inertia == 0)
+            _, solved, second = pivots(constraints, np.outer(rows, columns), inertia == 0)
             if len(solved) < len(static):
                 raise Breakdown("elimination: the pencil is singular to working precision")
             kept, pivot, margin = others(n, solved), constraints[:, solved], min(margin, second)
@@ -99,7 +98,7 @@ class Decoupling(Generic[Matrix]):
     @cached_property
     def basis(self) -> Matrix:
         """The solutions of E·x′ = A·x span these columns."""
-        T = self.A.identity(self.order)
+        T = self.A.like(np.eye(self.order))
         for step in reversed(self.rounds):
             T = step.all_variables(T)
         return T
@@ -109,23 +108,23 @@ class Decoupling(Generic[Matrix]):
         m, index, offsets = B.shape[1], len(self.rounds), []
         # The right side becomes a polynomial, whose coefficients stand side by side.
         for step in self.rounds:
-            top, empty = B[step.dynamic], B.zeros(len(step.dynamic), m)
+            top, empty = B[step.dynamic], np.zeros((len(step.dynamic), m))
             offset = step.pivot.solve(step.dependence @ top - B[step.static])
-            B = (top + step.A2 @ offset).joined([empty], 1) - empty.joined([step.E2 @ offset], 1)
+            B = block([[top + step.A2 @ offset, empty]]) - block([[empty, step.E2 @ offset]])
             offsets.append(offset)
         B = self.E.solve(B)
         # Horner's rule divides it by λI − dynamics.
         remainder, X = B[:, index * m :], B[:, :0]
         for k in reversed(range(index)):
-            X = remainder.joined([X], 1)
+            X = block([[remainder, X]])
             remainder = B[:, k * m : (k + 1) * m] + self.dynamics @ remainder
         for step, offset in zip(reversed(self.rounds), reversed(offsets), strict=True):
-            padding = B.zeros(offset.shape[0], index * m - offset.shape[1])
-            X = step.all_variables(X, offset.joined([padding], 1))
+            padding = np.zeros((len(offset), index * m - offset.shape[1]))
+            X = step.all_variables(X, block([[offset, padding]]))
         return remainder, [X[:, k * m : (k + 1) * m] for k in range(index)]
 
 
 def _units(A: Array) -> tuple[Array, Array]:
-    """Return the scales that even out the rows and columns of A, empty ones included."""
+    """Return the scales that equilibrate the rows and columns of A, empty ones included."""
     rows, columns = equilibrate(A)
     return reciprocal(A.any(axis=1) / rows), reciprocal(A.any(axis=0) / columns)

@@ -1,10 +1,7 @@
-"""Matrices in many digits that know which of their entries the data determine.
+"""Perturbed copies in decimals of many digits.
 
-Each holds the exact image of the given numbers, and shadows that start from copies in which
-every number is moved by a tiny share of itself. An entry is significant if it is larger than its
-distance from its shadows. So a zero of the data stays an exact zero, a small number stays a
-number, and only what cancels to the level of the data's own errors is dropped. The shadows have
-fewer digits, which exposes the residue of the arithmetic too.
+The perturbed copies have fewer digits, which exposes the round-off of the arithmetic too. Every
+operation on decimals runs within `context`, never in the context of the user.
 """
 
 from __future__ import annotations
@@ -13,20 +10,23 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal, localcontext
-from functools import cache
-from itertools import accumulate, pairwise
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from ..errors import Breakdown
 from ..linalg.arrays import Array
+from .perturbed import Perturbed
+from .perturbed import block as block
 
 # NumPy's annotations know no decimals.
 ZERO: Any = Decimal(0)
 ONE: Any = Decimal(1)
 # A thousand units of rounding: given numbers are often the result of a few operations.
 NOISE = 2e-13
+# The share of its spread that the arithmetic leaves in an entry that should be zero.
+_ROUNDING = 1e-9
 
 decimals: Any = np.frompyfunc(Decimal.from_float, 1, 1)
 _exponents = np.frompyfunc(lambda x: x.adjusted() if x else -(10**6), 1, 1)
@@ -56,13 +56,18 @@ def context(digits: int) -> Context:
     return Context(digits, ROUND_HALF_EVEN, MIN_EMIN, MAX_EMAX, 1, 0, [], [])
 
 
-class Precise:
-    """An array of decimals with its shadows. A float array beside one counts as exact."""
+class Precise(Perturbed):
+    """An array of decimals with its perturbed copies."""
 
-    __array_ufunc__ = None
+    def __init__(self, copies: Sequence[Array] | Array, digits: int) -> None:
+        self.copies, self.digits = np.asarray(copies, object), digits
 
-    def __init__(self, copies: Sequence[Array], digits: int) -> None:
-        self.copies, self.digits = list(copies), digits
+    def _with(self, copies: Array) -> Precise:
+        return Precise(copies, self.digits)
+
+    @staticmethod
+    def _numbers(M: Array | float) -> Array:
+        return np.asarray(decimals(M), object)
 
     def apply(self, function: Callable[..., Any], *others: Precise | Array | float) -> Precise:
         """Apply a function of arrays of decimals to each copy, at that copy's precision."""
@@ -70,29 +75,8 @@ class Precise:
         results = []
         for k, arrays in enumerate(zip(*operands, strict=False)):
             with localcontext(context(self.digits - 6 * k)):
-                results.append(np.asarray(function(*arrays), object))
+                results.append(np.asarray(function(*arrays), object)[()])
         return Precise(results, self.digits)
-
-    def like(self, M: Precise | Array | float) -> Precise:
-        """Return exact numbers in the form of this array."""
-        if isinstance(M, Precise):
-            return M
-        exact = np.asarray(decimals(np.asarray(M, float)), object)
-        return Precise([exact.copy() for _ in self.copies], self.digits)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.copies[0].shape
-
-    @property
-    def T(self) -> Precise:
-        return Precise([M.T for M in self.copies], self.digits)
-
-    def __len__(self) -> int:
-        return len(self.copies[0])
-
-    def __getitem__(self, key: Any) -> Precise:
-        return Precise([np.asarray(M[key], object) for M in self.copies], self.digits)
 
     def __neg__(self) -> Precise:
         return self.apply(operator.neg)
@@ -109,24 +93,19 @@ class Precise:
     def __matmul__(self, other: Precise | Array) -> Precise:
         return self.apply(product, other)
 
-    def with_zeros(self, key: Any) -> Precise:
-        """Return a copy in which some entries are exactly zero."""
-        copies = [M.copy() for M in self.copies]
-        for M in copies:
-            M[key] = ZERO
-        return Precise(copies, self.digits)
+    def solve(self, right: Precise | Array) -> Precise:
+        return self.apply(lambda X, Y: gauss_jordan(X)[0] @ Y if len(X) else Y, right)
 
-    def thinned(self) -> Precise:
-        """Keep one shadow only, for long computations that decide no rank."""
-        return Precise(self.copies[:2], self.digits)
+    @cached_property
+    def value(self) -> Array:
+        exact = self.trimmed(_ROUNDING) if len(self.copies) > 1 else self
+        return exact.copies[0].astype(float) + 0.0
 
     def spread(self) -> Array:
-        """Return the distances of the entries from their shadows."""
         with localcontext(context(12)):
-            return np.maximum.reduce([np.abs(M - self.copies[0]) for M in self.copies[1:]])
+            return super().spread()
 
     def significant(self, share: float = 1.0) -> Array:
-        """Mark the entries that stand out from this share of their errors."""
         with localcontext(context(12)):
             return np.abs(self.copies[0]) > self.spread() * Decimal.from_float(2 * share)
 
@@ -156,7 +135,7 @@ class Precise:
         """Return the nearest floats, with zeros for what is no more than rounding of the data."""
         with localcontext(context(12)):
             sizes = np.abs(self.copies[0])
-            # The residue of the arithmetic may by chance be zero in a shadow, or of higher order.
+            # The round-off of the arithmetic may by chance be zero in a copy, or of higher order.
             floor = sizes * ONE.scaleb(-12)
             alike = [np.abs(M) > floor for M in self.copies[1:]]
             tiny = sizes <= sizes.max(initial=ZERO).scaleb(-self.digits // 2)
@@ -170,15 +149,20 @@ class Precise:
         return values
 
 
-def block(rows: Sequence[Sequence[Precise | Array]]) -> Precise:
-    """Assemble a block matrix; at least one block is precise."""
-    first = next(M for row in rows for M in row if isinstance(M, Precise))
-    ends = list(pairwise(accumulate(map(len, rows), initial=0)))
-
-    def assemble(_: Array, *flat: Array) -> Array:
-        return np.vstack([np.hstack(flat[a:b]) for a, b in ends])
-
-    return first.apply(assemble, *(M for row in rows for M in row))
+def gauss_jordan(M: Array) -> tuple[Array, Decimal]:
+    """Return the inverse and the modulus of the determinant, by exchange steps."""
+    X, order, volume = M.copy(), np.arange(len(M)), ONE
+    for k in range(len(X)):
+        i = k + int(np.argmax(np.abs(X[k:, k])))
+        X[[k, i]], order[[k, i]] = X[[i, k]], order[[i, k]]
+        pivot, column = X[k, k], X[:, k].copy()
+        if not pivot:
+            raise Breakdown("extended precision: a matrix is singular")
+        X[:, k], X[k, k], column[k], volume = ZERO, ONE, ZERO, volume * abs(pivot)
+        X[k] /= pivot
+        rows = np.flatnonzero(column)
+        X[rows] -= np.outer(column[rows], X[k])
+    return X[:, np.argsort(order)], volume
 
 
 def product(A: Array, B: Array) -> Array:

@@ -54,7 +54,7 @@ def _null_vectors(M: Precise, sizes: Precise) -> Precise:
     rank = len(M) - V.shape[1]
     terms = np.abs(sizes.rounded()) @ np.abs(V.rounded()).sum(axis=1)
     weighted = kernel(M.T, rank).basis * np.where(terms, terms, 1.0)[:, None]
-    return _trimmed(kernel(M[others(len(M), span(weighted, V.shape[1]).pivots)], rank).basis)
+    return kernel(M[others(len(M), span(weighted, V.shape[1]).pivots)], rank).basis.trimmed()
 
 
 def _annihilating(M: Precise, sizes: Precise, V: Precise) -> Precise:
@@ -66,7 +66,7 @@ def _annihilating(M: Precise, sizes: Precise, V: Precise) -> Precise:
     # A change in such a column leaves the other vectors alone.
     own = used & (used.sum(axis=1, keepdims=True) == 1)
     magnitudes, parts = np.abs(sizes.rounded()), np.abs(V.rounded()) * own
-    errors = (residues.spread() + np.abs(residues.copies[0])).astype(float)
+    errors = residues.spread().astype(float) + np.abs(residues.copies[0].astype(float))
     places = []
     for i, k in np.argwhere(~residues.significant() & (errors > 0)):
         terms = magnitudes[i] * parts[:, k]
@@ -80,10 +80,6 @@ def _annihilating(M: Precise, sizes: Precise, V: Precise) -> Precise:
         return X
 
     return M.apply(corrected, V, residues)
-
-
-def _trimmed(M: Precise) -> Precise:
-    return M.with_zeros(~M.significant())
 
 
 def _is_zero(M: Precise) -> bool:

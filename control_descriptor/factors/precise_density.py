@@ -16,6 +16,7 @@ from ..checks.magnitudes import root_span
 from ..errors import Breakdown
 from ..extended.algebra import Subspace, cholesky, inverse, kernel, solve, span
 from ..extended.matrix import Precise, Precision, block
+from ..extended.pivoting import margins
 from ..extended.roots import PreciseSpectrum, from_roots
 from ..linalg.arrays import Array
 from ..model.realization import Realization
@@ -136,7 +137,7 @@ def _gain(sys: Realization, spectrum: Graph, shape: Graph) -> Precise:
         columns = span(right.T, len(right)).pivots
         gram = solve(left[:, columns].T, _value(spectrum, point)[columns][:, columns])
         grams.append(gram @ inverse(right[:, columns]))
-    gram = min(grams, key=lambda K: np.abs(K.spread().diagonal() / K.copies[0].diagonal()).max())
+    gram = max(grams, key=lambda K: margins(K).diagonal().min())
     return cholesky((gram + gram.T) * 0.5)
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..extended.jitter import Jittered, others
+from ..extended.algebra import others
+from ..extended.double import Double
+from ..extended.pivoting import pivots
 from ..linalg.arrays import Array, block_diagonal
 from ..linalg.balance import equilibrate
 from .realization import Realization
@@ -32,14 +34,13 @@ def wired(
             [seen @ C, seen @ D + outputs[:, p:], np.zeros((len(outputs), inputs.shape[1]))],
         ]
     )
-    # Jitter the terms, not their sum, so that a gain near 1 around one block counts.
-    gain, unit = Jittered.of(K @ D, _DISTANCE), Jittered.of(np.eye(m), 0.0)
-    weights = np.outer(*equilibrate(loop))
-    rows, solved, _ = (gain - unit).pivots(weights, np.zeros(m, bool))
-    whole, rest = Jittered.of(S, 1e-14), others(S.shape[1], n + solved)
-    pivots, remaining = whole[n + rows], whole[others(len(S), n + rows)]
-    signals = pivots[:, n + solved].solve(pivots[:, rest])
+    # Perturb the terms, not their sum, so that a gain near 1 around one block counts.
+    gain = Double.of(K @ D, _DISTANCE) - np.eye(m)
+    rows, solved, _ = pivots(gain, np.outer(*equilibrate(loop)))
+    whole, rest = Double.of(S, 1e-14), others(S.shape[1], n + solved)
+    wires, remaining = whole[n + rows], whole[others(len(S), n + rows)]
+    signals = wires[:, n + solved].solve(wires[:, rest])
     S = (remaining[:, rest] - remaining[:, n + solved] @ signals).value + 0.0
-    kept = others(m, solved)
+    kept = np.delete(np.arange(m), solved)
     n, E = n + len(kept), block_diagonal(E, np.zeros((len(kept), len(kept))))
     return Realization(S[:n, :n], S[:n, n:], S[n:, :n], S[n:, n:], E, blocks.dt), kept

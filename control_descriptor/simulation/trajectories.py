@@ -16,7 +16,9 @@ import scipy.linalg
 from ..analysis.motion import Motion, careful_motion
 from ..analysis.motion import motion as plain_motion
 from ..checks.acceptance import POOR, warn
-from ..extended.jitter import Jittered, others, reciprocal
+from ..extended.algebra import others
+from ..extended.double import Double
+from ..extended.pivoting import pivots, reciprocal
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic, is_identity
 from ..linalg.exponential import exponential
@@ -153,15 +155,15 @@ def consistent_start(motion: Motion, drive: Drive, values: Mapping[int, float]) 
     given, M = np.array(list(values.values()))[:, None], T[named]
     wanted, start = given - forced[named], np.zeros((T.shape[1], forced.shape[1]))
     weights = reciprocal(np.abs(M).max(axis=1, initial=0.0))[:, None] * np.ones(M.shape)
-    jittered = Jittered.of(M, 1e-12)
-    rows, fixed, _ = jittered.pivots(weights, np.zeros(T.shape[1], bool))
+    perturbed = Double.of(M, 1e-12)
+    rows, fixed, _ = pivots(perturbed, weights)
     # The values must obey the relations that tie the named states to the independent ones.
-    ties = jittered[rows][:, fixed].T.solve(jittered[:, fixed].T).T.trimmed().value
+    ties = perturbed[rows][:, fixed].T.solve(perturbed[:, fixed].T).T.trimmed().value
     doubt = doubt[named] + _SLACK * np.abs(given)
     if (np.abs(wanted - ties @ wanted[rows]) > doubt + np.abs(ties) @ doubt[rows]).any():
         return None
     free, pivot = others(T.shape[1], fixed), M[rows][:, fixed]
-    start[fixed] = Jittered.of(pivot, 1e-14).solve(Jittered.of(wanted[rows], 1e-14)).value
+    start[fixed] = Double.of(pivot, 1e-14).solve(Double.of(wanted[rows], 1e-14)).value
     directions = np.eye(T.shape[1])[:, free]
     directions[fixed] = -dense.solve(pivot, M[rows][:, free])
     return start - directions @ _least_squares(T @ directions, T @ start + forced)

@@ -103,9 +103,9 @@ class Perturbed(ABC):
         return self._with(self.copies[: count + 1])
 
 
-def block(rows: Sequence[Sequence[Matrix | Array]]) -> Matrix:
+def block(rows: Sequence[Sequence[Perturbed | Array]]) -> Any:
     """Assemble a block matrix; at least one block has perturbed copies."""
-    first: Any = min(
+    first = min(
         (M for row in rows for M in row if isinstance(M, Perturbed)), key=lambda M: len(M.copies)
     )
     stacks = [[first.like(M).copies[: len(first.copies)] for M in row] for row in rows]

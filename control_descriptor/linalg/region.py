@@ -20,7 +20,8 @@ def onto_boundary(values: Array, discrete: bool) -> Array:
     """Return the nearest boundary points, never rounded to the unstable side."""
     if not discrete:
         return 1j * np.imag(values)
-    points = values / np.abs(values)
+    # Complex division may miss ±1 by a unit of rounding.
+    points = np.where(np.imag(values), values / np.abs(values), np.sign(np.real(values)))
     return np.where(np.abs(points) > 1, points * (1 - 2 * EPS), points)
 
 

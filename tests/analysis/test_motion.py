@@ -116,9 +116,18 @@ def test_fast_lag_costs_the_slow_mode_no_digits(lag):
     assert_allclose(got, 1 - np.exp(-t[1:]) / (1 - lag), rtol=1e-12)
 
 
+def padded_capacitors(count):
+    idle = cd.dss(-np.eye(count), np.ones(count), np.zeros(count), 0)
+    return cd.dss(*joined_capacitors(1.3e-12, 1e-25).descriptor) + idle
+
+
+def test_stiff_model_among_many_states():
+    got = cd.step_response(padded_capacitors(70), t).outputs[1:]
+    assert_allclose(got, 1 - np.exp(-t[1:] / 4), rtol=1e-10)
+
+
 def test_large_stiff_model_says_what_rounding_costs():
-    A, B, C, D, E = joined_capacitors(1.3e-12, 1e-25).descriptor
-    G = cd.dss(A, B, C, D, E) + cd.dss(-np.eye(70), np.ones(70), np.zeros(70), 0)
+    G = padded_capacitors(170)
     with pytest.warns(cd.AccuracyWarning, match="very stiff"):
         cd.step_response(G, t)
 

@@ -1,9 +1,13 @@
 """Perturbed copies tell a small number from what only the errors of the data leave."""
 
 import numpy as np
+import pytest
 
 from control_descriptor.extended.algebra import kernel
+from control_descriptor.extended.double import Double
 from control_descriptor.extended.matrix import Precision
+from control_descriptor.extended.perturbed import block
+from control_descriptor.extended.pivoting import pivots
 
 
 def nullity(M):
@@ -16,3 +20,28 @@ def test_small_entry_counts():
 
 def test_what_cancels_to_round_off_does_not():
     assert nullity([[0.1, 0.3], [0.1 * 7, 2.1]]) == 1
+
+
+ARITHMETICS = {"double": lambda M: Double.of(M, 3e-14), "precise": lambda M: Precision().lift(M)[0]}
+both = pytest.mark.parametrize("lift", ARITHMETICS.values(), ids=ARITHMETICS)
+
+
+@both
+@pytest.mark.parametrize("rank", [0, 1, 4, 6])
+def test_the_rank_does_not_depend_on_units(lift, rank):
+    rng = np.random.default_rng(rank)
+    M = rng.standard_normal((6, rank)) @ rng.standard_normal((rank, 7))
+    units = np.outer(10 ** rng.uniform(-9, 9, 6), 10 ** rng.uniform(-9, 9, 7))
+    rows, columns, _ = pivots(lift(M * units), np.ones(M.shape))
+    assert len(rows) == len(columns) == rank
+    assert not rank or np.linalg.matrix_rank(M[np.ix_(rows, columns)]) == rank
+
+
+@both
+def test_operations_agree_with_numpy(lift):
+    X = np.random.default_rng(0).standard_normal((4, 4))
+    M, exact = lift(X), np.eye(4)
+    got = block([[M.solve(M.T @ M - exact)[:, [0, 2]], exact], [-M[:1, :2], (M + exact)[:1]]])
+    solved = np.linalg.solve(X, X.T @ X - exact)
+    want = np.block([[solved[:, [0, 2]], exact], [-X[:1, :2], (X + exact)[:1]]])
+    np.testing.assert_allclose(got.value, want, rtol=1e-12)

@@ -15,12 +15,12 @@ from ..analysis.balanced import balanced
 from ..analysis.boundary import gains, sampler, schur_form
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint
-from ..errors import Breakdown
+from ..limits import SMALL
 from ..linalg import dense
 from ..linalg.arrays import Array
-from ..linalg.balance import balance_matrix
 from ..linalg.gramians import cross_gramian
 from ..linalg.region import is_stable
+from ..linalg.riccati import NoStabilizingSolution, Riccati
 from ..linalg.sweep import grid, supremum
 from ..model.algebra import add
 from ..model.moebius import to_half_plane
@@ -31,8 +31,6 @@ from .nehari import nearest_stable
 _WIDTH, _SLACK = 4e-4, 9e-4
 # A distance below this share of F is lost in the rounding of F − T·Y.
 _NOISE = 1e-11
-# Up to this order, more steps of the search cost little.
-_SMALL = 40
 
 
 class Projection(NamedTuple):
@@ -113,7 +111,7 @@ def nearest(
     k = F.shape[1]
 
     def search() -> Iterator[tuple[Nearest, float]]:
-        narrow = [(1e-8, _WIDTH / 100)] if sharp and joint.order <= _SMALL else []
+        narrow = [(1e-8, _WIDTH / 100)] if sharp and joint.order <= SMALL else []
         for level, width in (*narrow, (1e-6, _WIDTH), (1e-10, _WIDTH)):
             Z, least = _bisection(
                 form.value.above(level), k, lower / upper, np.hypot(across, within) / upper, width
@@ -162,27 +160,14 @@ def _full_information(joint: Realization, k: int, level: float) -> Realization |
 
     This is the game in which the input u of T sees the input w of R, and the state.
     """
-    (A, B, C, D, _), n = joint.matrices, joint.order
-    weight = D.T @ D
-    weight[:k, :k] -= level**2 * np.eye(k)
-    solved = dense.solve(weight, np.hstack([D.T @ C, B.T]))
-    cross, steer = solved[:, :n], solved[:, n:]
-    folded = A - B @ cross
-    H = np.block([[folded, -B @ steer], [C.T @ D @ cross - C.T @ C, -folded.T]])
-    gain = cross
-    if n:
-        if not np.isfinite(H).all():
-            raise Breakdown("Riccati equation: the entries overflow")
-        t = balance_matrix(H)
-        try:
-            _, V, count = dense.schur(H * t / t[:, None], sort="lhp")
-        except Breakdown:
-            # Reordering moves an eigenvalue across the axis only if it lies on the axis.
-            return None
-        if count != n:
-            return None
-        V = t[:, None] * V[:, :n]
-        gain = cross + dense.solve(V[:n].T, (steer @ V[n:]).T).T
+    (A, B, C, D, _), (p, m) = joint.matrices, joint.shape
+    # The cost is ‖Cx + D·[w; u]‖² − level²·‖w‖².
+    C, D = np.pad(C, ((0, k), (0, 0))), np.vstack([D, level * np.eye(k, m)])
+    J = np.repeat([1.0, -1.0], [p, k])
+    try:
+        gain, weight = -Riccati(A, B, C, D, False, J).solve().F, D.T * J @ D
+    except NoStabilizingSolution:
+        return None
     # The worst w is −gain[:k]·x; u answers any other w so as to keep the output least.
     direct = dense.solve(weight[k:, k:], weight[k:, :k])
     state = gain[k:] + direct @ gain[:k]

@@ -17,7 +17,7 @@ from ..linalg import dense
 from ..linalg.arrays import EPS, Array, condition
 from ..linalg.orthogonal import complement
 from ..linalg.region import instability
-from ..linalg.riccati import Riccati, grading
+from ..linalg.riccati import Riccati, unit_gramian
 from ..model.algebra import multiply
 from ..model.moebius import from_half_plane, to_half_plane
 from ..model.realization import Realization
@@ -136,7 +136,7 @@ def _by_riccati(pair: Realization) -> Iterator[_Problem]:
     pair = to_half_plane(Realization.standard(*loop, pair.dt))
     A, B, C = _rotated(pair)
     for X in _gramians(A, B, C):
-        forth, back, X = grading(X)
+        forth, back, X = unit_gramian(X)
         a, b, c = forth @ A @ back, forth @ B, C @ back
         X = next(_gramians(a, b, c), X)
         yield from (_Problem(a, b, c, X, Z, pair.D) for Z in _gramians(a.T, c.T, b.T))
@@ -151,7 +151,7 @@ def _gramians(A: Array, B: Array, C: Array) -> Iterator[Array]:
     """Yield solutions of AᵀX + XA − XBBᵀX + CᵀC = 0."""
     (n, m), p = B.shape, len(C)
     problem = Riccati(A, B, np.vstack([C, np.zeros((m, n))]), np.eye(p + m, m, -p), False)
-    return (s.coordinates.T @ s.X @ s.coordinates for s in problem.solutions(detectable=True))
+    return (solution.cost for solution in problem.solutions(detectable=True))
 
 
 def _central(problem: _Problem, gamma: float, discrete: bool) -> Realization:

@@ -10,8 +10,8 @@ import numpy as np
 from ..checks.acceptance import GOOD, Checked, accepted
 from ..checks.factors import feedback_error
 from ..limits import SMALL
-from ..linalg.modal_riccati import modal_solution
 from ..linalg.rank import Policy
+from ..linalg.riccati import modal_solution
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..progress import step as announce

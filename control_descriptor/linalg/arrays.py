@@ -34,6 +34,12 @@ def power_of_two(values: Array | float) -> Array:
     return np.exp2(np.round(np.log2(np.where(np.greater(values, 0), values, 1.0))))
 
 
+def unit_diagonal(M: Array) -> tuple[Array, Array]:
+    """Return a symmetric matrix in units that bring its diagonal near 1, and those units."""
+    units = power_of_two(np.sqrt(np.abs(M.diagonal())))
+    return M / units / units[:, None], units
+
+
 def block_diagonal(*blocks: Array) -> Array:
     """Return the block diagonal matrix; SciPy's takes ten times as long on small blocks."""
     M = np.zeros((sum(b.shape[0] for b in blocks), sum(b.shape[1] for b in blocks)))

@@ -74,7 +74,7 @@ def balance_matrix(M: Array) -> Array:
     return lapack.dgebal(M, scale=1, permute=0)[3] if M.size else np.ones(0)
 
 
-def evening(B: Array, C: Array) -> float:
+def balance_signals(B: Array, C: Array) -> float:
     """Return the power of two t for which B/t and C·t are of one size."""
     b, c = np.abs(B).max(initial=0.0), np.abs(C).max(initial=0.0)
     return float(power_of_two(np.sqrt(b) / np.sqrt(c))) if b and c else 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import Breakdown
 from ..linalg.arrays import Array, condition, power_of_two, size
-from ..linalg.balance import balance_matrix, balance_pencil, evening
+from ..linalg.balance import balance_matrix, balance_pencil, balance_signals
 from ..linalg.rank import Policy
 from ..linalg.spectrum import rough_eigenvalues
 from .realization import Realization
@@ -46,7 +46,7 @@ class Scaled:
             t = self.states[:, None]
             A, B, C = A * t / t.T, B * t, C / t.T
         else:
-            common = evening(B, C)
+            common = balance_signals(B, C)
             B, C = B / common, C * common
         return Realization(A * self.frequency, B, C, D / left / right, E, sys.dt)
 
@@ -151,9 +151,9 @@ def evened(sys: Realization) -> Realization:
 def evening_scales(sys: Realization) -> Array:
     """Return the powers of two by which to divide the states, so that rows and columns balance."""
     (A, B, C, _, E), n = sys.matrices, sys.order
-    M, common = np.zeros((n + 1, n + 1)), evening(B, C)
+    M, common = np.zeros((n + 1, n + 1)), balance_signals(B, C)
     M[:n, :n] = np.abs(A - sys.discrete * E)
     M[:n, n] = np.abs(B).max(axis=1, initial=0.0) / common
     M[n, :n] = np.abs(C).max(axis=0, initial=0.0) * common
     t = balance_matrix(M)[:n]
-    return t * evening(B / t[:, None], C * t)
+    return t * balance_signals(B / t[:, None], C * t)

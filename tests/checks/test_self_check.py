@@ -18,7 +18,7 @@ from numpy.linalg import norm
 
 import control_descriptor as cd
 from control_descriptor.errors import Breakdown
-from control_descriptor.linalg.doubling import double
+from control_descriptor.linalg.riccati.doubling import double
 from control_descriptor.model.realization import Realization
 from control_descriptor.model.scaling import scale
 

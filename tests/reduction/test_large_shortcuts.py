@@ -10,9 +10,9 @@ import control_descriptor as cd
 from benchmarks import speed_plants
 from benchmarks.model import Model, random_rotation
 from control_descriptor.linalg import rough_modes
-from control_descriptor.linalg.doubling import correction, double
 from control_descriptor.linalg.powers import unstable_left_subspace
 from control_descriptor.linalg.rank import Policy
+from control_descriptor.linalg.riccati.doubling import double
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -42,7 +42,7 @@ def test_powers_find_every_unstable_pole_or_decline(discrete, margins):
         assert min(margins, default=1) > 1e-8 and len(set(margins)) == k
 
 
-def test_doubling_that_ends_on_the_slow_modes_solves_its_equation():
+def test_doubling_on_factors_solves_an_equation_with_slow_modes():
     rng = np.random.default_rng(0)
     A = rng.standard_normal((N, N)) / np.sqrt(N) / 2
     A[:4, :4], A[4:, :4] = np.diag([1.002, 0.999, -0.99, 1.05]), 0
@@ -86,17 +86,8 @@ def test_one_stable_zero_or_hidden_mode_among_many_is_found(kind, root, monkeypa
     assert_product(plant, inner, outer, boundary(0))
 
 
-@pytest.mark.parametrize("shift", [None, 0.8])
-def test_correction_solves_its_lyapunov_equation(shift):
-    rng = np.random.default_rng(0)
-    A, Q = rng.standard_normal((2, 30, 30))
-    A = A / 8 - (shift is not None) * np.eye(30)
-    X = correction(A, Q + Q.T, shift)
-    assert_allclose(A.T @ X + X @ A if shift else A.T @ X @ A - X, -Q - Q.T, atol=1e-3)
-
-
 @pytest.mark.parametrize("dt", [0, 1])
-def test_small_tame_plant_takes_the_modal_route(dt):
+def test_small_well_conditioned_plant_takes_the_modal_route(dt):
     plant = speed_plants.square(8)
     N, M = factors = cd.dss(*plant, dt=dt).nrcf()
     assert factors.accuracy.route == "modal"

@@ -1,4 +1,4 @@
-"""The Riccati equation of coprime factors for a small, tame system, in a few calls of LAPACK.
+"""The Riccati equation of coprime factors for a small system, in a few calls of LAPACK.
 
 At ten states the time goes into calls, not into arithmetic, so nothing here is scaled or refined.
 """
@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Array
-from .moebius import TO_HALF_PLANE
+from ..arrays import Array
+from ..moebius import TO_HALF_PLANE
+from .hamiltonian import hamiltonian
 
-# Solutions, eigenvectors and time scales that range beyond this factor are not tame.
-_TAME = 1e5
+# Solutions and time scales that range beyond this factor are left to the general method.
+_RANGE = 1e5
 
 
 class ModalSolution(NamedTuple):
@@ -26,7 +27,7 @@ class ModalSolution(NamedTuple):
 
 
 def modal_solution(A: Array, B: Array, C: Array, D: Array, discrete: bool) -> ModalSolution | None:
-    """Minimize ‖y‖² + ‖u‖² by the eigenvectors of the Hamiltonian matrix; None unless it is tame.
+    """Minimize ‖y‖² + ‖u‖² by the Hamiltonian's eigenvectors; None if that is ill conditioned.
 
     The other half of the eigenvectors solves the dual equation. That both solutions are modest
     shows that no unstable mode is hidden.
@@ -35,10 +36,9 @@ def modal_solution(A: Array, B: Array, C: Array, D: Array, discrete: bool) -> Mo
     R, S = D.T.dot(D), D.T.dot(C)
     R.flat[:: m + 1] += 1
     cross = lapack.dposv(R, np.concatenate([S, B.T], axis=1))[1]
-    H = np.concatenate([-B, S.T]).dot(cross)
-    H[:n, :n] += A
-    H[n:, :n] -= C.T.dot(C)
-    H[n:, n:] = -H[:n, :n].T
+    H = hamiltonian(
+        A - B.dot(cross[:, :n]), B.dot(cross[:, n:]), C.T.dot(C) - S.T.dot(cross[:, :n])
+    )
     weights = lapack.dlange("M", H[:n, n:]), lapack.dlange("M", H[n:, :n])
     unit = lapack.dlange("F", H)
     if not 1e-100 < unit < 1e100:
@@ -52,7 +52,7 @@ def modal_solution(A: Array, B: Array, C: Array, D: Array, discrete: bool) -> Mo
         # Back to the distances from the unit circle.
         poles = (real + 1j * imaginary)[order[:n]]
         margins = 1 - np.abs((1 + poles) / (1 - poles))
-    if info or not min(margins.min(), real[order[n]]) * _TAME > unit:
+    if info or not min(margins.min(), real[order[n]]) * _RANGE > unit:
         return None
     V = V[:, order]
     factors, pivots, info = lapack.dgetrf(V[:n, :n])
@@ -61,7 +61,7 @@ def modal_solution(A: Array, B: Array, C: Array, D: Array, discrete: bool) -> Mo
     X = (X + X.T) / 2
     *_, Z, dual_singular = lapack.dgesv(V[n:, n:].T, V[:n, n:].T)
     growth = max(lapack.dlange("M", X) * weights[0], lapack.dlange("M", Z) * weights[1])
-    if info or singular or dual_singular or not growth < _TAME * unit:
+    if info or singular or dual_singular or not growth < _RANGE * unit:
         return None
     BX = B.T.dot(X)
     R, S = (R + BX.dot(B), S + BX.dot(A)) if discrete else (R, S + BX)

@@ -1,0 +1,355 @@
+"""The Riccati problem, the choice of a method for it, and Newton's refinement."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import Breakdown
+from ...limits import SMALL
+from ...progress import step as announce
+from .. import dense
+from ..arrays import EPS, Array, Quadruple, power_of_two, size, unit_diagonal
+from ..balance import balance_matrix, balance_signals
+from ..moebius import Moebius, to_disc
+from ..orthogonal import complement
+from ..powers import typical_speed
+from ..region import instability, is_stable
+from ..slicot import lyapunov
+from .doubling import double
+from .hamiltonian import by_qz, by_schur, extended_pencil, hamiltonian, touches_boundary
+
+logger = logging.getLogger(__name__)
+
+
+class NoStabilizingSolution(Breakdown):
+    """To working precision the equation has no stabilizing solution, whatever the method."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """With u = F·x + root⁻¹·v, the cost is xᵀ·cost·x plus that of vᵀ·diag(signs)·v.
+
+    `loop` is the system from v, with the state `coordinates`·x; for J = I it is inner. X is the
+    solution for that state, and `residual` the relative defect in its equation.
+    """
+
+    X: Array
+    F: Array
+    root: Array
+    signs: Array
+    loop: Quadruple
+    coordinates: Array
+    residual: float
+
+    @property
+    def cost(self) -> Array:
+        """The solution for the given state."""
+        return self.coordinates.T @ self.X @ self.coordinates
+
+    def then(self, other: Solution) -> Solution:
+        """Chain the solution of a problem that was posed on this one's loop."""
+        T = self.coordinates
+        F = self.F + dense.solve(self.root, other.F @ T)
+        return replace(other, F=F, root=other.root @ self.root, coordinates=other.coordinates @ T)
+
+
+class Folded(NamedTuple):
+    """A problem without a cross term, whose inputs have the weights `signs`."""
+
+    A: Array
+    B: Array
+    C: Array
+    signs: Array
+
+
+@dataclass(frozen=True)
+class Riccati:
+    """Make the integral or sum of yᵀ·J·y, for y = Cx + Du, stationary by a stabilizing input.
+
+    J = diag(`signature`) has entries ±1, and is I by default. The solution X satisfies
+
+        AᵀX + XA + CᵀJC = FᵀRF,   R = DᵀJD,          RF = −DᵀJC − BᵀX     in continuous time,
+        AᵀXA − X + CᵀJC = FᵀRF,   R = DᵀJD + BᵀXB,   RF = −DᵀJC − BᵀXA    in discrete time,
+
+    with an invertible R and a stable A + BF. So D may be singular in discrete time. A positive
+    definite R makes the cost a minimum; the indefinite R of H∞ control makes it a saddle point.
+
+    `solve` returns the solution, or says why not. A caller that measures its own result takes
+    `solutions`, until one is good enough.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    discrete: bool
+    signature: Array | None = None
+
+    @classmethod
+    def of_weight(cls, A: Array, B: Array, weight: Array, discrete: bool) -> Riccati:
+        """Pose the problem for the cost [x; u]ᵀ·weight·[x; u], with any symmetric weight."""
+        root, signs = _signed_root(weight)
+        return cls(A, B, root[:, : len(A)], root[:, len(A) :], discrete, signs)
+
+    @cached_property
+    def J(self) -> Array:
+        """The diagonal of J."""
+        return np.ones(len(self.D)) if self.signature is None else self.signature
+
+    def solve(self) -> Solution:
+        """Return the stabilizing solution.
+
+        Raises `NoStabilizingSolution` if the Hamiltonian has an eigenvalue on the boundary, or an
+        unstable mode is out of the input's reach. Any other `Breakdown` is a failure. Rounding
+        can move a defective eigenvalue off the boundary, and the loop is then barely stable.
+        """
+        problem = self._balanced()[0]
+        H, E = problem._pencil()[:2] if self.discrete else (problem._hamiltonian(), None)
+        if H.size and touches_boundary(H, E, self.discrete):
+            raise NoStabilizingSolution("the Hamiltonian has an eigenvalue on the boundary")
+        for solution in self.solutions(detectable=False):
+            if solution.residual < np.sqrt(EPS):
+                return solution
+        if not problem._is_stabilizable():
+            raise NoStabilizingSolution("the input cannot move a mode that is not stable")
+        raise Breakdown("Riccati equation: it is too ill conditioned for double precision")
+
+    def solutions(self, detectable: bool, graded_only: bool = False) -> Iterator[Solution]:
+        """Yield stabilizing solutions, each found with more time and care than the last.
+
+        `detectable` says that the system has no unstable zero. Each method gives one solution
+        for the balanced state, which `graded_only` leaves out, and one for a state with X near I.
+        """
+        if not self.A.size:
+            yield self._solution(self.A)
+            return
+        problem, scales = self._balanced()
+        for name, method in problem._methods(detectable):
+            announce("Riccati equation of order %d, by %s", len(self.A), name)
+            try:
+                solution = problem._solution(method())
+                # Doubling converges to the stabilizing solution only, in less than a Newton step.
+                if not (stable := name == "doubling"):
+                    solution = problem._newton(solution)
+                if not graded_only and (stable or is_stable(solution.loop[0], self.discrete)):
+                    yield _unscaled(solution, scales)
+                solution = problem._newton_near_identity(solution.X)
+                if is_stable(solution.loop[0], self.discrete):
+                    yield _unscaled(solution, scales)
+            except Breakdown as failure:
+                logger.info("that method failed: %s", failure)
+
+    def _methods(self, detectable: bool) -> Iterator[tuple[str, Callable[[], Array]]]:
+        """Yield the methods that apply: a shortcut, then the general one."""
+        if len(self.D) == self.D.shape[1]:
+            yield "a Lyapunov equation", self._by_lyapunov
+        elif detectable and self._is_definite and len(self.A) > SMALL:
+            yield "doubling", lambda: double(*self._symplectic()[:3], limit=64)[0]
+        if not self.discrete:
+            yield "a Schur form", lambda: by_schur(self._hamiltonian())
+        # QZ costs several Schur forms, but needs no inverse of DᵀJD.
+        yield "QZ", lambda: by_qz(*self._pencil(), self.discrete)
+
+    def certified_solution(self) -> Solution | None:
+        """Solve by doubling, if that applies and also proves that no unstable mode is hidden.
+
+        Such a mode would make the solution, or that of the dual equation, as large as rounding
+        lets it be.
+        """
+        if not self._is_definite:
+            return None
+        announce("Riccati equation of order %d, by doubling", len(self.A))
+        problem, scales = self._balanced()
+        try:
+            X, growth = double(*problem._symplectic()[:3], limit=24)
+            solution = problem._solution(X)
+        except Breakdown:
+            return None
+        logger.debug("doubling: growth %.1e, residual %.1e", growth, solution.residual)
+        return _unscaled(solution, scales) if growth < 1e13 else None
+
+    def normalized(self, rounds: int = 1) -> Solution:
+        """Take a system that is inner already to coordinates in which its Gramian is near I.
+
+        At all but small orders that Gramian is singular to working precision. Each round of
+        scaling and refinement resolves 16 more decades of it.
+        """
+        problem = self._balanced()[0]
+        X = lyapunov(problem.A, problem.C.T @ problem.C, self.discrete)
+        for _ in range(rounds):
+            solution = problem._newton_near_identity(X)
+            problem, X = Riccati(*solution.loop, self.discrete), solution.X
+            values = dense.eigvalsh(X)
+            if values.min(initial=1.0) > 1e-3 * values.max(initial=0.0):
+                break
+        return solution
+
+    def completion(self) -> Quadruple:
+        """Complete a system that is inner already to a square one of the same order."""
+        solution = self.normalized(rounds=6)
+        (A, B, C, D), X = solution.loop, solution.X
+        L = dense.cholesky(X).T
+        if self.discrete:
+            columns = complement(np.block([[L @ A, L @ B], [C, D]]))
+            B_new, D_new = dense.solve(L, columns[: len(A)]), columns[len(A) :]
+        else:
+            D_new = complement(D)
+            B_new = -dense.solve(X, C.T @ D_new)
+        return A, np.hstack([B, B_new]), C, np.hstack([D, D_new])
+
+    @property
+    def _is_definite(self) -> bool:
+        return bool(np.all(self.J > 0))
+
+    def _is_stabilizable(self) -> bool:
+        """Apply the Hautus test to the modes that are not stable."""
+        A, B = (M / (size(M) or 1.0) for M in (self.A, self.B))
+        poles, identity = dense.eigvals(self.A), np.eye(len(A)) / (size(self.A) or 1.0)
+        return all(
+            dense.svd(np.hstack([A - pole * identity, B]), compute_uv=False)[-1] > 10 * len(A) * EPS
+            for pole in poles[(instability(poles, self.discrete) >= 0) & (poles.imag >= 0)]
+        )
+
+    def _balanced(self) -> tuple[Riccati, Array]:
+        """Scale the states so as to balance the Hamiltonian matrix."""
+        try:
+            A, B, C, _ = self._without_cross_term()
+        except Breakdown:
+            return self, np.ones(len(self.A))
+        n, common = len(A), balance_signals(B, C)
+        B, C = B / common, C * common
+        H = hamiltonian(A, B @ B.T, C.T @ C)
+        np.fill_diagonal(H, 1.0 if self.discrete else H.diagonal())
+        scales = balance_matrix(H)
+        t = common * power_of_two(np.sqrt(scales[:n] / scales[n:]))
+        return replace(self, A=self.A * t / t[:, None], B=self.B / t[:, None], C=self.C * t), t
+
+    def _hamiltonian(self) -> Array:
+        A, B, C, signs = self._without_cross_term()
+        return hamiltonian(A, B * signs @ B.T, C.T * self.J @ C)
+
+    def _pencil(self) -> tuple[Array, Array, float]:
+        return extended_pencil(self.A, self.B, self.C, self.D, self.J, self.discrete)
+
+    def _by_lyapunov(self) -> Array:
+        """Solve for a square system, whose zeros are all unstable: X⁻¹ obeys a linear equation."""
+        A, B, _, signs = self._without_cross_term()
+        return dense.inv(lyapunov(A.T, -B * signs @ B.T, self.discrete))
+
+    def _without_cross_term(self) -> Folded:
+        """Return a folded problem with the same X and time base."""
+        return self._symplectic() if self.discrete else self._folded(self.A, self.B, self.C, self.D)
+
+    def _symplectic(self) -> Folded:
+        """Return a folded discrete problem with the same X.
+
+        A change of variable moves an unstable point to infinity, where the gain has full rank.
+        """
+        change = Moebius(1, 0.317, 0.317, 1) if self.discrete else to_disc(typical_speed(self.A))
+        return self._folded(*change.system(self.A, self.B, self.C, self.D))
+
+    def _folded(self, A: Array, B: Array, C: Array, D: Array) -> Folded:
+        """Fold the cross term and the input weight into A, B and C."""
+        Q, root, signs = self._orthogonalized(D)
+        B, cross = dense.solve(root.T, B.T).T, (Q * signs).T * self.J @ C
+        return Folded(A - B @ cross, B, C - Q @ cross if len(Q) > len(root) else 0 * C, signs)
+
+    def _orthogonalized(self, D: Array) -> tuple[Array, Array, Array]:
+        """Return Q, root and signs with D = Q·root and QᵀJQ = diag(signs)."""
+        if self._is_definite:
+            return *_positive_qr(D), np.ones(D.shape[1])
+        root, signs = _signed_root(D.T * self.J @ D)
+        return dense.solve(root.T, D.T).T, root, signs
+
+    def _solution(self, X: Array) -> Solution:
+        """Derive the feedback and the residual from X."""
+        if not np.isfinite(X).all():
+            raise Breakdown("the solution overflowed")
+        A, B, C, D, X = self.A, self.B, self.C, self.D, (X + X.T) / 2
+        XB = X @ B
+        if self.discrete:
+            R = D.T * self.J @ D + B.T @ XB
+            root, signs = (
+                (dense.cholesky(R).T, np.ones(len(R))) if self._is_definite else _signed_root(R)
+            )
+            K = dense.solve(root.T, D.T * self.J @ C + XB.T @ A)
+        else:
+            Q, root, signs = self._orthogonalized(D)
+            K = Q.T * self.J @ C + dense.solve(root.T, XB.T)
+        K, W = signs[:, None] * K, dense.inv(root)
+        B, D = B @ W, (D @ W if self.discrete else Q)
+        loop = A - B @ K, B, C - D @ K, D
+        defect, bound = self._defect(X, loop)
+        return Solution(X, -W @ K, root, signs, loop, np.eye(len(X)), size(defect) / (bound or 1.0))
+
+    def _defect(self, X: Array, loop: Quadruple) -> tuple[Array, float]:
+        """Return the residual of the closed loop's Lyapunov equation, and its terms' size."""
+        A, _, C, _ = loop
+        XA, Q = X @ A, C.T @ C
+        bound = size(X if self.discrete else XA) + size(Q)
+        if not self._is_definite:
+            Q = C.T * self.J @ C
+        return (A.T @ XA - X if self.discrete else XA + XA.T) + Q, bound
+
+    def _newton(self, solution: Solution) -> Solution:
+        """Take Newton steps while they pay."""
+        last = np.inf
+        for _ in range(12):
+            defect, _ = self._defect(solution.X, solution.loop)
+            try:
+                step = lyapunov(solution.loop[0], defect, self.discrete)
+                candidate = self._solution(solution.X + step)
+            except Breakdown:
+                break
+            change = size(step) / (size(solution.X) or 1.0)
+            if change > 0.7 * last and candidate.residual > 0.7 * solution.residual:
+                break
+            solution, last = candidate, change
+            if change < 1e-10:
+                break
+        return solution
+
+    def _newton_near_identity(self, X: Array) -> Solution:
+        """Refine X in the coordinates in which it is near I.
+
+        A large gain then acts on a few states, and no longer swamps all entries of the closed
+        loop. The change is a rotation and a scaling, so it costs no accuracy.
+        """
+        forth, back, X = unit_gramian(X)
+        problem = replace(self, A=forth @ self.A @ back, B=forth @ self.B, C=self.C @ back)
+        solution = problem._newton(problem._solution(X))
+        return replace(solution, F=solution.F @ forth, coordinates=forth)
+
+
+def unit_gramian(X: Array) -> tuple[Array, Array, Array]:
+    """Return a change of state that brings the Gramian X near I, its inverse, and the new X."""
+    values, V = dense.eigh(X)
+    t = power_of_two(np.sqrt(np.maximum(np.abs(values), EPS * np.abs(values).max(initial=0.0))))
+    return t[:, None] * V.T, V / t, np.diag(values / t**2)
+
+
+def _unscaled(solution: Solution, t: Array) -> Solution:
+    return replace(solution, F=solution.F / t, coordinates=solution.coordinates / t)
+
+
+def _positive_qr(D: Array) -> tuple[Array, Array]:
+    """Return D = Q·R with a positive diagonal. Large rows go first, to spare the small ones."""
+    order = np.argsort(-np.abs(D).max(axis=1, initial=0.0), kind="stable")
+    Q, R = np.linalg.qr(D[order])
+    signs = np.where(R.diagonal() < 0, -1.0, 1.0)
+    return Q[np.argsort(order)] * signs, R * signs[:, None]
+
+
+def _signed_root(M: Array) -> tuple[Array, Array]:
+    """Return root and signs with M = rootᵀ·diag(signs)·root, for a symmetric M."""
+    M, units = unit_diagonal(M)
+    values, V = dense.eigh(M)
+    # A semidefinite matrix stays so, although rounding gives its zero eigenvalues either sign.
+    values[np.abs(values) < 4 * len(M) * EPS * np.abs(values).max(initial=0.0)] = 0
+    return np.sqrt(np.abs(values))[:, None] * V.T * units, np.where(values < 0, -1.0, 1.0)

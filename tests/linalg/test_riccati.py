@@ -54,6 +54,15 @@ def test_shortcut_for_unstable_zeros_of_a_square_system(discrete):
     assert_near(dict(problem._methods(False))["a Lyapunov equation"](), by_scipy(problem))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_square_system_with_stable_zeros_costs_nothing(seed, discrete):
+    zeros, B, C, D, _ = random_model(seed, 6, 2, 2, discrete, stable=True)
+    F = -np.linalg.solve(D, C)
+    solution = Riccati(zeros - B @ F, B, C, D, discrete).solve()
+    assert_allclose(solution.cost, 0, atol=1e-12)
+    assert_near(solution.F, F)
+
+
 def test_modal_shortcut(discrete):
     A, B, C, D, _ = random_model(0, 6, 3, 2, discrete)
     general = Riccati(

@@ -109,7 +109,7 @@ class Riccati:
         unstable mode is out of the input's reach. Any other `Breakdown` is a failure. Rounding
         can move a defective eigenvalue off the boundary, and the loop is then barely stable.
         """
-        problem = self._balanced()[0]
+        problem = self._scaled()[0]
         H, E = problem._pencil()[:2] if self.discrete else (problem._hamiltonian(), None)
         if H.size and touches_boundary(H, E, self.discrete):
             raise NoStabilizingSolution("the Hamiltonian has an eigenvalue on the boundary")
@@ -126,10 +126,10 @@ class Riccati:
         `detectable` says that the system has no unstable zero. Each method gives one solution
         for the balanced state, which `graded_only` leaves out, and one for a state with X near I.
         """
-        if not self.A.size:
-            yield self._solution(self.A)
+        if not self.C.any() and is_stable(self.A, self.discrete):
+            yield self._solution(np.zeros(self.A.shape))
             return
-        problem, scales = self._balanced()
+        problem, scales = self._scaled()
         for name, method in problem._methods(detectable):
             announce("Riccati equation of order %d, by %s", len(self.A), name)
             try:
@@ -165,7 +165,7 @@ class Riccati:
         if not self._is_definite:
             return None
         announce("Riccati equation of order %d, by doubling", len(self.A))
-        problem, scales = self._balanced()
+        problem, scales = self._scaled()
         try:
             X, growth = double(*problem._symplectic()[:3], limit=24)
             solution = problem._solution(X)
@@ -180,7 +180,7 @@ class Riccati:
         At all but small orders that Gramian is singular to working precision. Each round of
         scaling and refinement resolves 16 more decades of it.
         """
-        problem = self._balanced()[0]
+        problem = self._scaled()[0]
         X = lyapunov(problem.A, problem.C.T @ problem.C, self.discrete)
         for _ in range(rounds):
             solution = problem._newton_near_identity(X)
@@ -216,7 +216,7 @@ class Riccati:
             for pole in poles[(instability(poles, self.discrete) >= 0) & (poles.imag >= 0)]
         )
 
-    def _balanced(self) -> tuple[Riccati, Array]:
+    def _scaled(self) -> tuple[Riccati, Array]:
         """Scale the states so as to balance the Hamiltonian matrix."""
         try:
             A, B, C, _ = self._without_cross_term()
@@ -291,10 +291,9 @@ class Riccati:
     def _defect(self, X: Array, loop: Quadruple) -> tuple[Array, float]:
         """Return the residual of the closed loop's Lyapunov equation, and its terms' size."""
         A, _, C, _ = loop
-        XA, Q = X @ A, C.T @ C
-        bound = size(X if self.discrete else XA) + size(Q)
-        if not self._is_definite:
-            Q = C.T * self.J @ C
+        XA, Q = X @ A, C.T * self.J @ C
+        # The loop's C is a difference, and only round-off where X = 0.
+        bound = size(X if self.discrete else XA) + size(C) * max(size(C), size(self.C))
         return (A.T @ XA - X if self.discrete else XA + XA.T) + Q, bound
 
     def _newton(self, solution: Solution) -> Solution:

@@ -65,15 +65,18 @@ def touches_boundary(H: Array, E: Array | None, discrete: bool) -> bool:
         pairs = dense.pencil_eigvals(H, E, homogeneous_eigvals=True)
         a, b = pairs / np.hypot(*np.abs(pairs))
         # The chordal distance serves the pairs (0, ∞) too.
-        distances, near = np.abs(np.outer(a, a.conj()) - np.outer(b, b.conj())), 1e-4
+        distances = np.abs(np.outer(a, a.conj()) - np.outer(b, b.conj()))
+        sizes, floor = np.ones(len(a)), 0.0
     else:
         values = dense.eigvals(H)
         distances = np.abs(values[:, None] + values.conj())
-        near = 1e-4 * np.abs(values) + 1e3 * EPS * size(H)
+        sizes, floor = np.abs(values), 1e3 * EPS * size(H)
     own = distances.diagonal().copy()
     np.fill_diagonal(distances, np.inf)
-    # A multiple eigenvalue far from the boundary has a large error too, so `near` is needed.
-    return bool(np.any(own <= np.minimum(100 * distances.min(axis=1, initial=np.inf), near)))
+    # The mismatch understates the error of a double eigenvalue on the boundary, whose copies can
+    # mirror each other. It is large for a defective one, however far that is from the boundary.
+    errors = np.clip(100 * distances.min(axis=1), 1e-10 * sizes, 1e-4 * sizes + floor)
+    return bool(np.any(own <= errors))
 
 
 def _graph(Z: Array) -> Array:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import replace
 from typing import Any, NoReturn
 
 import control as ct
@@ -15,7 +14,7 @@ from ...model.wiring import wired
 from .. import arguments
 from ..display.watching import watched
 from ..statespace import DescriptorStateSpace, as_descriptor
-from ..system.base import on_common_timebase
+from ..system.timebase import on_common_timebase, on_timebase
 
 
 @watched
@@ -78,7 +77,8 @@ def interconnect(
         outlist,
         **{key: copy(value) for key, value in keywords.items()},
     )
-    closed, kept = wired(whole, diagram.connect_map, diagram.input_map, diagram.output_map)
+    wires = diagram.connect_map, diagram.input_map, diagram.output_map
+    closed, kept = wired(whole, *wires)
     try:
         require_regular(closed)
     except SingularPencilError:
@@ -86,6 +86,8 @@ def interconnect(
             "the diagram is ill posed: a loop has gain 1 at every frequency, so its signals are "
             "not determined; check the signs of the connections"
         ) from None
+    if whole.source:
+        closed = closed.derived_from(wired(whole.source, *wires)[0])
     delimiter = ct.config.defaults["iosys.state_name_delim"]
     names = sorted(diagram.syslist_index, key=diagram.syslist_index.get)
     signals = [
@@ -98,7 +100,7 @@ def interconnect(
     if isinstance(labels, list | tuple) and len(labels) == whole.order:
         labels = [*labels, *(signals[k] + "'" * (signals[k] in labels) for k in kept)]
     return DescriptorStateSpace._from_realization(
-        replace(closed, dt=arguments.timebase(diagram.dt)),
+        on_timebase(closed, arguments.timebase(diagram.dt)),
         name=diagram.name,
         inputs=diagram.input_labels,
         outputs=diagram.output_labels,

@@ -12,8 +12,9 @@ from ..display.watching import watched
 from ..docstrings import with_shared_parts
 from ..results import LoopShaping
 from ..statespace import as_descriptor
-from ..system.base import on_common_timebase, realization_of
+from ..system.base import realization_of
 from ..system.operators import as_controller, repeated, size
+from ..system.timebase import on_common_timebase
 from .functions import in_kind
 
 

@@ -10,8 +10,8 @@ from ...model.realization import Realization
 from .. import arguments
 from ..display.watching import watched
 from ..statespace import DescriptorStateSpace, as_descriptor
-from ..system.base import on_common_timebase
 from ..system.operators import size
+from ..system.timebase import on_common_timebase
 
 
 @watched

@@ -16,7 +16,7 @@ from ..calls.mechanisms import second_order
 from ..display.watching import watched
 from ..statespace import DescriptorStateSpace, as_descriptor
 from ..system.base import index_of
-from . import matfile
+from . import matfile, sources
 from .workspace import Candidate, Scope, find_model
 
 FORMAT = 1
@@ -102,6 +102,8 @@ def loadmat(file: Any, *, variable: str | None = None, **keywords: Any) -> Descr
         build = _second_order if model.second_order else _first_order
         system = build(model, keywords)
         _take_names(system, model.scope, keywords)
+        system._realization = sources.with_stored_source(system._realization, model.scope)
+        system._forget()
     return system._prune(prune)
 
 
@@ -121,7 +123,8 @@ def savemat(file: Any, sys: Any) -> None:
     Returns
     -------
     None
-        The file holds the descriptor matrices, the time base and the names.
+        The file holds the descriptor matrices, the time base and the names; for a system
+        made from transfer functions, their coefficients too.
 
     See Also
     --------
@@ -150,10 +153,10 @@ def savemat(file: Any, sys: Any) -> None:
         G.name or "",
         *labels,
     ]
-    # The number comes first, so that a file that was cut short is known for one.
-    matfile.write(
-        file, {"DescriptorFormat": float(FORMAT)} | dict(zip(_WRITTEN, values, strict=True))
-    )
+    *first, last = zip(_WRITTEN, values, strict=True)
+    # The number comes first and a fixed variable last, so that a file cut short is known for one.
+    optional = sources.source_variables(G._realization).items()
+    matfile.write(file, dict([("DescriptorFormat", float(FORMAT)), *first, *optional, last]))
 
 
 def _path(file: Any) -> str:
@@ -179,7 +182,7 @@ def _require_known_format(scope: Scope, label: str) -> None:
             f"{FORMAT}; upgrade control-descriptor"
         )
     # MATLAB and Octave sort the variables when they save them again, as their users see fit.
-    keys = list(scope.variables)
+    keys = [key for key in scope.variables if key not in (sources.CHECKSUM, *sources.MATRICES)]
     if keys[0] == "DescriptorFormat" and keys[1:] == list(_WRITTEN[: len(keys) - 1]):
         if len(keys) <= len(_WRITTEN):
             raise ValueError(

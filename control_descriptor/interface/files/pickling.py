@@ -60,7 +60,9 @@ def unpack(cls: type[DescriptorBase], contents: dict[str, Any]) -> Any:
             f"up to {FORMAT}; upgrade control-descriptor"
         )
     realization = _unpacked(contents["matrices"], contents["dt"])
-    if "source" in contents:
+    if contents.get("source") == contents["matrices"]:
+        realization = realization.trusted()
+    elif "source" in contents:
         realization = realization.derived_from(_unpacked(contents["source"], contents["dt"]))
     system = cls._with_labels(realization, contents["outputs"], contents["inputs"])
     if contents["name"] is not None:

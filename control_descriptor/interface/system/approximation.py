@@ -15,8 +15,9 @@ from ..arguments import flag, real_number, tolerance
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
 from ..results import BestFit, PeakGain, ReducedOrder
-from .base import DescriptorBase, on_common_timebase, realization_of
+from .base import DescriptorBase, realization_of
 from .operators import size
+from .timebase import on_common_timebase
 
 
 class Approximation(DescriptorBase):

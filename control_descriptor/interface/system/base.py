@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -20,7 +19,8 @@ from ...model.realization import Realization, Timebase
 from .. import arguments, internals
 from ..display.watching import watched
 from ..results import Descriptor
-from .conversion import from_model, names_of, useful_states
+from .conversion import from_model, names_of, without_useless_states
+from .timebase import as_continuous, on_timebase
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -103,10 +103,12 @@ class DescriptorBase(internals.Host):
         """Drop the useless states of a new system, if wanted or else if configured."""
         if wanted is None:
             wanted = ct.config.defaults["statesp.remove_useless_states"]
-        if wanted and not (keep := useful_states(self._realization)).all():
-            (A, B, C, D, E), both = self._realization.matrices, np.ix_(keep, keep)
+        if not wanted:
+            return self
+        pruned, keep = without_useless_states(self._realization)
+        if not keep.all():
             labels = list(compress(self._descriptor_labels, keep))
-            self._realization = Realization(A[both], B[keep], C[:, keep], D, E[both], self.dt)
+            self._realization = pruned
             self._state_indices = {len(labels): index_of(labels, len(labels), "x")}
             self._forget()
         return self
@@ -367,27 +369,6 @@ def realization_of(model: Any, name: str) -> Realization:
     return model._realization if isinstance(model, DescriptorBase) else from_model(model, name)
 
 
-def on_timebase(sys: Realization, dt: Timebase) -> Realization:
-    """Return the same rational matrix, which still knows its source, on another time base."""
-    if sys.dt is dt or (type(sys.dt) is type(dt) and sys.dt == dt):
-        return sys
-    moved = replace(sys, dt=dt)
-    return moved.derived_from(replace(sys.source, dt=dt)) if sys.source else moved
-
-
-def on_common_timebase(*systems: Realization) -> list[Realization]:
-    """Return the systems, each with the time base that they have in common."""
-    dt: Timebase = None
-    for sys in systems:
-        dt = arguments.common_timebase(dt, sys.dt)
-    return [on_timebase(sys, dt) for sys in systems]
-
-
-def as_continuous(sys: Realization) -> Realization:
-    """Fix an open time base at 0, unless the system is static and so suits any."""
-    return on_timebase(sys, 0) if sys.dt is None and sys.order else sys
-
-
 def index_of(labels: Labels, count: int, prefix: str) -> dict[str, int]:
     """Return the position of each label; of the default ones unless these are `count` distinct."""
     if labels is not None and len(labels) == count:
@@ -400,11 +381,6 @@ def index_of(labels: Labels, count: int, prefix: str) -> dict[str, int]:
 @lru_cache(maxsize=64)
 def _default_index(count: int, prefix: str) -> dict[str, int]:
     return {f"{prefix}[{i}]": i for i in range(count)}
-
-
-def distinct(labels: Labels, count: int) -> Labels:
-    """Return the labels if they are `count` different ones, else None for the default ones."""
-    return labels if labels is not None and len(set(labels)) == len(labels) == count else None
 
 
 def _frozen_copy(M: Array) -> Array:

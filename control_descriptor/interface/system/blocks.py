@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import control as ct
@@ -12,6 +12,7 @@ import numpy as np
 from ...model import algebra
 from ...model.realization import Realization
 from .. import arguments
+from .timebase import on_timebase
 
 Grid = list[list[Any]]
 
@@ -37,10 +38,7 @@ def is_plain_sequence(value: Any) -> bool:
 
 def joined(grid: list[list[Realization]], name: str) -> Realization:
     """Return the block matrix, on the time base that the blocks have in common."""
-    dt = None
-    for row in grid:
-        for block in row:
-            dt = arguments.common_timebase(dt, block.dt)
+    dt = reduce(arguments.common_timebase, (block.dt for row in grid for block in row))
     arguments.check_order(sum(block.order for row in grid for block in row))
     grid = _with_zeros_filled(grid)
     shapes = [[block.shape for block in row] for row in grid]
@@ -54,7 +52,7 @@ def joined(grid: list[list[Realization]], name: str) -> Realization:
             f"the blocks of {name} do not fit: those of a row need equally many outputs, and "
             f"the rows equally many inputs, but the shapes are [{text}]"
         )
-    return replace(algebra.vstack([algebra.hstack(row) for row in grid]), dt=dt)
+    return on_timebase(algebra.vstack([algebra.hstack(row) for row in grid]), dt)
 
 
 def _with_zeros_filled(grid: list[list[Realization]]) -> list[list[Realization]]:

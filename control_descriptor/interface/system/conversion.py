@@ -74,13 +74,18 @@ def _shaped(M: Array, name: str, shape: tuple[int, int], rule: str) -> Array:
     return M.reshape(shape)
 
 
-def useful_states(sys: Realization) -> Array:
-    """Mark all states but those whose row of [A B] or column of [A; C] is zero."""
-    A, B, C, _, E = sys.matrices
+def without_useless_states(sys: Realization) -> tuple[Realization, Array]:
+    """Drop the states whose row of [A B] or column of [A; C] is zero, and mark those that stay."""
+    A, B, C, D, E = sys.matrices
     coupling = E - np.diag(E.diagonal())
     driven = A.any(axis=1) | B.any(axis=1) | coupling.any(axis=1)
     seen = A.any(axis=0) | C.any(axis=0) | coupling.any(axis=0)
-    return driven & seen
+    keep = driven & seen
+    both = np.ix_(keep, keep)
+    pruned = Realization(A[both], B[keep], C[:, keep], D, E[both], sys.dt)
+    if sys.source:
+        pruned = pruned.derived_from(without_useless_states(sys.source)[0])
+    return pruned, keep
 
 
 def is_model(value: Any) -> bool:
@@ -181,7 +186,13 @@ def _from_blocks(grid: blocks.Grid, name: str) -> Realization:
             return _from_entries(grid, name)
     parts = [[from_model(item, f"a block of {name}") for item in row] for row in grid]
     whole = blocks.joined(parts, name)
-    return whole if any(map(_has_states, items)) else minimal_realization(whole).value
+    return whole if any(map(_has_states, items)) else _minimal(whole)
+
+
+def _minimal(sys: Realization) -> Realization:
+    """Return a minimal realization that still knows the user's coefficients."""
+    minimal = minimal_realization(sys).value
+    return minimal.derived_from(sys.source) if sys.source else minimal
 
 
 def _is_expression(item: Any) -> bool:
@@ -248,7 +259,7 @@ def _from_roots(model: Any, dt: Timebase, name: str) -> Realization:
         realize_roots(paired_roots(zeros, f"{name}.zeros"), poles, float(gain), dt)
         for zeros, gain in zip(rows, np.broadcast_to(gains, len(rows)), strict=True)
     ]
-    return outputs[0] if len(outputs) == 1 else minimal_realization(algebra.vstack(outputs)).value
+    return outputs[0] if len(outputs) == 1 else _minimal(algebra.vstack(outputs))
 
 
 def _from_fractions(num: Any, den: Any, dt: Timebase, name: str) -> Realization:

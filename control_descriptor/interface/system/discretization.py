@@ -13,7 +13,8 @@ from ...simulation.sampling import held, substituted
 from .. import arguments, internals
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
-from .base import DescriptorBase, on_timebase
+from .base import DescriptorBase
+from .timebase import on_timebase
 
 if TYPE_CHECKING:
     from typing_extensions import Self

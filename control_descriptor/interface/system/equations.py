@@ -10,9 +10,10 @@ from ...model.realization import Realization
 from ..arguments import flag, option, tolerance
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
-from .base import DescriptorBase, on_common_timebase, realization_of
+from .base import DescriptorBase, realization_of
 from .coprime import StablePoles, stable_poles
 from .operators import size
+from .timebase import on_common_timebase
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -14,15 +14,18 @@ import numpy as np
 from ...analysis.inverse import inverted
 from ...analysis.standard import require_regular
 from ...analysis.structure import normal_rank
+from ...checks.acceptance import Checked
 from ...checks.given import traced_product
 from ...errors import SingularPencilError
 from ...model import algebra
 from ...model.realization import Realization
 from .. import arguments, internals
 from ..display.watching import watched
+from ..docstrings import with_shared_parts
 from . import foreign
-from .base import DescriptorBase, as_continuous, on_common_timebase, realization_of
+from .base import DescriptorBase, realization_of
 from .conversion import is_model
+from .timebase import as_continuous, on_common_timebase
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -96,7 +99,7 @@ class Operators(DescriptorBase):
             raise ValueError(f"the exponent must be an integer, not {exponent!r}")
         if self.ninputs != self.noutputs:
             raise ValueError(f"only a square system has powers; this one is {size(self)}")
-        base = _invert(self._realization, None) if exponent < 0 else self._realization
+        base = _invert(self._realization, None).value if exponent < 0 else self._realization
         count = abs(int(exponent))
         arguments.check_order(count * base.order)
         power = Realization.static(np.eye(self.ninputs), self.dt)
@@ -155,6 +158,7 @@ class Operators(DescriptorBase):
         return self._result(conjugate, self.input_labels, self.output_labels)
 
     @watched
+    @with_shared_parts
     def inv(self, *, tol: float | None = None) -> Self:
         """Return the inverse of a square system of full normal rank.
 
@@ -168,12 +172,14 @@ class Operators(DescriptorBase):
         Returns
         -------
         DescriptorStateSpace
-            G⁻¹, with the names of inputs and outputs swapped.
+            G⁻¹ with its `accuracy`, and the names of inputs and outputs swapped.
 
         Raises
         ------
         ValueError
             If G is not square, or is singular at every λ. Use `pinv` then.
+
+        {checked}
 
         Examples
         --------
@@ -182,7 +188,9 @@ class Operators(DescriptorBase):
         True
         """
         inverse = _invert(self._realization, arguments.tolerance(tol))
-        return self._result(inverse, self.input_labels, self.output_labels)
+        result = self._result(inverse, self.input_labels, self.output_labels)
+        result.dt = self.dt  # An inverse is one in either time base.
+        return result
 
     @watched
     def feedback(self, other: Any = 1, sign: float = -1) -> Any:
@@ -222,7 +230,7 @@ class Operators(DescriptorBase):
             return ct.NonlinearIOSystem.feedback(self, other, sign)
         forward, back = self._pair(other)
         back = as_controller(back, forward, "other", isinstance(other, numbers.Number))
-        return self._loop(algebra.feedback(forward, back, sign))
+        return self._loop(partial(algebra.feedback, sign=sign), forward, back)
 
     @watched
     def lft(self, other: Any, nu: int = -1, ny: int = -1) -> Self:
@@ -258,7 +266,7 @@ class Operators(DescriptorBase):
         upper, lower = self._pair(other)
         nu = _signal_count(nu, "nu", min(upper.shape[1], lower.shape[0]))
         ny = _signal_count(ny, "ny", min(upper.shape[0], lower.shape[1]))
-        return self._loop(algebra.lft(upper, lower, nu, ny))
+        return self._loop(partial(algebra.lft, nu=nu, ny=ny), upper, lower)
 
     @watched
     def append(self, other: Any) -> Any:
@@ -283,7 +291,8 @@ class Operators(DescriptorBase):
             return foreign.with_data(foreign.appended, self, other)
         return self._combined(algebra.append(self._pair(other)))
 
-    def _loop(self, closed: Realization) -> Self:
+    def _loop(self, close: Operation, *pair: Realization) -> Self:
+        closed = close(*pair)
         try:
             if not closed.is_standard:
                 require_regular(closed)
@@ -292,6 +301,8 @@ class Operators(DescriptorBase):
                 "the loop is not well posed: its return difference is singular at every "
                 "frequency; check the sign and the gain of the feedback"
             ) from None
+        if closed.order and all(sys.source or not sys.order for sys in pair):
+            closed = closed.derived_from(close(*(sys.source or sys for sys in pair)))
         return self._combined(closed)
 
 
@@ -351,7 +362,7 @@ def _multiply(left: Realization, right: Realization) -> Realization:
 
 
 def _divide(left: Realization, right: Realization) -> Realization:
-    return _multiply(left, _invert(right, None))
+    return _multiply(left, _invert(right, None).value)
 
 
 # What each operator does to realizations, and to values at frequencies.
@@ -363,7 +374,7 @@ _OPERATIONS: dict[Callable[..., Any], tuple[Operation, foreign.Pointwise]] = {
 }
 
 
-def _invert(sys: Realization, tol: float | None) -> Realization:
+def _invert(sys: Realization, tol: float | None) -> Checked[Realization]:
     p, m = sys.shape
     if p != m:
         raise ValueError(f"a {size(sys)} system is not square and has no inverse; use pinv()")

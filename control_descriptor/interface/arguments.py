@@ -196,5 +196,10 @@ def paired_roots(roots: Any, name: str) -> Array:
     return np.array(paired, dtype=complex)
 
 
+def size(sys: Any) -> str:
+    """Return the shape for a message."""
+    return "{}×{}".format(*sys.shape)
+
+
 def _describe(value: Any) -> str:
     return "None" if value is None else f"this {type(value).__name__}"

@@ -30,6 +30,22 @@ Raises
 ValueError
     If `poles` has the wrong length, lacks a conjugate or holds a chosen zero; if the
     predicate splits a conjugate pair; or if `inner` is asked with a stable zero.""",
+    "{denominator poles}": """\
+poles : "stable", float or sequence of complex, default "stable"
+    The poles of M: one for each pole that moves, or one number for them all. "stable"
+    takes the mirror images, and keeps clear of the boundary.""",
+    "{denominator errors}": """\
+Raises
+------
+ValueError
+    If `poles` has the wrong length, lacks a conjugate or is not stable; or if `inner` is
+    asked and G has a pole on the boundary, to which s = ∞ belongs.""",
+    "{null space errors}": """\
+Raises
+------
+ValueError
+    If `poles` has the wrong length, lacks a conjugate or is not stable; or if `simple`
+    is asked with fewer real poles than there are odd minimal indices.""",
     "{checked}": """\
 Warns
 -----
@@ -45,10 +61,10 @@ sys : system, number or array
 _IN_KIND = "the systems returned are\n    transfer functions too"
 
 
-def with_shared_parts(function: Function) -> Function:
+def with_shared_parts(function: Function, parts: dict[str, str] = _PARTS) -> Function:
     """Fill in the placeholders of the docstring."""
     text = inspect.cleandoc(function.__doc__ or "")
-    for placeholder, part in _PARTS.items():
+    for placeholder, part in parts.items():
         text = text.replace(placeholder, part)
     function.__doc__ = text
     return function

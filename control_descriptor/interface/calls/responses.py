@@ -11,7 +11,7 @@ import control as ct
 import numpy as np
 
 from ..display.watching import watched
-from ..docstrings import Function
+from ..docstrings import Function, with_shared_parts
 from . import experiments
 from .experiments import Subject
 
@@ -30,41 +30,41 @@ _ALIASES = {
 }
 
 _PARTS = {
-    "sysdata": """\
+    "{sysdata}": """\
 sysdata : system or list of systems
     Anything that `dss` takes, of any index, improper too. ``dt=None`` counts as continuous.""",
-    "timepts": """\
+    "{timepts}": """\
 timepts : array_like or float, optional
     Equally spaced times, or the final time. By default they suit the finite poles.""",
-    "initial_state": """\
+    "{initial_state}": """\
 initial_state : array_like or dict, optional
     A vector is the descriptor state just before the start, and jumps if it is inconsistent. A
     dict of names and values asks for the consistent state of least norm with those values.""",
-    "input_indices": """\
+    "{input_indices}": """\
 input_indices : int, str or list of these, optional
     The inputs to excite, one in each trace; by default all.""",
-    "output_indices": """\
+    "{output_indices}": """\
 output_indices : int, str or list of these, optional
     The outputs to return; by default all.""",
-    "timepts_num": """\
+    "{timepts_num}": """\
 timepts_num : int, optional
     The number of samples, if `timepts` does not list them and time is continuous.""",
-    "transpose": """\
+    "{transpose}": """\
 transpose : bool, default False
     Whether time is the first index of the arrays, as in MATLAB.""",
-    "return_states": """\
+    "{return_states}": """\
 return_states : bool, optional
     Whether the states are a third item when the result is unpacked.""",
-    "squeeze": """\
+    "{squeeze}": """\
 squeeze : bool, optional
     Whether axes of length 1 are dropped; by default only for one input and one output.""",
-    "params": """\
+    "{params}": """\
 params : dict, optional
     Stored in the result; a linear system has no use for them.""",
-    "aliases": """\
+    "{aliases}": """\
 **aliases
     python-control's short names, such as `T`, `U`, `X0`, `input`, `output` and `return_x`.""",
-    "returns": """\
+    "{returns}": """\
 Returns
 -------
 control.TimeResponseData
@@ -94,10 +94,7 @@ def _like_python_control(function: Function) -> Function:
             named[name] = value
         return function(*args, **named)
 
-    call.__doc__ = inspect.cleandoc(function.__doc__ or "")
-    for key, part in _PARTS.items():
-        call.__doc__ = call.__doc__.replace(f"{{{key}}}", part)
-    return cast(Function, call)
+    return with_shared_parts(cast(Function, call), _PARTS)
 
 
 @watched

@@ -7,13 +7,13 @@ from typing import Any
 
 from ...design import loopshaping, robustness
 from ...model.realization import Realization
-from ..arguments import real_number, tolerance
+from ..arguments import real_number, size, tolerance
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
 from ..results import LoopShaping
 from ..statespace import as_descriptor
 from ..system.base import realization_of
-from ..system.operators import as_controller, repeated, size
+from ..system.operators import as_controller, repeated
 from ..system.timebase import on_common_timebase
 from .functions import in_kind
 

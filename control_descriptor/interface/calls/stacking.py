@@ -8,9 +8,9 @@ from typing import Any
 from ...model import algebra
 from ...model.realization import Realization
 from .. import arguments
+from ..arguments import size
 from ..display.watching import watched
 from ..statespace import DescriptorStateSpace, as_descriptor
-from ..system.operators import size
 from ..system.timebase import on_common_timebase
 
 

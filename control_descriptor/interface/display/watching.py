@@ -8,11 +8,10 @@ import multiprocessing
 import shutil
 import sys
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
 from time import monotonic
-from typing import IO, Any, TypeVar, cast
+from typing import IO, Any, cast
 
 import control as ct
 import numpy as np
@@ -20,8 +19,7 @@ import numpy as np
 from ...limits import LARGE
 from ...progress import observer
 from .. import internals
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from ..docstrings import Function
 
 KEY = "descriptor.progress"
 internals.register_default(KEY, True)

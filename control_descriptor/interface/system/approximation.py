@@ -15,9 +15,7 @@ from ..arguments import flag, real_number, tolerance
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
 from ..results import BestFit, PeakGain, ReducedOrder
-from .base import DescriptorBase, realization_of
-from .operators import size
-from .timebase import on_common_timebase
+from .base import DescriptorBase
 
 
 class Approximation(DescriptorBase):
@@ -232,11 +230,7 @@ class Approximation(DescriptorBase):
         >>> round(G.model_matching(F).error, 4), round(G.model_matching(F, norm="inf").error, 4)
         (0.4714, 0.3333)
         """
-        G, right = on_common_timebase(self._realization, realization_of(F, "F"))
-        if right.shape[0] != G.shape[0]:
-            raise ValueError(
-                f"F must have as many outputs as the {size(G)} G, but is {size(right)}"
-            )
+        G, right = self._with_right_side(F)
         if not isinstance(norm, str | numbers.Real) or norm not in (2, "inf", math.inf):
             kind = ValueError if isinstance(norm, str | numbers.Real) else TypeError
             raise kind(f'norm must be 2 or "inf", not {norm!r}')

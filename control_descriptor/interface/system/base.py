@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import cached_property, lru_cache
 from itertools import compress
@@ -17,10 +17,11 @@ from ...errors import ImproperSystemError, warn_caller
 from ...linalg.arrays import Array
 from ...model.realization import Realization, Timebase
 from .. import arguments, internals
+from ..arguments import size
 from ..display.watching import watched
 from ..results import Descriptor
 from .conversion import from_model, names_of, without_useless_states
-from .timebase import as_continuous, on_timebase
+from .timebase import as_continuous, on_common_timebase, on_timebase
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -150,6 +151,27 @@ class DescriptorBase(internals.Host):
         system = self._with_labels(as_continuous(realization.value), outputs, inputs)
         system._accuracy = realization.accuracy
         return system
+
+    def _factors(self, found: Checked[Any], *labels: tuple[Labels, Labels]) -> list[Self]:
+        """Wrap each of several realizations, with the names of its outputs and inputs."""
+        pairs = zip(found.value, labels, strict=True)
+        return [self._result(Checked(sys, found.accuracy), *names) for sys, names in pairs]
+
+    def _with_right_side(self, F: Any) -> list[Realization]:
+        """Return G and F of the equation G·X = F."""
+        G, right = on_common_timebase(self._realization, realization_of(F, "F"))
+        if right.shape[0] != G.shape[0]:
+            raise ValueError(
+                f"F must have as many outputs as the {size(G)} G, but is {size(right)}"
+            )
+        return [G, right]
+
+    def _on_side(self, right: bool, factor: Callable[[Realization], Checked[Realization]]) -> Self:
+        """Return a factor with the inputs of G, or by duality one with its outputs."""
+        if right:
+            return self._result(factor(self._realization), inputs=self.input_labels)
+        dual = factor(self._realization.T)
+        return self._result(dual.map(lambda sys: sys.T), outputs=self.output_labels)
 
     def __copy__(self) -> Self:
         return self._duplicate(lambda value: value, {})
@@ -367,6 +389,11 @@ class DescriptorBase(internals.Host):
 def realization_of(model: Any, name: str) -> Realization:
     """Return the realization of anything that `dss` takes; `name` is the argument's."""
     return model._realization if isinstance(model, DescriptorBase) else from_model(model, name)
+
+
+def transposed(factors: Sequence[Realization]) -> list[Realization]:
+    """Transpose each factor, which makes left factors of the right factors of Gᵀ."""
+    return [sys.T for sys in factors]
 
 
 def index_of(labels: Labels, count: int, prefix: str) -> dict[str, int]:

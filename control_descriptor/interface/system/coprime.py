@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
-from ...checks.acceptance import Checked
 from ...factors import bezout, coprime, density, split
 from ...linalg.arrays import Array
 from ...linalg.region import instability
-from ...model.realization import Realization
 from ..arguments import flag, option, pole_choice, tolerance
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
 from ..results import CoprimeFactors, DoublyCoprimeFactors, Split
-from .base import DescriptorBase, Labels
+from .base import DescriptorBase, transposed
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -52,16 +50,6 @@ def stable_poles(poles: Any, inner: bool, discrete: bool) -> coprime.NewPoles:
 class Coprime(DescriptorBase):
     """The methods of `DescriptorStateSpace` for coprime factors, additive parts and spectra."""
 
-    def _results(
-        self, found: Checked[Any], labels: Sequence[tuple[Labels, Labels]], transposed: bool = False
-    ) -> list[Self]:
-        """Wrap several results of one check; `labels` has the outputs and inputs of each."""
-        systems: list[Realization] = [sys.T if transposed else sys for sys in found.value]
-        return [
-            self._result(Checked(sys, found.accuracy), *names)
-            for sys, names in zip(systems, labels, strict=True)
-        ]
-
     @watched
     @with_shared_parts
     def rcf(
@@ -74,9 +62,7 @@ class Coprime(DescriptorBase):
 
         Parameters
         ----------
-        poles : "stable", float or sequence of complex, default "stable"
-            The poles of M: one for each pole that moves, or one number for them all. "stable"
-            takes the mirror images, and keeps clear of the boundary.
+        {denominator poles}
         inner : bool, default False
             Make M inner: M~M = I.
         {tol}
@@ -88,11 +74,7 @@ class Coprime(DescriptorBase):
         M : DescriptorStateSpace
             m×m, minimally realized; its outputs are named like the inputs of G.
 
-        Raises
-        ------
-        ValueError
-            If `poles` has the wrong length, lacks a conjugate or is not stable; or if `inner` is
-            asked and G has a pole on the boundary, to which s = ∞ belongs.
+        {denominator errors}
 
         {checked}
 
@@ -110,7 +92,7 @@ class Coprime(DescriptorBase):
         new = stable_poles(poles, flag(inner, "inner"), self._realization.discrete)
         found = coprime.rcf(self._realization, new, bool(inner), tolerance(tol))
         labels = (self.output_labels, None), (self.input_labels, None)
-        return CoprimeFactors(*self._results(found, labels))
+        return CoprimeFactors(*self._factors(found, *labels))
 
     @watched
     @with_shared_parts
@@ -124,9 +106,7 @@ class Coprime(DescriptorBase):
 
         Parameters
         ----------
-        poles : "stable", float or sequence of complex, default "stable"
-            The poles of M: one for each pole that moves, or one number for them all. "stable"
-            takes the mirror images, and keeps clear of the boundary.
+        {denominator poles}
         inner : bool, default False
             Make M inner: M·M~ = I.
         {tol}
@@ -138,11 +118,7 @@ class Coprime(DescriptorBase):
         M : DescriptorStateSpace
             p×p, minimally realized; its inputs are named like the outputs of G.
 
-        Raises
-        ------
-        ValueError
-            If `poles` has the wrong length, lacks a conjugate or is not stable; or if `inner` is
-            asked and G has a pole on the boundary, to which s = ∞ belongs.
+        {denominator errors}
 
         {checked}
 
@@ -160,7 +136,7 @@ class Coprime(DescriptorBase):
         new = stable_poles(poles, flag(inner, "inner"), self._realization.discrete)
         found = coprime.rcf(self._realization.T, new, bool(inner), tolerance(tol))
         labels = (None, self.input_labels), (None, self.output_labels)
-        return CoprimeFactors(*self._results(found, labels, transposed=True))
+        return CoprimeFactors(*self._factors(found.map(transposed), *labels))
 
     @watched
     @with_shared_parts
@@ -202,7 +178,7 @@ class Coprime(DescriptorBase):
         right = [(y, None), (u, None), (None, u), (None, y)]
         left = [(None, u), (None, y), (y, None), (u, None)]
         found = bezout.doubly_coprime(self._realization, tolerance(tol))
-        return DoublyCoprimeFactors(*self._results(found, [*right, *left]))
+        return DoublyCoprimeFactors(*self._factors(found, *right, *left))
 
     @watched
     @with_shared_parts
@@ -245,7 +221,7 @@ class Coprime(DescriptorBase):
         if not callable(poles) or isinstance(poles, ct.InputOutputSystem):
             option(poles, "poles", ("stable", "finite"), " or a function of one complex number")
         found = split.split(self._realization, poles, tolerance(tol))
-        return Split(*self._results(found, [(self.output_labels, self.input_labels)] * 2))
+        return Split(*self._factors(found, *[(self.output_labels, self.input_labels)] * 2))
 
     @watched
     @with_shared_parts
@@ -290,8 +266,4 @@ class Coprime(DescriptorBase):
                 f"a spectrum is square, but the system is {self.noutputs}×{self.ninputs}; to "
                 "factorize G~G, call spectral_factor on G"
             )
-        if right:
-            S = density.factor_spectrum(self._realization, tolerance(tol))
-            return self._result(S, inputs=self.input_labels)
-        S = density.factor_spectrum(self._realization.T, tolerance(tol))
-        return self._result(S.map(lambda sys: sys.T), outputs=self.output_labels)
+        return self._on_side(right, lambda sys: density.factor_spectrum(sys, tolerance(tol)))

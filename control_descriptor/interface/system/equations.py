@@ -10,10 +10,8 @@ from ...model.realization import Realization
 from ..arguments import flag, option, tolerance
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
-from .base import DescriptorBase, realization_of
+from .base import DescriptorBase
 from .coprime import StablePoles, stable_poles
-from .operators import size
-from .timebase import on_common_timebase
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -51,11 +49,7 @@ class Equations(DescriptorBase):
             N: (p − r)×p for G with p outputs and normal rank r. Its degree is the sum of the
             left minimal indices of G, and its inputs are named like the outputs of G.
 
-        Raises
-        ------
-        ValueError
-            If `poles` has the wrong length, lacks a conjugate or is not stable; or if `simple`
-            is asked with fewer real poles than there are odd minimal indices.
+        {null space errors}
 
         {checked}
 
@@ -103,11 +97,7 @@ class Equations(DescriptorBase):
             N: m×(m − r) for G with m inputs and normal rank r. Its degree is the sum of the
             right minimal indices of G, and its outputs are named like the inputs of G.
 
-        Raises
-        ------
-        ValueError
-            If `poles` has the wrong length, lacks a conjugate or is not stable; or if `simple`
-            is asked with fewer real poles than there are odd minimal indices.
+        {null space errors}
 
         {checked}
 
@@ -164,11 +154,7 @@ class Equations(DescriptorBase):
         >>> np.allclose((G * G.solve(F))(2j), F(2j))
         True
         """
-        G, right = on_common_timebase(self._realization, realization_of(F, "F"))
-        if right.shape[0] != G.shape[0]:
-            raise ValueError(
-                f"F must have as many outputs as the {size(G)} G, but is {size(right)}"
-            )
+        G, right = self._with_right_side(F)
         X = equations.solve(G, right, tolerance(tol), least_order=flag(least_order, "least_order"))
         return self._result(X, self.input_labels, getattr(F, "input_labels", None))
 
@@ -204,11 +190,8 @@ class Equations(DescriptorBase):
         >>> np.allclose(abs(S(3j)), abs(G(3j))), np.allclose([S.poles(), S.zeros()], [[-2], [-1]])
         (True, True)
         """
-        if option(side, "side", ("right", "left")) == "right":
-            S = spectral.spectral_factor(self._realization, tolerance(tol))
-            return self._result(S, inputs=self.input_labels)
-        S = spectral.spectral_factor(self._realization.T, tolerance(tol))
-        return self._result(S.map(lambda sys: sys.T), outputs=self.output_labels)
+        right = option(side, "side", ("right", "left")) == "right"
+        return self._on_side(right, lambda sys: spectral.spectral_factor(sys, tolerance(tol)))
 
 
 def _left_nullspace(

@@ -19,7 +19,7 @@ from ..results import (
     RangeFactorization,
     SpecialKroneckerForm,
 )
-from .base import DescriptorBase
+from .base import DescriptorBase, transposed
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -117,7 +117,7 @@ class Factorizations(DescriptorBase):
         (True, True)
         """
         found = _range(self._realization, zeros, poles, inner, tol)
-        return RangeFactorization(*self._factors(found))
+        return RangeFactorization(*self._product(found))
 
     @watched
     @with_shared_parts
@@ -202,7 +202,7 @@ class Factorizations(DescriptorBase):
         True
         """
         found = _range(self._realization.T, zeros, poles, inner, tol)
-        return CoimageFactorization(*self._factors(found.map(_transposed_product)))
+        return CoimageFactorization(*self._product(found.map(_transposed_product)))
 
     @watched
     @with_shared_parts
@@ -241,7 +241,7 @@ class Factorizations(DescriptorBase):
         True
         """
         found = factorizations.innerouter(self._realization, flag(square, "square"), tolerance(tol))
-        return InnerOuter(*self._factors(found))
+        return InnerOuter(*self._product(found))
 
     @watched
     @with_shared_parts
@@ -278,7 +278,7 @@ class Factorizations(DescriptorBase):
         """
         dual = self._realization.T
         found = factorizations.innerouter(dual, flag(square, "square"), tolerance(tol))
-        return OuterInner(*self._factors(found.map(_transposed_product)))
+        return OuterInner(*self._product(found.map(_transposed_product)))
 
     @watched
     @with_shared_parts
@@ -312,10 +312,9 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(N(2j) / M(2j), G(2j)), np.allclose(abs(N(2j))**2 + abs(M(2j))**2, 1)
         (True, True)
         """
-        N, M = _each(factorizations.nrcf(self._realization, tolerance(tol)))
-        return CoprimeFactors(
-            self._result(N, outputs=self.output_labels), self._result(M, outputs=self.input_labels)
-        )
+        found = factorizations.nrcf(self._realization, tolerance(tol))
+        labels = (self.output_labels, None), (self.input_labels, None)
+        return CoprimeFactors(*self._factors(found, *labels))
 
     @watched
     @with_shared_parts
@@ -349,13 +348,9 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(np.linalg.solve(M(2j), N(2j)), G(2j))
         True
         """
-        M, N = _each(
-            factorizations.nrcf(self._realization.T, tolerance(tol)).map(_transposed_product)
-        )
-        return CoprimeFactors(
-            self._result(N, inputs=self.input_labels),
-            self._result(M, inputs=self.output_labels),
-        )
+        found = factorizations.nrcf(self._realization.T, tolerance(tol))
+        labels = (None, self.input_labels), (None, self.output_labels)
+        return CoprimeFactors(*self._factors(found.map(transposed), *labels))
 
     @watched
     @with_shared_parts
@@ -442,10 +437,9 @@ class Factorizations(DescriptorBase):
         )
         return SpecialKroneckerForm._make([system, *form])
 
-    def _factors(self, found: Checked[Pair]) -> tuple[Self, Self]:
-        """Wrap the factors of G = left·right, each with the names that it shares with G."""
-        (left, right), outputs, inputs = _each(found), self.output_labels, self.input_labels
-        return self._result(left, outputs=outputs), self._result(right, inputs=inputs)
+    def _product(self, found: Checked[Pair]) -> list[Self]:
+        """Wrap the two factors of a product that equals G."""
+        return self._factors(found, (self.output_labels, None), (None, self.input_labels))
 
 
 def _range(
@@ -455,10 +449,6 @@ def _range(
     return factorizations.range_factorization(
         sys, zero_choice(zeros), pole_choice(poles, inner), inner, tolerance(tol)
     )
-
-
-def _each(found: Checked[Pair]) -> list[Checked[Realization]]:
-    return [Checked(factor, found.accuracy) for factor in found.value]
 
 
 def _transposed_product(factors: Pair) -> Pair:

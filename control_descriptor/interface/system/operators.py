@@ -20,6 +20,7 @@ from ...errors import SingularPencilError
 from ...model import algebra
 from ...model.realization import Realization
 from .. import arguments, internals
+from ..arguments import size
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
 from . import foreign
@@ -304,11 +305,6 @@ class Operators(DescriptorBase):
         if closed.order and all(sys.source or not sys.order for sys in pair):
             closed = closed.derived_from(close(*(sys.source or sys for sys in pair)))
         return self._combined(closed)
-
-
-def size(sys: Any) -> str:
-    """Return the shape for a message."""
-    return "{}×{}".format(*sys.shape)
 
 
 def repeated(sys: Realization, count: int) -> Realization:

@@ -10,6 +10,7 @@ import numpy as np
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..checks.identities import identity_error, norms
 from ..extended.hankel import balance
+from ..limits import BEARABLE, QUICK, SMALL, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.region import instability
@@ -20,8 +21,6 @@ from .structure import finite_poles
 
 # The relative error that the least Hankel value may have in double precision.
 _RESOLVED = 1e-8
-# The largest orders for extended precision: for the sake of small values, and of any result.
-_SHARP_LIMIT, _EXTENDED_LIMIT = 24, 40
 
 
 @dataclass(frozen=True)
@@ -55,13 +54,16 @@ class Balanced:
 def balanced(sys: Realization, scale: float = 0.0, sharp: bool = False) -> Checked[Balanced]:
     """Balance a stable system. Errors are relative to its Hankel norm, or to a larger `scale`.
 
-    `sharp` asks for the digits of each Hankel value, if the data are small and graded.
+    `sharp` asks for the digits of each Hankel value, if the model is small and of wide range.
     """
     if not sys.order:
         return Checked(Balanced(sys, np.zeros(0), np.zeros(0)), Accuracy(0.0, "exact"))
 
+    def takes_at_most(seconds: float) -> bool:
+        return extended_seconds(sys.order, precision_for(sys).digits) <= seconds
+
     def extended() -> Iterator[Balanced]:
-        if sys.order <= _EXTENDED_LIMIT:
+        if takes_at_most(BEARABLE):
             values, A, B, C = balance(sys.A, sys.B, sys.C, sys.discrete, precision_for(sys))
             yield Balanced(Realization.standard(A, B, C, sys.D, sys.dt), values, finite_poles(sys))
 
@@ -75,8 +77,8 @@ def balanced(sys: Realization, scale: float = 0.0, sharp: bool = False) -> Check
     ]
     found = checked("balancing", routes, measure, None, sys.order)
     values, (error, route) = found.value.values, astuple(found.accuracy)
-    blurred = route != "extended" and (error + 8 * EPS) * values[0] > _RESOLVED * values[-1]
-    if sharp and blurred and sys.order <= _SHARP_LIMIT and has_wide_range(sys):
+    unresolved = route != "extended" and (error + 8 * EPS) * values[0] > _RESOLVED * values[-1]
+    if sharp and unresolved and has_wide_range(sys) and takes_at_most(QUICK):
         return checked("balancing", routes[::-1], measure, None, sys.order)
     return found
 
@@ -86,7 +88,7 @@ def _by_square_roots(sys: Realization) -> Balanced:
     B, C = form.forth @ sys.B, sys.C @ form.back
     R, L = form.observability(C), form.controllability(B)
     H, terms = R @ L, (np.abs(R) @ np.abs(L)).max()
-    if sys.order > _EXTENDED_LIMIT and terms < np.inf:
+    if sys.order > SMALL and terms < np.inf:
         # Most rows and columns of a large model lie far below its rounding errors.
         rows, columns = (np.abs(H).max(axis=k) >= 1e-3 * EPS * np.abs(H).max() for k in (1, 0))
         H, R, L = H[rows][:, columns], R[rows], L[:, columns]
@@ -97,7 +99,7 @@ def _by_square_roots(sys: Realization) -> Balanced:
     W, V = (U[:, :k] / root).T @ R, L @ (Vt[:k].T / root)
     # Dividing by W·V, which should be I, keeps the rounding of the large values off the small.
     W = dense.solve(W @ V, W)
-    A = form.unit * (W @ form.T @ V) + sys.discrete * np.eye(k)
+    A = form.unit * (W @ form.spectrum.T @ V) + sys.discrete * np.eye(k)
     return Balanced(Realization.standard(A, W @ B, C @ V, sys.D, sys.dt), values, form.poles)
 
 

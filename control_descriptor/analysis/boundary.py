@@ -10,14 +10,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 from ..errors import Breakdown
 from ..limits import MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.balance import balance_matrix
-from ..linalg.gramians import SchurForm
+from ..linalg.gramians import StateMatrix
 from ..linalg.spectrum import substitute
 from ..model.evaluation import values_at
 from ..model.realization import Realization, remembered
@@ -62,8 +61,8 @@ def sampler(sys: Realization) -> Sampler:
 
 
 @remembered
-def schur_form(sys: Realization) -> SchurForm:
-    return SchurForm.of(sys.A, sys.discrete)
+def schur_form(sys: Realization) -> StateMatrix:
+    return StateMatrix.of(sys.A, sys.discrete)
 
 
 def by_solves(sys: Realization, poles: Array, limit: Array) -> Sampler:
@@ -120,8 +119,8 @@ def by_substitution(sys: Realization) -> Sampler:
     form, wide = schur_form(sys), sys.shape[0] < sys.shape[1]
     if not np.abs(form.margins).min() > 100 * EPS / _MODAL_ERROR:
         raise Breakdown("Schur form: a pole is too sensitive")
-    T, Z = scipy.linalg.rsf2csf(form.T, np.eye(sys.order))
-    B, C = Z.conj().T @ (form.forth @ sys.B) / form.unit, sys.C @ form.back @ Z
+    T, C = form.spectrum.triangular, form.spectrum.rotate(sys.C @ form.back)
+    B = form.spectrum.rotate((form.forth @ sys.B).T, adjoint=True).T / form.unit
     if wide:
         T, B, C = np.array(T.T[::-1, ::-1]), C.T[::-1], B.T[:, ::-1]
 

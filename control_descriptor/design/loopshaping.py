@@ -21,7 +21,6 @@ from ..linalg.riccati import Riccati, unit_gramian
 from ..model.algebra import multiply
 from ..model.moebius import from_half_plane, to_half_plane
 from ..model.realization import Realization
-from .composition import quietly
 from .robustness import graph, ncfmargin
 
 # Beyond this γ, rounding the controller's matrices alone can use up the margin 1/γ.
@@ -55,7 +54,6 @@ class _Problem(NamedTuple):
         return float(np.sqrt(1 + np.abs(dense.eigvals(self.X @ self.Z)).max(initial=0.0)))
 
 
-@quietly
 def ncfsyn(
     G: Realization, W1: Realization, W2: Realization, factor: float, tol: float | None = None
 ) -> Checked[tuple[Realization, Realization, float, float]]:
@@ -161,7 +159,7 @@ def _central(problem: _Problem, gamma: float, discrete: bool) -> Realization:
     v = Q·e and ‖Q‖∞² ≤ γ² − 1. The entropy at a point is least for Q = (γ² − 1)·Hᵀ, where H is
     the loop's gain from v to e there. That point is s = ∞, where H = 0, or z = ∞, which is s = 1.
     """
-    (A, B, C, X, Z, along), square = problem, gamma**2
+    (A, B, C, X, Z, along), square = problem, np.square(gamma)
     (n, m), p, F = B.shape, len(C), B.T @ X
     gains = dense.solve((1 - square) * np.eye(n) + Z @ X, square * np.hstack([Z @ C.T, B]))
     A, L, M, Q = A - B @ F, gains[:, :p], gains[:, p:], np.zeros((m, p))

@@ -19,23 +19,20 @@ from ..checks.identities import adjoint, identity_error, norms
 from ..errors import Breakdown
 from ..factors.equations import solve
 from ..factors.factorizations import innerouter, normalized_graph
+from ..limits import LARGE
 from ..linalg.arrays import Array
-from ..linalg.gramians import SchurForm
+from ..linalg.gramians import StateMatrix
 from ..linalg.rank import Policy
 from ..linalg.region import is_stable
 from ..model.algebra import compact_inverse, inverse, multiply
 from ..model.evaluation import values_at
 from ..model.moebius import from_half_plane, to_half_plane
 from ..model.realization import Realization
-from .composition import quietly, worst
+from .composition import worst
 from .distance import nearest, projection, residual
 from .truncation import stable_part
 
-# Above this order, the search for cancellations in X costs more than X.
-_MAX_TIDY_ORDER = 80
 
-
-@quietly
 def model_matching(
     G: Realization, F: Realization, peak: bool, weight: float, tol: float | None = None
 ) -> Checked[tuple[Realization, float]]:
@@ -116,7 +113,7 @@ def _in_energy(T: Realization, F: Realization) -> Checked[tuple[Realization, flo
     return found.map(lambda parts: (parts[0], parts[2]))
 
 
-def _energy(sys: Realization, form: SchurForm) -> float:
+def _energy(sys: Realization, form: StateMatrix) -> float:
     """Return the 2-norm; in continuous time, that of the strictly proper part."""
     terms = form.observability(sys.C @ form.back) @ (form.forth @ sys.B) if sys.order else sys.B
     terms = np.append(terms, sys.discrete * sys.D)
@@ -152,9 +149,10 @@ def _shortest(
 
     def compact() -> Iterator[Realization]:
         X = multiply(direct, Y)
-        if X.order <= _MAX_TIDY_ORDER or not X.is_standard:
+        # In a large X, the search for cancellations costs more than X.
+        if X.order <= LARGE or not X.is_standard:
             with suppress(Breakdown):
-                shorter = list(tidied(X, Policy(), _MAX_TIDY_ORDER))
+                shorter = list(tidied(X, Policy(), LARGE))
                 yield from (S for S in shorter if not X.is_standard or _is_as_stable(S, X))
         yield X
 
@@ -182,6 +180,4 @@ def _is_as_stable(shorter: Realization, X: Realization) -> bool:
 def _probes(*systems: Realization) -> Array:
     """Return probes for stable standard systems, whose Schur forms are mostly at hand."""
     poles = np.concatenate([schur_form(sys).poles for sys in systems])
-    probes = pole_probes(poles if poles.size else np.array([-0.5 + 0j]), systems[0].discrete)
-    # The factors have had their own checks, and a large solve is dear.
-    return probes[::2] if len(poles) > 2 * _MAX_TIDY_ORDER else probes
+    return pole_probes(poles if poles.size else np.array([-0.5 + 0j]), systems[0].discrete)

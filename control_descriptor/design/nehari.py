@@ -19,10 +19,9 @@ from ..linalg.region import instability, is_stable
 from ..model.algebra import add
 from ..model.moebius import from_half_plane, mirrored, to_half_plane
 from ..model.realization import Realization
-from .composition import quietly, worst
+from .composition import worst
 
 
-@quietly
 def nehari(sys: Realization, tol: float | None = None) -> Checked[tuple[Realization, float]]:
     """Return the stable X that minimizes ‖G − X‖∞, and that distance."""
     parts = split(sys, "stable", tol)

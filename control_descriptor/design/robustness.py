@@ -16,19 +16,17 @@ from ..checks.acceptance import POOR, Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
 from ..factors.factorizations import normalized_graph
+from ..limits import QUICK, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.sweep import grid, supremum, winding
 from ..model.evaluation import careful_values_at, exact_values_at
 from ..model.moebius import to_half_plane
 from ..model.realization import Realization, remembered
-from .composition import quietly
 from .distance import nearest, outside
 
 # Rounding lends a margin of up to this to a loop with a pole on the boundary.
 _NO_MARGIN = 1e-12
-# Up to this order, a value in many digits takes about a millisecond.
-_MAX_EXACT = 8
 # Below these sizes, errors count as absolute.
 _SMALL_GAP, _SMALL_MARGIN = 1e-2, 1e-6
 # Rounding spoils a resonance with less damping than the first, and a basis that it can turn by
@@ -38,7 +36,6 @@ _SHARP, _DOUBTFUL = 1e-8, 1e-8
 Figure = Callable[[Array, Array], Array]
 
 
-@quietly
 def nugap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
     """Return the peak chordal distance if det(N₂~N₁ + M₂~M₁) does not wind about 0, else 1."""
     if not min(G1.shape):
@@ -51,7 +48,6 @@ def nugap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
     return pair.confirmed("ν-gap", lambda a, b: outside(b, a), 1.0, distance, place, _SMALL_GAP)
 
 
-@quietly
 def gap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
     """Return the least ‖[N₁; M₁] − [N₂; M₂]·Q‖∞ over stable Q, or 1 if the ν-gap is 1.
 
@@ -65,7 +61,6 @@ def gap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
     return min(max(found.value.distance, lower), 1.0)
 
 
-@quietly
 def ncfmargin(G: Realization, K: Realization, tol: float | None = None) -> float:
     """Return 1/‖(Ñ_K·N + M̃_K·M)⁻¹‖∞ if that inverse is stable and proper, and else 0."""
     if not min(G.shape):
@@ -175,7 +170,8 @@ def _sharp_values(sys: Realization, places: Array, tol: float | None) -> tuple[A
     """
     values, noise = careful_values_at(sys, places)
     poor = np.flatnonzero(noise > 1e-7 * (1 + norms(values)))
-    if poor.size and sys.order <= _MAX_EXACT and len(finite_poles(sys)) <= graph(sys, tol).order:
+    quick = extended_seconds(2 * sys.order, 50) <= QUICK
+    if poor.size and quick and len(finite_poles(sys)) <= graph(sys, tol).order:
         exact = exact_values_at(sys, places[poor])
         poor, exact = poor[known := np.isfinite(norms(exact))], exact[known]
         values[poor], noise[poor] = exact, EPS * norms(exact)

@@ -11,8 +11,8 @@ from ..analysis.balanced import Balanced, balanced
 from ..analysis.boundary import gains, pole_probes, schur_form
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
-from ..checks.acceptance import GOOD, Accuracy, Checked, Route, checked
-from ..checks.identities import identity_error, norms
+from ..checks.acceptance import Accuracy, Checked, Route, checked
+from ..checks.identities import identity_error
 from ..errors import Breakdown
 from ..factors.factorizations import normalized_graph
 from ..factors.split import split
@@ -21,67 +21,35 @@ from ..linalg.arrays import EPS, Array, condition
 from ..model.algebra import add, inverse
 from ..model.evaluation import values_at
 from ..model.realization import Realization
-from .composition import quietly, worst
+from .composition import worst
 
 Pair = tuple[Realization, Realization]
 
-# Above this order, a second Schur form is worth saving.
-_LARGE = 80
-
 
 def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
-    """Return `split(sys)`; in a clear case, from the Schur form that balancing needs anyway."""
+    """Return `split(sys)`; a clearly stable system is seen from the Schur form of balancing."""
     if tol is None and min(sys.shape) and (sys.is_standard or condition(sys.E) < 1e4):
         plain = sys
         if not sys.is_standard:
             A, B = dense.solve(sys.E, sys.A), dense.solve(sys.E, sys.B)
             plain = Realization.standard(A, B, sys.C, sys.D, sys.dt)
         with suppress(Breakdown):
-            margins = schur_form(plain).margins
-            if np.all(margins > 1e-9):
+            if np.all(schur_form(plain).margins > 1e-9):
                 nothing = Realization.static(np.zeros(sys.shape), sys.dt)
                 return Checked((plain, nothing), Accuracy(0.0, "exact"))
-            if sys.order > _LARGE and margins.max() > 0 and np.abs(margins).min() > 1e-4:
-                return _clear_split(plain)
     found = split(sys, "stable", tol)
     if tol is None and not (found.value[1].order or sys.is_standard):
-        # The standard form has no residue of rotations, which later steps would take for data.
+        # The standard form has no round-off of rotations, which later steps would take for data.
         if (own := standard_form(sys)) and own.order == found.value[0].order:
             return Checked((own, found.value[1]), found.accuracy)
     return found
 
 
-def _clear_split(sys: Realization) -> Checked[Pair]:
-    """Split a standard system whose unstable poles are simple, and plainly not hidden."""
-    form = schur_form(sys)
-    first, second = form.parted(sys.B, sys.C)
-    stable = Realization.standard(*first, sys.D, sys.dt)
-    rest = Realization.standard(*second, np.zeros(sys.shape), sys.dt)
-    poles, V = dense.eig(rest.A)
-    W, gaps = dense.inv(V), np.abs(poles[:, None] - form.poles)
-    seen = np.abs(rest.C @ V).max(axis=0) / np.abs(sys.C @ form.back).max()
-    driven = np.abs(W @ rest.B).max(axis=1) / np.abs(form.forth @ sys.B).max()
-    apart = np.partition(gaps, 1, axis=1)[:, 1] / form.unit
-    if not np.min([seen, driven / np.abs(W).max(axis=1), apart]) > 1e-4:
-        raise Breakdown("split: an unstable mode may be hidden")
-
-    def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
-        g, *parts = values
-        return norms(g - parts[0] - parts[1]) / norms(g), noise[0] / norms(g)
-
-    error = identity_error(identity, [sys, stable, rest], pole_probes(form.poles, sys.discrete))
-    if not error < GOOD / 100:
-        raise Breakdown("split: the parts are inaccurate")
-    return Checked((stable, rest), Accuracy(error, "Schur form"))
-
-
-@quietly
 def hankel_values(sys: Realization, tol: float | None = None) -> Array:
     """Return the Hankel singular values of the stable part, largest first."""
     return balanced(stable_part(sys, tol).value[0], sharp=True).value.values.copy()
 
 
-@quietly
 def reduce_order(
     sys: Realization, order: int | None, error: float | None, tol: float | None = None
 ) -> Checked[tuple[Realization, float]]:
@@ -103,7 +71,6 @@ def reduce_order(
     return Checked((result, bound), worst(found.accuracy, parts.accuracy))
 
 
-@quietly
 def reduce_coprime(
     sys: Realization, order: int | None, error: float | None, tol: float | None = None
 ) -> Checked[tuple[Realization, float]]:

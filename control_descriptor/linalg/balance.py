@@ -6,22 +6,21 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
+from ..limits import LARGE
 from . import dense
 from .arrays import Array, condition, power_of_two
 
-# A large dense matrix has no chains to skew, and its condition is dear.
-_MAX_GUARDED = 150
-
 
 def balance_pencil(
-    S: Array, E: Array, junk: float, free_frequency: bool
+    S: Array, E: Array, roundoff: float, free_frequency: bool
 ) -> tuple[Array, Array, float]:
     """Return row scales, column scales and a frequency ω that even out the pencil S − ωE.
 
     E is the leading square block of the λ part. The scaling minimizes a weighted sum of x² − log x²
     over the nonzero entries x. That is convex, so the result does not depend on the units of
     the data. It holds the links of a chain near 1, which a norm alone would shrink to nothing,
-    and a tiny entry pulls no harder than any other.
+    and a tiny entry pulls no harder than any other. An entry below the share `roundoff` of its
+    row and column may be a rounding error, and then has no say.
     """
     unit = float(np.abs(S).max(initial=0.0)) or 1.0
     n, unit_E = len(E), unit
@@ -29,24 +28,25 @@ def balance_pencil(
         # Where the entries fix no frequency, the one that they are given in stays.
         unit_E = float(np.abs(E).max()) * unit / (float(np.abs(S[:n, :n]).max()) or 1.0)
     P, Q = (S / unit) ** 2, (E / unit_E) ** 2
-    P_doubted, Q_doubted = _junk(P, n, junk), _junk(Q, n, junk)
+    P_ignored, Q_ignored = _negligible(P, n, roundoff), _negligible(Q, n, roundoff)
     while True:
-        problem = _Equilibration(P * ~P_doubted, Q * ~Q_doubted, free_frequency)
-        u, v, w = problem.solve(sceptical=junk > 0)
-        if not (P_doubted.any() or Q_doubted.any()):
+        problem = _Equilibration(P * ~P_ignored, Q * ~Q_ignored, free_frequency)
+        u, v, w = problem.solve(discount_tiny=roundoff > 0)
+        if not (P_ignored.any() or Q_ignored.any()):
             break
-        # An entry was no junk if the scaling of the others makes it significant, or if it is
+        # An entry was no round-off if the scaling of the others makes it significant, or if it is
         # what gives a sparse model its time scale.
-        sparse = np.count_nonzero(P_doubted) < P.size - np.count_nonzero(P)
-        limit = 0.0 if sparse and problem.timeless() else (1e3 * junk) ** 2
+        sparse = np.count_nonzero(P_ignored) < P.size - np.count_nonzero(P)
+        limit = 0.0 if sparse and problem.timeless() else (1e3 * roundoff) ** 2
         with np.errstate(all="ignore"):
-            P_real = P_doubted & (u[:, None] * P * v >= limit)
-            Q_real = Q_doubted & (w * u[:n, None] * Q * v[:n] >= limit)
+            P_real = P_ignored & (u[:, None] * P * v >= limit)
+            Q_real = Q_ignored & (w * u[:n, None] * Q * v[:n] >= limit)
         if not (P_real.any() or Q_real.any()):
             break
-        P_doubted, Q_doubted = P_doubted & ~P_real, Q_doubted & ~Q_real
+        P_ignored, Q_ignored = P_ignored & ~P_real, Q_ignored & ~Q_real
     rows, columns, frequency = np.sqrt(u) / unit, np.sqrt(v), float(np.sqrt(w) * unit / unit_E)
-    if junk and (n <= _MAX_GUARDED or not problem.dense):
+    # A large dense matrix has no chains to skew, and its condition is dear.
+    if roundoff and (n <= LARGE or not problem.dense):
         rows, columns = _guarded(S, frequency * E, rows, columns)
     return rows, columns, frequency
 
@@ -90,7 +90,7 @@ def equilibrate(M: Array, sweeps: int = 4) -> tuple[Array, Array]:
     return rows, columns
 
 
-def _junk(squares: Array, n: int, level: float) -> Array:
+def _negligible(squares: Array, n: int, level: float) -> Array:
     """Mark the entries that look like rounding errors of their row and of their column."""
     relative = squares.copy()
     # A, and each input and output, have units of their own.
@@ -113,11 +113,11 @@ class _Equilibration:
         self.targets = self._sums(*self.patterns)
         self.free = free and Q.any()
         # Two large, dense systems in series fill three quarters.
-        self.dense = np.count_nonzero(P[:n, :n]) > (0.8 if n <= _MAX_GUARDED else 0.7) * n * n
+        self.dense = np.count_nonzero(P[:n, :n]) > (0.8 if n <= LARGE else 0.7) * n * n
         self.cuts = np.cumsum(P.shape)
 
-    def solve(self, sceptical: bool) -> tuple[Array, Array, float]:
-        """Return u, v and w; `sceptical` allows that tiny entries may be rounding errors."""
+    def solve(self, discount_tiny: bool) -> tuple[Array, Array, float]:
+        """Return u, v and w; `discount_tiny` allows that tiny entries may be rounding errors."""
         x = np.zeros(len(self.targets))
         if self.dense:
             for _ in range(12):
@@ -135,7 +135,7 @@ class _Equilibration:
                 for weight, part in zip(weights, self._scaled(x), strict=True)
             )
             targets = self._sums(P, Q)
-            if not sceptical or np.abs(targets - self.targets).sum() * len(P) < 100:
+            if not discount_tiny or np.abs(targets - self.targets).sum() * len(P) < 100:
                 break
             self.targets = targets
         return self._factors(x)

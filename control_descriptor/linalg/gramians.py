@@ -5,90 +5,62 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
 from .arrays import EPS, Array, block_diagonal, generic, power_of_two
 from .balance import balance_matrix
 from .region import instability
-from .schur import real_schur
 from .slicot import gramian_factor
+from .spectrum import Spectrum
 
 # The relative residual above which a factor of a Gramian is computed again.
 _DEFECT = 1e-13
 
 
 @dataclass(frozen=True)
-class SchurForm:
-    """A = back·(unit·T + discrete·I)·forth, with T quasi-triangular and of size 1.
+class StateMatrix:
+    """A = back·(unit·T + discrete·I)·forth, where T is the Schur form in `spectrum`.
 
-    Sampled fast, a plant has A near I and its dynamics in the difference, which T holds.
+    That is the form of a copy of size 1, balanced by `scales`. Sampled fast, a plant has A near I
+    and its dynamics in the difference, which T holds.
     """
 
     A: Array
-    T: Array
-    forth: Array
-    back: Array
+    spectrum: Spectrum
+    scales: Array
     unit: float
     discrete: bool
 
     @classmethod
-    def of(cls, A: Array, discrete: bool) -> SchurForm:
-        given, A = A, A - discrete * np.eye(len(A))
-        if not A.size:
-            return cls(A, A, A, A, 1.0, discrete)
-        if not np.isfinite(A).all():
-            raise Breakdown("Schur form: the entries overflow")
-        t = balance_matrix(A)
-        A = A * t / t[:, None]
-        unit = 1.0 if discrete else float(power_of_two(np.abs(A).max()))
-        if _is_schur_form(A):
-            return cls(given, A / unit, np.diag(1 / t), np.diag(t), unit, discrete)
-        # The QR algorithm spares the small eigenvalues of a matrix that is graded downwards.
-        magnitudes = np.abs(A) / unit
-        sizes = np.log2(magnitudes.max(axis=0) * magnitudes.max(axis=1) + 1e-300) // 4
-        order = np.argsort(-sizes, kind="stable")
-        T, Z = real_schur(A[np.ix_(order, order)] / unit)
-        Z = Z[np.argsort(order)]
-        return cls(given, T, Z.T / t, t[:, None] * Z, unit, discrete)
+    def of(cls, A: Array, discrete: bool) -> StateMatrix:
+        M = A - discrete * np.eye(len(A))
+        t = balance_matrix(M)
+        M = M * t / t[:, None]
+        unit = 1.0 if discrete else float(power_of_two(np.abs(M).max(initial=0.0)))
+        return cls(A, Spectrum.of(M / unit, 1.0), t, unit, discrete)
 
-    def in_series(self, other: SchurForm, coupling: Array) -> SchurForm:
-        """Return the form of [A coupling; 0 other.A], at no cost."""
-        unit, n = max(self.unit, other.unit), len(self.A)
-        A, forth, back = (
-            block_diagonal(getattr(self, name), getattr(other, name))
-            for name in ("A", "forth", "back")
-        )
-        T = block_diagonal(self.T * (self.unit / unit), other.T * (other.unit / unit))
+    def in_series(self, other: StateMatrix, coupling: Array) -> StateMatrix:
+        """Return that of [A coupling; 0 other.A], with no new Schur form."""
+        unit, n, both = max(self.unit, other.unit), len(self.A), (self, other)
+        A, t = block_diagonal(self.A, other.A), np.append(self.scales, other.scales)
+        T = block_diagonal(*(part.spectrum.T * (part.unit / unit) for part in both))
         A[:n, n:], T[:n, n:] = coupling, self.forth @ coupling @ other.back / unit
-        return SchurForm(A, T, forth, back, unit, self.discrete)
+        M = (A - self.discrete * np.eye(len(A))) * t / t[:, None] / unit
+        Z = block_diagonal(self.spectrum.Z, other.spectrum.Z)
+        return StateMatrix(A, Spectrum(M, T, Z, 1.0), t, unit, self.discrete)
 
-    def parted(self, B: Array, C: Array) -> list[tuple[Array, Array, Array]]:
-        """Return A, B and C of the stable part and of the rest, both in Schur form."""
-        stable = self.margins > 0
-        T, Z, *_, info = lapack.dtrsen(stable, self.T, np.eye(len(B)), job="N")
-        k = int(np.count_nonzero(stable))
-        X, factor, close = lapack.dtrsyl(T[:k, :k], T[k:, k:], -T[:k, k:], isgn=-1)
-        if info or close or factor != 1:
-            raise Breakdown("Schur form: the stable poles cannot be parted from the others")
-        A, B, C = (
-            self.unit * T + self.discrete * np.eye(len(T)),
-            Z.T @ (self.forth @ B),
-            C @ self.back @ Z,
-        )
-        return [
-            (A[:k, :k], B[:k] - X @ B[k:], C[:, :k]),
-            (A[k:, k:], B[k:], C[:, :k] @ X + C[:, k:]),
-        ]
+    @property
+    def forth(self) -> Array:
+        return self.spectrum.Z.T / self.scales
+
+    @property
+    def back(self) -> Array:
+        return self.scales[:, None] * self.spectrum.Z
 
     @property
     def poles(self) -> Array:
-        T, values = self.T, self.T.diagonal().astype(complex)
-        i = np.flatnonzero(T.diagonal(-1))
-        values[i] += 1j * np.sqrt(np.abs(T[i + 1, i])) * np.sqrt(np.abs(T[i, i + 1]))
-        values[i + 1] = values[i].conj()
-        return self.unit * values + self.discrete
+        return self.unit * self.spectrum.values + self.discrete
 
     @property
     def margins(self) -> Array:
@@ -97,17 +69,17 @@ class SchurForm:
 
     def observability(self, C: Array) -> Array:
         """Return a triangular factor of the Gramian of T, for C in its coordinates."""
-        return self._factor(self.T, C)
+        return self._factor(self.spectrum.T, C)
 
     def controllability(self, B: Array) -> Array:
         """Return L such that L·Lᵀ is the Gramian of T, for B in its coordinates."""
-        return self._factor(self.T.T[::-1, ::-1], B.T[:, ::-1]).T[::-1, ::-1]
+        return self._factor(self.spectrum.dual.T, B.T[:, ::-1]).T[::-1, ::-1]
 
     def _factor(self, T: Array, C: Array) -> Array:
         size = float(power_of_two(np.abs(C).max(initial=0.0)))
         T, C = T + self.discrete * np.eye(len(T)), C / size
         R = gramian_factor(T, C, self.discrete)
-        # SLICOT loses digits at a pair of poles that is nearly real, as a double pole can be.
+        # SLICOT is much quicker, but loses digits at a nearly real pair, as a double pole can be.
         if not _defect(T, C, R, self.discrete) < _DEFECT:
             R = complex_hammarling(T, C, self.discrete)
         return R * (size / np.sqrt(self.unit))
@@ -115,8 +87,8 @@ class SchurForm:
 
 def complex_hammarling(T: Array, C: Array, discrete: bool) -> Array:
     """Return a real triangular factor of the observability Gramian, one complex pole at a time."""
-    T, Z = scipy.linalg.rsf2csf(T, np.eye(len(T)))
-    C, R = C @ Z, np.zeros(T.shape, complex)
+    spectrum = Spectrum(T, T, np.eye(len(T)), 1.0)
+    T, C, R = spectrum.triangular, spectrum.rotate(C), np.zeros(T.shape, complex)
     for k, pole in enumerate(T.diagonal()):
         column, C, coupling, rest = C[:, 0], C[:, 1:], T[k, k + 1 :], T[k + 1 :, k + 1 :]
         length = np.hypot.reduce(np.abs(column), initial=0.0)
@@ -134,7 +106,7 @@ def complex_hammarling(T: Array, C: Array, discrete: bool) -> Array:
         row = R[k, k + 1 :] = -lapack.ztrtrs(M, right, trans=1)[0]
         change = root * (direct + row @ rest) - (1 + pole) * seen if discrete else -root * row
         C = C + np.outer(along, change)
-    R = R @ Z.conj().T
+    R = spectrum.rotate(R, adjoint=True)
     return np.linalg.qr(np.vstack([R.real, R.imag]))[1]
 
 
@@ -150,13 +122,7 @@ def _defect(T: Array, C: Array, R: Array, discrete: bool) -> float:
     return float((np.abs(terms(T, C, R, v, -1)) / (sizes + 1e-200)).max())
 
 
-def _is_schur_form(A: Array) -> bool:
-    i = np.flatnonzero(A.diagonal(-1))
-    pairs = (A[i, i] == A[i + 1, i + 1]) & (np.sign(A[i, i + 1]) == -np.sign(A[i + 1, i]))
-    return bool(pairs.all() and 1 not in np.diff(i) and not np.tril(A, -2).any())
-
-
-def cross_gramian(left: SchurForm, right: SchurForm, Q: Array) -> Array:
+def cross_gramian(left: StateMatrix, right: StateMatrix, Q: Array) -> Array:
     """Solve A₁ᵀ·S + S·A₂ + Q = 0 for two stable matrices of continuous time.
 
     Refinement makes the errors small entry by entry, whatever the span of the poles.
@@ -165,7 +131,7 @@ def cross_gramian(left: SchurForm, right: SchurForm, Q: Array) -> Array:
     if not Q.size:
         return S
     unit = max(left.unit, right.unit)
-    Tl, Tr, last = left.T * (left.unit / unit), right.T * (right.unit / unit), np.inf
+    (Tl, Tr), last = (side.spectrum.T * (side.unit / unit) for side in (left, right)), np.inf
     for _ in range(8):
         residual = left.back.T @ (left.A.T @ S + S @ right.A + Q) @ right.back / unit
         step, factor, info = lapack.dtrsyl(Tl, Tr, -residual, trana="T")

@@ -6,9 +6,6 @@ from scipy.linalg import lapack
 from . import dense
 from .arrays import Array
 
-# SciPy's BLAS gives larger arrays than this to its threads, which then compete with NumPy's.
-_PANEL = 2000
-
 
 class Compression:
     """An orthogonal Q with Qᵀ·basis = [R; 0], kept as row swaps and Householder reflectors.
@@ -23,11 +20,11 @@ class Compression:
         self.V, self.T = np.zeros((0, 0)), np.zeros((0, 0))
         if not count:
             return
-        self.swaps = [[i, j] for i, j in enumerate(_pivots(basis)) if i != j]
+        self.swaps = [[i, j] for i, j in enumerate(lapack.dgetrf(basis)[1]) if i != j]
         basis = np.array(basis)
         self.swap(basis)
         height = np.flatnonzero(basis.any(axis=1)).max(initial=count - 1) + 1
-        packed, T = _reflectors(basis[:height])
+        packed, T, _ = lapack.dgeqrt(count, basis[:height])
         if T.any():
             self.V, self.T = np.tril(packed, -1) + np.eye(height, count), np.triu(T)
 
@@ -61,33 +58,6 @@ class Compression:
         """Apply the row swaps alone."""
         for swap in self.swaps:
             M[swap] = M[swap[::-1]]
-
-
-def _pivots(M: Array) -> Array:
-    """Return the row swaps of an LU factorization."""
-    rows, count = M.shape
-    if M.size <= _PANEL or count == 1:
-        return lapack.dgetrf(M)[1]
-    M, swaps, width = np.array(M), [], max(4 * _PANEL // rows, 1)
-    for start in range(0, count, width):
-        end = min(start + width, count)
-        L, local, _ = lapack.dgetrf(M[start:, start:end])
-        rest, k = M[start:, end:], end - start
-        for i, j in enumerate(local):
-            rest[[i, j]] = rest[[j, i]]
-        rest[k:] -= L[k:] @ dense.solve(np.tril(L[:k], -1) + np.eye(k), rest[:k])
-        swaps.append(start + local)
-    return np.concatenate(swaps)
-
-
-def _reflectors(M: Array) -> tuple[Array, Array]:
-    """Return the packed QR factors of M, and the triangular T with Q = I − V·T·Vᵀ."""
-    count = M.shape[1]
-    if M.size <= _PANEL or count == 1:
-        return lapack.dgeqrt(count, M)[:2]
-    packed, weights = np.linalg.qr(M, mode="raw")
-    Vt = np.triu(packed, 1) + np.eye(*packed.shape)
-    return packed.T, weights[:, None] * dense.inv(np.eye(count) + np.triu(Vt @ Vt.T, 1) * weights)
 
 
 def split(basis: Array) -> tuple[Array, Array]:

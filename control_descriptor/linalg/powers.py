@@ -1,4 +1,4 @@
-"""What high powers of a matrix tell of its eigenvalues, for the price of a few products.
+"""A shortcut for large matrices: what a few high powers tell of the eigenvalues.
 
 Only NumPy is called here, as in `modes`.
 """
@@ -10,13 +10,11 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import Breakdown
+from ..limits import LARGE
 from .arrays import Array, generic, size
 from .modes import Modes
 from .moebius import to_disc
 from .rank import Policy
-
-# Below this order an eigendecomposition is as quick.
-_MIN_ORDER = 150
 
 
 def typical_speed(M: Array) -> float:
@@ -28,7 +26,7 @@ def typical_speed(M: Array) -> float:
 
 def die_out(M: Array, squarings: int) -> bool:
     """Whether the powers of M are seen to vanish, which puts its eigenvalues inside the disc."""
-    # Single precision bears these powers, and its errors only blur the boundary by 1e-4.
+    # Single precision bears these powers, and its errors only move the boundary by 1e-4.
     M = M.astype(np.float32)
     for _ in range(squarings):
         M = M @ M
@@ -39,7 +37,7 @@ def die_out(M: Array, squarings: int) -> bool:
 
 def is_evidently_stable(A: Array, discrete: bool) -> bool:
     """Whether a large matrix is stable by a clear margin."""
-    if len(A) >= _MIN_ORDER:
+    if len(A) >= LARGE:
         with suppress(Breakdown):
             return die_out(A if discrete else to_disc(typical_speed(A)).matrix(A), 12)
     return False
@@ -52,7 +50,7 @@ def unstable_left_subspace(A: Array, policy: Policy, discrete: bool) -> tuple[Ar
     they are many, multiple, near the boundary or far beyond it.
     """
     n, squarings = len(A), 0
-    if n < _MIN_ORDER:
+    if n < LARGE:
         return None
     try:
         power = A.T if discrete else to_disc(typical_speed(A)).matrix(A.T)

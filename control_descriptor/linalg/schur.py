@@ -1,8 +1,4 @@
-"""The real Schur form, from NumPy where that can give it.
-
-NumPy and SciPy each bring a BLAS whose threads spin for a tenth of a second after a call. With a
-few hundred states, a Schur form by SciPy between NumPy's products takes three times its own time.
-"""
+"""The computation of a real Schur form, which `spectrum.Spectrum` holds."""
 
 from __future__ import annotations
 
@@ -12,19 +8,37 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
+from ..limits import LARGE
 from . import dense
-from .arrays import EPS, Array, size
-
-# Below these orders SciPy wakes no thread; above them its threads cost less than eigenvectors.
-_ORDERS = range(90, 600)
+from .arrays import EPS, Array, power_of_two, size
 
 
 def real_schur(M: Array) -> tuple[Array, Array]:
     """Return the quasi-triangular T and the orthogonal Z with M = Z·T·Zᵀ."""
-    if len(M) in _ORDERS and _is_plain(M):
+    if _is_schur_form(M):
+        return M, np.eye(len(M))
+    if len(M) >= LARGE and _is_plain(M):
         with suppress(Breakdown), np.errstate(all="ignore"):
             return _from_eigenvectors(M)
-    return dense.schur(M)
+    order = largest_first(M)
+    T, Z = dense.schur(M[np.ix_(order, order)])
+    return T, Z[np.argsort(order)]
+
+
+def largest_first(M: Array) -> Array:
+    """Return the order of the states in which the QR algorithm spares small eigenvalues."""
+    magnitudes = np.abs(M)
+    sizes = power_of_two(magnitudes.max(axis=0, initial=0.0) * magnitudes.max(axis=1, initial=0.0))
+    if sizes.max(initial=1.0) < 1e4 * sizes.min(initial=np.inf):
+        return np.arange(len(M))
+    return np.argsort(-sizes, kind="stable")
+
+
+def _is_schur_form(A: Array) -> bool:
+    i = np.flatnonzero(A.diagonal(-1))
+    pairs = (A[i, i] == A[i + 1, i + 1]) & (np.sign(A[i, i + 1]) == -np.sign(A[i + 1, i]))
+    shaped = pairs.all() and 1 not in np.diff(i) and not np.tril(A, -2).any()
+    return bool(shaped and np.isfinite(A).all())
 
 
 def _is_plain(M: Array) -> bool:
@@ -37,7 +51,11 @@ def _is_plain(M: Array) -> bool:
 
 
 def _from_eigenvectors(M: Array) -> tuple[Array, Array]:
-    """Orthogonalize the eigenvectors, which serves if they are well conditioned."""
+    """A shortcut: orthogonalize the eigenvectors, which serves if they are well conditioned.
+
+    It needs NumPy alone. NumPy and SciPy each bring a BLAS whose threads spin after a call, so
+    that a Schur form by SciPy between NumPy's products can take three times its own time.
+    """
     values, vectors = dense.eig(M)
     Z = np.linalg.qr(np.where(values.imag < 0, vectors.imag, vectors.real))[0]
     T, i = Z.T @ M @ Z, np.flatnonzero(values.imag > 0)

@@ -10,15 +10,16 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
+from ..limits import LARGE
 from . import dense
-from .arrays import EPS, Array, generic, is_identity, power_of_two, size
+from .arrays import EPS, Array, generic, is_identity, size
 from .balance import balance_matrix
-from .schur import real_schur
+from .schur import largest_first, real_schur
 
 # Shifts in units of ‖A‖/‖E‖. They are positive first, since most eigenvalues are not.
 _SHIFTS = (1.37, 0.29, -1.83, 4.7, -0.41, 0.053, 3.1e-3, 1.3e-4, 2.9e-6)
+# Rows in one block of a back substitution.
 _BLOCK = 48
-_LARGE = 100
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Operator:
         top, bottom = max(size(A), scale) or 1.0, size(E) or 1.0
         best, least = None, np.inf
         for k, shift in enumerate((None, *(factor * top / bottom for factor in _SHIFTS))):
-            if len(A) > _LARGE and least > 1e3 and 1 < k < 6:
+            if len(A) > LARGE and least > 1e3 and 1 < k < 6:
                 # A large, stiff pencil gains nothing from the neighbours of the first shift.
                 continue
             divisor = E if shift is None else A - shift * E
@@ -101,11 +102,7 @@ class Spectrum:
 
     @classmethod
     def of(cls, M: Array, scale: float) -> Spectrum:
-        if not M.size:
-            return cls(M, M, M, scale)
-        order = _largest_first(M)
-        T, Z = real_schur(M[np.ix_(order, order)])
-        return cls(M, T, Z[np.argsort(order)], scale)
+        return cls(M, *real_schur(M), scale)
 
     @property
     def dual(self) -> Spectrum:
@@ -198,7 +195,7 @@ def graded_eigenvalues(M: Array) -> Array:
             return np.concatenate([graded_eigenvalues(block) for block in blocks])
     t = balance_matrix(M)
     M = M * t / t[:, None]
-    order = _largest_first(M)
+    order = largest_first(M)
     return dense.eigvals(M[np.ix_(order, order)]).astype(complex)
 
 
@@ -210,15 +207,6 @@ def rough_eigenvalues(A: Array, E: Array) -> Array:
     values = dense.pencil_eigvals(A, E)
     values = values[np.isfinite(values)]
     return values[np.argsort(np.abs(values))]
-
-
-def _largest_first(M: Array) -> Array:
-    """Return the order of the states in which the QR algorithm spares small eigenvalues."""
-    magnitudes = np.abs(M)
-    sizes = power_of_two(magnitudes.max(axis=0, initial=0.0) * magnitudes.max(axis=1, initial=0.0))
-    if sizes.max(initial=1.0) < 1e4 * sizes.min(initial=np.inf):
-        return np.arange(len(M))
-    return np.argsort(-sizes, kind="stable")
 
 
 def substitute(T: Array, diagonals: Array, X: Array, upper: bool = False) -> Array:

@@ -6,7 +6,7 @@ from factor_cases import random_model, seeds
 from numpy.testing import assert_allclose
 
 from control_descriptor.linalg import dense, slicot
-from control_descriptor.linalg.gramians import SchurForm, complex_hammarling
+from control_descriptor.linalg.gramians import StateMatrix, complex_hammarling
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("discrete", [0, 1])]
 
@@ -24,7 +24,7 @@ def test_double_poles_that_rounding_has_made_complex(discrete):
         A, B, _, _, _ = random_model(seed, 6, 1, 2, discrete, stable=True)
         order = np.random.default_rng(seed).permutation(12)
         A, B = np.kron(np.eye(2), A)[np.ix_(order, order)], np.vstack([B, B])[order]
-        form = SchurForm.of(A, bool(discrete))
+        form = StateMatrix.of(A, bool(discrete))
         L = form.back @ form.controllability(form.forth @ B)
         wanted = slicot.lyapunov(A.T, B @ B.T, discrete)
         assert_allclose(L @ L.T, wanted, atol=1e-11 * np.abs(wanted).max())

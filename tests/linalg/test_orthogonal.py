@@ -1,4 +1,4 @@
-"""Large compressions, which go by panels, are those that LAPACK gives at once."""
+"""Compressions pivot, and leave alone what the basis does not touch."""
 
 import numpy as np
 import pytest

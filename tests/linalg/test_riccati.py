@@ -100,6 +100,13 @@ def test_solution_exists_just_above_the_peak_gain_and_not_below(seed, copies, di
             game(*plant, peak * share, 2 * copies, discrete).solve()
 
 
+def test_pole_very_near_the_boundary_is_not_on_it(discrete):
+    turn = np.array([[0, 1], [-1, 0]])
+    A = scipy.linalg.block_diag((1 - 1e-10) * turn if discrete else turn - 1e-10 * np.eye(2), -0.5)
+    B, C = np.eye(3)[:, 2:], np.diag([0, 0, 1.0])
+    assert Riccati(A, B, C, np.eye(3, 1), discrete).solve().residual < 1e-12
+
+
 def test_defective_eigenvalues_far_from_the_boundary_are_no_obstacle(discrete):
     n, Q = 20, random_rotation(np.random.default_rng(0), 20)
     A = Q.T @ (np.eye(n, k=1) - (not discrete) * 1.1 * np.eye(n)) @ Q

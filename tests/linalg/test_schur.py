@@ -5,11 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.model import random_rotation
+from control_descriptor.limits import LARGE
 from control_descriptor.linalg.powers import is_evidently_stable
 from control_descriptor.linalg.schur import real_schur
 from control_descriptor.linalg.spectrum import Spectrum
 
-N = 150
+N = LARGE
 RNG = np.random.default_rng(0)
 PLAIN, TURN = RNG.standard_normal((N, N)) / np.sqrt(N), random_rotation(RNG, N)
 MATRICES = {

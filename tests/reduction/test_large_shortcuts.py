@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 import control_descriptor as cd
 from benchmarks import speed_plants
 from benchmarks.model import Model, random_rotation
-from control_descriptor.linalg import rough_modes
 from control_descriptor.linalg.powers import unstable_left_subspace
 from control_descriptor.linalg.rank import Policy
 from control_descriptor.linalg.riccati.doubling import double
@@ -64,10 +63,8 @@ def test_unstable_hidden_mode_of_a_large_plant_is_not_left_in_the_coprime_factor
 
 @pytest.mark.parametrize("kind", ["zero", "unobservable", "uncontrollable"])
 @pytest.mark.parametrize("root", [-0.7, -1.4])
-def test_one_stable_zero_or_hidden_mode_among_many_is_found(kind, root, monkeypatch):
-    monkeypatch.setattr(rough_modes, "MIN_ORDER", N)
+def test_one_stable_zero_or_hidden_mode_among_many_is_found(kind, root):
     A, B, C, D, _ = speed_plants.tall(N)
-    assert rough_modes.all_modes_visible(A, B, C)
     rng = np.random.default_rng(0)
     if kind == "zero":
         # An input direction and a state that make no output.

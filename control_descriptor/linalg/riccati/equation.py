@@ -111,7 +111,7 @@ class Riccati:
         """
         problem = self._scaled()[0]
         H, E = problem._pencil()[:2] if self.discrete else (problem._hamiltonian(), None)
-        if H.size and touches_boundary(H, E, self.discrete):
+        if H.size and touches_boundary(H, E):
             raise NoStabilizingSolution("the Hamiltonian has an eigenvalue on the boundary")
         for solution in self.solutions(detectable=False):
             if solution.residual < np.sqrt(EPS):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import Breakdown
 from .. import dense
-from ..arrays import EPS, Array, power_of_two, size
+from ..arrays import EPS, Array, generic, power_of_two, size
 
 
 def hamiltonian(A: Array, G: Array, Q: Array) -> Array:
@@ -55,28 +55,37 @@ def by_qz(H: Array, E: Array, unit: float, discrete: bool) -> Array:
     return unit * _graph(dense.stable_subspace(H, E, discrete))
 
 
-def touches_boundary(H: Array, E: Array | None, discrete: bool) -> bool:
+def touches_boundary(H: Array, E: Array | None) -> bool:
     """Whether an eigenvalue of a Hamiltonian is within its error of the stability boundary.
 
-    Off the boundary, each has another for its mirror image, and their mismatch shows the error.
-    Counting the stable ones would not do: rounding may send half of the others to each side.
+    E is None in continuous time. Counting the stable eigenvalues would not do: rounding may send
+    half of those on the boundary to each side.
     """
-    if discrete:
-        pairs = dense.pencil_eigvals(H, E, homogeneous_eigvals=True)
-        a, b = pairs / np.hypot(*np.abs(pairs))
-        # The chordal distance serves the pairs (0, ∞) too.
-        distances = np.abs(np.outer(a, a.conj()) - np.outer(b, b.conj()))
-        sizes, floor = np.ones(len(a)), 0.0
-    else:
-        values = dense.eigvals(H)
-        distances = np.abs(values[:, None] + values.conj())
-        sizes, floor = np.abs(values), 1e3 * EPS * size(H)
+    values = _eigenvalues(H, E)
+    mirrors = values.conj() * [[-1], [1]] if E is None else values.conj()[::-1]
+    distances = _distances(values, mirrors)
     own = distances.diagonal().copy()
+    # A defective eigenvalue has a large error however far it is from the boundary.
+    near = own <= 1e-4 * np.abs(values[0]) + 1e3 * EPS * size(H) * (E is None)
+    if not near.any():
+        return False
+    # Off the boundary, each has another for its mirror image. The copies of a double one on the
+    # boundary can mirror each other too, but they move with the rounding of H.
     np.fill_diagonal(distances, np.inf)
-    # The mismatch understates the error of a double eigenvalue on the boundary, whose copies can
-    # mirror each other. It is large for a defective one, however far that is from the boundary.
-    errors = np.clip(100 * distances.min(axis=1), 1e-10 * sizes, 1e-4 * sizes + floor)
-    return bool(np.any(own <= errors))
+    moved = _distances(values, _eigenvalues(H * (1 + 4 * EPS * generic(*H.shape)), E))
+    return bool(np.any(near & (own <= 100 * np.maximum(distances.min(axis=1), moved.min(axis=1)))))
+
+
+def _eigenvalues(H: Array, E: Array | None) -> Array:
+    """Return the rows α and β of the eigenvalues α/β; those of a pencil may be infinite."""
+    if E is None:
+        return np.array([dense.eigvals(H), np.ones(len(H))])
+    pairs = dense.pencil_eigvals(H, E, homogeneous_eigvals=True)
+    return pairs / np.hypot(*np.abs(pairs))
+
+
+def _distances(first: Array, second: Array) -> Array:
+    return np.abs(np.outer(first[0], second[1]) - np.outer(first[1], second[0]))
 
 
 def _graph(Z: Array) -> Array:

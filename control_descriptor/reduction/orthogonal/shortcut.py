@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...linalg import dense, rough_modes
+from ...linalg import dense
 from ...linalg.arrays import Array, condition, size
 from ...linalg.modes import Modes
 from ...linalg.rank import Policy
@@ -30,9 +30,6 @@ def generic_basis(sys: Realization, choice: Choice, policy: Policy) -> tuple[Ste
     announce("looking for zeros and hidden modes among %d eigenvalues", sys.order)
     inverse = dense.solve(R[:m], Q[:, :m].T)
     M = A - (B @ inverse) @ C
-    rough = policy.is_default and p > m and sys.order >= rough_modes.MIN_ORDER
-    if rough and rough_modes.all_modes_visible(M, B, Q[:, m:].T @ C):
-        return Step.identity(sys), np.zeros(0, complex)
     modes = Modes.of(M, policy)
     if modes is None:
         return None

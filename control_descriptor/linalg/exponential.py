@@ -1,48 +1,88 @@
-"""The matrix exponential, with the slow modes of a stiff matrix intact."""
+"""The matrix exponential, with small entries as accurate as large ones.
+
+The zeros of a sampled plant hang on entries of size Tⁿ/n!, and the slow poles of a stiff one on
+the distance of the diagonal from 1. A Padé approximation with a normwise error keeps neither.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from .arrays import Array
+from .balance import balance_matrix
 
-# SciPy's squarings leave the slow modes a relative error of EPS times the norm.
-_STIFF = 1e4
-# From this size on, SciPy's threads compete with NumPy's, which do the rest of a simulation.
-_LARGE = 200
 # Sixteen terms of the series are exact to rounding if the powers grow no faster than this, and
 # twelve if half as fast.
 _GROWTH = 0.6
-_SERIES = np.reshape([1 / math.factorial(k) for k in range(1, 17)], (4, 4))
+# The sixtieth term is below 1e-90 of the first.
+_MAX_EXTRA_TERMS = 44
 
 
-def exponential(M: Array) -> Array:
-    """Return exp(M)."""
-    norm = _norm(M)
-    if not 0 < norm < np.inf or (norm <= _STIFF and len(M) <= _LARGE):
-        return scipy.linalg.expm(M)
-    count = max(math.floor(math.log2(norm / _GROWTH)), 0)
-    powers = np.empty((4, *M.shape))
-    np.multiply(M, 0.5**count, out=powers[0])
+@np.errstate(all="ignore")
+def exponential(
+    M: Array, extra_terms: int | None = None, number: Callable[[Any], Any] = np.asarray
+) -> Array:
+    """Return exp(M), by a Taylor series and squaring. What overflows is not finite.
+
+    An entry that first appears in Mᵏ needs k terms more than the largest ones do, and gets them
+    by default. `number` converts floats to the type of M's entries.
+    """
+    floats = M.astype(float, copy=False)
+    if not _norm(floats) < np.inf:
+        return M * number(np.nan)
+    t = balance_matrix(floats)
+    units = number(t / t[:, None]) if (t != 1).any() else None
+    M = M if units is None else M * units
+    count = max(math.floor(math.log2(_norm(M) / _GROWTH or 1)), 0)
+    powers = np.empty((4, *M.shape), M.dtype)
+    np.multiply(M, number(0.5**count), out=powers[0])
     for k in range(3):
         np.matmul(powers[k], powers[0], out=powers[k + 1])
     # The powers often grow more slowly than the norm says, which spares the last halving.
     growth = max(_norm(powers[2]) ** (1 / 3), _norm(powers[3]) ** (1 / 4))
     if growth > _GROWTH:
-        powers *= 0.5 ** np.arange(1, 5)[:, None, None]
+        powers *= number(0.5 ** np.arange(1, 5))[:, None, None]
         count += 1
-    # Work with F = exp(M/2ᵏ) − I, in which a slow decay is not rounded away beside 1.
-    *lower, F = np.tensordot(_SERIES[: 3 if growth <= _GROWTH / 2 else 4], powers, 1)
-    for terms in reversed(lower):
-        terms += powers[3] @ F
-        F = terms
+    if extra_terms is None:
+        extra_terms = min(len(M), _MAX_EXTRA_TERMS)
+    # The rule of Paterson and Stockmeyer takes one product for four terms.
+    groups = (3 if growth <= _GROWTH / 2 else 4) + math.ceil(extra_terms / 4)
+    series = np.cumprod(1 / number(np.arange(1.0, 4 * groups + 1))).reshape(groups, 4)
+    F = np.tensordot(series[-1], powers, 1)
+    for coefficients in series[-2::-1]:
+        F = powers[3] @ F
+        F += np.tensordot(coefficients, powers, 1)
+    F = _squared(F, count)
+    return F if units is None else F * units.T
+
+
+def _squared(F: Array, count: int) -> Array:
+    """Square I + F so many times. The diagonal is kept as d and as d − 1; the smaller leads."""
+    offsets = F.diagonal().copy()
+    diagonal = 1 + offsets
     for _ in range(count):
-        F = 2 * F + F @ F
-    return F + np.eye(len(M))
+        np.fill_diagonal(F, 0)
+        F = F @ F + (diagonal[:, None] + diagonal) * F
+        offsets = offsets * (1 + diagonal) + F.diagonal()
+        near = 2 * np.abs(offsets) < 1
+        diagonal = np.where(near, 1 + offsets, diagonal**2 + F.diagonal())
+        offsets = np.where(near, offsets, diagonal - 1)
+    np.fill_diagonal(F, diagonal)
+    return F
+
+
+def with_input_states(A: Array, B: Array, count: int, rate: float = 1.0) -> Array:
+    """Return the dynamics of x and of `count` derivatives u, u′/rate, …, the last one constant."""
+    n, m = B.shape
+    M = rate * np.eye(n + count * m, k=m)
+    M[:n] = 0
+    M[:n, :n], M[:n, n : n + m] = A, B
+    return M
 
 
 def _norm(M: Array) -> float:
-    return float(np.abs(M).sum(axis=0).max(initial=0.0))
+    return float(np.abs(M).sum(axis=0).max(initial=0))

@@ -17,14 +17,12 @@ from ..errors import Breakdown
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, block_diagonal, entrywise_condition, power_of_two
 from ..linalg.balance import equilibrate
-from ..linalg.entrywise_exponential import entrywise_exponential
+from ..linalg.exponential import exponential, with_input_states
 from ..linalg.logarithm import triangular_logarithm
 from ..linalg.moebius import TO_HALF_PLANE
 from ..model.moebius import bilinear, substitute_descriptor
 from ..model.realization import Realization
 
-# Up to this order, the zeros of a result are quickly found.
-_SMALL = 24
 # With a larger condition number, a matrix is singular but for rounding.
 _SINGULAR = 0.01 / EPS
 # A pole this near z = −1 counts as there: the sampling of an improper system leaves such errors.
@@ -49,21 +47,15 @@ def without_hold(standard: Realization) -> Checked[tuple[Realization, int]]:
         )
 
     def measure(found: tuple[Realization, int]) -> float:
-        try:
-            again = _held(found[0], float(sys.dt or 1))
-        except Breakdown:
+        candidate, period = found[0], float(sys.dt or 1)
+        n, M = candidate.order, with_input_states(candidate.A, candidate.B, 1)
+        if not np.isfinite(flow := exponential(period * M)).all():
             return np.inf
+        again = replace(candidate, A=flow[:n, :n], B=flow[:n, n:], dt=period)
         # Rounding moves a tiny pole so far that its logarithm is in doubt, which G(z) hides.
         return max(difference_error(standard, again), EPS * growth / 30)
 
     return checked("to_continuous", [Route("logarithm", lambda: _logarithms(sys))], measure)
-
-
-def _held(sys: Realization, period: float) -> Realization:
-    """Sample a candidate; `sampled.held` would warn the user of what it finds in one."""
-    n, m = sys.B.shape
-    flow = entrywise_exponential(period * np.block([[sys.A, sys.B], [np.zeros((m, n + m))]]))
-    return Realization.standard(flow[:n, :n], flow[:n, n:], sys.C, sys.D, period)
 
 
 def _growth(A: Array) -> float:
@@ -138,7 +130,7 @@ def without_tustin(sys: Realization) -> Checked[Realization]:
         descriptor(0),
     ]
     found = checked("to_continuous", routes, measure)
-    if 0 < sys.order <= _SMALL and found.accuracy.error <= POOR:
+    if sys.order and found.accuracy.error <= POOR:
         _warn_of_far_zeros(sys, found.value)
     return found
 

@@ -17,11 +17,11 @@ from ..checks.identities import SLACK, gain_scale
 from ..checks.probes import joint_span, probe_points
 from ..errors import Breakdown
 from ..extended.algebra import solve_each
-from ..extended.flow import precise_flow
-from ..extended.matrix import Precise
+from ..extended.matrix import Precise, Precision, block, decimals
+from ..extended.singular import with_exact_integrators
 from ..linalg.arrays import EPS, Array
 from ..linalg.balance import balance_matrix
-from ..linalg.entrywise_exponential import entrywise_exponential
+from ..linalg.exponential import exponential, with_input_states
 from ..linalg.moebius import generalized_bilinear
 from ..model.evaluation import careful_values_at, norms, values_at
 from ..model.moebius import bilinear
@@ -33,14 +33,12 @@ from ..strategy import allows_extended, precision_for
 from .slow_zeros import (
     check_ramp_hold,
     displacement,
-    is_delicate,
+    is_ill_conditioned,
+    is_quick,
     warn_of_displacement,
     with_slow_gains,
     zeros_to_keep,
 )
-
-# Up to this order, sampling in extended precision takes a fraction of a second.
-_SMALL = 24
 
 
 def held(standard: Realization, given: Realization, period: float, method: str) -> Realization:
@@ -49,9 +47,7 @@ def held(standard: Realization, given: Realization, period: float, method: str) 
     if method == "impulse" and not np.allclose(D, 0):
         raise ValueError("method='impulse' needs a strictly proper system; subtract D first")
     # The input, and for "foh" its slope, are states of the same flow.
-    M = np.eye(n + (2 if method == "foh" else 1) * m, k=m) / period
-    M[:n] = 0
-    M[:n, :n], M[:n, n : n + m] = A, B
+    M = with_input_states(A, B, 2 if method == "foh" else 1, 1 / period)
     flow = _flow(M, C, period)[:n]
     A, hold, slope = np.hsplit(_floats(flow), [n, n + m])
     _warn_of_slow_roots(standard, period)
@@ -67,7 +63,7 @@ def held(standard: Realization, given: Realization, period: float, method: str) 
         B = _floats(flow[:, n : n + m] - ramp + flow[:, :n] @ ramp)
         D = _floats(ramp.T @ C.T + D.T).T
     sampled = Realization.standard(A, B, C, D, period).trusted()
-    if n <= _SMALL and is_delicate(standard, given):
+    if is_ill_conditioned(standard, given):
         sampled = with_slow_gains(sampled, given, count, terms).trusted()
         if method == "foh":
             check_ramp_hold(sampled, given)
@@ -75,13 +71,24 @@ def held(standard: Realization, given: Realization, period: float, method: str) 
 
 
 def _flow(M: Array, C: Array, period: float) -> Any:
-    """Return exp(period·M); as a precise matrix for a small system with a fast mode."""
-    flow, A = entrywise_exponential(period * M), M[: C.shape[1], : C.shape[1]]
-    t = balance_matrix(A)
-    speed = period * np.abs(A * t / t[:, None]).sum(axis=0).max(initial=0.0)
-    if len(A) <= _SMALL and speed > 1:
+    """Return exp(period·M), where M starts with the rows of [A B], and C shows the state.
+
+    Squaring multiplies rounding errors by the speed of the fastest mode, which moves an integrator
+    off z = 1 and shows a hidden one. So a system with a fast mode gets a precise matrix.
+    """
+    flow, n = exponential(period * M), C.shape[1]
+    if not np.isfinite(flow).all():
+        raise Breakdown("sampling: the matrix exponential overflows; take a shorter step")
+    t = balance_matrix(M[:n, :n])
+    speed = period * np.abs(M[:n, :n] * t / t[:, None]).sum(axis=0).max(initial=0.0)
+    if speed > 1 and is_quick(n):
         with suppress(Breakdown):
-            return precise_flow(M, C, period, int(np.ceil(np.log2(speed))) + 2)
+            given, outputs = Precision(digits=60).lift(M, C)
+            A, B, _ = with_exact_integrators(given[:n, :n], given[:n, n:], outputs, np.zeros(1))
+            exact = block([[A, B], [given[n:]]]).copies[0]
+            # The second copy has fewer digits, and shows which entries have decayed to nothing.
+            twice = Precise([exact, exact], given.digits) * period
+            return twice.apply(lambda X: exponential(X, len(X) + 8, decimals))
     return flow
 
 
@@ -100,13 +107,14 @@ def substituted(
     if standard is None:
         return _substituted_improper(given, step, alpha, period), True
     sampled = _substituted_standard(standard, step, alpha, period)
-    if not (standard.order <= _SMALL and is_delicate(standard, given)):
+    if not is_ill_conditioned(standard, given):
         return sampled, True
     if not (wanted := zeros_to_keep(given, step, alpha)).size:
         return sampled, True
     # The states of a transfer function are nobody's, and those of .A for a singular E our own.
     free = standard.order < given.order or reference(given).order > given.order
-    others = _minimal_images(given, step, alpha, period) if free else iter(())
+    precise = free and allows_extended(given)
+    others = _minimal_images(given, step, alpha, period) if precise else iter(())
     error, best = 1.0, sampled
     with suppress(Breakdown), np.errstate(all="ignore"):
         for form in chain([sampled], others):
@@ -124,7 +132,7 @@ def _substituted_standard(
     sys: Realization, step: float, alpha: float, period: float
 ) -> Realization:
     sampled = bilinear(_entries(sys), step, alpha, period)
-    if sampled.is_standard and 0 < sys.order <= _SMALL:
+    if sampled.is_standard and sys.order and is_quick(sys.order):
         # The zeros at the image of infinity stay together only if each entry is right.
         with suppress(Breakdown):
             own = Tableau.of(*precision_for(sys).lift(*_entries(sys).matrices[:4]))
@@ -179,14 +187,14 @@ def _precise_bilinear(sys: Tableau, step: float, alpha: float) -> Tableau:
 
 
 def _entries(sys: Realization) -> Realization:
-    """Return the system in its own coordinates, less the residue of earlier computations."""
+    """Return the system in its own coordinates, less the round-off of earlier computations."""
     return sys if sys.source else reference(sys)
 
 
 def _warn_of_slow_roots(sys: Realization, period: float) -> None:
     span = joint_span(sys)
     slowest, limit = span.low if span else np.inf, EPS / (10 * POOR * period)
-    if slowest < limit and sys.order <= _SMALL:
+    if slowest < limit:
         # Samples also see a multiple root at s = 0 that rounding has scattered.
         with suppress(Breakdown), unwarned():
             speeds = np.abs(np.append(finite_poles(sys), finite_zeros(sys)))

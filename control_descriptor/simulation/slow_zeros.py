@@ -11,7 +11,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse.linalg import lsqr
 
 from ..analysis.structure import structure
 from ..checks.acceptance import POOR, unwarned, warn
@@ -19,22 +21,29 @@ from ..checks.given import reference
 from ..checks.identities import SLACK
 from ..checks.probes import joint_span
 from ..errors import Breakdown
-from ..extended.algebra import inverse, span
-from ..extended.matrix import NOISE, Precise, block
+from ..extended.double import Double
+from ..extended.matrix import NOISE, Precision
+from ..extended.perturbed import Perturbed, block
+from ..extended.pivoting import pivots
+from ..limits import QUICK, extended_seconds
 from ..linalg.arrays import EPS, Array, size
+from ..linalg.balance import equilibrate
 from ..model.evaluation import bounded_values_at
 from ..model.realization import Realization
-from ..strategy import allows_extended, precision_for
+from ..strategy import precision_for
 
-# The correction solves one dense equation for all entries of G.
-_MAX_ENTRIES = 600
 _STIFF = "leaving out the modes far above the sampling rate"
 
 
-def is_delicate(standard: Realization, given: Realization) -> bool:
+def is_quick(order: int) -> bool:
+    """Whether a system of this order is quickly sampled in extended precision."""
+    return extended_seconds(order, Precision.digits) <= QUICK
+
+
+def is_ill_conditioned(standard: Realization, given: Realization) -> bool:
     """Whether an entry of a standard form of G loses many digits far below the roots of G."""
     roots = joint_span(given)
-    if not (roots and 0 < standard.D.size <= _MAX_ENTRIES and allows_extended(given)):
+    if not (roots and standard.D.size):
         return False
     values, bounds = bounded_values_at(standard, np.array([1e-6j * roots.low]))
     return bool(np.any(bounds > 1e-10 * np.abs(values)))
@@ -54,20 +63,24 @@ def with_slow_gains(
         wanted, (found, right, left) = _wanted_moments(given, count), _moments(held, count)
         wanted[p:] /= held.dt
         misses = -found + wanted
-        gaps = (misses.rounded() * misses.significant(SLACK * EPS / NOISE)).ravel()
+        gaps = (misses.value * misses.significant(SLACK * EPS / NOISE)).ravel()
     except Breakdown:
         return held
-    slopes = np.block(
+    if not gaps.any():
+        return held
+    slopes = sparse.bmat(
         [
-            [np.kron(Y, np.eye(m)), np.kron(np.eye(p), X.T), np.eye(p * m) * (k == 0)]
+            [sparse.kron(Y, np.eye(m)), sparse.kron(np.eye(p), X.T), sparse.eye(p * m) * (k == 0)]
             for k, (X, Y) in enumerate(zip(right, left, strict=True))
         ]
     )
     scales = np.concatenate([M.ravel() for M in terms])
-    sizes = np.abs(slopes * scales).sum(axis=1) + 1e-300
-    if not (gaps.any() and np.isfinite(sizes).all()):
+    sizes = abs(slopes) @ scales + 1e-300
+    if not np.isfinite(sizes).all():
         return held
-    shares = np.linalg.lstsq(slopes * scales / sizes[:, None], gaps / sizes)[0]
+    slopes = sparse.diags(1 / sizes) @ slopes @ sparse.diags(scales)
+    # LSQR's tests of convergence take the right side to be of moderate size.
+    shares = EPS * lsqr(slopes, gaps / sizes / EPS, atol=EPS, btol=1e-9, conlim=0, iter_lim=1000)[0]
     if np.abs(shares).max() > POOR:
         return held
     B, C, D = np.split(shares * scales, np.cumsum([held.B.size, held.C.size]))
@@ -76,21 +89,27 @@ def with_slow_gains(
     )
 
 
-def _moments(sys: Realization, count: int) -> tuple[Precise, list[Array], list[Array]]:
+def _moments(sys: Realization, count: int) -> tuple[Perturbed, list[Array], list[Array]]:
     """Return the first Taylor coefficients of G at zero frequency, one below the other.
 
     Also return those of (λE − A)⁻¹B and of C(λE − A)⁻¹.
     """
-    A, B, C, D, E = precision_for(sys).lift(*sys.matrices)
-    pencil = E * float(sys.discrete) - A
-    if len(span(pencil).pivots) < sys.order:
+    A, B, C, D, E = _lifted(sys)
+    pencil, I = E - A if sys.discrete else -A, np.eye(sys.order)
+    if len(pivots(pencil, np.outer(*equilibrate(pencil.value))).rows) < sys.order:
         raise Breakdown("sampling: an integrator leaves no gain at zero frequency")
-    series = [inverse(pencil)]
+    series = [pencil.solve(I)]
     while len(series) < count:
         series.append(-series[0] @ E @ series[-1])
     right, left = [R @ B for R in series], [C @ R for R in series]
-    moments = block([[C @ X + D * float(k == 0)] for k, X in enumerate(right)])
-    return moments, [X.rounded() for X in right], [Y.rounded() for Y in left]
+    moments = block([[C @ right[0] + D], *([C @ X] for X in right[1:])])
+    return moments, [X.value for X in right], [Y.value for Y in left]
+
+
+def _lifted(sys: Realization) -> Sequence[Perturbed]:
+    if is_quick(sys.order):
+        return precision_for(sys).lift(*sys.matrices)
+    return [Double.of(M, NOISE) for M in sys.matrices]
 
 
 def check_ramp_hold(held: Realization, given: Realization) -> None:
@@ -116,8 +135,8 @@ def check_ramp_hold(held: Realization, given: Realization) -> None:
 
 def _wanted_moments(given: Realization, count: int) -> Array:
     own, cleared = (_moments(sys, count)[0] for sys in (given, reference(given)))
-    # A tiny entry may be residue that hides a zero, or the very number that makes it.
-    return np.where(own.significant() & cleared.significant(), cleared.rounded(), 0.0)
+    # A tiny entry may be round-off that hides a zero, or the very number that makes it.
+    return np.where(own.significant() & cleared.significant(), cleared.value, 0.0)
 
 
 def warn_of_displacement(error: float, remedy: str = _STIFF) -> None:

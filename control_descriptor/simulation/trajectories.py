@@ -21,7 +21,7 @@ from ..extended.double import Double
 from ..extended.pivoting import pivots, reciprocal
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic, is_identity
-from ..linalg.exponential import exponential
+from ..linalg.exponential import exponential, with_input_states
 from ..model.realization import Realization
 
 # A sum this small beside its terms is zero: starts often come from an earlier computation.
@@ -181,13 +181,12 @@ def _least_squares(M: Array, right: Array) -> Array:
 def _held(motion: Motion, drive: Drive) -> tuple[Array, Array]:
     """Return the maps from ξ and from the pieces to ξ a step later."""
     A, B = motion.standard.A, motion.standard.B
-    (n, m), count = B.shape, len(drive.pieces)
+    n, count = len(A), len(drive.pieces)
     # The unit of an input must not decide how often the exponential is squared.
     units = reciprocal(np.abs(B * drive.step).sum(axis=0))
-    M = np.eye(n + count * m, k=m)
-    M[:n] = 0
-    M[:n, :n], M[:n, n : n + m] = A * drive.step, B * drive.step * units
-    top = exponential(M)[:n] if n else M[:0]
+    M = with_input_states(A * drive.step, B * drive.step * units, count)
+    # Entries far below the others do not show in a response.
+    top = exponential(M, extra_terms=0)[:n]
     return np.ascontiguousarray(top[:, :n]), top[:, n:] / np.tile(units, count)
 
 

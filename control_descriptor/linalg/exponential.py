@@ -20,6 +20,8 @@ from .balance import balance_matrix
 _GROWTH = 0.6
 # The sixtieth term is below 1e-90 of the first.
 _MAX_EXTRA_TERMS = 44
+# Below this norm, balancing spares too few squarings to pay.
+_WORTH_BALANCING = 16.0
 
 
 @np.errstate(all="ignore")
@@ -31,13 +33,18 @@ def exponential(
     An entry that first appears in Mᵏ needs k terms more than the largest ones do, and gets them
     by default. `number` converts floats to the type of M's entries.
     """
-    floats = M.astype(float, copy=False)
-    if not _norm(floats) < np.inf:
+    if extra_terms is None:
+        extra_terms = min(len(M), _MAX_EXTRA_TERMS)
+    if not (norm := _norm(M)) < np.inf:
         return M * number(np.nan)
-    t = balance_matrix(floats)
-    units = number(t / t[:, None]) if (t != 1).any() else None
-    M = M if units is None else M * units
-    count = max(math.floor(math.log2(_norm(M) / _GROWTH or 1)), 0)
+    if norm > _WORTH_BALANCING and np.any((t := balance_matrix(M.astype(float))) != 1):
+        units = number(t / t[:, None])
+        return _by_squaring(M * units, _norm(M * units), extra_terms, number) * units.T
+    return _by_squaring(M, norm, extra_terms, number)
+
+
+def _by_squaring(M: Array, norm: float, extra_terms: int, number: Callable[[Any], Any]) -> Array:
+    count = math.floor(math.log2(max(norm / _GROWTH, 1)))
     powers = np.empty((4, *M.shape), M.dtype)
     np.multiply(M, number(0.5**count), out=powers[0])
     for k in range(3):
@@ -47,17 +54,14 @@ def exponential(
     if growth > _GROWTH:
         powers *= number(0.5 ** np.arange(1, 5))[:, None, None]
         count += 1
-    if extra_terms is None:
-        extra_terms = min(len(M), _MAX_EXTRA_TERMS)
     # The rule of Paterson and Stockmeyer takes one product for four terms.
     groups = (3 if growth <= _GROWTH / 2 else 4) + math.ceil(extra_terms / 4)
     series = np.cumprod(1 / number(np.arange(1.0, 4 * groups + 1))).reshape(groups, 4)
-    F = np.tensordot(series[-1], powers, 1)
-    for coefficients in series[-2::-1]:
-        F = powers[3] @ F
-        F += np.tensordot(coefficients, powers, 1)
-    F = _squared(F, count)
-    return F if units is None else F * units.T
+    *lower, F = (series @ powers.reshape(4, -1)).reshape(groups, *M.shape)
+    for terms in reversed(lower):
+        terms += powers[3] @ F
+        F = terms
+    return _squared(F, count)
 
 
 def _squared(F: Array, count: int) -> Array:
@@ -78,8 +82,8 @@ def _squared(F: Array, count: int) -> Array:
 def with_input_states(A: Array, B: Array, count: int, rate: float = 1.0) -> Array:
     """Return the dynamics of x and of `count` derivatives u, u′/rate, …, the last one constant."""
     n, m = B.shape
-    M = rate * np.eye(n + count * m, k=m)
-    M[:n] = 0
+    M = np.zeros((n + count * m,) * 2)
+    M[n:, n:] = rate * np.eye(count * m, k=m)
     M[:n, :n], M[:n, n : n + m] = A, B
     return M
 

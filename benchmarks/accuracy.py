@@ -12,11 +12,11 @@ from pathlib import Path
 from . import coprime_checks, design_checks, slicot
 from .cases import FAMILIES, make_case, seeded
 from .disguises import DISGUISES
-from .graded_cases import GRADED_FAMILIES
-from .graded_judge import judge_graded
 from .judge import BOUND, Check, checks_for, expect, factor_degrees, failure, judge, to_system
 from .model import Case
 from .plants import plant_case, read_plant
+from .wide_range_cases import WIDE_RANGE_FAMILIES
+from .wide_range_judge import judge_wide_range
 
 ROW = "{:<18}{:>7}{:>12}{:>12}{:>12}{:>12}{:>10}"
 
@@ -55,22 +55,22 @@ def score_families(
     return missed
 
 
-def score_graded(families: Sequence[str], seeds: range, verbose: bool) -> int:
+def score_wide_range(families: Sequence[str], seeds: range, verbose: bool) -> int:
     """Print a row for each family of models over many decades; return the number missed."""
     line = "{:<18}{:>7}{:>12}{:>12}{:>12}{:>22}".format
-    print(line("many decades", "cases", "right", "warned", "silent", "seconds"))
+    print(line("many decades", "cases", "right", "warned", "not warned", "seconds"))
     missed = 0
     for family in families:
-        start, warned, silent = time.perf_counter(), 0, 0
+        start, warned, unwarned = time.perf_counter(), 0, 0
         for seed in seeds:
-            misses = judge_graded(GRADED_FAMILIES[family](seeded(family, seed)))
+            misses = judge_wide_range(WIDE_RANGE_FAMILIES[family](seeded(family, seed)))
             quiet = any("warned" not in why and "Breakdown" not in why for why in misses.values())
-            warned, silent = warned + (bool(misses) and not quiet), silent + quiet
+            warned, unwarned = warned + (bool(misses) and not quiet), unwarned + quiet
             if verbose:
                 _print_misses(f"{family} {seed}", misses, family)
-        cells = len(seeds) - warned - silent, warned, silent, f"{time.perf_counter() - start:.1f}"
-        print(line(family, len(seeds), *cells), flush=True)
-        missed += warned + silent
+        right, seconds = len(seeds) - warned - unwarned, f"{time.perf_counter() - start:.1f}"
+        print(line(family, len(seeds), right, warned, unwarned, seconds), flush=True)
+        missed += warned + unwarned
     return missed
 
 
@@ -154,7 +154,7 @@ def _parser() -> argparse.ArgumentParser:
         "--family",
         action="extend",
         nargs="+",
-        choices=[*FAMILIES, *GRADED_FAMILIES],
+        choices=[*FAMILIES, *WIDE_RANGE_FAMILIES],
         help="these families only",
     )
     add("--bound", type=float, default=BOUND, help=f"the largest relative error ({BOUND:g})")
@@ -190,11 +190,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     missed = 0
     if options.family or not paths:
         seeds = range(first, first + (options.count or 60))
-        chosen = options.family or [*FAMILIES, *GRADED_FAMILIES]
-        if even := [name for name in chosen if name in FAMILIES]:
-            missed += score_families(even, seeds, *settings)
-        if graded := [name for name in chosen if name in GRADED_FAMILIES]:
-            missed += score_graded(graded, seeds, options.verbose)
+        chosen = options.family or [*FAMILIES, *WIDE_RANGE_FAMILIES]
+        if well_scaled := [name for name in chosen if name in FAMILIES]:
+            missed += score_families(well_scaled, seeds, *settings)
+        if wide := [name for name in chosen if name in WIDE_RANGE_FAMILIES]:
+            missed += score_wide_range(wide, seeds, options.verbose)
     copies = (options.count or 1) if options.disguise else 0
     missed += score_plants(paths, range(first, first + copies), *settings)
     print(f"{missed} missed")

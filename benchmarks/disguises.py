@@ -85,7 +85,7 @@ def _noise(rng: np.random.Generator, rows: int, columns: int, size: float) -> Ar
 
 
 def _balanced(model: Model) -> Model:
-    """Even out the states by powers of two: rotating badly scaled ones would erase data."""
+    """Balance the states by powers of two: rotating badly scaled ones would erase data."""
     A, B, C, _, _ = model
     n = model.order
     if not n:

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 import control_descriptor as cd
 from benchmarks.cases import seeded
 from benchmarks.exact_arithmetic import value
-from benchmarks.graded_cases import GRADED_FAMILIES
-from benchmarks.graded_judge import judge_graded
 from benchmarks.model import Model
+from benchmarks.wide_range_cases import WIDE_RANGE_FAMILIES
+from benchmarks.wide_range_judge import judge_wide_range
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -26,10 +26,10 @@ def assert_roots(found, wanted, rtol=1e-9):
     assert_allclose(np.sort_complex(found), np.sort_complex(wanted), rtol=rtol)
 
 
-@pytest.mark.parametrize("family", GRADED_FAMILIES)
+@pytest.mark.parametrize("family", WIDE_RANGE_FAMILIES)
 @pytest.mark.parametrize("seed", [0, 3])
 def test_generated_family(family, seed):
-    assert judge_graded(GRADED_FAMILIES[family](seeded(family, seed))) == {}
+    assert judge_wide_range(WIDE_RANGE_FAMILIES[family](seeded(family, seed))) == {}
 
 
 def test_integrators_behind_a_fast_lag():

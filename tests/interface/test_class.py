@@ -104,7 +104,7 @@ def test_invertible_e_keeps_coordinates_and_state_names():
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_eliminating_algebraic_states_leaves_no_residue(seed):
+def test_eliminating_algebraic_states_leaves_no_round_off(seed):
     P = plain(seed, 4, 2, 3, feedthrough=False)
     G = with_algebraic_states(P, seed)
     assert (G.nstates, len(G.descriptor.A), G.is_proper()) == (4, 6, True)

@@ -19,7 +19,7 @@ Generator = np.random.Generator
 
 
 @dataclass(frozen=True)
-class GradedCase:
+class WideRangeCase:
     """`build` makes the system as a user would. `hidden` are modes that G does not have."""
 
     build: Callable[[], Any]
@@ -30,7 +30,7 @@ class GradedCase:
     hidden: int = 0
 
 
-def drive_train(rng: Generator) -> GradedCase:
+def drive_train(rng: Generator) -> WideRangeCase:
     """Inertias on shafts of very different stiffness, from a fast torque loop to an angle."""
     n = int(rng.integers(2, 6))
     J, k = _spread(rng, -4, 2, n), _spread(rng, 1, 8, n - 1)
@@ -56,7 +56,7 @@ def drive_train(rng: Generator) -> GradedCase:
     return _square(model, lambda: cd.dss(ct.ss(A / masses, model.B / masses, model.C, 0)))
 
 
-def circuit(rng: Generator) -> GradedCase:
+def circuit(rng: Generator) -> WideRangeCase:
     """An RLC ladder with stray capacitances and inductances, by modified nodal analysis."""
     nodes = int(rng.integers(2, 6))
     n = 2 * nodes + 1
@@ -75,7 +75,7 @@ def circuit(rng: Generator) -> GradedCase:
     return _square(Model(A, np.eye(n, 1, 1 - n), np.eye(1, n, output), np.zeros((1, 1)), E))
 
 
-def fast_channel(rng: Generator) -> GradedCase:
+def fast_channel(rng: Generator) -> WideRangeCase:
     """A 2×2 transfer matrix of lags with inverse responses, in which one channel is very fast."""
     speeds = np.outer([1, 10 ** rng.uniform(4, 9)], [1, 1]) * rng.permutation(
         np.geomspace(1e-3, 1, 4)
@@ -93,7 +93,7 @@ def fast_channel(rng: Generator) -> GradedCase:
     return _square(model, lambda: cd.dss(ct.tf([num[:2], num[2:]], [den[:2], den[2:]])))
 
 
-def steep(rng: Generator) -> GradedCase:
+def steep(rng: Generator) -> WideRangeCase:
     """A typed transfer function over twelve decades, whose gain may climb without limit."""
     speeds = rng.choice(np.geomspace(1e-6, 1e6, 37), 10, replace=False)
     signs = np.where(rng.random(10) < 0.3, 1, -1)
@@ -102,7 +102,7 @@ def steep(rng: Generator) -> GradedCase:
     return _from_roots(lambda: cd.dss(ct.zpk(zeros, poles, 1)), zeros, poles, 1.0)
 
 
-def cancelling_loop(rng: Generator) -> GradedCase:
+def cancelling_loop(rng: Generator) -> WideRangeCase:
     """A PI controller that cancels the slowest lag of a plant with a delay and a fast sensor."""
     s = ct.tf("s")
     slow, lag, delay, fast = 10 ** np.cumsum(rng.uniform([-5, 1, 1, 1], [-2, 3, 3, 4]))
@@ -120,7 +120,7 @@ def cancelling_loop(rng: Generator) -> GradedCase:
     return _from_roots(build, [delay], [0, -lag, -delay, -fast], -lag * fast, hidden=1)
 
 
-def sampled_servo(rng: Generator) -> GradedCase:
+def sampled_servo(rng: Generator) -> WideRangeCase:
     """A resonance, lags and an integrator, sampled by the package up to 10,000 times per period."""
     dt, damping = 10 ** rng.uniform(-3.2, -1), rng.uniform(0.02, 0.7)
     rates = 10 ** rng.uniform(-1, 0.5) * 2.0 ** np.arange(rng.integers(3))
@@ -134,7 +134,7 @@ def sampled_servo(rng: Generator) -> GradedCase:
     return _square(model, lambda: cd.dss(ct.tf(1, den)).sample(dt), dt)
 
 
-def narrow_filter(rng: Generator) -> GradedCase:
+def narrow_filter(rng: Generator) -> WideRangeCase:
     """A digital band-stop or Chebyshev low-pass filter, far below Nyquist, given by its roots."""
     edge, order = 10 ** rng.uniform(-3.5, -1), int(rng.integers(2, 7))
     if rng.random() < 0.5:
@@ -146,7 +146,7 @@ def narrow_filter(rng: Generator) -> GradedCase:
     )
 
 
-def long_rod(rng: Generator) -> GradedCase:
+def long_rod(rng: Generator) -> WideRangeCase:
     """A rod of up to 120 cells, behind a fast lag, a short delay and a slow inverse response."""
     n, (slow, delay, fast) = int(rng.integers(20, 120)), 10 ** rng.uniform([-5, 3, 5], [-2, 4, 8])
     A = n * (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n))
@@ -165,7 +165,7 @@ def long_rod(rng: Generator) -> GradedCase:
     return _from_roots(lambda: cd.dss(model), zeros, poles, -fast * n**3, hidden=int(common.sum()))
 
 
-GRADED_FAMILIES: dict[str, Callable[[Generator], GradedCase]] = {
+WIDE_RANGE_FAMILIES: dict[str, Callable[[Generator], WideRangeCase]] = {
     "drive-trains": drive_train,
     "circuits": circuit,
     "fast-channel": fast_channel,
@@ -187,20 +187,20 @@ def _spread(rng: Generator, low: float, high: float, count: int) -> Array:
     return _short(10 ** rng.uniform(low, high, count))
 
 
-def _square(model: Model, build: Callable[[], Any] | None = None, dt: float = 0) -> GradedCase:
+def _square(model: Model, build: Callable[[], Any] | None = None, dt: float = 0) -> WideRangeCase:
     """Return the case of a square system without hidden finite modes."""
     poles, zeros = eigenvalues(model.A, model.E), system_zeros(model)
-    return GradedCase(
+    return WideRangeCase(
         build or (lambda: cd.dss(*model)), lambda x: value(model, x), poles, zeros, dt
     )
 
 
 def _from_roots(
     build: Callable[[], Any], zeros: Any, poles: Any, gain: float, dt: float = 0, hidden: int = 0
-) -> GradedCase:
+) -> WideRangeCase:
     zeros, poles = np.asarray(zeros, complex), np.asarray(poles, complex)
 
     def evaluate(x: complex) -> Array:
         return np.array([[gain * np.exp(np.log(x - zeros).sum() - np.log(x - poles).sum())]])
 
-    return GradedCase(build, evaluate, poles, zeros, dt, hidden)
+    return WideRangeCase(build, evaluate, poles, zeros, dt, hidden)

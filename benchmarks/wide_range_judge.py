@@ -1,4 +1,4 @@
-"""Judge the graded families. Errors are relative to the gain at each point, with no floor."""
+"""Judge the models of wide dynamic range. Errors are relative to the gain at each point."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -9,16 +9,16 @@ import numpy as np
 from numpy.linalg import norm
 
 from .exact_arithmetic import value
-from .graded_cases import GradedCase
 from .judge import expect, failure
 from .model import Array, Model
+from .wide_range_cases import WideRangeCase
 
 BOUND = 1e-6
 # Above this order, values in many digits take too long, and a refined solve stands in.
 _MAX_EXACT = 30
 
 
-def judge_graded(case: GradedCase) -> dict[str, str]:
+def judge_wide_range(case: WideRangeCase) -> dict[str, str]:
     """Run every check; return the reason for each one that fails."""
     built: list[Any] = []
     if reason := failure(lambda: built.append(case.build()) or 0.0):  # type: ignore[func-returns-value]
@@ -31,7 +31,7 @@ def judge_graded(case: GradedCase) -> dict[str, str]:
     return {name: reason for name, reason in reasons.items() if reason}
 
 
-def _points(case: GradedCase) -> Array:
+def _points(case: WideRangeCase) -> Array:
     speeds = np.abs(np.append(case.poles, case.zeros) - bool(case.dt))
     speeds = speeds[speeds > 1e-11 * bool(case.dt)]
     frequencies = np.geomspace(speeds.min() / 5.3, 2.9 if case.dt else 4.7 * speeds.max(), 12)
@@ -56,7 +56,7 @@ def _distance(samples: dict[complex, Array], values: Callable[[complex], Array])
     return float(np.max([norm(values(x) - g) / norm(g) for x, g in samples.items()]))
 
 
-def _root_error(case: GradedCase, found: Array, wanted: Array) -> float:
+def _root_error(case: WideRangeCase, found: Array, wanted: Array) -> float:
     """Match roots one to one, each relative to its own distance from zero frequency."""
     expect("number of roots", len(found), len(wanted))
     left, errors, slowest = list(found), [0.0], abs(_points(case)[0] - bool(case.dt))
@@ -67,7 +67,7 @@ def _root_error(case: GradedCase, found: Array, wanted: Array) -> float:
     return max(errors)
 
 
-def _roots(case: GradedCase, _: Any, G: Any) -> float:
+def _roots(case: WideRangeCase, _: Any, G: Any) -> float:
     poles, zeros = G.poles(), G.zeros()
     if not case.hidden:
         return max(_root_error(case, poles, case.poles), _root_error(case, zeros, case.zeros))
@@ -79,24 +79,24 @@ def _roots(case: GradedCase, _: Any, G: Any) -> float:
     return 0.0
 
 
-def _structure(case: GradedCase, _: Any, G: Any) -> float:
+def _structure(case: WideRangeCase, _: Any, G: Any) -> float:
     found = G.structure()
     return max(
         _root_error(case, found.poles, case.poles), _root_error(case, found.zeros, case.zeros)
     )
 
 
-def _value(_: GradedCase, samples: dict[complex, Array], G: Any) -> float:
+def _value(_: WideRangeCase, samples: dict[complex, Array], G: Any) -> float:
     return _distance(samples, lambda x: G(x, squeeze=False))
 
 
-def _minreal(case: GradedCase, samples: dict[complex, Array], G: Any) -> float:
+def _minreal(case: WideRangeCase, samples: dict[complex, Array], G: Any) -> float:
     minimal = G.minreal()
     expect("number of poles", len(minimal.poles()), len(case.poles))
     return _distance(samples, _values(minimal))
 
 
-def _to_tf(case: GradedCase, samples: dict[complex, Array], G: Any) -> float:
+def _to_tf(case: WideRangeCase, samples: dict[complex, Array], G: Any) -> float:
     if case.dt or len(case.poles) > _MAX_EXACT / 2:
         # Polynomials cannot hold these.
         return 0.0
@@ -104,7 +104,7 @@ def _to_tf(case: GradedCase, samples: dict[complex, Array], G: Any) -> float:
     return _distance(samples, lambda x: transfer(x, squeeze=False))
 
 
-def _inverses(_: GradedCase, samples: dict[complex, Array], G: Any) -> float:
+def _inverses(_: WideRangeCase, samples: dict[complex, Array], G: Any) -> float:
     return max(
         norm(inverse(x) @ g - np.eye(len(g))) / np.linalg.cond(g)
         for inverse in (_values(G.inv()), _values(G.pinv()))
@@ -112,7 +112,7 @@ def _inverses(_: GradedCase, samples: dict[complex, Array], G: Any) -> float:
     )
 
 
-def _innerouter(case: GradedCase, samples: dict[complex, Array], G: Any) -> float:
+def _innerouter(case: WideRangeCase, samples: dict[complex, Array], G: Any) -> float:
     Gi, Go = G.innerouter()
     if case.dt:
         delays = np.zeros(len(case.poles) - len(case.zeros))
@@ -130,7 +130,7 @@ def _innerouter(case: GradedCase, samples: dict[complex, Array], G: Any) -> floa
     return max(_distance(samples, lambda x: inner(x) @ outer(x)), *map(volume_error, samples))
 
 
-def _nrcf(case: GradedCase, samples: dict[complex, Array], G: Any) -> float:
+def _nrcf(case: WideRangeCase, samples: dict[complex, Array], G: Any) -> float:
     N, M = G.nrcf()
     poles, errors = M.poles(), []
     expect(

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.balanced import balanced
 from ..analysis.boundary import gains, sampler, schur_form
+from ..analysis.hankel import balanced_realization
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint
 from ..limits import SMALL
@@ -99,7 +99,7 @@ def nearest(
 
     # No Y helps outside the range of T, nor within it against the unstable part of T~F.
     across = supremum(lambda w: outside(t.values(w), f.values(w)), frequencies)[0]
-    within = balanced(other, 1e3 * gains(values).max()).value.values.max(initial=0.0)
+    within = balanced_realization(other, 1e3 * gains(values).max()).value.values.max(initial=0.0)
     lower = max(across, within)
     upper = attained(first)
     if upper <= max(lower * (1 + _WIDTH / 100), floor, negligible):
@@ -107,7 +107,7 @@ def nearest(
     # Only what the projection leaves is iterated on, so a small distance keeps its digits.
     joint = _joint(T, residual(T, F, first), upper)
     # The search needs fewer digits of it than a result would, and the rounding of F spares few.
-    form = balanced(joint, 1e3 * max(1.0, 1e3 * floor / upper))
+    form = balanced_realization(joint, 1e3 * max(1.0, 1e3 * floor / upper))
     k = F.shape[1]
 
     def search() -> Iterator[tuple[Nearest, float]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.balanced import balanced
+from ..analysis.hankel import balanced_realization
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
 from ..checks.acceptance import Checked, Route, checked
@@ -122,7 +122,7 @@ def _unstable_poles(sys: Realization, tol: float | None) -> int:
 
 def _by_balancing(pair: Realization) -> Iterator[_Problem]:
     """A balanced graph has X = Σ and Z = Σ·(I − Σ²)⁻¹."""
-    form = balanced(to_half_plane(pair)).value
+    form = balanced_realization(to_half_plane(pair)).value
     if form.values.max(initial=0.0) ** 2 < 1 - _MAX_HANKEL_GAMMA**-2:
         pair = form.above(1e-13 * form.values.max(initial=0.0))
         values = form.values[: pair.order]

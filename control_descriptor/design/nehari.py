@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..analysis.balanced import Balanced, balanced
 from ..analysis.boundary import gains, pole_probes
+from ..analysis.hankel import BalancedRealization, balanced_realization
 from ..analysis.peak import peak_gain
 from ..analysis.structure import finite_poles
 from ..checks.acceptance import Checked, Route, checked
@@ -41,7 +41,7 @@ def nearest_stable(sys: Realization, scale: float = 0.0) -> Checked[tuple[Realiz
     The optimal error has the same gain at every frequency, which is the check. Errors are
     relative to that gain, or to a larger `scale`.
     """
-    form = balanced(mirrored(sys), scale)
+    form = balanced_realization(mirrored(sys), scale)
     distance = float(form.value.values.max(initial=0.0))
     if not form.value.system.order:
         return Checked((Realization.static(sys.D, sys.dt), distance), form.accuracy)
@@ -66,7 +66,7 @@ def nearest_stable(sys: Realization, scale: float = 0.0) -> Checked[tuple[Realiz
     return Checked((found.value, distance), worst(found.accuracy, form.accuracy))
 
 
-def _all_pass_extension(form: Balanced, tie: float, floor: float) -> Realization:
+def _all_pass_extension(form: BalancedRealization, tie: float, floor: float) -> Realization:
     """Return Glover's antistable system at the distance σ₁ from a balanced one.
 
     Values within the share `tie` of σ₁ count as equal to it, and those below `floor` as zero.

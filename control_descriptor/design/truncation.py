@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..analysis.balanced import Balanced, balanced
 from ..analysis.boundary import gains, pole_probes, schur_form
+from ..analysis.hankel import BalancedRealization, balanced_realization
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
 from ..checks.acceptance import Accuracy, Checked, Route, checked
@@ -47,7 +47,7 @@ def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
 
 def hankel_values(sys: Realization, tol: float | None = None) -> Array:
     """Return the Hankel singular values of the stable part, largest first."""
-    return balanced(stable_part(sys, tol).value[0], sharp=True).value.values.copy()
+    return balanced_realization(stable_part(sys, tol).value[0], sharp=True).value.values.copy()
 
 
 def reduce_order(
@@ -96,7 +96,7 @@ def _truncation(
     sys: Realization, order: int | None, error: float | None, inherited: float
 ) -> Checked[tuple[Realization, float]]:
     """Return the truncation of a stable system that has the error `inherited`, and its bound."""
-    form = balanced(sys, sharp=True)
+    form = balanced_realization(sys, sharp=True)
     bounds = _bounds(form.value, form.accuracy.error + inherited)
     if order is None:
         order = int(np.count_nonzero(bounds > error))
@@ -125,7 +125,7 @@ def _truncation(
     return Checked(result, worst(form.accuracy, found.accuracy))
 
 
-def _bounds(form: Balanced, error: float) -> Array:
+def _bounds(form: BalancedRealization, error: float) -> Array:
     """Return the bound for each order: twice the values dropped, and rounding where it shows."""
     bounds = 2 * np.cumsum(form.values[::-1])[::-1]
     rounding = (4 * error + 8 * EPS) * form.values.max(initial=0.0)

@@ -100,6 +100,19 @@ def test_solution_exists_just_above_the_peak_gain_and_not_below(seed, copies, di
             game(*plant, peak * share, 2 * copies, discrete).solve()
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_large_gain_is_not_spoilt_by_refinement(seed, discrete):
+    """The mirror images of the poles are those of the loop, if no state has a weight."""
+    poles = 1.5 + np.arange(5) / 10
+    Q = random_rotation(np.random.default_rng(seed), 5)
+    A, B = Q.T * poles @ Q, Q.T @ np.ones((5, 1))
+    images = 1 / poles if discrete else -poles
+    gaps = poles[:, None] - poles + np.eye(5)
+    wanted = -(poles[:, None] - images).prod(axis=1) / gaps.prod(axis=1)
+    F = Riccati(A, B, np.zeros((2, 5)), np.eye(2, 1), discrete).solve().F
+    assert_allclose(F[0] @ Q.T, wanted, rtol=1e-4)
+
+
 def test_pole_very_near_the_boundary_is_not_on_it(discrete):
     turn = np.array([[0, 1], [-1, 0]])
     A = scipy.linalg.block_diag((1 - 1e-10) * turn if discrete else turn - 1e-10 * np.eye(2), -0.5)

@@ -296,9 +296,9 @@ class Riccati:
         bound = size(X if self.discrete else XA) + size(C) * max(size(C), size(self.C))
         return (A.T @ XA - X if self.discrete else XA + XA.T) + Q, bound
 
-    def _newton(self, solution: Solution) -> Solution:
+    def _newton(self, start: Solution) -> Solution:
         """Take Newton steps while they pay."""
-        last = np.inf
+        solution, changes = start, [np.inf]
         for _ in range(12):
             defect, _ = self._defect(solution.X, solution.loop)
             try:
@@ -307,12 +307,15 @@ class Riccati:
             except Breakdown:
                 break
             change = size(step) / (size(solution.X) or 1.0)
-            if change > 0.7 * last and candidate.residual > 0.7 * solution.residual:
+            if change > 0.7 * changes[-1] and candidate.residual > 0.7 * solution.residual:
                 break
-            solution, last = candidate, change
+            solution = candidate
+            changes.append(change)
             if change < 1e-10:
                 break
-        return solution
+        # Large steps that neither shrink nor lower the residual are the round-off of a large gain.
+        astray = changes[-1] > max(1e-6, max(changes[1:], default=0.0) / 10)
+        return start if astray and solution.residual >= start.residual else solution
 
     def _newton_near_identity(self, X: Array) -> Solution:
         """Refine X in the coordinates in which it is near I.

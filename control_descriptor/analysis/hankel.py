@@ -10,7 +10,7 @@ import numpy as np
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..checks.identities import identity_error, norms
 from ..extended.hankel import balance
-from ..limits import BEARABLE, QUICK, SMALL, extended_seconds
+from ..limits import BEARABLE, SMALL, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.region import instability
@@ -24,7 +24,7 @@ _RESOLVED = 1e-8
 
 
 @dataclass(frozen=True)
-class Balanced:
+class BalancedRealization:
     """Both Gramians of `system` are diagonal, with the leading Hankel `values`.
 
     It lacks the states whose values are rounding errors. `poles` are those of the original.
@@ -51,23 +51,28 @@ class Balanced:
         return self.truncated(int(np.count_nonzero(self.values > level)))
 
 
-def balanced(sys: Realization, scale: float = 0.0, sharp: bool = False) -> Checked[Balanced]:
+def balanced_realization(
+    sys: Realization, scale: float = 0.0, sharp: bool = False
+) -> Checked[BalancedRealization]:
     """Balance a stable system. Errors are relative to its Hankel norm, or to a larger `scale`.
 
     `sharp` asks for the digits of each Hankel value, if the model is small and of wide range.
     """
     if not sys.order:
-        return Checked(Balanced(sys, np.zeros(0), np.zeros(0)), Accuracy(0.0, "exact"))
+        return Checked(BalancedRealization(sys, np.zeros(0), np.zeros(0)), Accuracy(0.0, "exact"))
 
     def takes_at_most(seconds: float) -> bool:
-        return extended_seconds(sys.order, precision_for(sys).digits) <= seconds
+        # The iterations for the Gramians and their product cost about 15 reductions.
+        return 15 * extended_seconds(sys.order, precision_for(sys).digits) <= seconds
 
-    def extended() -> Iterator[Balanced]:
+    def extended() -> Iterator[BalancedRealization]:
         if takes_at_most(BEARABLE):
             values, A, B, C = balance(sys.A, sys.B, sys.C, sys.discrete, precision_for(sys))
-            yield Balanced(Realization.standard(A, B, C, sys.D, sys.dt), values, finite_poles(sys))
+            yield BalancedRealization(
+                Realization.standard(A, B, C, sys.D, sys.dt), values, finite_poles(sys)
+            )
 
-    def measure(found: Balanced) -> float:
+    def measure(found: BalancedRealization) -> float:
         return _error(sys, found, scale)
 
     # A caller that gives a scale measures its own result, and can do with fewer digits.
@@ -78,12 +83,12 @@ def balanced(sys: Realization, scale: float = 0.0, sharp: bool = False) -> Check
     found = checked("balancing", routes, measure, None, sys.order)
     values, (error, route) = found.value.values, astuple(found.accuracy)
     unresolved = route != "extended" and (error + 8 * EPS) * values[0] > _RESOLVED * values[-1]
-    if sharp and unresolved and has_wide_range(sys) and takes_at_most(QUICK):
+    if sharp and unresolved and has_wide_range(sys) and takes_at_most(BEARABLE / 6):
         return checked("balancing", routes[::-1], measure, None, sys.order)
     return found
 
 
-def _by_square_roots(sys: Realization) -> Balanced:
+def _by_square_roots(sys: Realization) -> BalancedRealization:
     form = schur_form(sys)
     B, C = form.forth @ sys.B, sys.C @ form.back
     R, L = form.observability(C), form.controllability(B)
@@ -100,10 +105,12 @@ def _by_square_roots(sys: Realization) -> Balanced:
     # Dividing by W·V, which should be I, keeps the rounding of the large values off the small.
     W = dense.solve(W @ V, W)
     A = form.unit * (W @ form.spectrum.T @ V) + sys.discrete * np.eye(k)
-    return Balanced(Realization.standard(A, W @ B, C @ V, sys.D, sys.dt), values, form.poles)
+    return BalancedRealization(
+        Realization.standard(A, W @ B, C @ V, sys.D, sys.dt), values, form.poles
+    )
 
 
-def _error(sys: Realization, found: Balanced, scale: float) -> float:
+def _error(sys: Realization, found: BalancedRealization, scale: float) -> float:
     unit = max(found.values[0], scale) or 1.0
     pair = [
         replace(part, C=part.C / unit, D=np.zeros(sys.shape)).trusted()

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import structural_rank
 
-from ..checks.acceptance import kept, unwarned
+from ..checks.acceptance import POOR, kept, unwarned, warn
 from ..checks.given import reference
-from ..checks.roots import eigenvalue_error, warn_of_blurred_zeros, zero_error
+from ..checks.roots import eigenvalue_error, stop_band_error, zero_error
 from ..extended.matrix import NOISE, Precision
 from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition
@@ -78,7 +78,7 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
         return max(pair[1], structure_error(sys, pair[0], tol))
 
     found = by_routes("structure", sys, tol, orthogonal, measure, extended).value[0]
-    warn_of_blurred_zeros("structure", sys, found.zeros, found.normal_rank)
+    _warn_of_deep_zeros("structure", sys, found.zeros, found.normal_rank)
     return found
 
 
@@ -175,8 +175,17 @@ def finite_zeros(sys: Realization) -> Array:
         return max(leak, zero_error(sys, rank, zeros, None))
 
     zeros, rank, _ = by_routes("zeros", sys, None, orthogonal, measure, extended).value
-    warn_of_blurred_zeros("zeros", sys, zeros, rank)
+    _warn_of_deep_zeros("zeros", sys, zeros, rank)
     return zeros
+
+
+def _warn_of_deep_zeros(what: str, sys: Realization, zeros: Array, rank: int) -> None:
+    if (error := stop_band_error(sys, zeros, rank)) > 10 * POOR:
+        warn(
+            f"{what}: some zeros lie so deep in the stop band that rounding the entries of the "
+            f"model can move them by a relative error of {error:.1e}; a transfer function "
+            "holds them better"
+        )
 
 
 def _has_more_modes(source: Realization, sys: Realization) -> bool:

@@ -7,12 +7,13 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from ..limits import SMALL
 from ..linalg.arrays import Array
+from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
 from .acceptance import POOR
 from .identities import coprime_error
+from .phase import count_unstable_zeros
 from .probes import joint_span
 from .roots import has_unstable_pole, is_evidently_outer, keeps_infinite_zero, rank_drops
 
@@ -33,38 +34,45 @@ class Chosen(Protocol):
 
 
 def misplaces_roots(
-    G: Realization, R: Realization, X: Realization, chosen: Chosen, stable: bool
+    G: Realization,
+    R: Realization,
+    X: Realization,
+    chosen: Chosen,
+    stable: bool,
+    inner: bool = False,
 ) -> bool:
     """Whether X of G = R·X keeps a chosen zero, or R has another one, or a pole it should not.
 
-    A zero that R should not have raises its degree above the least.
+    A zero that R should not have raises its degree above the least. If R is known to be `inner`,
+    its zeros are mirror images of its poles, and need no test of their own.
     """
     rank, span = R.shape[1], joint_span(G, R)
-    quick = X.order > SMALL and chosen.zeros == "unstable" and is_evidently_outer(X, span)
-    if (
-        chosen.has_finite
-        and not quick
-        and (kept := rank_drops(X, rank, span, chosen.contains)).size
-    ):
-        # X = R⁻¹·G has the poles of R as zeros, unless G has those poles too.
-        gaps = np.abs(kept[:, None] - graded_eigenvalues(R.A)).min(axis=1, initial=np.inf)
-        if np.any(gaps > 0.05 * np.abs(kept - G.discrete)):
-            return True
     if chosen.infinite and keeps_infinite_zero(X, span):
         return True
-    if R.order > SMALL:
+    if stable and has_unstable_pole(R, span):
+        return True
+    if chosen.has_finite and not (chosen.zeros == "unstable" and is_evidently_outer(X, span)):
+        # X = R⁻¹·G has the poles of R as zeros, unless G has those poles too.
+        if (kept := rank_drops(X, rank, span, chosen.contains)).size:
+            gaps = np.abs(kept[:, None] - graded_eigenvalues(R.A)).min(axis=1, initial=np.inf)
+            if np.any(gaps > 0.05 * np.abs(kept - G.discrete)):
+                return True
+        if chosen.zeros in ("unstable", "all") and (count := count_unstable_zeros(X, rank, span)):
+            if count > np.count_nonzero(instability(graded_eigenvalues(R.A), G.discrete) > 0):
+                return True
+    if chosen.zeros == "all" or (chosen.zeros == "unstable" and stable and inner):
         return False
-    return (stable and has_unstable_pole(R, span)) or bool(
-        rank_drops(R, rank, span, lambda values: ~chosen.contains(values)).size
-    )
+    if rank_drops(R, rank, span, lambda values: ~chosen.contains(values)).size:
+        return True
+    # In discrete time, the count takes in the zeros at infinity.
+    barred = chosen.zeros in ("none", "stable") or (chosen.zeros == "infinite" and not G.discrete)
+    return barred and count_unstable_zeros(R, rank, span) > 0
 
 
 def graph_error(G: Realization, graph: Realization, tol: float | None = None) -> float:
     """Measure [N; M], which must be stable too."""
     error = coprime_error(G, graph, tol)
-    if error < POOR and graph.order <= SMALL and has_unstable_pole(graph, joint_span(G, graph)):
-        return 1.0
-    return error
+    return 1.0 if error < POOR and has_unstable_pole(graph, joint_span(G, graph)) else error
 
 
 def feedback_error(G: Realization, graph: Realization, X: Array, reach: float) -> float:

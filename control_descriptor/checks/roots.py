@@ -8,20 +8,19 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import Breakdown
-from ..limits import SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, size
-from ..linalg.balance import equilibrate
+from ..linalg.balance import balance_matrix, equilibrate
 from ..linalg.moebius import to_disc
 from ..linalg.powers import die_out
 from ..linalg.region import instability
 from ..linalg.solvers import log_determinants
-from ..model.algebra import inverse
 from ..model.evaluation import bounded_values_at, careful_values_at, norms, values_at
 from ..model.realization import Realization
-from .acceptance import POOR, warn
+from .acceptance import POOR
+from .candidates import pole_candidates, zero_candidates, zero_pencil
 from .given import frequencies_over, reference
-from .magnitudes import CLEAR, Span, pencil_determinants, root_span, squared_down
+from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 
 Region = Callable[[Array], Array]
 
@@ -49,12 +48,13 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
     if not rank:
         return 0.0
     if sys.shape != (rank, rank):
-        seen = rank_drops(sys, rank, root_span(sys), lambda z: np.ones(len(z), bool))
-        gaps = np.abs(seen[:, None] - zeros).min(axis=1, initial=np.inf)
-        missing = np.any(gaps > 0.02 * np.abs(seen - sys.discrete))
-        false = _has_false_root(_squared_pencil(sys, rank), zeros, root_span(sys))
+        span = root_span(sys)
+        seen = rank_drops(sys, rank, span, lambda z: _gaps(z, zeros) > 0.02 * abs(z - sys.discrete))
+        known = zero_candidates(sys, rank, span)[0]
+        if seen.size or _has_false_root(zero_pencil(sys, rank), zeros, known, span):
+            return 1.0
         return float(
-            missing or false or poles is not None and _has_false_root(sys, poles, root_span(sys))
+            poles is not None and _has_false_root(sys, poles, pole_candidates(sys, span), span)
         )
     points = _points(sys)
     logarithms, bounds = log_determinants(*bounded_values_at(sys, points))
@@ -67,28 +67,25 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
 
 
 @np.errstate(all="ignore")
-def warn_of_blurred_zeros(what: str, sys: Realization, zeros: Array, rank: int) -> None:
-    """Warn of zeros so far below a pass band that G is there the rounding error of its terms."""
+def stop_band_error(sys: Realization, zeros: Array, rank: int) -> float:
+    """Return how far rounding can move zeros so far below a pass band that G is round-off there."""
     sys = reference(sys)
-    offsets = np.abs(zeros - sys.discrete)
+    offsets = np.sort(np.abs(zeros - sys.discrete))
     # Nearer to z = 1 than this, even a double zero that is known exactly would scatter.
     offsets = offsets[offsets > np.sqrt(EPS) * sys.discrete]
-    if not (sys.is_standard and sys.order <= SMALL and offsets.size and sys.shape == (rank, rank)):
-        return
+    if not (sys.is_standard and offsets.size and sys.shape == (rank, rank)):
+        return 0.0
+    # The slowest zero of a decade lies deepest.
+    offsets = offsets[np.unique(np.floor(np.log10(offsets / offsets[0])), return_index=True)[1]]
     points = sys.discrete + offsets * 1.37 * np.exp(1.41j)
     depths, bounds = log_determinants(*bounded_values_at(sys, points))
     if not np.any(bounds > 10 * POOR):
-        return
+        return 0.0
     others = _points(sys)
     heights = log_determinants(*bounded_values_at(sys, others))[0].real
     above = np.abs(others - sys.discrete) > offsets[:, None]
     deep = np.any(above & (heights + np.log(POOR) > depths.real[:, None]), axis=1)
-    if (error := np.nanmax(bounds[deep], initial=0.0)) > 10 * POOR:
-        warn(
-            f"{what}: some zeros lie so deep in the stop band that rounding the entries of the "
-            f"model can move them by a relative error of {min(error, 1):.1e}; a transfer function "
-            "holds them better"
-        )
+    return float(min(np.nanmax(bounds[deep], initial=0.0), 1.0))
 
 
 def exceeds_rank(sys: Realization, rank: int) -> bool:
@@ -113,15 +110,13 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
     """
     if not (sys.order and rank):
         return np.zeros(0, complex)
-    pencil = _squared_pencil(sys, rank)
-    points = _eigenvalues(pencil.A, pencil.E, sys.order, span, sys.discrete)
+    points, possible = zero_candidates(sys, rank, span)
+    points = points[possible]
     steps = 0.02 * _room(points, sys.discrete)
     inside = steps > 0
     for direction in (0, 1, -1, 1j, -1j):
         inside[inside] = region(points[inside] + direction * steps[inside])
     points, steps = points[inside], steps[inside]
-    if sys.order > SMALL:
-        points, steps = points[:6], steps[:6]
     # Where G is not square, nearly losing rank is common and is no zero.
     share = 0.05 if sys.shape == (rank, rank) else 1e-8
     return points[_falls(sys, rank, points, steps, share)]
@@ -141,12 +136,10 @@ def vanishes_at_zero_frequency(sys: Realization) -> bool:
 
 def is_evidently_outer(sys: Realization, span: Span | None) -> bool:
     """Whether powers of the zero dynamics of a biproper G die out, which is quick to see."""
-    (A, B, C, D, _), (p, m) = sys.matrices, sys.shape
-    if not (span and span.high < 1e4 * span.low and sys.is_standard and p == m):
-        return False
-    with suppress(Breakdown):
-        M = A - B @ dense.solve(D, C)
-        return die_out(M if sys.discrete else to_disc(np.sqrt(span.low * span.high)).matrix(M), 14)
+    A, B, C, D, _ = sys.matrices
+    if sys.order and sys.is_standard and len(D) == len(D.T):
+        with suppress(Breakdown):
+            return _powers_die_out(A - B @ dense.solve(D, C), sys.discrete, span)
     return False
 
 
@@ -168,51 +161,68 @@ def keeps_infinite_zero(sys: Realization, span: Span | None) -> bool:
 
 def has_unstable_pole(sys: Realization, span: Span | None) -> bool:
     """Whether the pole pencil is seen to be singular at a point that is clearly unstable."""
-    if not sys.order:
+    if not sys.order or (sys.is_standard and _powers_die_out(sys.A, sys.discrete, span)):
         return False
-    points = _eigenvalues(sys.A, sys.E, sys.order, span, sys.discrete)
-    points = points[instability(points, sys.discrete) > 0][:6]
+    points = pole_candidates(sys, span)
+    points = points[instability(points, sys.discrete) > 0]
+    return any(singular_at(sys, point).item() for point in points[:, None])
+
+
+def singular_at(sys: Realization, points: Array) -> Array:
+    """Mark the points off the boundary at which det(λE − A) clearly dips."""
     if not points.size:
-        return False
+        return np.zeros(0, bool)
     steps = 0.02 * _room(points, sys.discrete)
     (at, _), (up, bounds), (down, _) = (
         pencil_determinants(sys, points + k * steps) for k in (0, 1, -1)
     )
-    return bool(np.any((at.real < np.minimum(up.real, down.real) - 3) & (bounds < CLEAR)))
+    return (at.real < np.minimum(up.real, down.real) - 3) & (bounds < CLEAR)
 
 
 def loses_pole(G: Realization, reduced: Realization) -> bool:
     """Whether G is seen to have a pole that a reduced realization lacks, however weak it is."""
     G, discrete = reference(G), G.discrete
-    span = root_span(G)
-    poles, kept = (_eigenvalues(sys.A, sys.E, sys.order, span, discrete) for sys in (G, reduced))
-    gaps = np.abs(poles[:, None] - kept).min(axis=1, initial=np.inf)
-    room = np.minimum(gaps, np.abs(poles - discrete))
-    gone = np.flatnonzero(room > 1e-4 * np.abs(poles - discrete))
-    if G.order > SMALL:
-        gone = gone[np.unique(np.linspace(0, len(gone) - 1, min(len(gone), 4)).astype(int))]
-    points = (poles[gone] + np.outer([1e-7, 1e-3], room[gone] * (0.6 + 0.8j))).ravel()
-    values, noise = careful_values_at(G, points)
-    near, far = norms(values - values_at(reduced, points, careful=True)).reshape(2, -1)
-    least = np.maximum(noise / CLEAR, 1e-7 * norms(values))[: len(gone)]
-    return bool(np.any((near > 100 * far) & (near > least)))
+    poles, kept = (pole_candidates(sys, root_span(G)) for sys in (G, reduced))
+    room = np.minimum(_gaps(poles, kept), np.abs(poles - discrete))
+    gone = room > 1e-4 * np.abs(poles - discrete)
+    points = poles[gone] + np.outer([1e-7, 1e-3], room[gone] * (0.6 + 0.8j))
+    values, others = (values_at(sys, points.ravel(), careful=True) for sys in (G, reduced))
+    near, far = norms(values - others).reshape(2, -1)
+    rises = (near > 100 * far) & (near > 1e-7 * norms(values)[: len(near)])
+    return any(
+        CLEAR * gap > careful_values_at(G, point)[1][0]
+        for gap, point in zip(near[rises], points[0, rises, None], strict=True)
+    )
 
 
-def _squared_pencil(sys: Realization, rank: int) -> Realization:
-    """Return a system whose poles are the zeros of a square, invertible mix of G's signals."""
-    (left, right), (A, B, C, D, E) = squared_down(sys, rank), sys.matrices
-    return inverse(Realization(A, B @ right, left @ C, left @ D @ right, E, sys.dt))
-
-
-def _has_false_root(pencil: Realization, zeros: Array, span: Span | None) -> bool:
-    """Whether λE − A is clearly invertible at one of the points."""
-    zeros = np.unique(zeros[zeros.imag >= 0])
-    zeros = zeros[:: 1 + len(zeros) // 6] if pencil.order > SMALL else zeros
-    if not zeros.size:
+def _powers_die_out(M: Array, discrete: bool, span: Span | None) -> bool:
+    """Whether the powers of M, or of its Cayley transform, show that it is stable."""
+    # Single precision would not resolve the ends of a wider span.
+    if not span or max(span.high, discrete) > 1e6 * span.low:
         return False
-    steps = 1e-3j * np.maximum(np.abs(zeros - pencil.discrete), span.low if span else 1.0)
-    (at, bounds), (beside, _) = (pencil_determinants(pencil, zeros + k * steps) for k in (0, 1))
+    with suppress(Breakdown):
+        t = balance_matrix(M)
+        M = M * t / t[:, None]
+        return die_out(M if discrete else to_disc(np.sqrt(span.low * span.high)).matrix(M), 14)
+    return False
+
+
+def _has_false_root(pencil: Realization, roots: Array, known: Array, span: Span | None) -> bool:
+    """Whether λE − A is clearly invertible at a root that is none of its `known` eigenvalues."""
+    roots = np.unique(roots[roots.imag >= 0])
+    steps = 1e-3 * np.maximum(np.abs(roots - pencil.discrete), span.low if span else 1.0)
+    strays = _gaps(roots, known) > 0.01 * steps
+    if not strays.any():
+        return False
+    (at, bounds), (beside, _) = (
+        pencil_determinants(pencil, (roots + k * steps)[strays]) for k in (0, 1j)
+    )
     return bool(np.any((at.real > beside.real - 2) & (bounds < CLEAR)))
+
+
+def _gaps(points: Array, others: Array) -> Array:
+    """Return the distance from each point to the nearest of some others."""
+    return np.abs(points[:, None] - others).min(axis=1, initial=np.inf)
 
 
 def _points(sys: Realization) -> Array:
@@ -245,42 +255,33 @@ def _room(points: Array, discrete: bool) -> Array:
     return np.where(room > 1e-9 * np.abs(points), room, 0.0)
 
 
-def _eigenvalues(M: Array, N: Array, order: int, span: Span | None, discrete: bool) -> Array:
-    """Return rough eigenvalues of M − λN in the upper half plane, from a shift every few decades.
-
-    N is zero beyond its first `order` rows and columns. Those nearest to a shift come first.
-    """
-    low, high = np.log10(span or (1.0, 1.0)) + (-1, 1)
-    high = max(high, 4.0) if discrete else high
-    edges = np.linspace(low, high, int((high - low) / (4 if order <= SMALL else 10)) + 2)
-    found = [np.zeros(0, complex)]
-    for bottom, top in zip(edges, edges[1:], strict=False):
-        shift = discrete + 1.137 * 10 ** ((bottom + top) / 2)
-        rows, columns = equilibrate(np.abs(M) + shift * np.abs(N))
-        with suppress(Breakdown):
-            pencil, mass = (rows[:, None] * X * columns for X in (M - shift * N, N))
-            values = dense.eigvals(dense.solve(pencil, mass[:, :order])[:order]).astype(complex)
-            values = shift + 1 / values[np.argsort(-np.abs(values))]
-            distances = np.log10(np.abs(values - discrete))
-            found.append(values[(bottom <= distances) & (distances <= top) & (values.imag >= 0)])
-    return np.concatenate(found)
-
-
 def _falls(sys: Realization, rank: int, points: Array, steps: Array, share: float) -> Array:
     """Mark the points at which singular value `rank` is a small share of what it is beside them."""
     if not points.size:
         return np.zeros(0, bool)
-    around = (points + np.outer([0, 1, -1], steps)).ravel()
-    values = values_at(sys, around, careful=True).reshape(3, len(points), *sys.shape)
-    marks = np.zeros(len(points), bool)
-    for k in np.flatnonzero(np.isfinite(values).all(axis=(0, 2, 3))):
-        scales = np.outer(*equilibrate(values[1, k]))
-        at, *beside = dense.svd(scales * values[:, k], compute_uv=False)[:, rank - 1]
-        if at < share * min(beside):
-            # At a pole, rounding can leave any singular value.
-            bounds = bounded_values_at(sys, points[k : k + 1] + steps[k])[1]
-            here, there, _ = norms(scales * values[:, k])
-            marks[k] = EPS * here < CLEAR * there and norms(scales * bounds)[0] < CLEAR * min(
-                beside
-            )
+    values = values_at(sys, np.append(points + steps, points), careful=True)
+    values = values.reshape(2, len(points), *sys.shape)
+    (up, at), scales = least_singular_values(values, rank)
+    # At a pole, rounding can leave any singular value.
+    there, here = (norms(scales * value) for value in values)
+    marks = (at < share * up) & (EPS * here < CLEAR * there)
+    if marks.any():
+        # Beside a pole, the value on one side alone may be large.
+        others, bounds = bounded_values_at(sys, (points - steps)[marks])
+        down = least_singular_values(np.array([values[0, marks], others]), rank)[0][1]
+        clear = norms(scales[marks] * bounds) < CLEAR * np.minimum(up[marks], down)
+        marks[marks] = clear & (at[marks] < share * down)
     return marks
+
+
+def least_singular_values(values: Array, rank: int) -> tuple[Array, Array]:
+    """Return singular value `rank` of some stacks of samples, and the scales of their entries.
+
+    The scales equilibrate the first stack. A place with an infinite sample gives NaN.
+    """
+    finite = np.isfinite(values).all(axis=(0, 2, 3))
+    scales, least = np.ones(values.shape[1:]), np.full(values.shape[:2], np.nan)
+    for k in np.flatnonzero(finite):
+        scales[k] = np.outer(*equilibrate(values[0, k]))
+    least[:, finite] = dense.svd((scales * values)[:, finite], compute_uv=False)[..., rank - 1]
+    return least, scales

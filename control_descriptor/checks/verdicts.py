@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..limits import SMALL
 from ..linalg.arrays import Array
 from ..linalg.powers import is_evidently_stable
 from ..linalg.region import instability, is_stable
@@ -12,8 +11,9 @@ from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ..model.evaluation import careful_values_at, norms, values_at
 from ..model.realization import Realization
 from .given import reference
+from .phase import count_unstable_zeros
 from .probes import joint_span
-from .roots import keeps_infinite_zero, rank_drops
+from .roots import is_evidently_outer, keeps_infinite_zero, rank_drops
 
 
 def seems_stable(sys: Realization) -> bool:
@@ -30,12 +30,14 @@ def holds_pole(G: Realization, result: Realization, stable: bool) -> bool:
     """
     poles = _poles(result)
     depths = instability(poles, G.discrete) * (-1 if stable else 1)
-    suspects = np.argsort(-depths)[: min(np.count_nonzero(depths > 0), 4)]
-    steps = depths[suspects] * (0.6 + 0.8j)
-    points = (poles[suspects] + np.outer([1e-4, 0.3], steps)).ravel()
-    values, noise = careful_values_at(reference(G), points)
-    (near, far), noise = norms(values).reshape(2, -1), noise.reshape(2, -1)
-    return bool(np.any((near > 100 * far) & (noise[1] < 1e-7 * far)))
+    points = poles[depths > 0] + np.outer([1e-4, 0.3], depths[depths > 0] * (0.6 + 0.8j))
+    G = reference(G)
+    near, far = norms(values_at(G, points.ravel(), careful=True)).reshape(2, -1)
+    rises = near > 100 * far
+    return any(
+        careful_values_at(G, point)[1][0] < 1e-7 * gain
+        for gain, point in zip(far[rises], points[1, rises, None], strict=True)
+    )
 
 
 def has_unstable_root(G: Realization, S: Realization) -> bool:
@@ -43,10 +45,14 @@ def has_unstable_root(G: Realization, S: Realization) -> bool:
     span = joint_span(G)
     if S.discrete and keeps_infinite_zero(S, span):
         return True
-    if S.order > SMALL:
+    if not is_evidently_outer(S, span):
+        rank = S.shape[0]
+        zeros = rank_drops(S, rank, span, lambda z: instability(z, S.discrete) > 0)
+        if zeros.size or count_unstable_zeros(S, rank, span):
+            return True
+    if S.is_standard and is_evidently_stable(S.A, S.discrete):
         return False
-    zeros = rank_drops(S, S.shape[0], span, lambda z: instability(z, S.discrete) > 0)
-    return bool(zeros.size) or holds_pole(G, S, stable=False)
+    return holds_pole(G, S, stable=False)
 
 
 def has_weak_pole(X: Realization) -> bool:

@@ -43,7 +43,7 @@ def range_factorization(
     def measure(factors: Factors) -> float:
         error = product_error(sys, *factors, inner, tol)
         # Noise may put a zero on either side.
-        if error < POOR and tol is None and misplaces_roots(sys, *factors, choice, stable):
+        if error < POOR and tol is None and misplaces_roots(sys, *factors, choice, stable, inner):
             return 1.0
         if isinstance(poles, np.ndarray) and poles.size:
             return max(error, placement_error(factors[0], poles, scale(sys).frequency))
@@ -92,7 +92,7 @@ def innerouter(
         Gi, choice = whole.select(inputs=slice(Go.shape[0])), Choice("unstable", sys.discrete)
         return (
             1.0
-            if error < POOR and tol is None and misplaces_roots(sys, Gi, Go, choice, True)
+            if error < POOR and tol is None and misplaces_roots(sys, Gi, Go, choice, True, True)
             else error
         )
 

@@ -11,7 +11,16 @@ from control_descriptor.analysis.structure import Structure, structure_error
 from control_descriptor.checks.acceptance import GOOD, POOR, Route, checked
 from control_descriptor.checks.factors import feedback_error, graph_error, misplaces_roots
 from control_descriptor.checks.identities import pinv_error, product_error
-from control_descriptor.checks.roots import eigenvalue_error
+from control_descriptor.checks.phase import count_unstable_zeros
+from control_descriptor.checks.probes import joint_span
+from control_descriptor.checks.roots import (
+    eigenvalue_error,
+    loses_pole,
+    stop_band_error,
+    zero_error,
+)
+from control_descriptor.checks.verdicts import has_unstable_root
+from control_descriptor.limits import LARGE, SMALL
 from control_descriptor.model.realization import Realization
 from control_descriptor.reduction.choice import Choice
 
@@ -58,6 +67,130 @@ def test_zero_of_a_large_outer_factor():
     G = cd.dss(*random_model(0, 80, 2, 2))
     assert misplaced(G, cd.dss(np.eye(2), dt=0), G)
     assert not misplaced(G, *G.innerouter())
+
+
+def delay(cells):
+    """Return two lags behind first-order all-pass cells, whose eigenvalue problem is hopeless."""
+    sections = [ct.ss(-a, 1, 2 * a, -1) for a in 2 + np.arange(cells) / 2]
+    return cd.dss(ct.series(ct.ss(-1, 1, 1, 0), ct.ss(-5, 1, 5, 0), *sections))
+
+
+def count(G):
+    return count_unstable_zeros(of(G), min(G.shape), joint_span(of(G)))
+
+
+def padded(G, order):
+    """Add stable states that the output sees, and no zero in the right half plane."""
+    if not order:
+        return cd.dss(G)
+    rates = np.geomspace(0.7, 9, order)
+    return cd.dss(G) * cd.dss(-np.diag(rates), np.ones(order), rates / order, 1)
+
+
+def identity_for(G):
+    return cd.dss(np.eye(G.shape[0]), dt=G.dt)
+
+
+every_size = pytest.mark.parametrize("order", [0, SMALL + 10, LARGE + 10])
+
+
+@pytest.mark.parametrize("cells", [3, 36, 70])
+def test_zeros_behind_a_long_delay_are_counted(cells):
+    G = delay(cells)
+    assert count(G) == count(G.sample(0.1, "tustin")) == cells
+    assert count(G * (1 / (s - 3.3))) == cells
+
+
+@pytest.mark.parametrize("cells", [4, 10, 13, 16, 20, 36, 70])
+@pytest.mark.parametrize("shape", ["square", "wide", "tall"])
+def test_factor_that_keeps_a_long_delay(shape, cells):
+    G, pair = delay(cells), [1, (3.3 - s) / ((s + 3.3) * (s + 7))]
+    if shape == "tall":
+        G = cd.vstack(pair) * G
+        assert misplaced(G, G, ct.tf(1, 1, 0), "none")
+    else:
+        G = G * cd.hstack(pair) if shape == "wide" else G
+        assert misplaced(G, ct.tf(1, 1, 0), G)
+        assert has_unstable_root(of(G), of(G))
+
+
+def test_outer_factor_of_a_long_delay():
+    Gi, Go = delay(36).innerouter()
+    assert Gi.nstates == 36 and abs(Go(2)) == pytest.approx(5 / 21, rel=1e-8)
+
+
+@pytest.mark.parametrize("rotate", [False, True])
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("zeros", [[0] * 8, [2j, -2j] * 6, [], [0, 0, 1j, -1j]], ids=len)
+def test_scatter_of_roots_on_the_boundary_is_not_counted(zeros, dt, rotate):
+    G = cd.dss(ct.zpk(zeros, -np.linspace(1, 3, 14), 1)) * (1 / (s * s + 9) ** 2)
+    G = G.sample(dt, "tustin") if dt else G
+    if rotate:
+        Q = np.linalg.qr(np.random.default_rng(0).standard_normal(G.A.shape))[0]
+        G = cd.dss(Q.T @ G.A @ Q, Q.T @ G.B, G.C @ Q, G.D, dt=dt)
+    assert count(G) == 0
+
+
+def test_steep_roll_off_and_hidden_modes_are_not_counted():
+    n = 120
+    A = n * (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n))
+    rod = cd.dss(A, np.eye(n)[30], np.eye(n)[90], 0)
+    assert count(rod) == count(rod + cd.dss(2, 0, 1, 0)) == 0
+
+
+@every_size
+def test_unstable_roots_at_every_size(order):
+    good, bad = padded((s + 2) / (s + 1), order), padded((s - 2) / (s + 1), order)
+    one, unstable = identity_for(good), padded((s + 2) / (s - 1), order)
+    assert misplaced(bad, one, bad) and not misplaced(good, one, good)
+    assert misplaced(unstable, unstable, one, "all") and not misplaced(good, good, one, "all")
+    assert has_unstable_root(of(bad), of(bad)) and has_unstable_root(of(unstable), of(unstable))
+    assert not has_unstable_root(of(good), of(good))
+
+
+@pytest.mark.parametrize("order", [8, SMALL + 10, LARGE + 10])
+@pytest.mark.parametrize("zero", [-0.37, 0.37, -11])
+def test_one_zero_of_a_tall_system_at_every_size(order, zero):
+    good, one = cd.dss(*random_model(1, order, 3, 2)).nrcf().N, cd.dss(np.eye(2), dt=0)
+    bad = good * ct.append(ct.ss((s - zero) / (s + 1)), ct.ss(1 + 0 * s))
+    assert misplaced(bad, bad, one, "none") and not misplaced(good, good, one, "none")
+    poles = np.linalg.eigvals(bad.A)
+
+    def error(zeros, poles=poles):
+        return zero_error(of(bad), 2, np.array(zeros), poles)
+
+    assert error([zero]) == 0
+    assert error([]) == error([zero, -0.77]) == error([zero], np.append(poles[1:], -0.77)) == 1
+
+
+@every_size
+def test_unstable_graph_at_every_size(order):
+    G = padded(1 / (s + 3), order)
+    graph = cd.vstack(G.nrcf())
+    assert graph_error(of(G), of(graph)) < GOOD
+    assert graph_error(of(G), of(graph * ((s + 1.3) / (s - 1.3)))) == 1
+
+
+@pytest.mark.parametrize("order", [3, SMALL + 10])
+def test_one_weak_pole_among_hidden_ones(order):
+    rates, weights = np.geomspace(1, 30, order), np.eye(order)[0]
+    short = of(cd.dss(-1, 1, 1, 0))
+
+    def loses(weights):
+        return loses_pole(of(cd.dss(-np.diag(rates), np.ones(order), weights, 0)), short)
+
+    assert not loses(weights)
+    assert all(loses(weights + 1e-11 * np.eye(order)[k]) for k in (1, 2, order - 1))
+
+
+@every_size
+def test_zeros_deep_in_a_stop_band_at_every_size(order):
+    def error(rate):
+        plain = ct.ss(ct.zpk([-rate] * 3, [-1, -2, -3], 1))
+        G = padded(cd.dss(plain.A, plain.B, plain.C, plain.D), order)
+        return stop_band_error(of(G), np.full(3, -rate), 1)
+
+    assert error(0.1) == 0 and error(1e-5) > 1e-3
 
 
 def test_delay_in_the_outer_factor():

@@ -1,0 +1,98 @@
+"""Points at which G may have a root. They only say where to sample; the samples decide."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import scipy.linalg
+
+from ..errors import Breakdown
+from ..limits import SMALL
+from ..linalg import dense
+from ..linalg.arrays import Array, generic, size
+from ..linalg.balance import equilibrate
+from ..model.algebra import inverse
+from ..model.realization import Realization, remembered
+from .magnitudes import Span, squared_down
+
+
+@remembered
+def pole_candidates(sys: Realization, span: Span | None) -> Array:
+    """Return rough eigenvalues of A − λE in the upper half plane, in and near the span."""
+    return _eigenvalues(sys, sys.order, span, None)[0]
+
+
+@remembered
+def zero_candidates(sys: Realization, rank: int, span: Span | None) -> tuple[Array, Array]:
+    """Return the same for the zeros of a square mix of the signals, and which may be G's own."""
+    sys = sys if sys.shape[0] >= sys.shape[1] else sys.T
+    row = None
+    if sys.order > SMALL and sys.shape[0] > rank:
+        # A sample is dear here. The motion of a zero of G is seen by no other mix of its outputs.
+        outputs = np.hstack([sys.C, sys.D @ squared_down(sys, rank)[1]])
+        sizes = np.abs(outputs).max(axis=1)
+        row = generic(rank + 1, len(outputs))[-1] / np.where(sizes, sizes, 1) @ outputs
+    return _eigenvalues(zero_pencil(sys, rank), sys.order, span, row)
+
+
+def zero_pencil(sys: Realization, rank: int) -> Realization:
+    """Return a system whose poles are the zeros of a square, invertible mix of G's signals."""
+    (left, right), (A, B, C, D, E) = squared_down(sys, rank), sys.matrices
+    return inverse(Realization(A, B @ right, left @ C, left @ D @ right, E, sys.dt))
+
+
+def _eigenvalues(
+    pencil: Realization, order: int, span: Span | None, row: Array | None
+) -> tuple[Array, Array]:
+    """Return eigenvalues, and marks on those whose vectors `row` may annihilate.
+
+    E is zero beyond its first `order` rows and columns. A band in which `row` evidently sees every
+    mode gives none.
+    """
+    found, marks = [np.zeros(0, complex)], [np.zeros(0, bool)]
+    for bottom, top, shift in _bands(span, pencil.discrete, order):
+        rows, columns = equilibrate(np.abs(pencil.A) + shift * np.abs(pencil.E))
+        M, N = (rows[:, None] * X * columns for X in (pencil.A - shift * pencil.E, pencil.E))
+        with suppress(Breakdown):
+            X = dense.solve(M, N[:, :order])
+            if row is None:
+                values, unseen = dense.eigvals(X[:order]), np.ones(order, bool)
+            elif _is_evidently_observable(X[:order], seen := row * columns @ X):
+                continue
+            else:
+                values, vectors = dense.eig(X[:order])
+                unseen = np.abs(seen @ vectors) <= 1e-6 * np.linalg.norm(seen)
+            values = shift + 1 / values.astype(complex)
+            distances = np.log10(np.abs(values - pencil.discrete))
+            near = (bottom <= distances) & (distances <= top) & (values.imag >= 0)
+            found.append(values[near])
+            marks.append(unseen[near])
+    return np.concatenate(found), np.concatenate(marks)
+
+
+def _bands(span: Span | None, discrete: bool, order: int) -> Iterator[tuple[float, float, float]]:
+    """Yield the first and last decade of each band of distances, and a shift in its middle."""
+    low, high = np.log10(span or (1.0, 1.0)) + (-1, 1)
+    high = max(high, 4.0) if discrete else high
+    edges = np.linspace(low, high, int((high - low) / (4 if order <= SMALL else 10)) + 2)
+    for bottom, top in zip(edges, edges[1:], strict=False):
+        yield bottom, top, discrete + 1.137 * 10 ** ((bottom + top) / 2)
+
+
+def _is_evidently_observable(M: Array, row: Array) -> bool:
+    """Whether the determinant of the observability matrix hardly moves with errors in the data.
+
+    It has the factor row·x for each eigenvector x, and is a product of the subdiagonal entries of
+    a Hessenberg form. Two such forms cost a fifth of an eigendecomposition.
+    """
+    n = len(M)
+    bordered = np.zeros((n + 1, n + 1))
+    bordered[1:, 0], bordered[1:, 1:] = row / np.linalg.norm(row), M.T / size(M)
+    errors = 1e-13 * np.outer(*generic(2, n + 1))
+    first, second = (
+        scipy.linalg.hessenberg(X, check_finite=False).diagonal(-1)
+        for X in (bordered, bordered + errors)
+    )
+    return bool(abs(np.arange(n, 0, -1) @ np.log(np.abs(first / second))) < 1e-5)

@@ -1,6 +1,6 @@
 """References that owe nothing to the package: exact determinants, and values in 120 digits."""
 
-from decimal import Decimal, localcontext
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 
 import mpmath
@@ -14,8 +14,7 @@ _decimals = np.frompyfunc(Decimal.from_float, 1, 1)
 def value(model: Model, point: complex) -> Array:
     """Return G(point), from the real and imaginary parts of the equations."""
     n, point = model.order, complex(point)
-    with localcontext() as context:
-        context.prec = 120
+    with localcontext(Context(120)):
         A, B, C, D, E = (_decimals(np.asarray(M, float)) for M in model)
         real, imaginary = Decimal(point.real) * E - A, Decimal(point.imag) * E
         M = np.block([[real, -imaginary, B], [imaginary, real, 0 * B]])

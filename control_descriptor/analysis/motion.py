@@ -22,10 +22,11 @@ from ..extended.matrix import Precision
 from ..extended.perturbed import Matrix
 from ..extended.pivoting import margins
 from ..extended.time_scales import TimeScales
-from ..limits import BEARABLE, SMALL, extended_seconds
+from ..limits import BEARABLE, QUICK, SMALL, extended_seconds
 from ..linalg import dense
-from ..linalg.arrays import Array, condition, entrywise_condition, size
+from ..linalg.arrays import EPS, Array, condition, entrywise_condition, generic, size
 from ..linalg.balance import balance_matrix, equilibrate
+from ..linalg.exponential import exponential
 from ..linalg.region import boundary_points
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.evaluation import careful_values_at, values_at
@@ -34,12 +35,14 @@ from .minimal import minimal_realization
 from .structure import finite_poles
 
 # The relative errors of numbers that were typed or rotated, and of those from a long computation.
-_SHARP, _BLUNT = 3e-14, 1e-11
-# A pivot or a coefficient that is this far above its error needs no second opinion.
+_TYPED, _COMPUTED = 3e-14, 1e-11
+# A pivot or a coefficient that is this far above its error is not round-off.
 _SURE = 1e4
 _DIGITS = 80
 # Beyond this condition the data leave a mode open, as they do the exact place of an integrator.
 _OPEN = 1e11
+# Magnifications of rounding that call for extended precision: if it is quick, and if it is not.
+_LOSS, _FAILURE = 1e6, 0.1 * POOR / EPS
 _DIRECTION = np.exp(0.7j)
 
 
@@ -92,18 +95,37 @@ def motion(sys: Realization) -> Motion:
 def careful_motion(sys: Realization) -> Motion:
     """Decouple the system in whatever coordinates keep its slow modes best."""
     found = motion(sys)
-    graded = _graded(sys) if _is_stiff(sys, found) else None
-    if graded is None or graded.standard.order != found.standard.order:
+    precise = _precise_motion(sys) if _is_stiff(sys, found) else None
+    if precise is None or precise.standard.order != found.standard.order:
         return found
-    return graded if found.derivatives else replace(graded, derivatives=[])
+    return precise if found.derivatives else replace(precise, derivatives=[])
+
+
+def _is_quick(sys: Realization, seconds: float = QUICK) -> bool:
+    """Whether extended precision takes no longer. It is a quarter of a whole reduction here."""
+    return extended_seconds(sys.order, _DIGITS) / 4 <= seconds
 
 
 def _is_stiff(sys: Realization, found: Motion) -> bool:
-    """Whether the data determine a mode that is many decades slower than the fastest."""
-    if condition(_balanced(found.standard.A)) < 1e6:
+    """Whether the data determine a mode that is many decades slower than the fastest.
+
+    Unless extended precision is quick, rounding must also spoil that mode in the present states.
+    """
+    if not _is_quick(sys, BEARABLE) or condition(_balanced(found.standard.A)) < _LOSS:
         return False
     speeds = _speeds(found)
-    return any(_inherent(sys, speed) < _OPEN for speed in speeds[speeds < 1e-6 * found.rate])
+    return any(
+        _sensitivity(sys, speed) < _OPEN and (_is_quick(sys) or _is_spoiled(found, speed))
+        for speed in speeds[speeds < found.rate / _LOSS]
+    )
+
+
+def _is_spoiled(found: Motion, speed: float) -> bool:
+    """Whether a change in the last digit of A shows in the motion at this speed."""
+    A = _balanced(found.standard.A) / speed
+    flow, other = (exponential(M, extra_terms=0) for M in (A, A * (1 + EPS * generic(*A.shape))))
+    with np.errstate(all="ignore"):
+        return size(flow - other) > _FAILURE * EPS * size(flow)
 
 
 def _speeds(found: Motion) -> Array:
@@ -112,7 +134,7 @@ def _speeds(found: Motion) -> Array:
     return 10 ** np.unique(np.round(np.log10(sizes[sizes > 0])))
 
 
-def _inherent(sys: Realization, speed: float) -> float:
+def _sensitivity(sys: Realization, speed: float) -> float:
     """Return by how much the pencil magnifies the errors of its entries, at a complex point."""
     return entrywise_condition(
         speed * _DIRECTION * sys.E - sys.A, speed * np.abs(sys.E) + np.abs(sys.A)
@@ -120,7 +142,7 @@ def _inherent(sys: Realization, speed: float) -> float:
 
 
 @dataclass(frozen=True)
-class _Reading(Generic[Matrix]):
+class _Decoupled(Generic[Matrix]):
     """A decoupled pencil and the other matrices, in one arithmetic."""
 
     pencil: Decoupling[Matrix]
@@ -158,72 +180,70 @@ class _Reading(Generic[Matrix]):
         return Motion(standard, basis, states, _values(self.derivatives), jump)
 
 
-def _read(sys: Realization, noise: float) -> _Reading[Double]:
+def _decoupled(sys: Realization, noise: float) -> _Decoupled[Double]:
     A, B, C, D, E = (Double.of(M, noise) for M in sys.matrices)
-    return _Reading(Decoupling.of(A, E), E, B, C, D)
+    return _Decoupled(Decoupling.of(A, E), E, B, C, D)
 
 
-def _rounded(sys: Realization, reading: _Reading[Double]) -> Motion:
+def _rounded(sys: Realization, parts: _Decoupled[Double]) -> Motion:
     """Return the motion in some of the given states, in new units if those are far apart."""
-    J = reading.pencil.dynamics.value + 0.0
+    J = parts.pencil.dynamics.value + 0.0
     t, own = balance_matrix(J), len(J) == np.count_nonzero(sys.E.any(axis=0))
     if own or size(J) < 1e3 * size(_balanced(J)):
         t = np.ones(len(J))
     t_column = t[:, None]
-    return reading.motion(
+    return parts.motion(
         sys, J * t / t_column, lambda M: M.value / t_column + 0.0, lambda M: M.value * t + 0.0
     )
 
 
 @remembered
-def _graded(sys: Realization) -> Motion | None:
-    """Return the motion by extended precision, in graded coordinates; None if that cannot be."""
-    if extended_seconds(sys.order, _DIGITS) > BEARABLE:
-        return None
+def _precise_motion(sys: Realization) -> Motion | None:
+    """Return the motion by extended precision, with its time scales apart; None on failure."""
     # A and E come first, so that their perturbations do not depend on the number of inputs.
     A, E, B, C, D = Precision(digits=_DIGITS).lift(sys.A, sys.E, sys.B, sys.C, sys.D)
     with suppress(Breakdown), np.errstate(all="ignore"):
-        reading = _Reading(Decoupling.of(A, E), E, B, C, D)
-        scales = TimeScales(reading.pencil.dynamics)
-        return reading.motion(sys, scales.dynamics, scales.into, scales.out_of)
+        parts = _Decoupled(Decoupling.of(A, E), E, B, C, D)
+        scales = TimeScales(parts.pencil.dynamics)
+        return parts.motion(sys, scales.dynamics, scales.into, scales.out_of)
     return None
 
 
 def _eliminated(sys: Realization) -> Motion:
-    sharp = _read(sys, _SHARP)
-    if (blunt := _better_reading(sys, sharp)) is not None:
-        found = _with_true_derivatives(sys, blunt, _rounded(sys, blunt))
-        # Only G can show that what looks like residue in A and E is data after all.
+    typed = _decoupled(sys, _TYPED)
+    if (computed := _as_computed(sys, typed)) is not None:
+        found = _with_true_derivatives(sys, computed, _rounded(sys, computed))
+        # Only G can show that what looks like round-off in A and E is data after all.
         if _error(sys, found) <= POOR:
             return found
-    found = _rounded(sys, sharp)
-    if found.standard.order < sys.order and extended_seconds(sys.order, _DIGITS) <= BEARABLE:
-        found = _corrected(sys, found, sharp.pencil.E.value)
-    return _with_true_derivatives(sys, sharp, found)
+    found = _rounded(sys, typed)
+    if found.standard.order < sys.order and _is_quick(sys, BEARABLE):
+        found = _corrected(sys, found, typed.pencil.E.value)
+    return _with_true_derivatives(sys, typed, found)
 
 
-def _better_reading(sys: Realization, sharp: _Reading[Double]) -> _Reading[Double] | None:
-    """Trust each entry, unless some finite poles come from the errors of an earlier computation."""
+def _as_computed(sys: Realization, typed: _Decoupled[Double]) -> _Decoupled[Double] | None:
+    """Decouple with larger errors, if some finite poles come from an earlier computation."""
     pencil = _pencil(sys)
     clean = cleared(pencil)
-    if sharp.pencil.margin < _SURE or clean is not pencil:
+    if typed.pencil.margin < _SURE or clean is not pencil:
         with suppress(Breakdown):
-            blunt = _read(replace(sys, A=clean.A, E=clean.E), _BLUNT)
-            if sharp.pencil.order != blunt.pencil.order and (
-                clean is not pencil or blunt.pencil.order == len(finite_poles(pencil))
+            computed = _decoupled(replace(sys, A=clean.A, E=clean.E), _COMPUTED)
+            if typed.pencil.order != computed.pencil.order and (
+                clean is not pencil or computed.pencil.order == len(finite_poles(pencil))
             ):
-                return blunt
+                return computed
     return None
 
 
-def _with_true_derivatives(sys: Realization, reading: _Reading[Double], found: Motion) -> Motion:
+def _with_true_derivatives(sys: Realization, parts: _Decoupled[Double], found: Motion) -> Motion:
     """Drop the improper part if it comes from the errors of an earlier computation."""
     if not found.derivatives:
         return found
     clean = cleared(sys)
-    if max(margins(M).max(initial=0.0) for M in reading.derivatives) < _SURE or clean is not sys:
+    if max(margins(M).max(initial=0.0) for M in parts.derivatives) < _SURE or clean is not sys:
         with suppress(Breakdown):
-            if not _values(_read(clean, _BLUNT).derivatives) and (
+            if not _values(_decoupled(clean, _COMPUTED).derivatives) and (
                 clean is not sys or minimal_realization(sys).value.is_standard
             ):
                 return replace(found, derivatives=[])
@@ -236,28 +256,30 @@ def _pencil(sys: Realization) -> Realization:
 
 def _corrected(sys: Realization, found: Motion, E: Array) -> Motion:
     """Keep the given coordinates, unless rounding in them loses what the data determine."""
-    fragile = False
-    if max(condition(_balanced(found.standard.A)), condition(E)) > 1e6:
+    sensitive = False
+    if max(condition(_balanced(found.standard.A)), condition(E)) > _LOSS:
         # A pole that is lost already may lie anywhere below the others.
         speeds = np.append(_speeds(found), (found.rate or 1.0) * np.array([1e-12, 1e-16]))
-        fragile = _is_fragile(sys, found, E, speeds)
+        sensitive = _is_sensitive(sys, found, E, speeds)
     # Over so many decades, double precision may take an entry for zero.
-    graded = _graded(sys) if fragile or _decades(sys.A) + _decades(sys.E) > 13 else None
-    if graded is None or graded.standard.order == sys.order:
+    wide = _decades(sys.A) + _decades(sys.E) > 13 and _is_quick(sys)
+    precise = _precise_motion(sys) if sensitive or wide else None
+    if precise is None or precise.standard.order == sys.order:
         return found
     # A pole at zero alone, as of a free mechanism, is no reason to give up the given states.
-    speeds = _speeds(graded)
-    if graded.standard.order != found.standard.order or (
-        fragile and _is_fragile(sys, found, E, speeds[speeds > 1e-20 * graded.rate])
+    speeds = _speeds(precise)
+    if precise.standard.order != found.standard.order or (
+        sensitive and _is_sensitive(sys, found, E, speeds[speeds > 1e-20 * precise.rate])
     ):
-        return graded
-    standard = replace(found.standard, D=graded.standard.D)
-    return replace(found, standard=standard, derivatives=graded.derivatives)
+        return precise
+    standard = replace(found.standard, D=precise.standard.D)
+    return replace(found, standard=standard, derivatives=precise.derivatives)
 
 
-def _is_fragile(sys: Realization, found: Motion, E: Array, speeds: Array) -> bool:
+def _is_sensitive(sys: Realization, found: Motion, E: Array, speeds: Array) -> bool:
     """Whether rounding E⁻¹A and E⁻¹B, for any B, costs many more digits than rounding the data."""
     A, I, inverse = found.standard.A, found.standard.E, dense.inv(E)
+    limit = _LOSS if _is_quick(sys) else _FAILURE
     for speed in speeds:
         try:
             resolvent = dense.inv(speed * _DIRECTION * I - A)
@@ -267,7 +289,7 @@ def _is_fragile(sys: Realization, found: Motion, E: Array, speeds: Array) -> boo
         # An ordinary stiff model has large entries in A, and should keep its coordinates.
         errors = np.abs(resolvent) @ (np.abs(inverse) + np.abs(A) @ sizes / 100)
         growth = (errors / np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0))).max()
-        if growth > 1e6 and _inherent(sys, speed) < min(growth / 100, _OPEN):
+        if growth > limit and _sensitivity(sys, speed) < min(growth / 100, _OPEN):
             return True
     return False
 
@@ -277,7 +299,7 @@ def _is_safely_invertible(sys: Realization) -> bool:
     if not (E.any(axis=0).all() and E.any(axis=1).all()):
         return False
     if _decades(E) > 13 and not np.array_equal(E, cleared(_pencil(sys)).E):
-        # A small capacitance is no residue.
+        # A small capacitance is not round-off.
         return np.count_nonzero(E) == len(E)
     rows, columns = equilibrate(E)
     return condition(rows[:, None] * E * columns) < 1e8
@@ -295,7 +317,7 @@ def _error(sys: Realization, found: Motion) -> float:
     if condition(_balanced(A - sys.discrete * I)) < 1e4 and (span := pole_span(found.standard)):
         points = boundary_points(frequencies_over(span, sys.discrete, sys.order), sys.discrete)
     else:
-        # Rounding may have hidden a slow pole of the result, but large pencils are dear to survey.
+        # Rounding may have hidden a slow pole of the result, but those of a large pencil cost much.
         points = probe_points(sys if sys.order <= SMALL else found.standard)
     for point, given in zip(points, values_at(sys, points), strict=True):
         with suppress(Breakdown):

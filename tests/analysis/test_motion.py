@@ -127,7 +127,7 @@ def test_stiff_model_among_many_states():
 
 
 def test_large_stiff_model_says_what_rounding_costs():
-    G = padded_capacitors(170)
+    G = padded_capacitors(260)
     with pytest.warns(cd.AccuracyWarning, match="very stiff"):
         cd.step_response(G, t)
 

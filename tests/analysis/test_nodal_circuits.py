@@ -125,6 +125,15 @@ def test_a_high_pass_behind_a_hold_still_blocks_what_the_hold_passes_exactly(see
     assert np.count_nonzero(G.sample(1e-3, method).zeros() == 1) == (2 if method == "foh" else 1)
 
 
+@pytest.mark.parametrize("count", [28, 45])
+def test_idle_states_turn_no_safeguard_of_sampling_off(count):
+    idle = cd.dss(-np.diag(np.linspace(1, 2, count)), np.ones(count), np.zeros(count), 0)
+    G = coupling_stages(*STAGES)
+    assert abs((G + idle).sample(1e-3)(1)) < 1e-14
+    with pytest.warns(cd.AccuracyWarning, match="zeros near z = 1"):
+        (cd.dss(G.to_ss()) + idle).sample(1e-4, "tustin")
+
+
 def test_a_double_zero_that_rounding_has_split_is_no_slow_root():
     G = cd.dss(ct.ss(s**2 / (s**2 + 6 * np.sqrt(2) * s + 36)))
     assert G.sample(2e-5, "tustin").zeros().tolist() == [1, 1]

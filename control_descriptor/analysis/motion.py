@@ -11,8 +11,7 @@ from typing import Generic
 import numpy as np
 
 from ..checks.acceptance import GOOD, POOR, Route, checked, kept
-from ..checks.clearing import cleared
-from ..checks.given import frequencies_over
+from ..checks.given import frequencies_over, own_entries
 from ..checks.magnitudes import pole_span
 from ..checks.probes import probe_points
 from ..errors import Breakdown
@@ -225,7 +224,7 @@ def _eliminated(sys: Realization) -> Motion:
 def _as_computed(sys: Realization, typed: _Decoupled[Double]) -> _Decoupled[Double] | None:
     """Decouple with larger errors, if some finite poles come from an earlier computation."""
     pencil = _pencil(sys)
-    clean = cleared(pencil)
+    clean = own_entries(pencil)
     if typed.pencil.margin < _SURE or clean is not pencil:
         with suppress(Breakdown):
             computed = _decoupled(replace(sys, A=clean.A, E=clean.E), _COMPUTED)
@@ -240,7 +239,7 @@ def _with_true_derivatives(sys: Realization, parts: _Decoupled[Double], found: M
     """Drop the improper part if it comes from the errors of an earlier computation."""
     if not found.derivatives:
         return found
-    clean = cleared(sys)
+    clean = own_entries(sys)
     if max(margins(M).max(initial=0.0) for M in parts.derivatives) < _SURE or clean is not sys:
         with suppress(Breakdown):
             if not _values(_decoupled(clean, _COMPUTED).derivatives) and (
@@ -298,7 +297,7 @@ def _is_safely_invertible(sys: Realization) -> bool:
     E = sys.E
     if not (E.any(axis=0).all() and E.any(axis=1).all()):
         return False
-    if _decades(E) > 13 and not np.array_equal(E, cleared(_pencil(sys)).E):
+    if _decades(E) > 13 and not np.array_equal(E, own_entries(_pencil(sys)).E):
         # A small capacitance is not round-off.
         return np.count_nonzero(E) == len(E)
     rows, columns = equilibrate(E)
@@ -313,7 +312,7 @@ def _error(sys: Realization, found: Motion) -> float:
     A, B, C, D, I = found.standard.matrices
     if len(A) == sys.order or not D.size:
         return 0.0
-    sys, worst = cleared(sys), 0.0
+    sys, worst = own_entries(sys), 0.0
     if condition(_balanced(A - sys.discrete * I)) < 1e4 and (span := pole_span(found.standard)):
         points = boundary_points(frequencies_over(span, sys.discrete, sys.order), sys.discrete)
     else:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import structural_rank
 
 from ..checks.acceptance import POOR, kept, unwarned, warn
-from ..checks.given import reference
+from ..checks.given import for_tolerance, reference
 from ..checks.roots import eigenvalue_error, stop_band_error, zero_error
 from ..extended.matrix import NOISE, Precision
 from ..limits import SMALL
@@ -47,6 +47,7 @@ class Structure:
 @kept
 def structure(sys: Realization, tol: float | None = None) -> Structure:
     """Read the structure of G off the pole and system pencils of a minimal realization."""
+    sys = for_tolerance(sys, tol)
 
     def orthogonal(policy: Policy) -> Iterator[tuple[Structure, float]]:
         for scaled, form in _forms_of_least_order(sys, tol, policy):

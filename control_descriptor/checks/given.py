@@ -1,12 +1,22 @@
-"""What the user gave: the numbers against which every result is checked."""
+"""What the user gave: the numbers against which every result is checked.
+
+This is the one place where entries of a model are taken for round-off. An entry is, if
+
+1. it was computed: it and at least two other entries have more than eight significant digits, in
+   a model of two states or more that is not known to hold the user's own coefficients;
+2. it is tiny beside its neighbours, both in the given units and in balanced ones; and
+3. without it G is the same, anywhere near the roots that the other entries make.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..limits import SMALL
-from ..linalg.arrays import Array
+from ..linalg.arrays import EPS, Array
 from ..linalg.region import boundary_points
 from ..model.algebra import multiply
 from ..model.evaluation import bounded_values_at, values_at
@@ -15,30 +25,41 @@ from ..model.scaling import evening_scales
 from .magnitudes import Span, pencil_determinants, pole_span, root_span
 
 # An orthogonal computation leaves entries up to this share of their neighbours in place of zeros.
-_RESIDUE = 1e-13
-# A long one leaves up to the first share in B and C, which shows if nothing is below the second.
-_LONG_RESIDUE, _GAP = 1e-10, 1e-6
+_TINY = 1e-13
+# A staircase leaves up to the first share in B and C, which shows if nothing is below the second.
+_STAIRCASE, _GAP = 1e-10, 1e-6
 
 
 def reference(sys: Realization) -> Realization:
-    """Return the coefficients that a realization was made from, or else its own entries.
+    """Return the coefficients that a realization was made from, or its entries less round-off."""
+    return sys.source or _without_round_off(sys) or sys
 
-    Each entry is trusted, except the residue that an earlier computation left in place of a zero.
-    That is tiny beside its neighbours, in the given units and in even ones, and does nothing to
-    G anywhere near the roots that the other entries make.
-    """
-    return sys.source or _without_residue(sys) or sys
+
+def own_entries(sys: Realization) -> Realization:
+    """Return the system in its own states, less round-off; itself if it has none."""
+    return sys if sys.source else reference(sys)
+
+
+def round_off(sys: Realization) -> float:
+    """Return the largest entry taken for round-off, as a share of its neighbours; 0 for none."""
+    if (cleared := own_entries(sys)) is sys:
+        return 0.0
+    triples = zip(_shares(sys), sys.matrices, cleared.matrices, strict=True)
+    return max(float(shares[M != kept].max(initial=0.0)) for shares, M, kept in triples)
+
+
+def for_tolerance(sys: Realization, tol: float | None) -> Realization:
+    """Return the system with every entry trusted, if `tol` is below what passes for round-off."""
+    return sys.trusted() if tol is not None and tol < round_off(sys) else sys
 
 
 def traced_product(left: Realization, right: Realization) -> Realization:
-    """Return left·right, in which products of small given numbers do not pass for residue."""
+    """Return left·right, in which products of small given numbers do not pass for round-off."""
     product = multiply(left, right)
-    if product.source or product.order > SMALL or reference(product) is product:
-        return product
-    if any(not sys.source and reference(sys) is not sys for sys in (left, right)):
+    if not round_off(product) or round_off(left) or round_off(right):
         return product
     first, second = np.vstack([left.B, left.D]), np.hstack([right.C, right.D])
-    cancels = np.abs(first @ second) < _LONG_RESIDUE * np.abs(first) @ np.abs(second)
+    cancels = np.abs(first @ second) < _STAIRCASE * np.abs(first) @ np.abs(second)
     return product if cancels.any() else product.trusted()
 
 
@@ -56,55 +77,66 @@ def frequencies_over(span: Span | None, discrete: bool, order: int) -> Array:
 
 
 @remembered
-def _without_residue(sys: Realization) -> Realization | None:
-    if not sys.order:
-        return None
+@np.errstate(all="ignore")
+def _without_round_off(sys: Realization) -> Realization | None:
     sizes = np.abs(np.concatenate([M.ravel() for M in sys.matrices]))
-    if not np.any((sizes > 0) & (sizes < _LONG_RESIDUE * sizes.max())):
+    sizes = sizes[sizes > 0]
+    if sys.order < 2 or not np.any(sizes < _STAIRCASE * sizes.max(initial=0.0)):
         return None
-    with np.errstate(all="ignore"):
-        if cleared := _without_long_residue(sys):
+    if np.count_nonzero(_has_many_digits(sizes)) < 3:
+        return None
+    for marks, apart in _suspects(sys):
+        marks = [mark.copy() for mark in marks]
+        for mark, M in zip(marks, sys.matrices, strict=True):
+            mark[mark] = _has_many_digits(np.abs(M[mark]))
+        if any(map(np.any, marks)) and _alike(sys, cleared := _cleared(sys, marks), apart):
             return cleared
-        if sys.order > SMALL and (poles := pole_span(sys)) and (roots := root_span(sys)):
-            if poles.low / 30 < roots.low and roots.high < 30 * poles.high:
-                # Whatever the tiny entries are, they make no root of their own.
-                return None
-        marks = _tiny(sys)
-        if any(M.any() for M in marks):
-            t = evening_scales(_cleared(sys, marks))
-            A, B, C, D, E = sys.matrices
-            even = Realization(A * t / t[:, None], B / t[:, None], C * t, D, E, sys.dt)
-            marks = [first & second for first, second in zip(marks, _tiny(even), strict=True)]
-        # Residue in A may have an effect that must stay, while that in B, C or D has none.
-        outer = [mark & (k in (1, 2, 3)) for k, mark in enumerate(marks)]
-        for chosen in [marks, outer][: 1 + (marks[0].any() or marks[4].any())]:
-            if any(M.any() for M in chosen) and _alike(
-                sys, cleared := _cleared(sys, chosen), False
-            ):
-                return cleared
-        return None
+    return None
 
 
-def _without_long_residue(sys: Realization) -> Realization | None:
-    """Clear B and C of what a staircase form leaves for the zeros of a high relative degree.
+def _has_many_digits(sizes: Array) -> Array:
+    """Mark the positive numbers that eight significant digits do not spell."""
+    digits = sizes / 10 ** (np.floor(np.log10(sizes)) - 7)
+    return ~(np.abs(digits - np.round(digits)) <= 8 * EPS * digits)
 
-    Nobody types such a form: but for integrators, each state acts on every other, mostly at once.
-    """
+
+def _suspects(sys: Realization) -> Iterator[tuple[list[Array], bool]]:
+    """Yield ever fewer marks on tiny entries, and whether a gap parts those from all others."""
+    (A, B, C, D, E), shares = sys.matrices, _shares(sys)
+    marks = [share < _TINY for share in shares]
+    signals = np.append(shares[1], shares[2])
+    if (signals < _GAP).any() and signals[signals < _GAP].max() < _STAIRCASE and _is_filled(sys):
+        yield [marks[0], shares[1] < _GAP, shares[2] < _GAP, *marks[3:]], True
+    if not any(map(np.any, marks)):
+        return
+    if sys.order > SMALL and (poles := pole_span(sys)) and (roots := root_span(sys)):
+        if poles.low / 30 < roots.low and roots.high < 30 * poles.high:
+            # Whatever the tiny entries are, they make no root of their own, and may stay.
+            return
+    t = evening_scales(_cleared(sys, marks))
+    balanced = Realization(A * t / t[:, None], B / t[:, None], C * t, D, E, sys.dt)
+    marks = [mark & (share < _TINY) for mark, share in zip(marks, _shares(balanced), strict=True)]
+    # Rounding leaves many such entries, and none of a middle size.
+    small = sum(np.count_nonzero(share < _GAP) for share in shares)
+    yield marks, 3 <= small == sum(map(np.count_nonzero, marks))
+    if marks[0].any() or marks[4].any():
+        # Those in A or E may have an effect that must stay, while the others have none.
+        yield [mark & (k in (1, 2, 3)) for k, mark in enumerate(marks)], False
+
+
+def _is_filled(sys: Realization) -> bool:
+    """Whether, as in a staircase form, each state but two acts on every other, mostly at once."""
     A, n = sys.A, sys.order
-    if sys.discrete or not 4 <= n <= SMALL or 2 * np.count_nonzero(A) <= n * n:
-        return None
-    marks, near = _tiny(sys, _LONG_RESIDUE), _tiny(sys, _GAP)
-    if not any(marks[k].any() for k in (1, 2)) or any((near[k] != marks[k]).any() for k in (1, 2)):
-        return None
-    if np.bincount(connected_components(A != 0, connection="strong")[1]).max() < max(4, n - 2):
-        return None
-    strict = _tiny(sys)
-    cleared = _cleared(sys, [strict[0], marks[1], marks[2], *strict[3:]])
-    return cleared if _alike(sys, cleared, True) else None
+    if sys.discrete or 2 * np.count_nonzero(A) <= n * n:
+        return False
+    return bool(
+        np.bincount(connected_components(A != 0, connection="strong")[1]).max() >= max(4, n - 2)
+    )
 
 
-def _tiny(sys: Realization, share: float = _RESIDUE) -> list[Array]:
-    """Mark the nonzero entries of each matrix that are tiny beside their neighbours."""
+@np.errstate(all="ignore")
+def _shares(sys: Realization) -> list[Array]:
+    """Return the size of each entry beside its neighbours; inf for a zero."""
     A, B, C, D, E = map(np.abs, sys.matrices)
     inputs, outputs = B.max(axis=0), C.max(axis=1, keepdims=True)
     neighbours = (
@@ -115,7 +147,7 @@ def _tiny(sys: Realization, share: float = _RESIDUE) -> list[Array]:
         E.max() / 100,
     )
     pairs = zip((A, B, C, D, E), neighbours, strict=True)
-    return [(M > 0) & (M < share * beside) for M, beside in pairs]
+    return [np.where(M > 0, M / beside, np.inf) for M, beside in pairs]
 
 
 def _cleared(sys: Realization, marks: list[Array]) -> Realization:
@@ -126,7 +158,7 @@ def _cleared(sys: Realization, marks: list[Array]) -> Realization:
 def _alike(sys: Realization, cleared: Realization, apart: bool) -> bool:
     """Whether two systems agree over the roots of the second, in each row and each column.
 
-    Entries that stand far `apart` from the others may swamp a deep roll-off, and still be residue.
+    Round-off that stands far `apart` from the other entries may swamp a deep roll-off.
     """
     frequencies = frequencies_over(root_span(cleared), sys.discrete, sys.order)
     points = boundary_points(frequencies, sys.discrete)
@@ -135,11 +167,14 @@ def _alike(sys: Realization, cleared: Realization, apart: bool) -> bool:
         if _agree(values_at(sys, points), values_at(cleared, points), 0.0, apart):
             return True
     (given, bounds), (values, _) = (bounded_values_at(one, points) for one in (sys, cleared))
-    if sys.order <= SMALL or not sys.D.size:
-        (first, slack), (second, _) = (pencil_determinants(one, points) for one in (sys, cleared))
-        if not np.all(np.abs(np.expm1(first - second)) <= 1e-7 + 30 * slack):
-            return False
-    return _agree(given, values, bounds, apart)
+    if not _agree(given, values, bounds, apart):
+        return False
+    (first, slack), (second, _) = (pencil_determinants(one, points) for one in (sys, cleared))
+    return bool(np.all(np.abs(np.expm1(first - second)) <= _allowance(apart) + 30 * slack))
+
+
+def _allowance(apart: bool) -> float:
+    return 1e-5 if apart else 1e-7
 
 
 def _agree(given: Array, values: Array, bounds: Array | float, apart: bool) -> bool:
@@ -148,6 +183,4 @@ def _agree(given: Array, values: Array, bounds: Array | float, apart: bool) -> b
     beside = np.minimum(
         sizes.max(axis=1, keepdims=True, initial=0.0), sizes.max(axis=2, keepdims=True, initial=0.0)
     )
-    return bool(
-        np.all(np.abs(given - values) <= (1e-5 if apart else 1e-7) * beside + 30 * bounds + 1e-280)
-    )
+    return bool(np.all(np.abs(given - values) <= _allowance(apart) * beside + 30 * bounds + 1e-280))

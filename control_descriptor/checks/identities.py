@@ -12,7 +12,7 @@ from ..linalg.arrays import EPS, Array, is_identity
 from ..model.evaluation import careful_values_at, exact_values_at, norms, values_of_all
 from ..model.realization import Realization
 from .acceptance import GOOD, POOR, Measurement, good_error
-from .given import reference
+from .given import reference, round_off
 from .probes import probe_points
 from .roots import exceeds_rank
 
@@ -32,7 +32,8 @@ def identity_error(
 
     The first system is G, for which the numbers stand that the user gave, with the noise `tol`.
     """
-    systems, unavoidable = [reference(systems[0]), *systems[1:]], 0.0
+    # Entries that were taken for round-off are an error that no route can avoid.
+    systems, unavoidable = [reference(systems[0]), *systems[1:]], round_off(systems[0])
     with np.errstate(all="ignore"):
         values = values_of_all(systems, points)
         usable = np.isfinite(values[0]).all(axis=(1, 2))
@@ -47,7 +48,8 @@ def identity_error(
                 values[k][doubtful], noise[k, doubtful] = careful_values_at(sys, points[doubtful])
             gains, allowed = norms(values[0]), SLACK * (noise + _UNDERFLOW)
             allowed[0] += (tol or 0.0) * np.quantile(gains, 0.75) * SLACK
-            unavoidable = _unavoidable(identity(values, 0 * noise)[0], gains, allowed[0], noise[0])
+            excused = _unavoidable(identity(values, 0 * noise)[0], gains, allowed[0], noise[0])
+            unavoidable = max(unavoidable, excused)
             errors = _unexcused(*identity(values, allowed))
             # The solves themselves may be to blame, as deep in the stop band of a high-pass.
             poor = errors > GOOD
@@ -98,7 +100,7 @@ def product_error(
     if not R.shape[1] and exceeds_rank(G, 0) and tol is None:
         return np.inf
     if X is G and not R.order and is_identity(R.D):
-        return difference_error(G, X, tol) if G.source else 0.0
+        return difference_error(G, X, tol) if G.source else Measurement(0.0, round_off(G))
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, r, x = values

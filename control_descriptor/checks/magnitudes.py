@@ -251,7 +251,7 @@ def _first_grid(sys: Realization, poles: Span | None) -> tuple[Array, float]:
         if not small:
             offsets = np.array([0.3, 1.3, 5, 13])
             return np.append(low - offsets[::-1], high + offsets), low
-        return np.arange(low - 14.27, high + 15), low
+        return np.array([low - 24, *np.arange(low - 14.27, high + 15), high + 24]), low
     rows, columns = equilibrate(sys.E if not sys.is_standard else np.eye(sys.order))
     A = rows[:, None] * (sys.A - sys.discrete * sys.E) * columns
     middle = np.log10(_balanced_size(A) or 1.0) + 0.27

@@ -11,7 +11,7 @@ from ..analysis.minimal import precise_minimal, tidied
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import POOR, Checked, Route, accepted, kept
 from ..checks.factors import graph_error, misplaces_roots
-from ..checks.given import reference
+from ..checks.given import for_tolerance, reference
 from ..checks.identities import difference_error, pinv_error, product_error
 from ..checks.magnitudes import evident_rank, has_invertible_mass
 from ..checks.roots import vanishes_at_zero_frequency
@@ -38,6 +38,7 @@ def range_factorization(
     sys: Realization, zeros: Zeros, poles: Poles, inner: bool, tol: float | None = None
 ) -> Checked[Factors]:
     """Return R, X with G = R·X, where R is a least basis of the range with the chosen zeros."""
+    sys = for_tolerance(sys, tol)
     choice, stable = Choice(zeros, sys.discrete), isinstance(poles, str)
 
     def measure(factors: Factors) -> float:

@@ -285,3 +285,18 @@ def test_level_that_is_too_large_is_reported(order, level):
     I = np.eye(order)
     with pytest.raises(np.linalg.LinAlgError, match=f"too large.*roughly {level}"):
         cd.ncfsyn(cd.dss(np.eye(order, k=1), I[-1], I[0], 0))
+
+
+def test_gap_whose_riccati_solution_is_nearly_unbounded():
+    A, B, C = [[-1, -4], [-4, 2]], [[-2, 2], [-1, 3]], [[3, -3], [0, -3]]
+    first, second = cd.dss(A, B, C, 0), cd.dss(A, np.add(B, [[0.3, 0.2], [-0.2, 0.1]]), C, 0)
+    assert cd.nugap(first, second) <= cd.gap(first, second) < 1
+    assert cd.gap(first, second) == pytest.approx(cd.gap(second, first), rel=2e-3)
+
+
+def test_tiny_gap_is_proportional_to_the_change():
+    """Near its least level, the Riccati equation behind this gap has a very large solution."""
+    A, C = [[2, -4, 2], [2, 3, -2], [0, 4, -1]], [[1, 2, 3], [2, 2, 1]]
+    B, change = np.array([[-3, -3], [1, 2], [2, -2]]), np.array([[-1, 3], [-1, -2], [1, -3]])
+    slopes = [cd.gap(cd.dss(A, B, C, 0), cd.dss(A, B + h * change, C, 0)) / h for h in (1e-6, 1e-4)]
+    assert slopes[0] == pytest.approx(slopes[1], rel=1e-3)

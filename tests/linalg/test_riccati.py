@@ -101,7 +101,7 @@ def test_solution_exists_just_above_the_peak_gain_and_not_below(seed, copies, di
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_large_gain_is_not_spoilt_by_refinement(seed, discrete):
+def test_large_gain_has_its_closed_form(seed, discrete):
     """The mirror images of the poles are those of the loop, if no state has a weight."""
     poles = 1.5 + np.arange(5) / 10
     Q = random_rotation(np.random.default_rng(seed), 5)

@@ -136,8 +136,12 @@ class Riccati:
                 solution = problem._solution(method())
                 # Doubling converges to the stabilizing solution only, in less than a Newton step.
                 if not (stable := name == "doubling"):
-                    solution = problem._newton(solution)
-                if not graded_only and (stable or is_stable(solution.loop[0], self.discrete)):
+                    refined = problem._newton(solution)
+                    stable = is_stable(refined.loop[0], self.discrete)
+                    # The round-off of a very large gain can lead Newton's steps astray.
+                    if stable or refined.residual < solution.residual / 10:
+                        solution = refined
+                if stable and not graded_only:
                     yield _unscaled(solution, scales)
                 solution = problem._newton_near_identity(solution.X)
                 if is_stable(solution.loop[0], self.discrete):
@@ -296,9 +300,9 @@ class Riccati:
         bound = size(X if self.discrete else XA) + size(C) * max(size(C), size(self.C))
         return (A.T @ XA - X if self.discrete else XA + XA.T) + Q, bound
 
-    def _newton(self, start: Solution) -> Solution:
+    def _newton(self, solution: Solution) -> Solution:
         """Take Newton steps while they pay."""
-        solution, changes = start, [np.inf]
+        last = np.inf
         for _ in range(12):
             defect, _ = self._defect(solution.X, solution.loop)
             try:
@@ -307,15 +311,12 @@ class Riccati:
             except Breakdown:
                 break
             change = size(step) / (size(solution.X) or 1.0)
-            if change > 0.7 * changes[-1] and candidate.residual > 0.7 * solution.residual:
+            if change > 0.7 * last and candidate.residual > 0.7 * solution.residual:
                 break
-            solution = candidate
-            changes.append(change)
+            solution, last = candidate, change
             if change < 1e-10:
                 break
-        # Large steps that neither shrink nor lower the residual are the round-off of a large gain.
-        astray = changes[-1] > max(1e-6, max(changes[1:], default=0.0) / 10)
-        return start if astray and solution.residual >= start.residual else solution
+        return solution
 
     def _newton_near_identity(self, X: Array) -> Solution:
         """Refine X in the coordinates in which it is near I.

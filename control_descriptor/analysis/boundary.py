@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -68,15 +69,20 @@ def schur_form(sys: Realization) -> StateMatrix:
 def by_solves(sys: Realization, poles: Array, limit: Array) -> Sampler:
     """Sample the matrices as they are; `limit` is the value at s = ∞."""
 
-    def values(frequencies: Array) -> Array:
-        finite = np.isfinite(frequencies) | sys.discrete
-        found = np.tile(limit.astype(complex), (len(frequencies), 1, 1))
-        found[finite] = evaluate(sys, points(frequencies[finite], sys.discrete))
-        return found
-
     # An algebraic state may be a pole at z = ∞.
     infinite = np.ones(sys.discrete * (sys.order - len(poles)))
+    values = partial(_along_axis, sys, partial(evaluate, sys), limit)
     return Sampler(values, np.append(on_axis(poles, sys.discrete), infinite))
+
+
+def _along_axis(
+    sys: Realization, at: Callable[[Array], Array], limit: Array, frequencies: Array
+) -> Array:
+    """Return the values at some frequencies, from those `at` finite points and at s = ∞."""
+    finite = np.isfinite(frequencies) | sys.discrete
+    found = np.tile(limit.astype(complex), (len(frequencies), 1, 1))
+    found[finite] = at(points(frequencies[finite], sys.discrete))
+    return found
 
 
 def by_modes(sys: Realization) -> Sampler:
@@ -89,12 +95,10 @@ def by_modes(sys: Realization) -> Sampler:
     left, right = (sys.C * t) @ V, W @ (sys.B / t[:, None])
     residues = (left.T[:, :, None] * right[:, None, :]).reshape(n, p * m).astype(complex)
 
-    def values(frequencies: Array) -> Array:
-        finite = np.isfinite(frequencies) | sys.discrete
-        weights = np.zeros((len(frequencies), n), complex)
-        weights[finite] = 1 / (points(frequencies[finite], sys.discrete)[:, None] - poles)
-        return (weights @ residues).reshape(len(frequencies), p, m) + sys.D
+    def at(places: Array) -> Array:
+        return (1 / (places[:, None] - poles) @ residues).reshape(len(places), p, m) + sys.D
 
+    values = partial(_along_axis, sys, at, sys.D)
     distances = np.abs(np.abs(poles) - 1 if sys.discrete else poles.real)
     reach = np.abs(A).sum(axis=0).max(initial=0.0) + sys.discrete
     drifts = EPS * np.linalg.norm(W, axis=1) * reach / distances
@@ -125,23 +129,18 @@ def by_substitution(sys: Realization) -> Sampler:
         T, B, C = np.array(T.T[::-1, ::-1]), C.T[::-1], B.T[:, ::-1]
 
     def at(places: Array) -> Array:
+        if len(places) > 1 + _BATCH // B.size:
+            return np.concatenate([at(half) for half in np.array_split(places, 2)])
         shifts = np.repeat(places - sys.discrete, B.shape[1]) / form.unit
         X = substitute(T, T.diagonal()[:, None] - shifts, np.tile(-B, len(places)))
         found = (C @ X).reshape(len(C), len(places), B.shape[1])
         return found.transpose((1, 2, 0) if wide else (1, 0, 2)) + sys.D
 
-    def values(frequencies: Array) -> Array:
-        finite = np.flatnonzero(np.isfinite(frequencies) | sys.discrete)
-        found = np.tile(sys.D.astype(complex), (len(frequencies), 1, 1))
-        for batch in np.array_split(finite, 1 + len(finite) * B.size // _BATCH):
-            found[batch] = at(points(frequencies[batch], sys.discrete))
-        return found
-
     probes = pole_probes(form.poles, sys.discrete)
     wanted = values_at(sys, probes)
     if not np.abs(at(probes) - wanted).max() <= _MODAL_ERROR / 100 * np.abs(wanted).max():
         raise Breakdown("Schur form: its values are inaccurate")
-    return Sampler(values, on_axis(form.poles, sys.discrete))
+    return Sampler(partial(_along_axis, sys, at, sys.D), on_axis(form.poles, sys.discrete))
 
 
 def pole_probes(poles: Array, discrete: bool) -> Array:

@@ -1,7 +1,7 @@
 """Numerators and denominators of the entries of G, in lowest terms.
 
 Each entry is built from its poles and zeros, whose numbers come from rank decisions. So the
-degrees are settled before any coefficient is computed, and no rounding residue can lead.
+degrees are settled before any coefficient is computed, and no round-off can lead.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks.acceptance import POOR, warn
-from ..checks.given import reference
+from ..checks.given import is_computed, reference
 from ..checks.identities import SLACK
 from ..checks.probes import probe_points
 from ..errors import Breakdown
@@ -34,10 +34,10 @@ def fractions(sys: Realization) -> tuple[Polynomials, Polynomials]:
     denominators: Polynomials = [[] for _ in range(p)]
     worst = 0.0
     with np.errstate(all="ignore"):
-        residues = _residues(sys)
+        negligible = _round_off_entries(sys)
         for i, j in np.ndindex(p, m):
             entry = sys if (p, m) == (1, 1) else sys.select([i], [j])
-            numerator, denominator, error = _ZERO if residues[i, j] else _fraction(entry)
+            numerator, denominator, error = _ZERO if negligible[i, j] else _fraction(entry)
             if not np.isfinite([*numerator, *denominator, error]).all():
                 raise Breakdown(
                     f"the coefficients of entry ({i}, {j}), of degree {len(denominator) - 1}, "
@@ -54,13 +54,13 @@ def fractions(sys: Realization) -> tuple[Polynomials, Polynomials]:
     return numerators, denominators
 
 
-def _residues(sys: Realization) -> Array:
-    """Mark the entries that are rounding noise beside their row and their column.
+def _round_off_entries(sys: Realization) -> Array:
+    """Mark the entries that are round-off beside their row and their column.
 
     Taken alone, such an entry would pass for a genuine system. It must be negligible at every
     point, both in the given units and in the scaled ones.
     """
-    if not sys.order or 1 in sys.shape or sys.source:
+    if 1 in sys.shape or not is_computed(sys):
         return np.zeros(sys.shape, dtype=bool)
     scaled, sizes = scale(sys), np.abs(values_at(sys, _sample_points(sys)))
     both = np.concatenate([sizes, sizes * scaled.outputs[:, None] * scaled.inputs])

@@ -40,6 +40,13 @@ def own_entries(sys: Realization) -> Realization:
     return sys if sys.source else reference(sys)
 
 
+def is_computed(sys: Realization) -> bool:
+    """Whether the matrices show that they come from arithmetic, and so may hold round-off."""
+    if sys.source or sys.order < 2:
+        return False
+    return bool(np.count_nonzero(_has_many_digits(_sizes(sys))) >= 3)
+
+
 def round_off(sys: Realization) -> float:
     """Return the largest entry taken for round-off, as a share of its neighbours; 0 for none."""
     if (cleared := own_entries(sys)) is sys:
@@ -79,11 +86,8 @@ def frequencies_over(span: Span | None, discrete: bool, order: int) -> Array:
 @remembered
 @np.errstate(all="ignore")
 def _without_round_off(sys: Realization) -> Realization | None:
-    sizes = np.abs(np.concatenate([M.ravel() for M in sys.matrices]))
-    sizes = sizes[sizes > 0]
-    if sys.order < 2 or not np.any(sizes < _STAIRCASE * sizes.max(initial=0.0)):
-        return None
-    if np.count_nonzero(_has_many_digits(sizes)) < 3:
+    sizes = _sizes(sys)
+    if not (np.any(sizes < _STAIRCASE * sizes.max(initial=0.0)) and is_computed(sys)):
         return None
     for marks, apart in _suspects(sys):
         marks = [mark.copy() for mark in marks]
@@ -92,6 +96,11 @@ def _without_round_off(sys: Realization) -> Realization | None:
         if any(map(np.any, marks)) and _alike(sys, cleared := _cleared(sys, marks), apart):
             return cleared
     return None
+
+
+def _sizes(sys: Realization) -> Array:
+    sizes = np.abs(np.concatenate([M.ravel() for M in sys.matrices]))
+    return sizes[sizes > 0]
 
 
 def _has_many_digits(sizes: Array) -> Array:
@@ -118,7 +127,7 @@ def _suspects(sys: Realization) -> Iterator[tuple[list[Array], bool]]:
     marks = [mark & (share < _TINY) for mark, share in zip(marks, _shares(balanced), strict=True)]
     # Rounding leaves many such entries, and none of a middle size.
     small = sum(np.count_nonzero(share < _GAP) for share in shares)
-    yield marks, 3 <= small == sum(map(np.count_nonzero, marks))
+    yield marks, bool(3 <= small == sum(map(np.count_nonzero, marks)))
     if marks[0].any() or marks[4].any():
         # Those in A or E may have an effect that must stay, while the others have none.
         yield [mark & (k in (1, 2, 3)) for k, mark in enumerate(marks)], False

@@ -90,7 +90,7 @@ def evident_rank(sys: Realization) -> bool:
     for point in sys.discrete + 0.83 * distances * np.exp(1.21j):
         with np.errstate(all="ignore"):
             values, bounds = bounded_values_at(sys, np.array([point]))
-            # Residues of rounding among the entries could pass for a further rank.
+            # Round-off among the entries could pass for a further rank.
             bounds = bounds + EPS * np.minimum(
                 *(np.abs(values).max(k, keepdims=True) for k in (1, 2))
             )
@@ -131,9 +131,9 @@ def _divided(sys: Realization) -> tuple[Array, Array] | None:
     if sys.order > SMALL and E.any(axis=0).all():
         rows, columns = equilibrate(E)
         with suppress(Breakdown):
-            even = dense.inv(rows[:, None] * E * columns)
-            if size(even) < 1e8:
-                divisor = columns[:, None] * even * rows
+            inverse = dense.inv(rows[:, None] * E * columns)
+            if size(inverse) < 1e8:
+                divisor = columns[:, None] * inverse * rows
                 return divisor @ A, divisor @ B
     return None
 

@@ -33,8 +33,8 @@ def grid(poles: Array) -> Array:
     count = 2 + int(5 * (np.log10(high) - np.log10(low)))
     sharp = widths < centres / 8
     flanks = centres[sharp, None] + widths[sharp, None] * _FLANKS
-    even = np.exp(np.linspace(np.log(low), np.log(high), count))
-    frequencies = np.concatenate([low / _TAIL, even, high * _TAIL, flanks.ravel()])
+    spaced = np.exp(np.linspace(np.log(low), np.log(high), count))
+    frequencies = np.concatenate([low / _TAIL, spaced, high * _TAIL, flanks.ravel()])
 
     def lag(frequencies: Array) -> Array:
         return 2 * np.arctan((frequencies[:, None] - centres) / widths).sum(axis=1)

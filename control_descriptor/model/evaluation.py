@@ -14,8 +14,7 @@ from ..errors import Breakdown
 from ..extended.algebra import solve
 from ..extended.matrix import Precise, block, decimals
 from ..limits import MANY, SMALL
-from ..linalg import dense
-from ..linalg.arrays import EPS, Array
+from ..linalg.arrays import EPS, Array, condition
 from ..linalg.solvers import Factored, solve_each, solve_stack, sparse_log_modulus
 from .many_points import by_schur_form
 from .realization import Realization, remembered
@@ -94,13 +93,13 @@ def error_terms(
 ) -> Array:
     """Bound the change of G(point) per relative change of the entries of the matrices.
 
-    X is (λE − A)⁻¹B and Y is C(λE − A)⁻¹. If they were `solved` for in a small system, an
+    X is (λE − A)⁻¹B and Y is C(λE − A)⁻¹. If they were `solved` for, an
     equation that X misses by far more than rounding counts too.
     """
     A, B, C, D, sizes, Y = map(np.abs, (*sys.matrices[:4], X, Y))
     terms = A @ sizes + np.abs(point) * (sizes if sys.is_standard else np.abs(sys.E) @ sizes) + B
-    if solved and sys.order <= SMALL:
-        missed = np.abs(sys.B + sys.A @ X - point * (sys.E @ X)) / EPS
+    if solved:
+        missed = np.abs(sys.B + sys.A @ X - point * (X if sys.is_standard else sys.E @ X)) / EPS
         terms = np.where(missed > 64 * terms, missed, terms)
     return Y @ terms + C @ sizes + D
 
@@ -129,17 +128,14 @@ def generic_points(scaled: Scaled) -> Iterator[complex]:
 def solutions(
     sys: Realization, point: complex, worst_condition: float = np.inf
 ) -> tuple[Array, Array]:
-    """Return (λE − A)⁻¹B and C(λE − A)⁻¹."""
-    if not sys.order or not min(sys.shape):
-        return sys.B.astype(complex), sys.C.astype(complex)
-    M = complex(point) * sys.E - sys.A
-    if worst_condition < np.inf:
-        if not np.linalg.norm(M, 1) * np.linalg.norm(dense.inv(M), 1) <= worst_condition:
+    """Return `solutions_at` for one point, which must be no pole."""
+    if sys.order and worst_condition < np.inf:
+        if condition(complex(point) * sys.E - sys.A) > worst_condition:
             raise Breakdown("sampling: a point is a pole")
-    X = dense.solve(M, sys.B)
-    # One refinement makes the errors small entry by entry, whatever the units.
-    X += dense.solve(M, sys.B - M @ X)
-    return X, dense.solve(M.T, sys.C.T).T
+    X, Y = solutions_at(sys, np.array([point], complex))
+    if not (np.isfinite(X).all() and np.isfinite(Y).all()):
+        raise Breakdown("sampling: a point is a pole")
+    return X[0], Y[0]
 
 
 def _by_elimination(sys: Realization, points: Array, careful: bool) -> Array:

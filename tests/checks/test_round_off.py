@@ -67,3 +67,8 @@ def test_product_of_given_numbers_is_no_round_off(cells):
 def test_coefficients_are_never_round_off():
     G = cd.dss(ct.tf([-1e-15 / 3, 1 / 7], [1, np.pi, np.e]))
     assert_allclose(G.zeros(), [3e15 / 7])
+
+
+def test_typed_coupling_stays_in_the_transfer_matrix():
+    G = cd.dss([[-1, 1e-17], [1e-17, -2]], np.eye(2), np.eye(2), np.zeros((2, 2)))
+    assert_allclose(G.to_tf()(0), [[1, 5e-18], [5e-18, 0.5]])

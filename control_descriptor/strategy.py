@@ -1,30 +1,15 @@
-"""Which routes a system takes, by the properties of its data.
+"""Which back end serves a system, by properties of its data that are measured.
 
-Data are *even* if their roots lie within a few decades and their entries are of like size. One
-threshold for the whole matrix then tells a zero from a number. On *graded* data it does not.
-
-=========== ====================================================================================
-exact       No arithmetic, for a G of evident full rank whose result is G itself or its equations
-            read backwards.
-modal       For coprime factors of a small standard system whose Hamiltonian matrix is well
-            conditioned.
-doubling    For those of any standard system, if the iteration itself proves that no mode
-            is in the way.
-orthogonal  Normwise ranks, with well-conditioned matrices inverted. First for even data.
-extended    Entrywise ranks in extended precision. First for small graded data; the second
-            opinion for other small data.
-graded      Orthogonal, with every entry trusted, sharp thresholds and a scaling that spares slow
-            poles. First for graded data that are too large for the extended route.
-careful     Orthogonal, with nothing inverted; for data with an ill-conditioned E or D.
-noisy       Orthogonal, with loose thresholds; for even data that were computed themselves.
-descriptor  Algebraic states stay, for a G that no matrices with E = I can hold.
-=========== ====================================================================================
+Data are *well scaled* if their roots lie within four decades and their scaled entries within
+eight. One threshold for the whole matrix then tells a zero from a number. On data of *wide dynamic
+range* it does not, and each entry has to be trusted to its own size.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -35,38 +20,88 @@ from .checks.given import reference
 from .checks.magnitudes import pole_span, root_span
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
-from .linalg.rank import CAREFUL, GRADED, LAST_RESORT, NOISY, Policy, for_noise
+from .limits import BEARABLE, QUICK, extended_seconds
+from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
 from .linalg.spectrum import rough_eigenvalues
 from .model.realization import Realization, remembered
+from .reduction.backend import Backend
+from .reduction.elimination.backend import Elimination
+from .reduction.orthogonal.backend import Orthogonal
 from .reduction.orthogonal.hidden import scaled_connected
 
-# Extended precision takes a second at about this order.
-_QUICK = 32
-# It is not tried above these orders, for dense and for sparse matrices.
-EXTENDED_LIMIT, _MAX_SPARSE = 80, 200
-# Even data have their roots, and their entries, within these factors.
-_EVEN_ROOTS, _EVEN_ENTRIES = 1e4, 1e8
+Algorithm = Callable[[Backend], Iterable[Result]]
+
+_ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
+# The errors within which a result is not given up for one with other ranks, or with E ≠ I.
+_OTHER_RANKS, _OTHER_FORM = 4 * GOOD, POOR / 10
 
 
-def by_routes(
+def backends(G: Realization, tol: float | None = None) -> Iterator[tuple[Backend, float]]:
+    """Yield the back end for G and then the second opinions, each with an error that spares it."""
+    normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
+    extended = None  # It is set up when it is due, as that takes samples of G.
+    sparse = _is_sparse(G)
+    if tol is not None:
+        table = [(normwise, 0.0), (extended, 0.0)]
+    elif not has_wide_range(G):
+        table = [
+            (normwise, 0.0),
+            (extended, _OTHER_RANKS * (not sparse)),
+            (entrywise, _OTHER_RANKS),
+        ]
+    elif is_quick(G):
+        # A dense A is probably computed, so its small entries are round-off.
+        second, third = (
+            (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
+        )
+        table = [(extended, 0.0), (second, _OTHER_FORM), (third, _OTHER_FORM)]
+    elif allows_extended(G) or not sparse:
+        table = [(entrywise, 0.0), (extended, 0.0), (normwise, _OTHER_RANKS)]
+    else:
+        table = [(entrywise, 0.0)]
+    for backend, spare in table:
+        if backend or allows_extended(G):
+            yield backend or elimination(G, tol), spare
+
+
+def by_backends(
     what: str,
-    sys: Realization,
+    G: Realization,
     tol: float | None,
-    orthogonal: Callable[[Policy], Iterable[Result]],
+    algorithm: Algorithm[Result],
     measure: Callable[[Result], float],
-    extended: Callable[[Precision], Iterable[Result]] | None = None,
-    descriptor: Callable[[Precision], Iterable[Result]] | None = None,
-    shortcut: Route[Result] | None = None,
+    *,
+    shortcuts: Iterable[Route[Result]] = (),
+    on_equations: Algorithm[Result] | None = None,
 ) -> Checked[Result]:
-    """Return the checked result of the routes that suit `sys`.
+    """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
-    `orthogonal` yields unchecked results in double precision, under one policy for ranks.
-    `extended` does so in extended precision, and `descriptor` too, but with algebraic states.
-    A `shortcut` goes first; it yields nothing unless it finds the property that it rests on.
+    `shortcuts` go first, and yield nothing unless they find the property that they rest on.
+    `on_equations` goes last. It keeps the algebraic states of G, for a gain that E = I cannot hold.
     """
-    routes = _routes(sys, tol, orthogonal, extended, descriptor)
-    first = [shortcut] if shortcut and tol is None else []
-    return checked(what, chain(first, routes), measure, tol, sys.order)
+
+    def routes() -> Iterator[Route[Result]]:
+        for backend, spare in backends(G, tol):
+            yield Route(backend.name, partial(algorithm, backend), spare, not backend.exact)
+        if on_equations and tol is None:
+            last: list[Backend] = [elimination(G)] if allows_extended(G) else []
+            for backend in [*last, Orthogonal(G, ENTRYWISE)]:
+                yield Route("descriptor", partial(on_equations, backend), _OTHER_FORM, False, True)
+
+    return checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
+
+
+def elimination(G: Realization, tol: float | None = None) -> Elimination:
+    """Return the back end in extended precision, for data with this relative error."""
+    return Elimination(G, reference(G), precision_for(G, max(tol or 0.0, NOISE)))
+
+
+def same_backend(backend: Backend, G: Realization, rank: int | None = None) -> Backend:
+    """Return a back end with the same settings for another G, whose normal rank may be known."""
+    if isinstance(backend, Elimination):
+        return replace(backend, G=G, given=reference(G))
+    assert isinstance(backend, Orthogonal)
+    return Orthogonal(G, backend.policy, rank)
 
 
 @remembered
@@ -74,42 +109,43 @@ def by_routes(
 def has_wide_range(sys: Realization) -> bool:
     """Whether the roots or the entries of a system range too widely for normwise decisions."""
     sys = reference(sys)
-    if (span := root_span(sys)) and max(span.high, sys.discrete) > _EVEN_ROOTS * span.low:
+    if (span := root_span(sys)) and max(span.high, sys.discrete) > _ROOT_RANGE * span.low:
         return True
-    if not sys.order or sys.order > EXTENDED_LIMIT:
+    if not sys.order or extended_seconds(sys.order, Precision().digits) > BEARABLE / 6:
         # Sparse entries are typed ones, and here some poles are too slow or fast to resolve.
         return bool(np.count_nonzero(sys.A) < 10 * sys.order and not pole_span(sys))
-    A, B, C, _, E = scaled_connected(sys, Policy()).system.matrices
+    A, B, C, _, E = scaled_connected(sys, NORMWISE).system.matrices
     if np.count_nonzero(A) < 0.8 * A.size:
         # Springs that cancel in a rigid motion can hide a slow pole from every sample.
         with suppress(Breakdown):
             speeds = np.abs(rough_eigenvalues(A - sys.discrete * E, E))
-            if speeds.max(initial=0.0) > _EVEN_ROOTS * speeds[speeds > 0].min(initial=np.inf):
+            if speeds.max(initial=0.0) > _ROOT_RANGE * speeds[speeds > 0].min(initial=np.inf):
                 return True
     for M in (A, B, C, E):
         sizes = np.abs(M[M != 0])
-        if sizes.max(initial=0.0) > _EVEN_ENTRIES * sizes.min(initial=np.inf):
+        if sizes.max(initial=0.0) > _ENTRY_RANGE * sizes.min(initial=np.inf):
             return True
     return False
 
 
-def is_small(sys: Realization) -> bool:
-    """Whether extended precision is quick even for steps that fill a sparse matrix in."""
-    return reference(sys).order <= EXTENDED_LIMIT
+def is_quick(sys: Realization) -> bool:
+    """Whether extended precision is quick, however the steps fill the matrices in."""
+    return extended_seconds(reference(sys).order, precision_for(sys).digits) <= QUICK
 
 
 def is_typed(sys: Realization) -> bool:
-    """Whether a system is small and sparse, as one is that somebody wrote down."""
-    A = reference(sys).A
-    return bool(0 < len(A) <= _QUICK and 2 * np.count_nonzero(A) <= A.size)
+    """Whether a system is sparse, as one is that somebody wrote down, and quick to reduce."""
+    return bool(sys.order and _is_sparse(reference(sys)) and is_quick(sys))
 
 
 def allows_extended(sys: Realization) -> bool:
-    """Whether a system is small enough for extended precision."""
+    """Whether extended precision takes a bearable time. A step that fills in asks again."""
     A, _, _, _, E = reference(sys).matrices
-    # The inverse of any other E would fill A.
-    sparse = np.count_nonzero(A) < 9 * len(A) and np.count_nonzero(E) <= len(E)
-    return len(A) <= (_MAX_SPARSE if sparse else EXTENDED_LIMIT)
+    # The inverse of any but a diagonal E would fill A.
+    filled = (
+        1.0 if np.count_nonzero(E) > len(E) else min(9 * np.count_nonzero(A) / (A.size or 1), 1)
+    )
+    return filled * extended_seconds(len(A), precision_for(sys).digits) <= BEARABLE
 
 
 def precision_for(sys: Realization, noise: float = NOISE) -> Precision:
@@ -120,54 +156,5 @@ def precision_for(sys: Realization, noise: float = NOISE) -> Precision:
     return Precision(noise, int(min(80 + sys.order * (1 + decades / 2), 400)))
 
 
-def _routes(
-    sys: Realization,
-    tol: float | None,
-    orthogonal: Callable[[Policy], Iterable[Result]],
-    extended: Callable[[Precision], Iterable[Result]] | None,
-    descriptor: Callable[[Precision], Iterable[Result]] | None,
-) -> Iterator[Route[Result]]:
-    def normwise(name: str, policy: Policy, spare: float = 0.0) -> Route[Result]:
-        return Route(name, partial(orthogonal, policy), spare, keeps_equations=policy.last_resort)
-
-    def entrywise(noise: float = NOISE, spare: float = 0.0) -> Iterator[Route[Result]]:
-        if extended and allows_extended(sys):
-            yield Route("extended", partial(extended, precision_for(sys, noise)), spare, False)
-
-    order = reference(sys).order
-    if tol is not None:
-        yield normwise("orthogonal", for_noise(tol, Policy()))
-        yield normwise("careful", for_noise(tol, CAREFUL))
-        yield from entrywise(max(tol, NOISE))
-        return
-    # Other ranks are no price to pay for the last digit, nor is E ≠ I for the last few.
-    other_ranks, other_form = 4 * GOOD, POOR / 10
-    if not has_wide_range(sys):
-        yield normwise("orthogonal", Policy())
-        yield normwise("careful", CAREFUL)
-        # Sparse entries are typed ones, whose own ranks are the likeliest.
-        yield from entrywise(NOISE, other_ranks if 2 * np.count_nonzero(sys.A) > sys.A.size else 0)
-        yield normwise("graded", GRADED, other_ranks)
-        yield normwise("noisy", NOISY, other_ranks)
-    elif extended and order <= _QUICK:
-        yield from entrywise()
-        both = [
-            normwise("graded", GRADED, other_form),
-            normwise("orthogonal", Policy(), other_form),
-        ]
-        # Nobody types a full matrix, and trusting its rounding errors would invent zeros.
-        yield from both[:: -1 if sys.A.all() and not sys.source else 1]
-    else:
-        yield normwise("graded", GRADED)
-        yield from entrywise()
-        if order > _MAX_SPARSE and np.count_nonzero(sys.A) < 10 * order:
-            # No normwise threshold suits typed entries better, and each trial is long.
-            yield normwise("descriptor", LAST_RESORT, other_form)
-            return
-        yield normwise("orthogonal", Policy(), other_ranks)
-        yield normwise("careful", CAREFUL, other_ranks)
-    if descriptor and allows_extended(sys):
-        yield Route("descriptor", partial(descriptor, precision_for(sys)), other_form, False, True)
-    # Dropping something failed the check, so it was more than the rounding of the data.
-    yield from entrywise(NOISE / 100, other_form)
-    yield normwise("descriptor", LAST_RESORT, other_form)
+def _is_sparse(sys: Realization) -> bool:
+    return bool(2 * np.count_nonzero(sys.A) <= sys.A.size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -13,13 +14,17 @@ from scipy.linalg import convolution_matrix
 
 from ..checks.acceptance import GOOD, POOR, Route, checked
 from ..checks.identities import difference_error
-from ..linalg.arrays import EPS, Array
-from ..linalg.rank import Policy
+from ..errors import Breakdown
+from ..linalg.arrays import EPS, Array, condition
+from ..linalg.rank import NORMWISE, Policy
 from ..model.algebra import add, hstack
+from ..model.evaluation import generic_points
 from ..model.realization import Realization, Timebase
 from ..model.scaling import scale
-from ..strategy import allows_extended, has_wide_range, precision_for
-from .minimal import minimal_realization, precise_minimal, prospects, realization_error
+from ..reduction.orthogonal.graph import minimal_forms
+from ..reduction.orthogonal.hidden import scaled_connected
+from ..strategy import allows_extended, elimination, has_wide_range
+from .minimal import minimal_realization, minimal_realizations, realization_error
 
 Entry = tuple[Array, Array]
 
@@ -37,14 +42,14 @@ def realize(
     if origin:
         rows = [[_normalized(*map(_about_one, entry)) for entry in row] for row in entries]
     source = min(_stacks(rows, origin, dt, exact=True), key=lambda sys: sys.order)
-    # Its entries are coefficients, so none is the residue of a computation.
+    # Its entries are coefficients, so none is round-off.
     source = source.trusted()
 
     def orthogonal() -> Iterator[Realization]:
         yield _reduced(rows, origin, dt)
 
     def extended() -> Iterator[Realization]:
-        yield from precise_minimal(source, precision_for(source))
+        yield from minimal_realizations(elimination(source))
 
     routes = [Route("orthogonal", orthogonal), Route("extended", extended, refining=False)]
     if not allows_extended(source):
@@ -80,17 +85,30 @@ def _reduced(rows: list[list[Entry]], origin: int, dt: Timebase) -> Realization:
 def _stacked(
     rows: list[list[Entry]], origin: int, dt: Timebase
 ) -> tuple[Realization, tuple[float, float]]:
-    """Realize entries in powers of λ − origin; return the system and its `prospects`."""
+    """Realize entries in powers of λ − origin; return the system and its `_prospects`."""
     found = []
     for sys in sorted(_stacks(rows, origin, dt), key=lambda sys: sys.order):
         # Coefficients are exact data, however widely they range.
-        scaled = scale(sys, Policy(junk=0.0))
+        scaled = scale(sys, Policy(round_off=0.0))
         sys = scaled.restore(scaled.system, inputs=True, outputs=True)
-        found.append((sys, prospects(sys)))
+        found.append((sys, _prospects(sys)))
         # The smaller one is the better, unless its modes are hard to remove.
         if found[0][1][1] <= 20 * EPS or min(sys.shape) == 1:
             break
     return min(found, key=lambda pair: pair[1])
+
+
+def _prospects(sys: Realization) -> tuple[float, float]:
+    """Return the order and the error of the first attempt, by which realizations compare."""
+    with suppress(Breakdown), np.errstate(all="ignore"):
+        scaled = scaled_connected(sys, NORMWISE)
+        for minimal in (form.descriptor() for form in minimal_forms(sys, NORMWISE)):
+            whole = minimal.order == scaled.system.order
+            if (error := 0.0 if whole else realization_error(scaled.system, minimal)) <= GOOD:
+                # A nearly singular pencil passes the check, and costs digits in all later work.
+                growth = condition(next(generic_points(scaled)) * minimal.E - minimal.A)
+                return minimal.order, error + EPS * growth / 1e3
+    return np.inf, np.inf
 
 
 def _stacks(

@@ -13,21 +13,17 @@ from scipy.sparse.csgraph import structural_rank
 from ..checks.acceptance import POOR, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
 from ..checks.roots import eigenvalue_error, stop_band_error, zero_error
-from ..extended.matrix import NOISE, Precision
+from ..extended.matrix import NOISE
 from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition
-from ..linalg.rank import GRADED, Policy, for_noise
+from ..linalg.rank import ENTRYWISE, for_noise
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
-from ..model.scaling import Scaled, scale
-from ..reduction.elimination.graph import constrained, minimal_graph
-from ..reduction.elimination.moves import hold
-from ..reduction.orthogonal.constrained import Constrained
-from ..reduction.orthogonal.hidden import compressed, scaled_connected, without_infinite_modes
-from ..reduction.orthogonal.normal_rank import sampled_rank
-from ..strategy import allows_extended, by_routes, has_wide_range, precision_for
-from .invariants import PrecisePencil, SystemPencil
-from .minimal import minimal_forms, minimal_realization
+from ..reduction.backend import Backend, Graph, Invariants
+from ..reduction.choice import Choice
+from ..reduction.orthogonal.backend import Orthogonal
+from ..strategy import allows_extended, by_backends, elimination, has_wide_range, same_backend
+from .minimal import minimal_realization
 
 
 @dataclass(frozen=True)
@@ -49,49 +45,32 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
     """Read the structure of G off the pole and system pencils of a minimal realization."""
     sys = for_tolerance(sys, tol)
 
-    def orthogonal(policy: Policy) -> Iterator[tuple[Structure, float]]:
-        for scaled, form in _forms_of_least_order(sys, tol, policy):
-            rank = sampled_rank(scaled, policy)
-            poles = SystemPencil(form.pole_system, form.count, policy)
-            zeros = SystemPencil(form.system, form.count + rank, policy)
-            found = Structure(
-                rank,
-                len(poles.finite) + sum(poles.infinite),
-                scaled.frequency * poles.finite,
-                scaled.frequency * zeros.finite,
-                poles.infinite,
-                zeros.infinite,
-                zeros.right_indices(),
-                zeros.left_indices(),
-            )
-            yield found, zeros.dynamics.leak
-
-    def extended(precision: Precision) -> Iterator[tuple[Structure, float]]:
-        graph = minimal_graph(reference(sys), precision)
-        poles, zeros = (
-            PrecisePencil(part, sys.discrete) for part in (graph.denominator, graph.numerator)
-        )
-        indices = zeros.right_indices, zeros.left_indices
-        roots = poles.finite, zeros.finite, poles.infinite, zeros.infinite
-        yield Structure(zeros.rank, graph.system.order, *roots, *indices), 0.0
+    def algorithm(backend: Backend) -> Iterator[tuple[Structure, float]]:
+        for graph in _graphs_of_least_order(backend, tol):
+            poles, zeros = graph.poles(), graph.zeros()
+            degree = len(poles.finite) + sum(poles.infinite)
+            roots = poles.finite, zeros.finite, poles.infinite, zeros.infinite
+            indices = zeros.right_indices, zeros.left_indices
+            yield Structure(zeros.rank, degree, *roots, *indices), zeros.leak
 
     def measure(pair: tuple[Structure, float]) -> float:
         return max(pair[1], structure_error(sys, pair[0], tol))
 
-    found = by_routes("structure", sys, tol, orthogonal, measure, extended).value[0]
+    found = by_backends("structure", sys, tol, algorithm, measure).value[0]
     _warn_of_deep_zeros("structure", sys, found.zeros, found.normal_rank)
     return found
 
 
-def _forms_of_least_order(
-    sys: Realization, tol: float | None, policy: Policy
-) -> list[tuple[Scaled, Constrained]]:
-    """Return scaled forms of the order that `minimal_realization` finds, so that the two agree."""
+def _graphs_of_least_order(backend: Backend, tol: float | None) -> list[Graph]:
+    """Return graphs of the order that `minimal_realization` finds, so that the two agree."""
+    if backend.exact:
+        return list(backend.minimal_graphs())
     # Its entries may be inaccurate where its order is right, and the structure has its own check.
     with unwarned():
-        minimal = minimal_realization(sys, tol).value
-    forms = [pair for pair in minimal_forms(sys, policy) if pair[1].order == minimal.order]
-    return forms or [without_infinite_modes(minimal, policy)]
+        minimal = minimal_realization(backend.G, tol).value
+    graphs = [g for g in backend.minimal_graphs() if next(g.realize()).order == minimal.order]
+    as_it_is = same_backend(backend, minimal, minimal.shape[0])
+    return graphs or [as_it_is.graph(Choice("none", minimal.discrete))]
 
 
 def structure_error(sys: Realization, found: Structure, tol: float | None = None) -> float:
@@ -107,14 +86,11 @@ def structure_error(sys: Realization, found: Structure, tol: float | None = None
 def normal_rank(sys: Realization, tol: float | None = None) -> int:
     """Return the rank that G has at almost every point."""
     with np.errstate(all="ignore"):
-        policy = for_noise(tol, Policy())
-        rank = sampled_rank(scaled_connected(sys, policy), policy)
+        rank = Orthogonal(sys, for_noise(tol)).normal_rank
         if rank == min(sys.shape) or tol or not has_wide_range(sys):
             return rank
-        if not allows_extended(sys):
-            return max(rank, sampled_rank(scaled_connected(reference(sys), GRADED), GRADED))
-        system, count, _ = constrained(reference(sys), precision_for(sys))
-        return max(rank, hold(system, system.shape[0]).rank - count)
+        second = elimination(sys) if allows_extended(sys) else Orthogonal(reference(sys), ENTRYWISE)
+        return max(rank, second.normal_rank)
 
 
 @kept
@@ -124,23 +100,17 @@ def finite_poles(sys: Realization) -> Array:
     own = sys if sys.source and sys.shape == (1, 1) else reference(replace(sys))
     free = replace(own).select([], []).trusted()
 
-    def orthogonal(policy: Policy) -> Iterator[Array]:
-        plain = [graded_eigenvalues(sys.A)] if sys.is_standard else []
-        if not plain or _has_blurred_integrator(sys, plain[0]):
-            scaled = scale(free, policy)
-            form = Constrained.of(scaled.system, policy)
-            yield scaled.frequency * SystemPencil(form.system, form.count, policy).finite
+    def algorithm(backend: Backend) -> Iterator[Array]:
+        # The poles are the zeros of the system without signals.
+        plain = [graded_eigenvalues(sys.A)] if sys.is_standard and not backend.exact else []
+        if not plain or _has_moved_integrator(sys, plain[0]):
+            yield backend.invariants().finite
         yield from plain
 
-    def extended(precision: Precision) -> Iterator[Array]:
-        yield PrecisePencil(constrained(reference(free), precision)[0], sys.discrete).finite
-
-    return by_routes(
-        "poles", free, None, orthogonal, partial(eigenvalue_error, free), extended
-    ).value
+    return by_backends("poles", free, None, algorithm, partial(eigenvalue_error, free)).value
 
 
-def _has_blurred_integrator(sys: Realization, poles: Array) -> bool:
+def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
     """Whether the errors of a standard system's entries explain a pole beside zero frequency."""
     offsets, origin = np.abs(poles - sys.discrete), sys.discrete * sys.E
     # An exact integrator makes A singular by itself, so then only a much slower pole is suspect.
@@ -159,25 +129,12 @@ def finite_zeros(sys: Realization) -> Array:
     if _has_more_modes(reference(sys), sys):
         sys = replace(sys)
 
-    def orthogonal(policy: Policy) -> Iterator[tuple[Array, int, float]]:
-        scaled = scaled_connected(sys, policy)
-        scaled = scaled if scaled.system.order == sys.order else scale(sys, policy)
-        form, rank = compressed(scaled.system, policy), sampled_rank(scaled, policy)
-        pencil = SystemPencil(form.system, form.count + rank, policy)
-        yield scaled.frequency * pencil.finite, rank, pencil.dynamics.leak
+    def measure(found: Invariants) -> float:
+        return max(found.leak, zero_error(sys, found.rank, found.finite, None))
 
-    def extended(precision: Precision) -> Iterator[tuple[Array, int, float]]:
-        system, count, _ = constrained(reference(sys), precision)
-        pencil = PrecisePencil(system, sys.discrete)
-        yield pencil.finite, pencil.rank - count, 0.0
-
-    def measure(found: tuple[Array, int, float]) -> float:
-        zeros, rank, leak = found
-        return max(leak, zero_error(sys, rank, zeros, None))
-
-    zeros, rank, _ = by_routes("zeros", sys, None, orthogonal, measure, extended).value
-    _warn_of_deep_zeros("zeros", sys, zeros, rank)
-    return zeros
+    found = by_backends("zeros", sys, None, lambda backend: [backend.invariants()], measure).value
+    _warn_of_deep_zeros("zeros", sys, found.finite, found.rank)
+    return found.finite
 
 
 def _warn_of_deep_zeros(what: str, sys: Realization, zeros: Array, rank: int) -> None:

@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from ..errors import AccuracyWarning, Breakdown, warn_caller
+from ..limits import SMALL
 from ..model.realization import Realization, remembered
 from ..progress import step as announce
 
@@ -116,7 +117,7 @@ def checked(
     allowance = 0.0 if tol is None else 100 * tol
     good = max(good_error(order), allowance)
     # A route's next results cost little at low orders, and may gain several digits.
-    excellent = max(GOOD / 100, allowance) if order <= 100 else good
+    excellent = max(GOOD / 100, allowance) if order <= SMALL else good
     best: Checked[Result] | None = None
     least, failures = np.inf, []
     for route in routes:

@@ -7,10 +7,11 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from ..linalg.arrays import Array
+from ..linalg.arrays import Array, generic
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
+from ..model.scaling import scale
 from .acceptance import POOR
 from .identities import coprime_error
 from .phase import count_unstable_zeros
@@ -73,6 +74,17 @@ def graph_error(G: Realization, graph: Realization, tol: float | None = None) ->
     """Measure [N; M], which must be stable too."""
     error = coprime_error(G, graph, tol)
     return 1.0 if error < POOR and has_unstable_pole(graph, joint_span(G, graph)) else error
+
+
+def placement_error(G: Realization, sys: Realization, poles: Array) -> float:
+    """Compare characteristic polynomials, which unlike multiple roots are well conditioned."""
+    radii = np.abs(poles[poles != 0]) if poles.any() else np.array([scale(G).frequency])
+    radii = np.maximum(radii, float(sys.discrete))
+    errors = []
+    for point in np.quantile(radii, [0, 0.5, 1]) * 1.31 * np.exp(1j * (0.9 + 0.3 * generic(3))):
+        sign, logarithm = np.linalg.slogdet(point * sys.E - sys.A)
+        errors.append(abs(sign * np.exp(logarithm - np.log(point - poles).sum()) - 1))
+    return float(max(errors))
 
 
 def feedback_error(G: Realization, graph: Realization, X: Array, reach: float) -> float:

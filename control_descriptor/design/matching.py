@@ -18,7 +18,8 @@ from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..checks.identities import adjoint, identity_error, norms
 from ..errors import Breakdown
 from ..factors.equations import solve
-from ..factors.factorizations import innerouter, normalized_graph
+from ..factors.normalized import normalized_graph
+from ..factors.range import innerouter
 from ..limits import LARGE
 from ..linalg.arrays import Array
 from ..linalg.gramians import StateMatrix
@@ -28,6 +29,7 @@ from ..model.algebra import compact_inverse, inverse, multiply
 from ..model.evaluation import values_at
 from ..model.moebius import from_half_plane, to_half_plane
 from ..model.realization import Realization
+from ..reduction.orthogonal.backend import Orthogonal
 from .composition import worst
 from .distance import nearest, projection, residual
 from .truncation import stable_part
@@ -152,7 +154,7 @@ def _shortest(
         # In a large X, the search for cancellations costs more than X.
         if X.order <= LARGE or not X.is_standard:
             with suppress(Breakdown):
-                shorter = list(tidied(X, Policy(), LARGE))
+                shorter = list(tidied(Orthogonal(X, Policy()), X))
                 yield from (S for S in shorter if not X.is_standard or _is_as_stable(S, X))
         yield X
 

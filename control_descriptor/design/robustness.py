@@ -15,7 +15,7 @@ from ..analysis.structure import finite_poles
 from ..checks.acceptance import POOR, Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
-from ..factors.factorizations import normalized_graph
+from ..factors.normalized import normalized_graph
 from ..limits import QUICK, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array

@@ -14,7 +14,7 @@ from ..analysis.structure import structure
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.identities import identity_error
 from ..errors import Breakdown
-from ..factors.factorizations import normalized_graph
+from ..factors.normalized import normalized_graph
 from ..factors.split import split
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, condition

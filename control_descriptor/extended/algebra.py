@@ -9,13 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import Breakdown
+from ..limits import BEARABLE, extended_seconds
 from ..linalg.arrays import Array
 from ..linalg.moebius import TO_HALF_PLANE
 from ..progress import step as announce
 from .matrix import ONE, ZERO, Precise, block, decimals, gauss_jordan
-
-# Such an equation is dense whatever the data, and takes a minute at this order.
-_MAX_RICCATI = 80
 
 
 class Subspace(NamedTuple):
@@ -110,6 +108,11 @@ def cholesky(M: Precise) -> Precise:
     return M.apply(factor)
 
 
+def orthonormalized(M: Precise, gram: Precise) -> Precise:
+    """Return the Q of M = Q·R, from the inner products of the columns of M."""
+    return M @ inverse(cholesky(gram))
+
+
 def stable_graph(M: Precise, count: int) -> Precise:
     """Return Y such that [I; Y] spans the `count` modes of M in the left half plane."""
     shifted = M.apply(partial(_sign, digits=M.digits)) + np.eye(len(M))
@@ -125,7 +128,7 @@ def inner_law(
     (n, m), Q, S, R = B.shape, C.T @ C, C.T @ D, D.T @ D
     if not n:
         return B.T, cholesky(R)
-    if n > _MAX_RICCATI:
+    if extended_seconds(n, A.digits) > BEARABLE:
         raise Breakdown("Riccati equation: the order is too high for extended precision")
     announce("Riccati equation of order %d, in %d digits", n, A.digits)
     if not discrete:

@@ -93,7 +93,7 @@ def from_roots(roots: Array, like: Precise) -> Precise:
     return like.apply(expand)
 
 
-def placing_gain(A: Precise, B: Precise, poles: Array) -> Precise:
+def ackermann(A: Precise, B: Precise, poles: Array) -> Precise:
     """Return F such that A + B·F has the given poles, for a controllable pair.
 
     This is Ackermann's formula for a generic mix of the inputs.

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -15,35 +13,74 @@ from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
-from ..extended.matrix import Precision
 from ..linalg import dense
 from ..linalg.arrays import Array, generic
 from ..linalg.orthogonal import complement
-from ..linalg.rank import Policy
-from ..linalg.spectrum import Spectrum
-from ..model.algebra import negate
+from ..model.algebra import hstack, negate, vstack
 from ..model.realization import Realization
 from ..model.scaling import scale
-from ..reduction.orthogonal.feedback import inner_feedbacks
+from ..reduction.backend import Backend, Feedback, System
 from ..reduction.orthogonal.hidden import without_disconnected_states
-from ..strategy import by_routes, is_small
+from ..strategy import by_backends
 from .coprime import Pair, fraction_errors
-from .graph import inner_graphs
-from .parts import Parts
-from .pole_cancelling import cancelled, in_series
-from .precise_coprime import precise_unimodular
-from .targets import default_targets, inside
+from .feedback import as_basis, mirroring_law
+from .systems import inverse, latest_of_each, weighted, with_new_input
 
-# U = [M −Yl; N Xl], its inverse V = [X Y; −Nl Ml], and the scales of their signals (u, y).
-Unimodular = tuple[Realization, Realization, Array]
+
+def unimodular_pairs(backend: Backend) -> Iterator[Pair]:
+    """Yield the unchecked U = [M −Yl; N Xl] and its inverse V = [X Y; −Nl Ml].
+
+    A feedback makes the graph [M; N] stable, and any columns complete it to a biproper U. An
+    output injection then stabilizes V.
+    """
+    p, m = backend.G.shape
+    graph = backend.graph().system.select([*range(p, p + m), *range(p)])
+    units = np.roll(backend.units, m)
+
+    def stabilizing(system: System, haste: float | None) -> Feedback:
+        if haste is None:
+            return next(backend.inner_feedbacks(system, np.ones(system.shape[0]), False))
+        rows = mirroring_law(backend, as_basis(system), True, haste)
+        return Feedback(rows, with_new_input(backend, system, rows))
+
+    # Moving only the poles that must move can take a huge gain, and inner factors do not. And
+    # integrators that stay slow beside a fast unstable pole make the terms of the identity huge.
+    for haste in (1.0, None, 30.0, 1e3, 3e4):
+        with suppress(Breakdown):
+            A, B, C, D = stabilizing(graph, haste).loop.matrices[:4]
+            D = backend.block([[D, _completed(backend.rounded(D))[:, m:]]])
+            back = inverse(backend, D.T).T
+            plant, outputs = A - B @ back[:m] @ C, -back @ C
+            dual = backend.system(plant, B @ back[:m], outputs[m:], back[m:]).T
+            rows = stabilizing(dual, haste).new_input
+            L = -backend.solve(rows[:, len(A) :], rows[:, : len(A)]).T
+            inputs = backend.block([[B, L]])
+            U = backend.system(A, inputs, C, D)
+            V = backend.system(plant + L @ outputs[m:], inputs @ back, outputs, back)
+            U, V = weighted(U, units, units), weighted(V, units, units)
+            yield next(backend.realize(U)), next(backend.realize(V))
+            yield from islice(
+                zip(_in_blocks(backend, U), _in_blocks(backend, V), strict=False), 1, 3
+            )
+
+
+def _in_blocks(backend: Backend, system: System) -> Iterator[Realization]:
+    """Yield realizations in which each of the four blocks has a form and states of its own."""
+    halves = slice(backend.G.shape[1]), slice(backend.G.shape[1], None)
+    blocks = [system.select(i, j) for i in halves for j in halves]
+    for forms in latest_of_each(*map(backend.realize, blocks)):
+        yield vstack([hstack(forms[:2]), hstack(forms[2:])])
 
 
 def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[Realization]]:
     """Return the stable N, M, X, Y, Nl, Ml, Xl, Yl with [X Y; −Nl Ml]·[M −Yl; N Xl] = I."""
     u, y = slice(sys.shape[1]), slice(sys.shape[1], None)
 
-    def measure(found: Unimodular) -> float:
-        U, V, units = found
+    scaled = scale(sys)
+    units = np.append(1 / scaled.inputs, scaled.outputs)
+
+    def measure(found: Pair) -> float:
+        U, V = found
 
         def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
             g, right, left = values
@@ -66,75 +103,15 @@ def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[R
             return 1.0
         return identity_error(identity, [sys, U, V], probe_points(sys), tol)
 
-    def blocks(found: Unimodular) -> list[Realization]:
-        U, V, _ = found
+    def blocks(found: Pair) -> list[Realization]:
+        U, V = found
         right = [U.select(y, u), U.select(u, u), V.select(u, u), V.select(u, y)]
         left = [negate(V.select(y, u)), V.select(y, y), U.select(y, y), negate(U.select(u, y))]
         return [without_disconnected_states(block) for block in right + left]
 
-    def extended(precision: Precision) -> Iterator[Unimodular]:
-        scaled = scale(sys)
-        units = np.append(1 / scaled.inputs, scaled.outputs)
-        return ((U, V, units) for U, V in precise_unimodular(sys, _completed, precision))
-
-    what = "doubly coprime factorization"
-    routes = partial(_unimodular, sys), measure, extended if is_small(sys) else None
-    return by_routes(what, sys, tol, *routes).map(blocks)
-
-
-def _unimodular(sys: Realization, policy: Policy) -> Iterator[Unimodular]:
-    """Yield factors that move only the poles that must move, then better conditioned ones."""
-    parts = Parts.of(sys, policy)
-    units = np.append(1 / parts.scaled.inputs, parts.scaled.outputs)
-    scaled = replace(parts.scaled, inputs=1 / units, outputs=units)
-    for method in (_normalized,) if parts.polynomial.order else (_observer_based, _normalized):
-        with suppress(Breakdown):
-            for pair in method(sys, parts, policy):
-                U, V = (scaled.restore(part, inputs=True, outputs=True) for part in pair)
-                yield U, V, units
-
-
-def _observer_based(sys: Realization, parts: Parts, policy: Policy) -> Iterator[Pair]:
-    """Yield the scaled U and V of a state feedback F and an observer gain L, for a proper G."""
-    plant, spectrum, (p, m) = parts.proper, parts.spectrum, sys.shape
-    A, B, C, D, _ = plant.matrices
-    marks, unit = ~inside(parts.poles, sys.discrete), parts.scaled.frequency
-    targets = default_targets(sys, unit * parts.poles[marks]) / unit
-    F = _gain(plant, spectrum, marks, targets)
-    L = _gain(plant.T, spectrum.dual, marks[::-1], targets).T
-    U = A + B @ F, np.hstack([B, -L]), np.vstack([F, C + D @ F])
-    V = A + L @ C, np.hstack([B + L @ D, -L]), -np.vstack([F, C])
-    corner = np.pad(D, ((m, 0), (0, p)))
-    yield (
-        Realization.standard(*U, np.eye(m + p) + corner, sys.dt),
-        Realization.standard(*V, np.eye(m + p) - corner, sys.dt),
+    return by_backends("doubly coprime factorization", sys, tol, unimodular_pairs, measure).map(
+        blocks
     )
-
-
-def _normalized(sys: Realization, parts: Parts, policy: Policy) -> Iterator[Pair]:
-    """Yield the scaled U and V with an inner [M; N], and [−Nl Ml] co-inner up to a constant.
-
-    Any columns complete the first to a biproper U. An output injection then stabilizes V.
-    """
-    p, m = sys.shape
-    for graph in inner_graphs(parts.scaled.system, policy):
-        A, B, C, D, _ = graph.select([*range(p, p + m), *range(p)]).matrices
-        inverse = dense.inv(D := _completed(D))
-        G = B @ inverse[:m]
-        V = Realization.standard(A - G @ C, G, -inverse @ C, inverse, sys.dt)
-        for law in islice(inner_feedbacks(V.select(slice(m, None)).T, np.ones(m + p), False), 2):
-            L = law.F.T
-            yield (
-                Realization.standard(A, np.hstack([B, L]), C, D, sys.dt),
-                replace(V, A=V.A + L @ V.C[m:], B=G + L @ inverse[m:]),
-            )
-
-
-def _gain(sys: Realization, spectrum: Spectrum, marks: Array, targets: Array) -> Array:
-    """Return the state feedback that moves the marked poles to the targets."""
-    front, k = in_series(sys, spectrum, marks)[0], len(targets)
-    U, F = np.vsplit(cancelled(front, targets).C, [k])
-    return dense.solve(U.T, F.T).T @ spectrum.reorder(~marks)[1][:, sys.order - k :].T
 
 
 def _completed(D: Array) -> Array:

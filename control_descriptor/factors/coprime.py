@@ -1,9 +1,12 @@
-"""Stable coprime factors with a denominator of least degree."""
+"""Stable coprime factors with a denominator of least degree.
+
+The poles of G = N·M⁻¹ are the zeros of the graph's M. So the new M is the basis of the range of
+that M which holds the zeros to be moved, and the new N is the graph's N under the same law.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,39 +16,81 @@ from ..checks.probes import joint_span, probe_points
 from ..checks.roots import rank_drops
 from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
-from ..extended.matrix import Precision
 from ..limits import SMALL
 from ..linalg import dense
-from ..linalg.arrays import Array, power_of_two
-from ..linalg.rank import Policy
+from ..linalg.arrays import Array
 from ..linalg.region import instability
-from ..model.algebra import append, multiply, vstack
-from ..model.moebius import moebius
+from ..model.algebra import vstack
 from ..model.realization import Realization
-from ..strategy import by_routes
-from .parts import Parts
-from .pole_cancelling import cancelled, in_series, triangular
-from .precise_coprime import precise_fractions
-from .targets import NewPoles, counting, inside, targets_of_denominator
+from ..reduction.backend import Backend, Basis, Feedback, System
+from ..reduction.choice import Choice, inside
+from ..strategy import by_backends
+from .feedback import assigning_feedback, inner_feedbacks
+from .systems import in_pairs, inverse, weighted, with_new_input
+from .targets import NewPoles, counting, targets_of_denominator
 
 Pair = tuple[Realization, Realization]
 
 
+def fractions(backend: Backend, poles: NewPoles, inner: bool) -> Iterator[Pair]:
+    """Yield unchecked N and M."""
+    G, p, graph = backend.G, backend.G.shape[0], backend.graph().system
+    moving = Choice(
+        lambda pole: np.isinf(pole) or not inside(np.array(pole), G.discrete), G.discrete
+    )
+    basis, (y, u) = denominator_basis(backend, graph, moving), np.split(backend.units, [p])
+    infinite = basis.system.order - len(basis.zeros)
+    targets = targets_of_denominator(G, basis.zeros, infinite, poles, inner)
+    if targets is None:
+        laws = inner_feedbacks(backend, basis, u)
+    else:
+        known = basis.zeros if isinstance(poles, str) and not infinite else None
+        laws = iter([assigning_feedback(backend, basis.system, u, targets, known)])
+    for law in laws:
+        N = weighted(under_law(backend, graph.select(slice(p)), basis, law), y)
+        if not basis.system.order and G.is_standard and N.order == G.order:
+            # A stable G is its own N, and keeps the given matrices.
+            yield G, Realization.static(np.eye(len(u)), G.dt)
+        # Unless it is inner, M tends to I if G is proper.
+        free = np.ones(len(u)) if inner else u
+        yield from in_pairs(
+            *(backend.realize(weighted(part.T, 1 / free).T) for part in (N, law.loop))
+        )
+
+
+def denominator_basis(backend: Backend, graph: System, choice: Choice) -> Basis:
+    """Return the basis of the range of the graph's M that holds the chosen poles of G."""
+    m = graph.shape[1]
+    basis = backend.split_zeros(graph.select(slice(graph.shape[0] - m, None)), choice, m)
+    if basis.infinite:
+        return basis
+    # With its output as its input, the basis has its zeros as its poles.
+    n, rows = basis.system.order, basis.system.outputs
+    plain = with_new_input(backend, basis.system, rows)
+    plain = plain.with_outputs(backend.matrix(np.eye(m, n + m, n)))
+    return Basis(plain, (backend.block([[np.eye(n, n + m)], [rows]]), *basis.maps), basis.zeros)
+
+
+def under_law(backend: Backend, system: System, basis: Basis, law: Feedback) -> System:
+    """Apply the law of a basis to the system that it came from, where only finite zeros went."""
+    n, k = system.order, basis.system.order
+    if law.variables is None:
+        return with_new_input(backend, system, basis.pulled_back(law.new_input))
+    # No gain is formed: the loop drives the states η that the basis has dropped.
+    T = basis.pulled_back(backend.matrix(np.eye(k + system.shape[1])))
+    eta = backend.kernel(T[:k, :n], k).coordinates
+    back = inverse(backend, backend.block([[eta @ np.eye(n, T.shape[1])], [T]]))
+    back = backend.block([[back[:, : n - k], back[:, n - k :] @ law.variables]])
+    loop = backend.block([[np.zeros((k, n - k)), law.loop.A, law.loop.B]])
+    top = backend.block([[eta @ backend.block([[system.A, system.B]]) @ back], [loop]])
+    bottom = system.outputs @ back
+    return backend.system(top[:, :n], top[:, n:], bottom[:, :n], bottom[:, n:])
+
+
 def rcf(
-    sys: Realization, poles: NewPoles = "stable", inner: bool = False, tol: float | None = None
+    G: Realization, poles: NewPoles = "stable", inner: bool = False, tol: float | None = None
 ) -> Checked[Pair]:
     """Return stable N, M with G = N·M⁻¹; the minimal M cancels the poles that are not stable."""
-
-    def kept(N: Realization, M: Realization) -> Pair:
-        """A stable G that is its own N keeps the given matrices."""
-        return (sys if not M.order and sys.is_standard and N.order == sys.order else N), M
-
-    def orthogonal(policy: Policy) -> Iterator[Pair]:
-        parts = Parts.of(sys, policy)
-        yield kept(*_restored(parts, _stable_graph(sys, parts, poles, inner), inner))
-
-    def extended(precision: Precision) -> Iterator[Pair]:
-        return (kept(*pair) for pair in precise_fractions(sys, poles, inner, precision))
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         errors = fraction_errors(*values)
@@ -56,19 +101,16 @@ def rcf(
     def measure(pair: Pair) -> float:
         if not all(map(seems_stable, pair)):
             return 1.0
-        if pair[0] is sys:
+        if pair[0] is G:
             return 0.0
-        error = identity_error(identity, [sys, *pair], probe_points(sys), tol)
-        return 1.0 if error < POOR and tol is None and _moves_too_many(sys, *pair) else error
+        error = identity_error(identity, [G, *pair], probe_points(G), tol)
+        return 1.0 if error < POOR and tol is None and _moves_too_many(G, *pair) else error
 
     def degree() -> int:
-        return rcf(sys, tol=tol).value[1].order
+        return rcf(G, tol=tol).value[1].order
 
-    plain, precise = (
-        counting(orthogonal, poles, degree, "M"),
-        counting(extended, poles, degree, "M"),
-    )
-    return by_routes("coprime factorization", sys, tol, plain, measure, precise)
+    algorithm = counting(lambda backend: fractions(backend, poles, inner), poles, degree, "M")
+    return by_backends("coprime factorization", G, tol, algorithm, measure)
 
 
 def _moves_too_many(sys: Realization, N: Realization, M: Realization) -> bool:
@@ -90,64 +132,3 @@ def fraction_errors(g: Array, n: Array, m: Array) -> Array:
     except Breakdown:
         return np.full(len(g), np.inf)
     return norms(g - quotient) / gain_scale(g)
-
-
-def _stable_graph(sys: Realization, parts: Parts, poles: NewPoles, inner: bool) -> Realization:
-    """Return the scaled [N; M]; the states that M sees come last."""
-    marks, (p, m) = ~inside(parts.poles, sys.discrete), sys.shape
-    unit, infinite = parts.scaled.frequency, parts.reciprocal.order
-    targets = targets_of_denominator(sys, unit * parts.poles[marks], infinite, poles, inner)
-    targets = None if targets is None else targets / unit
-    front, rest = in_series(parts.proper, parts.spectrum, marks)
-    # What is inner depends on the units of the inputs.
-    units = Realization.static(np.diag(1 / parts.scaled.inputs if inner else np.ones(m)), sys.dt)
-    front, k = multiply(front, units), front.order
-    if parts.polynomial.order:
-        polynomial = multiply(parts.reciprocal, units)
-        front = _with_infinite_poles(front, polynomial, parts.poles[marks], targets)
-        B, D = np.pad(rest.B, ((0, 0), (0, p))), np.hstack([rest.D, np.eye(p)])
-        rest = replace(rest, B=B, D=D).select(
-            inputs=[*range(k), *range(k + m, k + m + p), *range(k, k + m)]
-        )
-    else:
-        front = cancelled(front, targets)
-    width = rest.shape[1]
-    front = multiply(append([Realization.static(np.eye(width - m), sys.dt), units]), front)
-    graph = multiply(vstack([rest, Realization.static(np.eye(m, width, width - m), sys.dt)]), front)
-    return triangular(graph, front.order)
-
-
-def _with_infinite_poles(
-    front: Realization, polynomial: Realization, poles: Array, targets: Array | None
-) -> Realization:
-    """Return `cancelled` for [front; polynomial], where the second is a system in 1/λ.
-
-    The change of variable λ = (σν + δ)/(ν + σ) makes all poles finite. With δ = 1 it keeps the
-    unit circle, and with δ = 0 the origin.
-    """
-    delta = float(front.discrete)
-    unit = 2.0 if delta or targets is None else power_of_two(np.abs(targets).max())
-    trials = unit * np.array([1, 2, 1.5, 4, 3, 8, 6, 16])
-    gaps = np.abs(1 - poles[:, None] / trials).min(axis=0, initial=0.2)
-    sigma = trials[gaps.argmax()]
-    both = vstack(
-        [
-            moebius(front, sigma, delta, 1, sigma),
-            moebius(polynomial, 1, sigma, sigma, delta),
-        ]
-    )
-    if targets is not None:
-        targets = (sigma * targets - delta) / (sigma - targets)
-    return moebius(cancelled(both, targets), sigma, -delta, -1, sigma)
-
-
-def _restored(parts: Parts, graph: Realization, inner: bool) -> Pair:
-    """Return N and M in the units of G, and M without the states of the stable poles."""
-    scaled, p = parts.scaled, parts.proper.shape[0]
-    k = np.count_nonzero(inside(parts.poles, graph.discrete))
-    A, B, C, D, _ = graph.matrices
-    M = Realization.standard(A[k:, k:], B[k:], C[p:, k:], D[p:], graph.dt)
-    return (
-        scaled.restore(graph.select(slice(p)), inputs=not inner, outputs=True),
-        replace(scaled, outputs=1 / scaled.inputs).restore(M, inputs=not inner, outputs=True),
-    )

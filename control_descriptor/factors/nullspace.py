@@ -12,26 +12,50 @@ from ..checks.identities import adjoint, gain_scale, identity_error, inner_defec
 from ..checks.probes import joint_span, probe_points
 from ..checks.roots import exceeds_rank, rank_drops
 from ..checks.verdicts import seems_stable
-from ..extended.matrix import Precision
 from ..limits import SMALL
 from ..linalg.arrays import Array
-from ..linalg.rank import Policy
 from ..model.algebra import hstack
 from ..model.realization import Realization
-from ..model.scaling import Scaled
+from ..reduction.backend import Backend, System
 from ..reduction.choice import Choice
-from ..reduction.orthogonal.constrained import Constrained
-from ..reduction.orthogonal.feedback import inner_feedbacks, moving_feedbacks, weighted
-from ..reduction.orthogonal.hidden import minimal_at_infinity
-from ..reduction.orthogonal.steps import prepare, reduce
-from ..strategy import by_routes, has_wide_range, is_small
-from .least_vectors import simple_vectors
-from .pole_cancelling import assigned
-from .precise_coprime import latest_of_each
-from .precise_kernels import precise_nullspaces
+from ..strategy import by_backends, has_wide_range
+from .feedback import as_basis, assigning_feedback, inner_feedbacks, stable_feedbacks
+from .systems import latest_of_each
 from .targets import NewPoles, counting, listed_poles, shared_poles
 
-_NO_ZEROS = np.zeros(0, complex)
+
+def left_kernel(backend: Backend) -> System:
+    """Return the transpose of a least basis for the scaled G, whatever its poles.
+
+    These are the inputs that keep the outputs of Rᵀ at zero, where R is a range basis.
+    """
+    choice, p = Choice("none", backend.G.discrete), backend.G.shape[0]
+    R = backend.split_zeros(backend.graph(choice).numerator, choice).system
+    dual = R.T.with_outputs(R.T.outputs, np.eye(p, R.order + p, R.order))
+    return backend.constrain(dual, R.shape[1])
+
+
+def left_bases(
+    backend: Backend, inner: bool, poles: NewPoles, simple: bool
+) -> Iterator[Realization]:
+    """Yield unchecked bases with the poles and the form asked for."""
+    kernel, units = left_kernel(backend), 1 / backend.units[: backend.G.shape[0]]
+    if not isinstance(poles, str):
+        poles = listed_poles(poles, kernel.order)
+    if not kernel.shape[1]:
+        yield Realization.static(np.zeros(kernel.shape[::-1]), backend.G.dt)
+        return
+    columns = [kernel]
+    if simple and kernel.shape[1] > 1:
+        columns = [vector for group in backend.minimal_basis(kernel) for vector in group]
+    if isinstance(poles, np.ndarray):
+        shares = zip(columns, shared_poles(poles, [c.order for c in columns]), strict=True)
+        laws = [iter([assigning_feedback(backend, c, units, share)]) for c, share in shares]
+    else:
+        method = inner_feedbacks if inner else stable_feedbacks
+        laws = [method(backend, as_basis(column), units) for column in columns]
+    forms = ((N for law in stream for N in backend.realize(law.loop)) for stream in laws)
+    yield from (hstack(vectors).T for vectors in latest_of_each(*forms))
 
 
 def left_nullspace(
@@ -46,14 +70,6 @@ def left_nullspace(
 
     A `simple` N has its rows in order of degree, and each on states of its own.
     """
-
-    def orthogonal(policy: Policy) -> Iterator[Realization]:
-        scaled, kernel = left_kernel(sys, policy)
-        for N in _bases(scaled, kernel, inner, poles, simple, policy):
-            yield scaled.restore(N, inputs=False, outputs=False).T
-
-    def extended(precision: Precision) -> Iterator[Realization]:
-        return (N.T for N in precise_nullspaces(sys.T, inner, poles, simple, precision))
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, n = values
@@ -74,9 +90,10 @@ def left_nullspace(
     def degree() -> int:
         return left_nullspace(sys, tol=tol).value.order
 
-    plain = counting(orthogonal, poles, degree, "this basis")
-    precise = counting(extended, poles, degree, "this basis") if is_small(sys) else None
-    return by_routes("null space", sys, tol, plain, measure, precise)
+    bases = partial(left_bases, inner=inner, poles=poles, simple=simple)
+    return by_backends(
+        "null space", sys, tol, counting(bases, poles, degree, "this basis"), measure
+    )
 
 
 def _is_least_basis(sys: Realization, N: Realization) -> bool:
@@ -89,47 +106,3 @@ def _is_least_basis(sys: Realization, N: Realization) -> bool:
         return True
     everywhere = partial(np.ones_like, dtype=bool)
     return not rank_drops(N, rows, joint_span(sys, N), everywhere).size
-
-
-def left_kernel(
-    sys: Realization, policy: Policy, rank: int | None = None
-) -> tuple[Scaled, Realization]:
-    """Return the scaled G, and the transpose of a least basis for it, whatever its poles.
-
-    These are the inputs that keep the outputs of Rᵀ at zero, where R is a range basis.
-    """
-    (scaled, rank), p = prepare(sys, policy, rank), sys.shape[0]
-    if rank in (0, p):
-        return scaled, Realization.static(np.diag(1 / scaled.outputs)[:, rank:], sys.dt)
-    form = minimal_at_infinity(scaled.system, policy)
-    R = reduce(form, rank, Choice("none", sys.discrete), policy).basis.system
-    inputs = np.eye(p, R.order + p, R.order)
-    return scaled, Constrained(R.T, rank).with_outputs(inputs).solutions()
-
-
-def stable_bases(scaled: Scaled, kernel: Realization, policy: Policy) -> Iterator[Realization]:
-    """Yield stable bases of the same range and degree, with their outputs in G's units."""
-    for law in moving_feedbacks(kernel, scaled.outputs, _NO_ZEROS, scaled.rate, policy, True):
-        yield law.loop
-
-
-def _bases(
-    scaled: Scaled, kernel: Realization, inner: bool, poles: NewPoles, simple: bool, policy: Policy
-) -> Iterator[Realization]:
-    """Yield the kernel with the poles and the form asked for, and its outputs in G's units."""
-    if not isinstance(poles, str):
-        poles = listed_poles(poles, kernel.order) / scaled.frequency
-    if not kernel.shape[1]:
-        yield kernel
-        return
-    if inner:
-        yield from (law.loop for law in inner_feedbacks(kernel, scaled.outputs))
-        return
-    columns = simple_vectors(kernel, policy) if simple else [kernel]
-    if isinstance(poles, np.ndarray):
-        shares = zip(
-            columns, shared_poles(poles, [column.order for column in columns]), strict=True
-        )
-        yield weighted(hstack([assigned(*share) for share in shares]), scaled.outputs)
-        return
-    yield from map(hstack, latest_of_each(*(stable_bases(scaled, c, policy) for c in columns)))

@@ -1,101 +1,153 @@
-"""The range routine G = R·X, on which every factorization stands."""
+"""The range routine G = R·X of the paper, and the inner-outer factorization as one case of it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
+from ..analysis.minimal import realizations
+from ..checks.acceptance import POOR, Checked, Route, kept
+from ..checks.factors import misplaces_roots, placement_error
+from ..checks.given import for_tolerance, reference
+from ..checks.identities import difference_error, product_error
+from ..checks.magnitudes import evident_rank
 from ..errors import Breakdown
-from ..linalg.arrays import EPS, Array
-from ..linalg.rank import Policy
+from ..linalg.arrays import Array
+from ..model.algebra import multiply
 from ..model.realization import Realization
-from ..model.scaling import Scaled
-from ..reduction.choice import Choice, Zeros, require_assignable
-from ..reduction.orthogonal.division import divide_out
-from ..reduction.orthogonal.feedback import Poles
-from ..reduction.orthogonal.hidden import without_infinite_modes
-from ..reduction.orthogonal.steps import Reduction, choose_feedback, prepare, reduce
-from ..reduction.orthogonal.transformations import standardize
+from ..reduction.backend import Backend, Basis, Feedback
+from ..reduction.choice import Choice, Zeros, require_assignable, require_unstable
+from ..reduction.orthogonal.backend import Orthogonal
+from ..reduction.orthogonal.hidden import without_disconnected_states
+from ..reduction.orthogonal.special_form import KroneckerForm, special_form
+from ..strategy import by_backends
+from .division import divide_out, keeps_states
+from .feedback import assigning_feedback, inner_feedbacks, stable_feedbacks
+from .systems import in_pairs
 
 Factors = tuple[Realization, Realization]
+# "stable", None to leave the poles alone, or all of them.
+Poles = str | Array | None
 
 
 def range_factors(
-    sys: Realization,
-    zeros: Zeros,
-    poles: Poles,
-    inner: bool,
-    policy: Policy,
-    rank: int | None = None,
+    backend: Backend, zeros: Zeros, poles: Poles, inner: bool, on_equations: bool = False
 ) -> Iterator[Factors]:
-    """Yield unchecked pairs R, X under one policy, each found more carefully than the last."""
-    (p, m), dt = sys.shape, sys.dt
-    scaled, rank = prepare(sys, policy, rank)
-    choice = Choice(zeros, sys.discrete, scaled.frequency)
-    given = isinstance(poles, np.ndarray) and poles.size
-    if not rank and not given:
-        yield Realization.static(np.zeros((p, 0)), dt), Realization.static(np.zeros((0, m)), dt)
+    """Yield unchecked R and X; `on_equations`, X has the equations of G with other outputs."""
+    G, (p, m) = backend.G, backend.G.shape
+    choice = Choice(zeros, G.discrete)
+    graph = backend.graph(choice)
+    basis = backend.split_zeros(graph.numerator, choice)
+    if inner:
+        require_unstable(basis.zeros, basis.infinite, G.discrete)
+    elif isinstance(poles, np.ndarray):
+        require_assignable(poles, basis.system.order, basis.zeros)
+
+    rank = basis.system.shape[1]
+    if rank in (0, p) and not basis.system.order:
+        # G is zero, or has full row rank and none of the chosen zeros: R = I.
+        R, nothing = (Realization.static(M, G.dt) for M in (np.eye(p, rank), np.zeros((0, m))))
+        rest = [backend.given] if on_equations else realizations(backend, graph)
+        yield from ((R, X) for X in (rest if rank else [nothing]))
         return
-    plain = rank == p and not (choice.has_finite or choice.infinite or given)
-    if plain and policy.last_resort:
-        yield Realization.static(np.eye(p), dt), sys
-    form = without_infinite_modes(sys, policy)[1]
-    if not plain:
-        reduction = reduce(form, rank, choice, policy)
-        form = reduction.form
-        if given and not reduction.basis.system.order:
-            require_assignable(np.asarray(poles), 0, reduction.zeros)
-        if rank < p or reduction.basis.system.order:
-            if inner and not policy.junk and p == m == rank and not reduction.infinite:
-                yield from _by_division(sys, scaled.frequency * reduction.zeros, reduction, policy)
-            if not policy.last_resort:
-                yield from _factors(scaled, reduction, poles, inner, policy)
-            return
-    # G has full row rank and none of the chosen zeros, so R = I.
-    if form.order < sys.order or not (sys.is_standard or form.count):
-        sys = scaled.restore(form.realization(), inputs=True, outputs=True)
-    yield Realization.static(np.eye(p), dt), sys
-
-
-def _by_division(
-    sys: Realization, zeros: Array, reduction: Reduction, policy: Policy
-) -> Iterator[Factors]:
-    """Yield factors in the user's own states, if no state has to go and E may stay."""
-    whole = sys.is_standard and reduction.form.order == sys.order
-    if whole or policy.last_resort:
+    if (
+        inner
+        and p == m == rank
+        and not basis.infinite
+        and keeps_states(backend, graph, on_equations)
+    ):
         with suppress(Breakdown):
-            yield divide_out(sys, zeros)
+            yield divide_out(G, basis.zeros)
+    if on_equations and not backend.exact:
+        return
+    for law in _feedbacks(backend, basis, poles, inner):
+        # R is the basis under the law, and X leads from the input of G to the input of R.
+        rows = basis.pulled_back(law.new_input)
+        rest = graph.realize_as_given(rows) if on_equations else graph.realize(rows)
+        yield from in_pairs(backend.realize(law.loop), rest)
 
 
-def _factors(
-    scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool, policy: Policy
-) -> Iterator[Factors]:
-    for R, rows in bases(scaled, reduction, poles, inner, policy):
-        form, states = reduction.form, reduction.form.order
-        if rows[:, :states].any():
-            X = form.with_outputs(rows).realization()
-        else:
-            X = Realization.static(rows[:, states:], R.dt)
-        shared = form.system is scaled.system and X.order > 0
-        yield (
-            scaled.restore(R, inputs=False, outputs=False),
-            scaled.restore(X, inputs=True, outputs=False, states=shared),
-        )
+def _feedbacks(backend: Backend, basis: Basis, poles: Poles, inner: bool) -> Iterator[Feedback]:
+    units = backend.units[: backend.G.shape[0]]
+    if inner:
+        return inner_feedbacks(backend, basis, units)
+    if isinstance(poles, np.ndarray):
+        return iter([assigning_feedback(backend, basis.system, units, poles)])
+    return stable_feedbacks(backend, basis, units, stabilize=poles is not None)
 
 
-def bases(
-    scaled: Scaled, reduction: Reduction, poles: Poles, inner: bool, policy: Policy
-) -> Iterator[tuple[Realization, Array]]:
-    """Yield R, with its outputs in G's units, and the map from G's (x, u) to R's input.
+@kept
+def range_factorization(
+    G: Realization, zeros: Zeros, poles: Poles, inner: bool, tol: float | None = None
+) -> Checked[Factors]:
+    """Return R, X with G = R·X, where R is a least basis of the range with the chosen zeros."""
+    G = for_tolerance(G, tol)
+    choice, assigned = Choice(zeros, G.discrete), isinstance(poles, np.ndarray) and poles.size
 
-    That map, as the output of G's dynamics, is X.
-    """
-    basis, coordinates = standardize(reduction.basis.system)
-    for law in choose_feedback(basis, scaled, reduction, poles, inner, policy):
-        F = law.F if coordinates is None else law.F @ coordinates
-        rows = law.root @ np.hstack([-F, np.eye(len(F))]) @ reduction.basis.columns.T
-        # Left in, rounding residue would later be scaled up as if it were data.
-        rows[np.abs(rows) < EPS / 4 * np.abs(rows).max(axis=1, keepdims=True, initial=0.0)] = 0
-        yield law.loop, rows
+    def measure(factors: Factors) -> float:
+        error = product_error(G, *factors, inner, tol)
+        # Noise may put a zero on either side.
+        if error < POOR and tol is None:
+            if misplaces_roots(G, *factors, choice, isinstance(poles, str), inner):
+                return 1.0
+        return max(error, placement_error(G, factors[0], np.asarray(poles))) if assigned else error
+
+    def full_row_rank() -> Iterator[Factors]:
+        p, m = G.shape
+        if zeros == "none" and not assigned and G.is_standard and p <= m:
+            if evident_rank(reference(G)):
+                yield Realization.static(np.eye(p), G.dt), without_disconnected_states(G)
+
+    algorithm = partial(range_factors, zeros=zeros, poles=poles, inner=inner)
+    return by_backends(
+        "inner factorization" if inner else "range factorization",
+        G,
+        tol,
+        algorithm,
+        measure,
+        shortcuts=[Route("exact", full_row_rank)],
+        on_equations=partial(algorithm, on_equations=True),
+    )
+
+
+def innerouter(G: Realization, square: bool = False, tol: float | None = None) -> Checked[Factors]:
+    """Return Gi, Go with G = Gi·Go; `square` completes Gi to an all-pass."""
+    if not square:
+        return range_factorization(G, "unstable", "stable", True, tol)
+
+    def algorithm(backend: Backend, on_equations: bool = False) -> Iterator[Factors]:
+        for Gi, Go in range_factors(backend, "unstable", None, True, on_equations):
+            if Gi.shape[0] == Gi.shape[1]:
+                yield Gi, Go
+            elif not backend.exact or product_error(G, Gi, Go, True, tol) < POOR:
+                yield from ((whole, Go) for whole in backend.complete(Gi))
+
+    def measure(factors: Factors) -> float:
+        whole, Go = factors
+        padding = Realization.static(np.eye(whole.shape[1], Go.shape[0]), None)
+        error = product_error(G, whole, multiply(padding, Go), True, tol)
+        Gi, choice = whole.select(inputs=slice(Go.shape[0])), Choice("unstable", G.discrete)
+        wrong = error < POOR and tol is None and misplaces_roots(G, Gi, Go, choice, True, True)
+        return 1.0 if wrong else error
+
+    last = partial(algorithm, on_equations=True)
+    return by_backends("inner factorization", G, tol, algorithm, measure, on_equations=last)
+
+
+def special_kronecker_form(
+    G: Realization, zeros: Zeros, tol: float | None = None
+) -> Checked[KroneckerForm]:
+    """Return a minimal realization of G, and U, Z and the block sizes of its special form."""
+
+    def algorithm(backend: Backend) -> Iterator[KroneckerForm]:
+        # U and Z are to be orthogonal.
+        if isinstance(backend, Orthogonal):
+            yield special_form(G, zeros, backend.policy)
+
+    def measure(form: KroneckerForm) -> float:
+        return max(difference_error(G, form.realization, tol), form.error())
+
+    return by_backends("special Kronecker-like form", G, tol, algorithm, measure)

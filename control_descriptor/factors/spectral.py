@@ -4,42 +4,60 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 
-import numpy as np
-
-from ..analysis.minimal import tidied
+from ..analysis.minimal import realizations
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..checks.verdicts import has_unstable_root
 from ..errors import Breakdown
-from ..limits import SMALL
 from ..linalg.arrays import Array
-from ..linalg.observability import unobservable
-from ..linalg.rank import Policy
-from ..linalg.spectrum import Spectrum
-from ..model.algebra import multiply
 from ..model.realization import Realization
-from ..strategy import by_routes
-from .graph import with_mirrored_poles
-from .parts import Parts
-from .pole_cancelling import moved
-from .precise_coprime import precise_spectral_factors
+from ..reduction.backend import Backend
+from ..reduction.choice import Choice
+from ..strategy import by_backends, same_backend
+from .coprime import denominator_basis, under_law
+from .feedback import inner_feedbacks
 from .range import range_factors
-from .targets import inside, on_boundary
+from .systems import weighted
+
+
+def spectral_factors(backend: Backend) -> Iterator[Realization]:
+    """Yield the unchecked outer factor with its unstable poles mirrored."""
+    seen: list[Realization] = []
+    for _, outer in range_factors(backend, "unstable", None, True):
+        if outer not in seen:
+            seen.append(outer)
+            yield from (S.T for S in _with_mirrored_poles(same_backend(backend, outer.T)))
+
+
+def _with_mirrored_poles(backend: Backend) -> Iterator[Realization]:
+    """Yield G·Mi, where the square inner Mi has the unstable poles of G as its zeros.
+
+    With G = N·M⁻¹ and M = Mi·Mo this is N·Mo⁻¹.
+    """
+    G, graph = backend.G, next(backend.minimal_graphs())
+    p, system = G.shape[0], graph.system
+    basis = denominator_basis(backend, system, Choice("unstable", G.discrete))
+    if not basis.system.order:
+        yield from realizations(backend, graph)
+        return
+    N, y, proper = system.select(slice(p)), backend.units[:p], not graph.constrained()[1]
+    for law in inner_feedbacks(backend, basis, backend.units[p:]):
+        if proper:
+            whole, realize = under_law(backend, N, basis, law), backend.realize
+        else:
+            whole = N.with_outputs(N.outputs, basis.pulled_back(law.new_input))
+            realize = backend.realize_fraction
+        # A mirrored pole may cancel a zero.
+        with suppress(Breakdown):
+            if (minimal := backend.minimal(whole)).order < whole.order:
+                yield from (weighted(S, y) for S in realize(minimal))
+        yield from (weighted(S, y) for S in realize(whole))
 
 
 def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Realization]:
-    """Return S with S~S = G~G: the outer factor, with its unstable poles mirrored."""
-
-    def route(policy: Policy) -> Iterator[Realization]:
-        for _, outer in range_factors(sys, "unstable", None, True, policy):
-            if outer.order > SMALL and outer.is_standard:
-                with suppress(Breakdown):
-                    yield _by_sections(outer.T, policy).T
-            for stable in with_mirrored_poles(outer.T, policy):
-                yield from tidied(stable.T, policy)
+    """Return S with S~S = G~G, without unstable poles or zeros."""
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         (g, s), scale = values, gain_scale(values[0])
@@ -49,18 +67,4 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
         error = identity_error(identity, [sys, S], probe_points(sys), tol)
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
-    extended = partial(precise_spectral_factors, sys)
-    return by_routes("spectral factor", sys, tol, route, measure, extended)
-
-
-def _by_sections(sys: Realization, policy: Policy) -> Realization:
-    """Return a minimal G·M with the unstable poles mirrored by an inner M, from one Schur form."""
-    parts = Parts.of(sys, policy, minimal=True)
-    marks = ~inside(parts.poles, sys.discrete) & ~on_boundary(parts.poles, sys.discrete)
-    units = Realization.static(np.diag(1 / parts.scaled.inputs), sys.dt)
-    N = moved(multiply(parts.proper, units), parts.spectrum, marks, None)
-    new = np.arange(N.order) >= np.count_nonzero(~marks)
-    spectrum = Spectrum(N.A, N.A, N.E, parts.spectrum.scale)
-    if unobservable(spectrum, N.C, policy, "mirrored poles", among=new).size:
-        raise Breakdown("spectral factor: a mirrored pole cancels a zero")
-    return parts.scaled.restore(N, inputs=False, outputs=True)
+    return by_backends("spectral factor", sys, tol, spectral_factors, measure)

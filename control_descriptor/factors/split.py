@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -12,15 +11,14 @@ from ..checks.acceptance import POOR, Checked
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..checks.verdicts import holds_pole, seems_stable
-from ..extended.matrix import Precision
+from ..errors import Breakdown
 from ..linalg.arrays import Array
-from ..linalg.rank import Policy
 from ..model.algebra import add
 from ..model.realization import Realization
-from ..strategy import by_routes
-from .parts import Parts, decoupled
-from .precise_coprime import precise_parts
-from .targets import inside
+from ..reduction.backend import Backend, Matrix, System
+from ..reduction.choice import inside
+from ..strategy import by_backends
+from .systems import in_pairs, inverse, weighted
 
 Region = str | Callable[[complex], bool]
 Pair = tuple[Realization, Realization]
@@ -48,19 +46,62 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
             return error if seems_stable(pair[0]) and not holds_pole(sys, pair[1], True) else 1.0
         return error
 
-    marks_of = partial(_marks, poles, discrete=sys.discrete)
+    return by_backends("split", sys, tol, lambda backend: parts(backend, poles), measure)
 
-    def orthogonal(policy: Policy) -> Iterator[Pair]:
-        parts = Parts.of(sys, policy)
-        marks = marks_of(parts.scaled.frequency * parts.poles)
-        found = *decoupled(parts.proper, parts.spectrum, marks), parts.polynomial
-        yield from _assembled(sys, poles, *map(parts.restore, found))
 
-    def extended(precision: Precision) -> Iterator[Pair]:
-        for found in precise_parts(sys, marks_of, precision):
-            yield from _assembled(sys, poles, *found)
+def parts(backend: Backend, region: Region) -> Iterator[Pair]:
+    """Yield the unchecked parts, from the invariant subspaces of the poles that go into each."""
+    G, units = backend.G, np.split(backend.units, [backend.G.shape[0]])
+    proper, polynomial = _at_infinity(backend, *backend.graph().constrained())
+    (_, B, C, D), spectrum = proper.matrices[:4], backend.spectrum(proper.A)
+    marks = _marks(region, spectrum.values, G.discrete)
+    (V, first), (W, second) = spectrum.restricted(marks), spectrum.restricted(~marks)
+    B, k = backend.solve(backend.block([[V, W]]), B), V.shape[1]
+    chosen = backend.system(first, B[:k], C @ V, D)
+    rest = backend.system(second, B[k:], C @ W, D * 0.0)
+    for pair in in_pairs(*(backend.realize(weighted(part, *units)) for part in (chosen, rest))):
+        yield from _assembled(G, region, *pair, weighted(polynomial, *units))
 
-    return by_routes("split", sys, tol, orthogonal, measure, extended)
+
+def _at_infinity(backend: Backend, system: System, count: int) -> tuple[System, Realization]:
+    """Return the proper part of a system with constraints, and its polynomial part.
+
+    They are its restrictions to the finite and to the infinite deflating subspaces of its pencil.
+    """
+    if not count:
+        return system, Realization.static(np.zeros(system.shape), backend.G.dt)
+    n, free, signals = system.order, slice(count), slice(count, None)
+    pencil = system.select(free, free)
+    (X, orders), (Y, _) = backend.zero_dynamics(pencil), backend.zero_dynamics(pencil.T)
+    if X.shape != Y.shape:
+        raise Breakdown("polynomial part: the two staircases disagree on its order")
+    A, Y = backend.block([[pencil.A, pencil.B], [pencil.outputs]]), Y.T
+    B = backend.block([[system.B[:, signals]], [system.D[free, signals]]])
+    C, E = system.outputs[signals, : n + count], np.diag(1.0 * (np.arange(n + count) < n))
+    V, W = backend.kernel(Y @ E, len(Y)).basis, backend.kernel(X.T @ E, len(Y)).basis.T
+    N, G = (backend.solve(W @ A @ V, M) for M in (W @ E @ V, W @ B))
+    N, T = _strictly_triangular(backend, N, [order + 1 for order in orders])
+    G, H, mass = backend.solve(T, G), C @ V @ T, Y @ E @ X
+    A, B = (backend.solve(mass, M) for M in (Y @ A @ X, Y @ B))
+    proper = backend.system(A, B, C @ X, system.D[signals, signals] - H @ G)
+    N, G, H = map(backend.rounded, (N, G, H))
+    return proper, Realization(np.eye(len(N)), G, H, H @ G, N / backend.frequency, backend.G.dt)
+
+
+def _strictly_triangular(backend: Backend, N: Matrix, lengths: list[int]) -> tuple[Matrix, Matrix]:
+    """Return T⁻¹NT and T for a nilpotent N whose longer Jordan chains have these lengths."""
+    n, start = len(N), 0
+    T, levels = backend.matrix(np.eye(n)), np.zeros(n)
+    ranks = [
+        sum(max(length - k, 0) for length in lengths) for k in range(1, max(lengths, default=1))
+    ]
+    for rank in ranks:
+        first, coordinates = backend.kernel(N[start:, start:], rank)
+        turn = backend.block([[first, backend.kernel(coordinates, len(coordinates)).basis]])
+        turn = backend.block([[np.eye(start, n)], [np.zeros((n - start, start)), turn]])
+        N, T, start = inverse(backend, turn) @ N @ turn, T @ turn, n - rank
+        levels[start:] += 1
+    return N * (1.0 * (levels[:, None] < levels)), T
 
 
 def _assembled(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
 
 import numpy as np
 
@@ -11,30 +10,18 @@ from ..checks.acceptance import Result
 from ..checks.given import reference
 from ..checks.magnitudes import root_span
 from ..errors import Breakdown
-from ..linalg.arrays import EPS, Array, power_of_two
+from ..linalg.arrays import Array, power_of_two
 from ..linalg.region import instability, mirror
 from ..model.realization import Realization
+from ..reduction.backend import Backend
+from ..reduction.choice import on_boundary
 
 # "stable", one number for all poles, or an array of them.
 NewPoles = str | float | Array
-Setting = TypeVar("Setting")
-
-# Rounding leaves a point that was put on the unit circle this near to it.
-_ON_CIRCLE = 8 * EPS
 
 
 class _Miscount(Breakdown):
     """A route finds another number of poles than the user has listed."""
-
-
-def inside(roots: Array, discrete: bool) -> Array:
-    """Mark the settled roots that are strictly stable."""
-    return instability(roots, discrete) < -_ON_CIRCLE * discrete
-
-
-def on_boundary(roots: Array, discrete: bool) -> Array:
-    """Mark the settled roots that lie on the stability boundary."""
-    return np.abs(instability(roots, discrete)) <= _ON_CIRCLE * discrete
 
 
 def default_targets(sys: Realization, poles: Array, infinite: int = 0, haste: float = 1.0) -> Array:
@@ -59,6 +46,19 @@ def default_targets(sys: Realization, poles: Array, infinite: int = 0, haste: fl
     margins[instability(poles, discrete) > 1e-3 * margins] = 0
     far = 0.0 if discrete else -power_of_two(fastest)
     return np.append(mirror(poles, margins, discrete), np.full(infinite, far))
+
+
+def clear_of(zeros: Array, targets: Array, discrete: bool) -> Array:
+    """Move stable targets off the zeros that they would cancel."""
+    targets = targets.copy()
+    for _ in range(4 * len(zeros)):
+        depths = -instability(targets, discrete)
+        close = np.abs(targets[:, None] - zeros).min(axis=1, initial=np.inf) < 0.1 * depths
+        if not close.any():
+            break
+        # A step along the real axis keeps pairs conjugate, and this one cannot leave the region.
+        targets[close] -= 0.17 * depths[close]
+    return targets
 
 
 def targets_of_denominator(
@@ -88,16 +88,16 @@ def listed_poles(poles: float | Array, count: int) -> Array:
 
 
 def counting(
-    route: Callable[[Setting], Iterable[Result]],
+    route: Callable[[Backend], Iterable[Result]],
     poles: NewPoles,
     degree: Callable[[], int],
     owner: str,
-) -> Callable[[Setting], Iterator[Result]]:
+) -> Callable[[Backend], Iterator[Result]]:
     """Let a route blame the length of `poles` only if the checked `degree` differs from it too."""
 
-    def guarded(setting: Setting) -> Iterator[Result]:
+    def guarded(backend: Backend) -> Iterator[Result]:
         try:
-            yield from route(setting)
+            yield from route(backend)
         except _Miscount:
             if (count := degree()) == np.size(poles):
                 raise

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,31 +27,23 @@ class Policy:
         Error bounds grow along a reduction, much faster than errors do. This caps them.
     separation
         Eigenvalues that a perturbation of this relative size can join are treated together.
-    junk
+    round_off
         An entry this small beside both its row and its column gets no say in the scaling.
-    shortcuts
-        Whether well-conditioned matrices may be inverted to save work.
-    grading
-        From 0, a scaling that suits the middle frequencies, to 1, one that spares slow poles.
     floor
         A row or column of E that is this small beside the others counts as empty.
-    last_resort
-        Whether a proper result may keep its algebraic states, rather than be inaccurate.
+    entrywise
+        Whether each entry is trusted to its own size. The scaling then spares slow poles.
+    shortcuts
+        Whether shortcuts may be taken. Only the tests of those turn them off.
     """
 
     noise: float = 1e-12
     ceiling: float = 1e-8
     separation: float = 1e-6
-    junk: float = 1e-11
-    shortcuts: bool = True
-    grading: float = 0.0
+    round_off: float = 1e-11
     floor: float = EPS
-    last_resort: bool = False
-
-    @property
-    def is_default(self) -> bool:
-        """Whether these are the default assumptions, for which some shortcuts are tuned."""
-        return self == Policy()
+    entrywise: bool = False
+    shortcuts: bool = True
 
     def drift(self, error: float | Array, value: float | Array = 1.0) -> Array:
         """Bound the angle by which an error turns a vector of length `value`."""
@@ -81,22 +73,17 @@ class Policy:
         return small
 
 
-# The policies of the routes beside the default one; `analysis.routes` says when each is taken.
-CAREFUL = Policy(shortcuts=False, grading=0.5)
-GRADED = Policy(1e-14, 1e-11, 1e-8, junk=0.0, grading=1.0)
-NOISY = Policy(1e-10, 1e-6, 1e-4)
-LAST_RESORT = replace(GRADED, last_resort=True)
+NORMWISE = Policy()
+ENTRYWISE = Policy(1e-14, 1e-11, 1e-8, round_off=0.0, entrywise=True)
 
 
-def for_noise(tol: float | None, policy: Policy) -> Policy:
+def for_noise(tol: float | None) -> Policy:
     """Return the policy with thresholds for data of this relative error, if one is given."""
     if tol is None:
-        return policy
+        return NORMWISE
     noise = max(tol, EPS)
     ceiling, separation = max(noise, min(1e4 * noise, noise**0.5)), min(noise**0.5, 1e-3)
-    return replace(
-        policy, noise=noise, ceiling=ceiling, separation=separation, junk=noise, floor=noise
-    )
+    return Policy(noise, ceiling, separation, round_off=noise, floor=noise)
 
 
 def _log(what: str, kept: Array, dropped: Array, error: float) -> None:

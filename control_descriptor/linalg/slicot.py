@@ -10,26 +10,7 @@ import numpy as np
 from slycot import _wrapper
 
 from ..errors import Breakdown
-from .arrays import Array, size
-
-
-def place(A: Array, B: Array, poles: Array) -> Array:
-    """Return F such that A + B·F has the given poles, which are closed under conjugation."""
-    n, m = B.shape
-    if not n:
-        return np.zeros((m, 0))
-    _require_finite(A, B, poles)
-    upper = poles[poles.imag > 0]
-    paired = np.append(poles[poles.imag == 0], np.column_stack([upper, upper.conj()]))
-    # SB01BD leaves the eigenvalues alone that lie left of this bound.
-    bound, work = -2 * n * size(A) - 1, max(5 * m, 5 * n, 2 * n + 4 * m)
-    # Its warning of large gains is ignored: the caller measures what they cost.
-    *_, assigned, _, F, _, _, info = _wrapper.sb01bd(
-        "C", n, m, n, bound, np.array(A), np.array(B), paired.real, paired.imag, 0.0, work
-    )
-    if info in (1, 2) or info < 0 or assigned < n:
-        raise Breakdown("pole placement: some poles cannot be moved")
-    return F
+from .arrays import Array
 
 
 def lyapunov(A: Array, Q: Array, discrete: bool) -> Array:

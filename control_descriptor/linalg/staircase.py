@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -27,6 +27,7 @@ class Staircase:
 
     `rows` and `columns` have orthonormal columns, and the new system pencil is
     diag(rows, I)ᵀ·[A − λE, B; C, D]·columns. `drift` bounds the error of these bases.
+    `steered` completes `rows` with the rows that went, in the order of the stairs.
     """
 
     matrices: tuple[Array, Array, Array, Array, Array]
@@ -35,6 +36,13 @@ class Staircase:
     stairs: list[Stair]
     rank: int
     drift: float
+    steered: Array
+
+    @property
+    def infinite(self) -> list[int]:
+        """The orders of the infinite zeros: one of order k for each gain in rank at stair k."""
+        gains = np.diff([*(stair.rank for stair in self.stairs), self.rank])
+        return np.repeat(np.arange(1, len(gains) + 1), gains).tolist()
 
 
 def staircase(
@@ -49,6 +57,7 @@ def staircase(
     scale: float = 1.0,
     error: float = 0.0,
     onto: bool = False,
+    most: int | None = None,
 ) -> Staircase:
     """Raise the rank of D by orthogonal steps that keep the range of the system.
 
@@ -71,11 +80,13 @@ def staircase(
         Known error of B, beyond the policy's noise.
     onto
         The system is known to be controllable, so every stair steers at least one state.
+    most
+        Stop after so many stairs.
     """
     n, (p, m) = len(A), D.shape
     # Inputs come first, so that a stair only moves the corner of a view. Z rides along below.
     S = np.block([[B, A], [D, C], [np.roll(np.eye(n + m), m, axis=1)]])
-    U = np.eye(n)
+    U = whole = np.eye(n)
     descriptor = None if is_identity(E) else _Descriptor(E)
     local, bottom = size(S[:n]), max(size(S[n : n + p]), scale)
     floor = policy.noise * max(local, scale)
@@ -88,7 +99,7 @@ def staircase(
             values, doubt = singular_values(feedthrough), (policy.noise + drift) * bottom
             found = policy.rank(values, doubt, "feedthrough", found, rank)
         idle = m - found
-        if found == rank or not idle:
+        if found == rank or not idle or len(stairs) == most:
             break
         if found:
             if np.count_nonzero(feedthrough.any(axis=0)) > found:
@@ -110,7 +121,18 @@ def staircase(
     S = np.roll(S, -m, axis=1)
     E = descriptor.E if descriptor else np.eye(n)
     matrices = S[:n, :n], S[:n, n:], S[n : n + p, :n], S[n : n + p, n:], E
-    return Staircase(matrices, U.T, S[n + p :], stairs, found, drift)
+    return Staircase(matrices, U.T, S[n + p :], stairs, found, drift, whole[: len(A) - n].T)
+
+
+def controllable_part(
+    A: Array, B: Array, policy: Policy, **options: Any
+) -> tuple[Array, Array, Array, list[Stair]]:
+    """Return QᵀAQ and QᵀB in staircase form, Q, and the stairs; Q spans what is reached."""
+    n, none = len(A), np.zeros((0, len(A)))
+    found = staircase(A, B, none, none @ B, np.eye(n), policy, **options)
+    Q, heights = found.steered, [stair.steered for stair in found.stairs]
+    levels = np.repeat(np.arange(len(heights)), heights)[:, None]
+    return (Q.T @ A @ Q) * (levels <= levels.T + 1), (Q.T @ B) * (levels == 0), Q, found.stairs
 
 
 class _Descriptor:

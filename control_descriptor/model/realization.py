@@ -85,6 +85,21 @@ class Realization:
         sys = Realization(self.A.T, self.C.T, self.B.T, self.D.T, self.E.T, self.dt)
         return sys.derived_from(self.source.T) if self.source else sys
 
+    @property
+    def outputs(self) -> Array:
+        """[C D]."""
+        return np.hstack([self.C, self.D])
+
+    def with_outputs(self, *rows: Array) -> Realization:
+        """Return the same dynamics with other combinations of (x, u) as outputs."""
+        C, D = np.hsplit(np.vstack(rows), [self.order])
+        return Realization(self.A, self.B, C, D, self.E, self.dt)
+
+    def closed(self, F: Array, W: Array) -> Realization:
+        """Return the system from v, for u = F·x + W·v."""
+        A, B, C, D, E = self.matrices
+        return Realization(A + B @ F, B @ W, C + D @ F, D @ W, E, self.dt)
+
     def select(
         self, outputs: slice | list[int] = slice(None), inputs: slice | list[int] = slice(None)
     ) -> Realization:

@@ -88,20 +88,20 @@ def _scale(sys: Realization, policy: Policy) -> Scaled:
         sys.discrete and folded and n > 0 and np.median(np.abs(A.diagonal() / diagonal - 1)) < 0.05
     )
     S = np.block([[A - E if fast else A, B], [C, D]])
-    rows, columns, typical = balance_pencil(S, E, policy.junk, fast or not sys.discrete)
-    if policy.grading and not folded and not sys.discrete:
+    rows, columns, typical = balance_pencil(S, E, policy.round_off, fast or not sys.discrete)
+    if policy.entrywise and not folded and not sys.discrete:
         # The entries vote for the speed of the largest group of poles; go between the groups.
         left, right = rows[:n, None], columns[:n]
         if speed := _mean_speed(left * A * right, left * typical * E * right):
             typical *= speed
-            rows, columns, _ = balance_pencil(S, typical * E, policy.junk, False)
+            rows, columns, _ = balance_pencil(S, typical * E, policy.round_off, False)
     outputs, inputs = power_of_two(rows[n:]), power_of_two(columns[n:])
     if folded:
         states = power_of_two(np.sqrt(columns[:n] / (rows[:n] * np.abs(diagonal) * typical)))
         equations, E = 1 / (states * diagonal), np.eye(n)
         A = equations[:, None] * A * states
-        if policy.grading:
-            t = power_of_two(balance_matrix(A - sys.discrete * E) ** policy.grading)
+        if policy.entrywise:
+            t = balance_matrix(A - sys.discrete * E)
             A, states, equations = A * t / t[:, None], states * t, equations / t
         top = 1.0 if sys.discrete else float(power_of_two(size(A) or typical))
         bottom = 1.0

@@ -1,1 +1,1 @@
-"""How is the pencil reduced? The steps of the paper are in `steps`, in its order."""
+"""How is the pencil reduced? `backend` states the steps; each subfolder is one way to do them."""

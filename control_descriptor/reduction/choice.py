@@ -7,10 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linalg.arrays import Array
+from ..linalg.arrays import EPS, Array
 from ..linalg.region import instability
 
 Zeros = str | Callable[[complex], bool]
+# Rounding leaves a point that was put on the unit circle this near to it.
+_ON_CIRCLE = 8 * EPS
+# A pole this close to the boundary, relative to its modulus, might be computed as unstable.
+SAFETY = 1e-10
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,16 @@ class Choice:
         return marks
 
 
+def inside(roots: Array, discrete: bool) -> Array:
+    """Mark the settled roots that are strictly stable."""
+    return instability(roots, discrete) < -_ON_CIRCLE * discrete
+
+
+def on_boundary(roots: Array, discrete: bool) -> Array:
+    """Mark the settled roots that lie on the stability boundary."""
+    return np.abs(instability(roots, discrete)) <= _ON_CIRCLE * discrete
+
+
 def require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:
     """Refuse chosen zeros that an inner basis cannot hold."""
     stable = [f"{zero:.6g}" for zero in zeros[instability(zeros, discrete) <= 0]]
@@ -75,14 +89,14 @@ def require_unstable(zeros: Array, infinite: int, discrete: bool) -> None:
         )
 
 
-def require_assignable(poles: Array, order: int, zeros: Array, resolution: float = 0.0) -> None:
+def require_assignable(poles: Array, order: int, zeros: Array) -> None:
     """Refuse poles that a basis of this order and with these zeros cannot have."""
     if len(poles) != order:
         raise ValueError(
             f"`poles` lists {len(poles)} poles, but this basis has {order}; give every pole"
         )
     for zero in zeros:
-        if np.any(np.abs(poles - zero) <= 1e-7 * abs(zero) + resolution):
+        if np.any(np.abs(poles - zero) <= 1e-7 * abs(zero)):
             raise ValueError(
                 f"`poles` puts a pole on the zero {zero:.6g} of the basis, which would "
                 "cancel it; move that pole or leave the zero out"

@@ -26,8 +26,8 @@ from ..linalg.moebius import generalized_bilinear
 from ..model.evaluation import careful_values_at, norms, values_at
 from ..model.moebius import bilinear
 from ..model.realization import Realization
-from ..reduction.elimination.forms import realizations, with_free_inputs
-from ..reduction.elimination.graph import Graph, minimal_graph
+from ..reduction.elimination.forms import fraction_forms, with_free_inputs
+from ..reduction.elimination.graph import minimal_graph
 from ..reduction.elimination.moves import Tableau
 from ..strategy import allows_extended, precision_for
 from .slow_zeros import (
@@ -141,15 +141,15 @@ def _substituted_standard(
     return sampled.trusted()
 
 
-def _image(sys: Realization, step: float, alpha: float, period: float) -> Graph:
+def _image(sys: Realization, step: float, alpha: float) -> Tableau:
     found = minimal_graph(reference(sys), precision_for(sys))
-    return Graph(_precise_bilinear(found.system, step, alpha), found.coordinates, period)
+    return _precise_bilinear(found.system, step, alpha)
 
 
 def _minimal_images(
     sys: Realization, step: float, alpha: float, period: float
 ) -> Iterator[Realization]:
-    yield from realizations(_image(sys, step, alpha, period))
+    yield from fraction_forms(_image(sys, step, alpha), period)
 
 
 def _substituted_improper(
@@ -159,7 +159,10 @@ def _substituted_improper(
     image = sys, step, alpha, period
 
     def orthogonal() -> Iterator[Realization]:
-        yield minimal_realization(bilinear(sys, step, alpha, period)).value
+        # The measure below judges it against G itself.
+        with unwarned():
+            minimal = minimal_realization(bilinear(sys, step, alpha, period)).value
+        yield minimal
 
     def measure(sampled: Realization) -> float:
         points = probe_points(sys)
@@ -176,7 +179,13 @@ def _substituted_improper(
     routes = [Route("orthogonal", orthogonal)]
     if allows_extended(sys):
         routes.insert(0, Route("extended", lambda: _minimal_images(*image), refining=False))
-        routes.append(Route("descriptor", lambda: [with_free_inputs(_image(*image))], POOR / 10))
+        routes.append(
+            Route(
+                "descriptor",
+                lambda: [with_free_inputs(_image(sys, step, alpha), period)],
+                POOR / 10,
+            )
+        )
     return checked("sampling", routes, measure).value
 
 

@@ -53,9 +53,7 @@ def test_caller_cannot_change_what_is_kept():
 
 
 def test_kept_result_warns_again(monkeypatch):
-    monkeypatch.setattr(
-        "control_descriptor.factors.factorizations.product_error", lambda *_, **k: 0.1
-    )
+    monkeypatch.setattr("control_descriptor.factors.range.product_error", lambda *_, **k: 0.1)
     G = cd.dss(*random_model(0, 3, 2, 2))
     for _ in range(2):
         with pytest.warns(cd.AccuracyWarning, match="1.0e-01") as caught:

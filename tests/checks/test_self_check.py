@@ -17,6 +17,7 @@ from factor_cases import (
 from numpy.linalg import norm
 
 import control_descriptor as cd
+from control_descriptor.checks.acceptance import Route
 from control_descriptor.errors import Breakdown
 from control_descriptor.linalg.riccati.doubling import double
 from control_descriptor.model.realization import Realization
@@ -75,6 +76,11 @@ def orthogonal_only(monkeypatch):
     """Leave out the routes that do not scale, which the faults below would not reach."""
     monkeypatch.setattr("control_descriptor.strategy.allows_extended", lambda sys: False)
 
+    def without_last_resort(name, candidates, *rest):
+        return Route(name, list if name == "descriptor" else candidates, *rest)
+
+    monkeypatch.setattr("control_descriptor.strategy.Route", without_last_resort)
+
 
 def corrupt_scaling(monkeypatch, error, when=lambda policy: True):
     """Make the first step of every route change G; return a list that counts the faults."""
@@ -113,9 +119,9 @@ def test_wrong_result_comes_with_its_measured_error(monkeypatch, orthogonal_only
 
 
 @every_operation
-def test_careful_route_rescues_a_broken_fast_one_in_silence(monkeypatch, name):
+def test_second_opinion_rescues_a_broken_back_end_in_silence(monkeypatch, name):
     G = cd.dss(*PLANT)
-    faults = corrupt_scaling(monkeypatch, 1e-2, lambda policy: policy.shortcuts)
+    faults = corrupt_scaling(monkeypatch, 1e-2, lambda policy: not policy.entrywise)
     result = OPERATIONS[name][0](G)
     monkeypatch.undo()
     assert faults

@@ -13,22 +13,6 @@ A = np.asfortranarray([[-1.0, 2, 0], [-2, -1, 1], [0.5, 0, -0.3]]) / 3
 B = np.asfortranarray([[1.0], [0], [2]])
 
 
-def test_placement_moves_stable_poles_too_and_keeps_its_arguments():
-    poles, before = np.array([-1 + 2j, -4, -1 - 2j]), (A.copy(), B.copy())
-    assert_allclose(np.poly(A + B @ slicot.place(A, B, poles)), np.poly(poles))
-    assert np.array_equal(A, before[0]) and np.array_equal(B, before[1])
-
-
-def test_large_gain_gives_no_warning():
-    F = slicot.place(np.eye(2, k=1), np.eye(2, 1, -1), np.array([-1e6, -1e6 + 0j]))
-    assert_allclose(F, [[-1e12, -2e6]])
-
-
-def test_uncontrollable_pole_is_a_breakdown():
-    with pytest.raises(Breakdown, match="cannot be moved"):
-        slicot.place(np.diag([1.0, 2.0]), np.eye(2, 1), np.array([-1, -2 + 0j]))
-
-
 @pytest.mark.parametrize("discrete", [False, True])
 def test_lyapunov_solves_the_observability_equation(discrete):
     before, Q = A.copy(), B @ B.T

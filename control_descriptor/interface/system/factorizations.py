@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...checks.acceptance import Checked
-from ...factors import factorizations
+from ...factors.normalized import nrcf
+from ...factors.pseudoinverse import pinv
+from ...factors.range import innerouter, range_factorization, special_kronecker_form
 from ...model.realization import Realization
 from ..arguments import ZeroChoice, flag, pole_choice, tolerance, zero_choice
 from ..display.watching import watched
@@ -240,7 +242,7 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(Go.zeros(), [-1])
         True
         """
-        found = factorizations.innerouter(self._realization, flag(square, "square"), tolerance(tol))
+        found = innerouter(self._realization, flag(square, "square"), tolerance(tol))
         return InnerOuter(*self._product(found))
 
     @watched
@@ -277,7 +279,7 @@ class Factorizations(DescriptorBase):
         (True, True)
         """
         dual = self._realization.T
-        found = factorizations.innerouter(dual, flag(square, "square"), tolerance(tol))
+        found = innerouter(dual, flag(square, "square"), tolerance(tol))
         return OuterInner(*self._product(found.map(_transposed_product)))
 
     @watched
@@ -312,7 +314,7 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(N(2j) / M(2j), G(2j)), np.allclose(abs(N(2j))**2 + abs(M(2j))**2, 1)
         (True, True)
         """
-        found = factorizations.nrcf(self._realization, tolerance(tol))
+        found = nrcf(self._realization, tolerance(tol))
         labels = (self.output_labels, None), (self.input_labels, None)
         return CoprimeFactors(*self._factors(found, *labels))
 
@@ -348,7 +350,7 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(np.linalg.solve(M(2j), N(2j)), G(2j))
         True
         """
-        found = factorizations.nrcf(self._realization.T, tolerance(tol))
+        found = nrcf(self._realization.T, tolerance(tol))
         labels = (None, self.input_labels), (None, self.output_labels)
         return CoprimeFactors(*self._factors(found.map(transposed), *labels))
 
@@ -378,7 +380,7 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(G.pinv()(2j), np.linalg.pinv(G(2j)))
         True
         """
-        inverse = factorizations.pinv(self._realization, tolerance(tol))
+        inverse = pinv(self._realization, tolerance(tol))
         return self._result(inverse, self.input_labels, self.output_labels)
 
     @watched
@@ -428,9 +430,7 @@ class Factorizations(DescriptorBase):
         >>> np.allclose((U @ np.hstack([A, B]) @ Z)[rows[0]:, :columns[0]], 0), columns[2]
         (True, 1)
         """
-        found = factorizations.special_kronecker_form(
-            self._realization, zero_choice(zeros), tolerance(tol)
-        )
+        found = special_kronecker_form(self._realization, zero_choice(zeros), tolerance(tol))
         form = found.value[1:]
         system = self._result(
             found.map(lambda form: form.realization), self.output_labels, self.input_labels
@@ -446,7 +446,7 @@ def _range(
     sys: Realization, zeros: ZeroChoice, poles: PoleChoice, inner: bool, tol: float | None
 ) -> Checked[Pair]:
     inner = flag(inner, "inner")
-    return factorizations.range_factorization(
+    return range_factorization(
         sys, zero_choice(zeros), pole_choice(poles, inner), inner, tolerance(tol)
     )
 

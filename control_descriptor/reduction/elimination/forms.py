@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import zip_longest
 
 import numpy as np
 
@@ -20,30 +19,36 @@ from ...model.cascade import cascade
 from ...model.realization import Realization, Timebase
 from ...model.scaling import evened
 from ..orthogonal.constrained import Constrained
-from .graph import Graph
-from .moves import Tableau, hold
+from .moves import Tableau, nulling_staircase
 
 
-def realizations(graph: Graph) -> Iterator[Realization]:
-    """Yield realizations of G without non-dynamic modes; they have E = I if G is proper."""
-    sys, m = graph.system, graph.system.shape[1]
-    n, p = sys.order, graph.outputs
+def fraction_forms(sys: Tableau, dt: Timebase) -> Iterator[Realization]:
+    """Yield realizations of N·M⁻¹ without non-dynamic modes; they have E = I if it is proper."""
+    system, count = with_constraints(sys)
+    yield from rounded_forms(system, dt, count)
+
+
+def with_constraints(sys: Tableau) -> tuple[Tableau, int]:
+    """Return N·M⁻¹ with as few constraints as can be, and their number, for a system [N; M]."""
+    n, m = sys.order, sys.shape[1]
+    p = sys.shape[0] - m
     # Solve 0 = M·(x, w) − u for as many of the free inputs w as can be.
     S = block([[sys.S, -np.eye(n + p + m, m, -n - p)]])
     equations, solved = echelon(S[n + p :], range(n, n + m))
     k = len(solved)
     S = S[: n + p] - S[: n + p, solved] @ equations[:k]
     S = block([[S[:n]], [equations[k:]], [S[n:]]])[:, others(S.shape[1], solved)]
-    yield from rounded_forms(Tableau(S, n), graph.dt, m - k)
+    return Tableau(S, n), m - k
 
 
-def with_free_inputs(graph: Graph) -> Realization:
-    """Return G with the inputs of its graph as algebraic states, which nothing is divided by."""
-    (A, B, C, D), (p, m) = graph.system.matrices, graph.numerator.shape
+def with_free_inputs(sys: Tableau, dt: Timebase) -> Realization:
+    """Return N·M⁻¹ with the inputs of [N; M] as algebraic states, which nothing is divided by."""
+    (A, B, C, D), m = sys.matrices, sys.shape[1]
+    p = sys.shape[0] - m
     S = block(
         [[A, B, np.zeros(B.shape)], [C[p:], D[p:], -np.eye(m)], [C[:p], D[:p], np.zeros((p, m))]]
     )
-    return _rounded(Tableau(S, len(A)), graph.dt, m)
+    return _rounded(Tableau(S, len(A)), dt, m)
 
 
 def rounded_forms(sys: Tableau, dt: Timebase, count: int = 0) -> Iterator[Realization]:
@@ -65,7 +70,7 @@ def rounded_forms(sys: Tableau, dt: Timebase, count: int = 0) -> Iterator[Realiz
 
 
 def _rounded(sys: Tableau, dt: Timebase, count: int) -> Realization:
-    # Rounded as one matrix, since a block that is all residue has nothing to be small beside.
+    # Rounded as one matrix, since a block that is all round-off has nothing to be small beside.
     (A, B), (C, D) = (np.hsplit(M, [sys.order]) for M in np.vsplit(sys.S.rounded(), [sys.order]))
     rounded = Constrained(Realization.standard(A, B, C, D, dt), count).descriptor()
     return evened(rounded).trusted()
@@ -73,10 +78,10 @@ def _rounded(sys: Tableau, dt: Timebase, count: int) -> Realization:
 
 def _in_sections(sys: Tableau, dt: Timebase) -> Realization:
     A, B, C, gain = sys.matrices
-    held = hold(sys, 1)
-    for _ in range(sum(held.infinite_zeros)):
+    nulled = nulling_staircase(sys, 1)
+    for _ in range(sum(nulled.infinite_zeros)):
         gain, C = C @ B, C @ A
-    zeros, poles = (PreciseSpectrum(M, bool(dt)).values for M in (held.system.A, A))
+    zeros, poles = (PreciseSpectrum(M, bool(dt)).values for M in (nulled.system.A, A))
     return cascade(zeros, poles, gain.rounded().item(), dt).trusted()
 
 
@@ -86,14 +91,18 @@ def _controller_form(sys: Tableau, origin: float) -> Tableau:
     n, m = B.shape
     shifted, basis = A - origin * np.eye(n), B[:, :0]
     lengths, ends, active = [0] * m, [0] * m, {j: B[:, j : j + 1] for j in range(m)}
-    residues = B.like(np.eye(n))
+    remainders = B.like(np.eye(n))
     while active:
         for j, column in list(active.items()):
-            new = span(residues @ column)
+            new = span(remainders @ column)
             if not new.pivots:
                 del active[j]
                 continue
-            residues, lengths[j], ends[j] = new.remainder(residues), lengths[j] + 1, basis.shape[1]
+            remainders, lengths[j], ends[j] = (
+                new.remainder(remainders),
+                lengths[j] + 1,
+                basis.shape[1],
+            )
             basis, active[j] = block([[basis, column]]), shifted @ column
     if basis.shape[1] < n:
         raise Breakdown("companion form: a mode is hidden")
@@ -108,18 +117,3 @@ def _controller_form(sys: Tableau, origin: float) -> Tableau:
     T = block([[row] for row in rows])
     back = inverse(T)
     return Tableau.of(T @ A @ back, T @ B, C @ back, D)
-
-
-def in_pairs(
-    firsts: Iterator[Realization], seconds: Iterator[Realization]
-) -> Iterator[tuple[Realization, Realization]]:
-    """Yield all pairs of forms, those of early forms first; a form is computed when it is due."""
-    left: list[Realization] = []
-    right: list[Realization] = []
-    for first, second in zip_longest(firsts, seconds):
-        if first:
-            left.append(first)
-            yield from ((first, other) for other in right)
-        if second:
-            right.append(second)
-            yield from ((other, second) for other in left)

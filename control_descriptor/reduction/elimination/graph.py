@@ -1,12 +1,8 @@
-"""A system in extended precision, as the pairs (y, u) with y = G·u.
-
-These are the outputs of a standard system [N; M] with G = N·M⁻¹, whether G is proper or not. If
-it is minimal, its order is the McMillan degree, the zeros of N are those of G, and the zeros of M
-are its poles, at infinity too.
-"""
+"""The graph of G in extended precision, without hidden modes."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,38 +10,70 @@ import numpy as np
 from ...errors import Breakdown
 from ...extended.algebra import echelon, others
 from ...extended.matrix import Precise, Precision, block
+from ...extended.roots import PreciseSpectrum
 from ...extended.singular import with_exact_integrators, with_exact_rank
-from ...model.realization import Realization, Timebase, remembered
+from ...model.realization import Realization, remembered
 from ...progress import step as announce
-from .moves import Tableau, deflate, hold, padded, raise_feedthrough_rank, silent_motions, unreached
+from ..backend import Invariants
+from .forms import fraction_forms, with_constraints
+from .moves import (
+    Tableau,
+    deflate,
+    nulling_staircase,
+    output_nulling,
+    padded,
+    raise_feedthrough_rank,
+    uncontrollable,
+)
 
 
 @dataclass(frozen=True)
 class Graph:
-    """[N; M], whose variables are `coordinates` times the given (x, u)."""
+    """See `reduction.backend.Graph`. Its variables are `coordinates` times the `given` (x, u)."""
 
     system: Tableau
     coordinates: Precise
-    dt: Timebase
+    given: Realization
 
     @property
     def numerator(self) -> Tableau:
-        return self.system.with_outputs(self.system.outputs[: self.outputs])
+        return self.system.select(slice(self.given.shape[0]))
 
     @property
     def denominator(self) -> Tableau:
-        return self.system.with_outputs(self.system.outputs[self.outputs :])
+        return self.system.select(slice(self.given.shape[0], None))
 
-    @property
-    def outputs(self) -> int:
-        return self.system.shape[0] - self.system.shape[1]
+    def constrained(self) -> tuple[Tableau, int]:
+        return with_constraints(self.system)
 
-    def with_outputs(self, rows: Precise) -> Graph:
-        """Replace y by other combinations of the variables."""
-        system = self.system.with_outputs(rows, self.denominator.outputs)
-        return Graph(system, self.coordinates, self.dt)
+    def poles(self) -> Invariants:
+        return invariants(self.denominator, self.given.discrete)
+
+    def zeros(self) -> Invariants:
+        return invariants(self.numerator, self.given.discrete)
+
+    def realize(self, rows: Precise | None = None) -> Iterator[Realization]:
+        if rows is None:
+            return fraction_forms(self.system, self.given.dt)
+        X = next(self.realize_as_given(rows))
+        if not X.C.any():
+            return iter([Realization.static(X.D, X.dt)])
+        return fraction_forms(self.system.with_outputs(rows, self.denominator.outputs), X.dt)
+
+    def realize_as_given(self, rows: Precise) -> Iterator[Realization]:
+        yield self.given.with_outputs((rows @ self.coordinates).rounded())
 
 
+def invariants(sys: Tableau, discrete: bool) -> Invariants:
+    """Return the structure of a system pencil; the staircases find its rank too."""
+    nulled = output_nulling(sys)[0]
+    regular = uncontrollable(nulled.system)[0]
+    finite = PreciseSpectrum(regular.system.A, discrete).values
+    indices = regular.left_indices, nulled.left_indices
+    return Invariants(nulled.rank, finite, nulled.infinite_zeros, *indices)
+
+
+@remembered
 def constrained(sys: Realization, precision: Precision) -> tuple[Tableau, int, Precise]:
     """Return the system as `Constrained` holds it, its number of constraints, and (x, v, u).
 
@@ -72,17 +100,19 @@ def minimal_graph(sys: Realization, precision: Precision) -> Graph:
     """Return the graph without hidden modes, finite or infinite."""
     system, count, T = constrained(sys, precision)
     m, width = sys.shape[1], system.S.shape[1]
-    held = hold(system.with_outputs(system.outputs, np.eye(m, width, width - m)), count)
-    if held.rank != count:
+    nulled = nulling_staircase(
+        system.with_outputs(system.outputs, np.eye(m, width, width - m)), count
+    )
+    if nulled.rank != count:
         raise Breakdown("the pencil λE − A is singular within the errors of its entries")
-    system, T = held.system, T[held.variables]
-    found, left = unreached(system)
+    system, T = nulled.system, T[nulled.variables]
+    found, left = uncontrollable(system)
     system = Tableau(block([[found.whole.S.T], [system.outputs]]), system.order)
     system = deflate(system.T, padded(left, system.shape[0])).T
     system, T = raise_feedthrough_rank(system, T[[*left.rest, *range(len(left.basis), len(T))]])
     # The graph has no zeros but the unobservable modes.
-    found, unseen = silent_motions(system)
+    found, unseen = output_nulling(system)
     system, T = deflate(found.whole, unseen), unseen.remainder(T)
     if system.shape[1] != m:
         raise Breakdown("the pencil λE − A is singular within the errors of its entries")
-    return Graph(system, T, sys.dt)
+    return Graph(system, T, sys)

@@ -16,13 +16,11 @@ from ...errors import Breakdown
 from ...extended.algebra import Subspace, eliminate, inverse, kernel, others, solve, span
 from ...extended.matrix import Precise, block
 from ...extended.roots import PreciseSpectrum
+from ...limits import BEARABLE, extended_seconds
 from ...linalg import dense
 
-# The test for each eigenvalue is dense whatever the data, and takes half a minute at this order.
-_MAX_MODES = 125
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tableau:
     """A standard system as the one matrix S = [A B; C D]; its variables are (x, u)."""
 
@@ -35,12 +33,23 @@ class Tableau:
 
     @property
     def matrices(self) -> tuple[Precise, Precise, Precise, Precise]:
-        S, n = self.S, self.order
-        return S[:n, :n], S[:n, n:], S[n:, :n], S[n:, n:]
+        return self.A, self.B, self.C, self.D
 
     @property
     def A(self) -> Precise:
         return self.S[: self.order, : self.order]
+
+    @property
+    def B(self) -> Precise:
+        return self.S[: self.order, self.order :]
+
+    @property
+    def C(self) -> Precise:
+        return self.S[self.order :, : self.order]
+
+    @property
+    def D(self) -> Precise:
+        return self.S[self.order :, self.order :]
 
     @property
     def outputs(self) -> Precise:
@@ -58,9 +67,11 @@ class Tableau:
     def with_outputs(self, *rows: Precise | np.ndarray) -> Tableau:
         return Tableau(block([[self.S[: self.order]], *([M] for M in rows)]), self.order)
 
-    def with_inputs(self, count: int) -> Tableau:
-        """Keep the first `count` inputs."""
-        return Tableau(self.S[:, : self.order + count], self.order)
+    def select(
+        self, outputs: slice | list[int] = slice(None), inputs: slice | list[int] = slice(None)
+    ) -> Tableau:
+        A, B, C, D = self.matrices
+        return Tableau.of(A, B[:, inputs], C[outputs], D[outputs][:, inputs])
 
     def closed(self, F: Precise, W: Precise | np.ndarray) -> Tableau:
         """Return the system from v, for u = F·x + W·v."""
@@ -68,12 +79,12 @@ class Tableau:
         return Tableau(block([[states + inputs @ F, inputs @ W]]), self.order)
 
 
-class Held(NamedTuple):
+class Nulled(NamedTuple):
     """The motions that keep some outputs at zero, as a system in the `variables` that stay free.
 
     The lists hold the orders of those outputs' infinite zeros, and their left minimal indices.
     `exact` says that each output which was found idle is zero by its pattern. `whole` is the given
-    system, changed within its errors so that these motions are exactly silent.
+    system, changed within its errors so that these motions keep them exactly at zero.
     """
 
     system: Tableau
@@ -85,11 +96,11 @@ class Held(NamedTuple):
     whole: Tableau
 
 
-def hold(sys: Tableau, count: int) -> Held:
+def nulling_staircase(sys: Tableau, count: int) -> Nulled:
     """Hold the first `count` outputs at zero; the others stay the outputs of what is left.
 
-    An output with a feedthrough is solved for an input. One without is solved for a state, and
-    its derivative is held in turn.
+    This is Silverman's structure algorithm. An output with a feedthrough is solved for an input.
+    One without is solved for a state, and its derivative is held in turn.
     """
     S, n, variables = sys.S, sys.order, list(range(sys.S.shape[1]))
     solved: list[int] = []
@@ -110,10 +121,10 @@ def hold(sys: Tableau, count: int) -> Held:
         exact = exact and not any(M[n : n + count].any() for M in S.copies)
         S = S[others(len(S), range(n, n + count))]
         idle, count, stair = idle + [stair] * count, derived, stair + 1
-    return Held(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, exact, sys)
+    return Nulled(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, exact, sys)
 
 
-def silent_motions(sys: Tableau) -> tuple[Held, Subspace]:
+def output_nulling(sys: Tableau) -> tuple[Nulled, Subspace]:
     """Return the zero dynamics, and the (x, u) that their variables stand for.
 
     Each stair lets the errors of a fast mode grow beside the slow ones, until these look hidden.
@@ -121,12 +132,14 @@ def silent_motions(sys: Tableau) -> tuple[Held, Subspace]:
     eigenvalue tells what the others see.
     """
     p, variables = sys.shape[0], np.eye(sys.S.shape[1])
-    held = hold(sys.with_outputs(sys.outputs, variables), p)
-    if held.exact or not held.system.order:
-        return held._replace(whole=sys), Subspace(held.system.outputs, held.variables)
-    rows = span(_sample(sys) if held.infinite_zeros else sys.matrices[3], held.rank).pivots
-    wider = hold(sys.with_outputs(sys.outputs[rows + others(p, rows)], variables), held.rank)
-    n, free, spare = wider.system.order, wider.system.shape[1], p - held.rank
+    nulled = nulling_staircase(sys.with_outputs(sys.outputs, variables), p)
+    if nulled.exact or not nulled.system.order:
+        return nulled._replace(whole=sys), Subspace(nulled.system.outputs, nulled.variables)
+    rows = span(_sample(sys) if nulled.infinite_zeros else sys.matrices[3], nulled.rank).pivots
+    wider = nulling_staircase(
+        sys.with_outputs(sys.outputs[rows + others(p, rows)], variables), nulled.rank
+    )
+    n, free, spare = wider.system.order, wider.system.shape[1], p - nulled.rank
     hidden, change = _unobservable(wider.system.A, wider.system.outputs[:spare, :n])
     unseen, whole = padded(hidden, free, True), _changed(wider.system, change, range(n + spare))
     S, count = whole.S @ unseen.basis, len(hidden.pivots)
@@ -134,14 +147,21 @@ def silent_motions(sys: Tableau) -> tuple[Held, Subspace]:
         sys = _changed(sys, change, [*range(n), *(n + row for row in others(p, rows))])
     system = Tableau(block([[S[unseen.pivots[:count]]], [S[n + spare :]]]), count)
     motions = Subspace(system.outputs, [wider.variables[k] for k in unseen.pivots])
-    indices = hold(deflate(sys, motions), p).left_indices
-    found = Held(system, motions.pivots, held.rank, held.infinite_zeros, indices, False, sys)
+    indices = nulling_staircase(deflate(sys, motions), p).left_indices
+    found = Nulled(system, motions.pivots, nulled.rank, nulled.infinite_zeros, indices, False, sys)
     return found, motions
 
 
-def unreached(sys: Tableau) -> tuple[Held, Subspace]:
+def uncontrollable(sys: Tableau) -> tuple[Nulled, Subspace]:
     """Return the transposed uncontrollable part, and its left invariant subspace."""
-    return silent_motions(sys.with_outputs().T)
+    return output_nulling(sys.with_outputs().T)
+
+
+def controllable_part(sys: Tableau) -> tuple[Tableau, Subspace]:
+    """Return the controllable part, and the states that it has."""
+    states, (A, B, C, D) = uncontrollable(sys)[1].annihilator(), sys.matrices
+    V, pivots = states
+    return Tableau.of(A[pivots] @ V, B[pivots], C @ V, D), states
 
 
 def deflate(sys: Tableau, motions: Subspace) -> Tableau:
@@ -186,17 +206,19 @@ def _unobservable(A: Precise, C: Precise) -> tuple[Subspace, Precise]:
     Short staircases find it within groups of close eigenvalues. The change stays within those
     groups, since what is dropped of a fast mode would swamp a slow one.
     """
-    if len(A) > _MAX_MODES:
+    if extended_seconds(len(A), A.digits) > BEARABLE:
         raise Breakdown("hidden modes: the order is too high for extended precision")
     spectrum, whole = PreciseSpectrum(A, False), block([[A], [C]])
     kept, hidden, defects = [A[:, :0]], [A[:, :0]], [whole[:, :0]]
     for marks in spectrum.neighbourhoods():
         V, pivots = spectrum.subspace(marks)
-        held = hold(Tableau(block([[A[pivots] @ V], [C @ V], [V]]), len(pivots)), len(C))
-        U = held.system.outputs
-        kept.append(V[:, others(len(pivots), held.variables)])
+        nulled = nulling_staircase(
+            Tableau(block([[A[pivots] @ V], [C @ V], [V]]), len(pivots)), len(C)
+        )
+        U = nulled.system.outputs
+        kept.append(V[:, others(len(pivots), nulled.variables)])
         hidden.append(U)
-        defects.append(block([[U @ held.system.A], [np.zeros((len(C), U.shape[1]))]]) - whole @ U)
+        defects.append(block([[U @ nulled.system.A], [np.zeros((len(C), U.shape[1]))]]) - whole @ U)
     basis = block([hidden])
     count = basis.shape[1]
     dual = inverse(block([[basis, *kept]]))[:count] if count else basis.T

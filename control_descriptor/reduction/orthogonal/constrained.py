@@ -12,7 +12,7 @@ from ...linalg.balance import equilibrate
 from ...linalg.orthogonal import leading, singular_values, split
 from ...linalg.rank import Policy
 from ...model.realization import Realization
-from .transformations import MAX_GROWTH, Step, constrain, divided, standardize
+from .transformations import MAX_GROWTH, Step, divided, standardize
 
 
 @dataclass(frozen=True)
@@ -92,10 +92,6 @@ class Constrained:
         B = np.pad(sys.B, ((0, 0), (0, driven)))
         D = np.hstack([sys.D, -np.eye(sys.shape[0], driven)])
         return cls(Realization(sys.A, B, sys.C, D, sys.E, sys.dt), count)
-
-    def solutions(self) -> Realization:
-        """Return a standard system with fewer inputs whose outputs are those that y can take."""
-        return standardize(constrain(self.system, self.count).system)[0]
 
     def without_nondynamic_modes(self, policy: Policy, drift: float = 0.0) -> Constrained:
         """Solve the constraints for as many algebraic states as D11 allows; D11 is then zero."""

@@ -1,48 +1,45 @@
-"""The last step: a state feedback and an input map give a basis its poles, or make it inner."""
+"""The last step: the law that makes a basis inner, and the poles that a law has to move."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from ...errors import Breakdown
-from ...linalg.arrays import Array, generic
-from ...linalg.orthogonal import singular_values
-from ...linalg.placement import move_poles
+from ...linalg import dense
+from ...linalg.arrays import Array, block_diagonal
+from ...linalg.clusters import settled_eigenvalues
+from ...linalg.modes import Modes
+from ...linalg.observability import unobservable
+from ...linalg.powers import unstable_left_subspace
 from ...linalg.rank import Policy
 from ...linalg.region import instability
 from ...linalg.riccati import Riccati, Solution
-from ...linalg.slicot import place
+from ...linalg.spectrum import Operator, Spectrum
 from ...model.realization import Realization
-from ..choice import require_assignable
-
-Poles = str | Array | None
-
-
-@dataclass(frozen=True)
-class Feedback:
-    """The law u = F·x + root⁻¹·v, and `loop`, the system from v."""
-
-    F: Array
-    root: Array
-    loop: Realization
-
-    @classmethod
-    def plain(cls, sys: Realization, F: Array) -> Feedback:
-        A, B, C, D, E = sys.matrices
-        return cls(F, np.eye(len(F)), Realization(A + B @ F, B, C + D @ F, D, E, sys.dt))
+from ..backend import Feedback
+from ..choice import SAFETY
+from .placement import place
 
 
-def inner_feedbacks(sys: Realization, units: Array, detectable: bool = True) -> Iterator[Feedback]:
+def inner_feedbacks(sys: Realization, units: Array, detectable: bool) -> Iterator[Feedback]:
     """Yield ever more carefully computed laws that make diag(units)·G inner, for a standard G."""
+    n, (p, m), solution = sys.order, sys.shape, None
+    if n and p == m and not sys.C.any():
+        # The poles are the zeros, and all-pass sections mirror them without a large gain.
+        with suppress(Breakdown):
+            gain = units[:, None] * sys.D
+            law = place(weighted(sys, units).closed(0 * sys.B.T, W := dense.inv(gain)), None)
+            forth, back = (block_diagonal(np.eye(n), M) for M in (gain, W))
+            yield Feedback(law.new_input @ forth, law.loop, back @ law.variables)
     solutions = riccati(weighted(sys, units)).solutions(detectable)
-    solution = None
     for solution in chain(solutions, _by_continuation(sys, units, detectable)):
-        yield Feedback(solution.F, solution.root, Realization.standard(*solution.loop, sys.dt))
+        new_input = solution.root @ np.hstack([-solution.F, np.eye(m)])
+        yield Feedback(new_input, Realization.standard(*solution.loop, sys.dt))
     if solution is None:
         raise Breakdown("Riccati equation: no stabilizing solution was found")
 
@@ -73,47 +70,37 @@ def riccati(sys: Realization) -> Riccati:
     return Riccati(sys.A, sys.B, sys.C, sys.D, sys.discrete)
 
 
-def moving_feedbacks(
-    sys: Realization, units: Array, zeros: Array, rate: float, policy: Policy, stabilize: bool
-) -> Iterator[Feedback]:
-    """Yield a law for diag(units)·G that moves only the poles that must move; then gentler ones.
+def poles_to_move(
+    sys: Realization, zeros: Array, stabilize: bool, rate: float, policy: Policy
+) -> tuple[Array, Array]:
+    """Return the poles that must move, and an orthonormal basis of their left invariant subspace.
 
-    Few inputs cannot put many poles in given places without a huge gain, and poles far from the
-    natural ones cost digits. An optimal regulator moves all poles, to where they do least harm.
+    `rate` is the typical speed of the dynamics.
     """
-    (A, B, C, _, identity), m = sys.matrices, sys.shape[1]
-    target = weighted(sys, units)
-    if not stabilize and not zeros.size:
-        yield Feedback.plain(target, np.zeros((m, sys.order)))
-        return
-    with suppress(Breakdown):
-        F = move_poles(A, B, C, zeros, rate, policy, sys.discrete, stabilize)
-        yield Feedback.plain(target, F)
-    # The inner basis would cancel stable zeros, and has no room for infinite ones.
-    biproper = sys.discrete or singular_values(sys.D).min(initial=1.0) > policy.ceiling
-    if biproper and np.all(instability(zeros, sys.discrete) > 0):
-        with suppress(Breakdown):
-            yield from inner_feedbacks(sys, units, detectable=not zeros.size)
-    C, D = np.vstack([identity, np.zeros((m, sys.order))]), np.eye(sys.order + m, m, -sys.order)
-    for law in inner_feedbacks(Realization.standard(A, B, C, D, sys.dt), np.ones(len(D))):
-        yield Feedback.plain(target, law.F)
+    A, discrete = sys.A, sys.discrete
+    if policy.shortcuts and stabilize and not zeros.size:
+        if found := _clearly_unstable(A, policy, discrete):
+            return found
+    operator = Operator.of(A, sys.E, 1.0)
+    spectrum = Spectrum.of(A, operator.scale)
+    poles = settled_eigenvalues(spectrum, operator, policy.noise, discrete)
+    worst = np.maximum(instability(poles, discrete), instability(spectrum.values, discrete))
+    move = stabilize & (worst >= -SAFETY * np.abs(poles))
+    if zeros.size and poles.size:
+        near = np.abs(poles[:, None] - zeros).min(axis=1) < 1e-2 * (np.abs(poles) + rate)
+        loose = replace(policy, noise=policy.ceiling)
+        V = unobservable(spectrum, sys.C, loose, "poles that cancel no zero", among=near)
+        move[np.abs(poles[:, None] - dense.eigvals(V.T @ A @ V)).argmin(axis=0)] = True
+    # A multiple pole moves as a whole, and with its conjugate.
+    move = np.isin(poles, poles[move | move[spectrum.partners]])
+    return poles[move], spectrum.dual.subspace(move[::-1])
 
 
-def assigning_feedback(sys: Realization, poles: Array, zeros: Array, unit: float) -> Feedback:
-    """Return the law that gives a standard system these poles; `unit` scales them to the user's."""
-    require_assignable(unit * poles, sys.order, unit * zeros, 1e-12 * unit)
-    return Feedback.plain(sys, place(sys.A, sys.B, poles))
-
-
-def placement_error(sys: Realization, poles: Array, rate: float) -> float:
-    """Compare characteristic polynomials, which unlike multiple roots are well conditioned.
-
-    `rate` is a frequency at which to compare them if all poles are at the origin.
-    """
-    radii = np.abs(poles[poles != 0]) if poles.any() else np.array([rate])
-    radii = np.maximum(radii, float(sys.discrete))
-    errors = []
-    for point in np.quantile(radii, [0, 0.5, 1]) * 1.31 * np.exp(1j * (0.9 + 0.3 * generic(3))):
-        sign, logarithm = np.linalg.slogdet(point * sys.E - sys.A)
-        errors.append(abs(sign * np.exp(logarithm - np.log(point - poles).sum()) - 1))
-    return float(max(errors))
+def _clearly_unstable(A: Array, policy: Policy, discrete: bool) -> tuple[Array, Array] | None:
+    """Return what `poles_to_move` does, if the unstable poles are simple and off the boundary."""
+    if not policy.entrywise and (found := unstable_left_subspace(A, policy, discrete)):
+        return found
+    modes = Modes.of(A, policy)
+    if modes and (marks := modes.unstable(discrete)) is not None:
+        return modes.values[marks], modes.left_subspace(marks)
+    return None

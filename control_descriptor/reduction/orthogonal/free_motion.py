@@ -18,23 +18,17 @@ from ...model.evaluation import solutions_at
 from ...model.realization import Realization, remembered
 from ...model.scaling import evened
 
-# Below this order, extended precision is quick, and does the same for any hidden mode.
-_MIN_ORDER = 33
-
 
 @remembered
-def without_free_motion(sys: Realization, least: int = _MIN_ORDER) -> Realization:
-    """Drop a simple mode at zero frequency that no output shows, or that no input drives.
-
-    A system of an order below `least` stays as it is.
-    """
-    if sys.order >= least and sys.D.size and sys.E.diagonal().all():
+def without_free_motion(sys: Realization) -> Realization:
+    """Drop a simple mode at zero frequency that no output shows, or that no input drives."""
+    if sys.order > 1 and sys.D.size and sys.E.diagonal().all():
         with suppress(Breakdown):
             even = evened(sys)
             if _is_nearly_singular(even):
-                if (v := _silent_motion(even)) is not None:
+                if (v := _unseen_motion(even)) is not None:
                     return _relative(even, v)
-                if (v := _silent_motion(even.T)) is not None:
+                if (v := _unseen_motion(even.T)) is not None:
                     return _relative(even.T, v).T
     return sys
 
@@ -55,7 +49,7 @@ def _is_nearly_singular(sys: Realization) -> bool:
     return bool(np.abs(M @ v).max() < 1e-9 * (sizes @ np.abs(v)).max())
 
 
-def _silent_motion(sys: Realization) -> Array | None:
+def _unseen_motion(sys: Realization) -> Array | None:
     """Return a state that stands still and makes no output, within the errors of the entries."""
     M, sizes = _still(sys)
     v, w = np.abs(_rough_null_vector(M)), np.abs(_rough_null_vector(M.T))

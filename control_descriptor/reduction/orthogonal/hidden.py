@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order
@@ -41,7 +39,7 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
     No constraint is left exactly if the system is proper.
     """
     form, drift = compressed(sys, policy), 0.0
-    if not policy.junk:
+    if policy.entrywise:
         # Elimination keeps the grading of the entries, which each rotation after it spoils less.
         form = form.without_nondynamic_modes(policy)
     if form.count:
@@ -55,10 +53,7 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
 @remembered
 def scaled_connected(sys: Realization, policy: Policy) -> Scaled:
     """Return the scaled system, without a free motion and the states that zero entries cut off."""
-    if policy.last_resort:
-        return scaled_connected(sys, replace(policy, last_resort=False))
-    connected = without_disconnected_states(sys)
-    return scale(without_free_motion(connected) if policy.shortcuts else connected, policy)
+    return scale(without_free_motion(without_disconnected_states(sys)), policy)
 
 
 @remembered
@@ -76,6 +71,12 @@ def without_hidden_modes(
 
 
 @remembered
+def pole_dynamics(sys: Realization, count: int, policy: Policy) -> ZeroDynamics:
+    """Return the zero dynamics whose output-nulling modes are those that no input reaches."""
+    return ZeroDynamics(Constrained(sys, count).T.unforced, count, policy)
+
+
+@remembered
 def _reduced(
     sys: Realization,
     count: int,
@@ -85,7 +86,7 @@ def _reduced(
 ) -> Constrained:
     form = Constrained(sys, count)
     announce("removing hidden finite modes from %d states", sys.order)
-    dynamics = ZeroDynamics(form.T.unforced, form.count, policy)
+    dynamics = pole_dynamics(sys, count, policy)
     reduced = _observable_part(form.T, dynamics, stable_uncontrollable).T
     if form.count or reduced.system.order < form.system.order or not form.system.is_standard:
         dynamics = ZeroDynamics(reduced.unforced, form.count, policy)
@@ -97,8 +98,8 @@ def _reduced(
 
 
 def _observable_part(form: Constrained, dynamics: ZeroDynamics, stable_too: bool) -> Constrained:
-    basis = dynamics.silent(dynamics.suspects(unstable_only=not stable_too))
-    if not (stable_too or dynamics.policy.junk):
+    basis = dynamics.output_nulling(dynamics.suspects(unstable_only=not stable_too))
+    if dynamics.policy.entrywise and not stable_too:
         # Beside a very fast mode, all slow ones look alike, and some of them hidden.
         basis = dynamics.not_stable(basis)
     return form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1]))

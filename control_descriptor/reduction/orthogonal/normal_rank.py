@@ -28,11 +28,11 @@ def sampled_rank(scaled: Scaled, policy: Policy) -> int:
             X, Y = solutions(sys, point, worst_condition=1 / EPS / 10 if k else np.inf)
         except Breakdown:
             continue
-        if policy.junk:
+        if not policy.entrywise:
             reach = np.outer(1 + np.linalg.norm(Y, axis=1), 1 + np.linalg.norm(X, axis=0))
             scales, error = 1 / reach, policy.noise * max(size(sys.A), abs(point), 1.0)
         else:
-            # If no entry is junk, each has an error in proportion to its own size.
+            # If no entry is round-off, each has an error in proportion to its own size.
             terms = error_terms(sys, point, X, Y)
             scales = np.outer(*equilibrate(terms))
             error = policy.noise * size(scales * terms)

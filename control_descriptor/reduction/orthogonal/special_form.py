@@ -8,9 +8,14 @@ import numpy as np
 
 from ...linalg.arrays import Array, block_diagonal, power_of_two, size
 from ...linalg.orthogonal import complement
+from ...linalg.rank import Policy
 from ...model.realization import Realization
-from ...model.scaling import Scaled
-from .steps import Reduction
+from ...model.scaling import scale
+from ..choice import Choice, Zeros
+from .hidden import minimal_at_infinity, without_hidden_modes
+from .lemma import separate
+from .normal_rank import sampled_rank
+from .transformations import constrain
 
 
 class KroneckerForm(NamedTuple):
@@ -44,11 +49,15 @@ class KroneckerForm(NamedTuple):
         return max(size(block) / (size(whole) or 1.0) for whole, block in blocks)
 
 
-def special_form(reduction: Reduction, scaled: Scaled) -> KroneckerForm:
-    """Complete the bases to U and Z, for a realization in G's own units."""
-    sys, rows, k = reduction.form.descriptor(), reduction.basis.rows, reduction.form.count
-    order, rank = reduction.basis.system.order, reduction.basis.system.shape[1]
-    kept, constrained = reduction.basis.columns, complement(reduction.proper.columns)
+def special_form(G: Realization, zeros: Zeros, policy: Policy) -> KroneckerForm:
+    """Reduce a minimal realization, and complete the bases to U and Z in G's own units."""
+    scaled = scale(G, policy)
+    form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, True, True)
+    proper, rank = constrain(form.system, form.count), sampled_rank(scaled, policy)
+    choice = Choice(zeros, G.discrete, scaled.frequency)
+    basis = proper.then(separate(proper.system, rank, choice, policy)[0])
+    sys, rows, k, order = form.descriptor(), basis.rows, form.count, basis.system.order
+    kept, constrained = basis.columns, complement(proper.columns)
     dropped = complement(np.hstack([kept, constrained]))
     first = dropped.shape[1]
     # Z stays a basis of the same nested spaces when the inputs get their units back. The

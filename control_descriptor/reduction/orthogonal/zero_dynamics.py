@@ -42,7 +42,8 @@ class ZeroDynamics:
         [ 0         0         Cl       | 0  ]
 
     `drift` is the relative error that earlier steps may have left in the system, and
-    `spectrum` the Schur form if it is known already.
+    `spectrum` the Schur form if it is known already. `infinite` has the orders of the
+    infinite zeros that the system still holds.
     """
 
     def __init__(
@@ -61,8 +62,16 @@ class ZeroDynamics:
             sys = Realization(sys.A, sys.B, turn @ sys.C, turn @ sys.D, sys.E, sys.dt)
         step = constrain(sys, rank, invert=policy.shortcuts)
         self.system, self.columns = step.system, step.columns
-        self.operator = Operator.of(self.system.A, self.system.E, scale=1.0)
-        self.spectrum = spectrum or Spectrum.of(self.operator.M, self.operator.scale)
+        self.infinite: list[int] = []
+        self._known = spectrum
+
+    @cached_property
+    def operator(self) -> Operator:
+        return Operator.of(self.system.A, self.system.E, scale=1.0)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return self._known or Spectrum.of(self.operator.M, self.operator.scale)
 
     def suspects(self, unstable_only: bool) -> Array:
         """Mark all eigenvalues, or those that might not be stable."""
@@ -71,7 +80,7 @@ class ZeroDynamics:
             return np.ones(len(values), bool)
         return instability(values, self.system.discrete) > -_MARGIN * (1 + np.abs(values))
 
-    def silent(self, among: Array | None = None) -> Array:
+    def output_nulling(self, among: Array | None = None) -> Array:
         """Return a basis of the motions that keep all outputs at zero."""
         return unobservable(
             self.spectrum,
@@ -98,7 +107,7 @@ class ZeroDynamics:
     @cached_property
     def unobserved(self) -> Array:
         """A basis of the right structure and the zeros together."""
-        return self.silent()
+        return self.output_nulling()
 
     @cached_property
     def steering(self) -> Array:
@@ -130,12 +139,12 @@ class ZeroDynamics:
     @cached_property
     def leak(self) -> float:
         """The relative size of what the split into three parts sets to zero."""
-        M, silent, steering = self.operator.M, self.unobserved, self.steering
+        M, nulling, steering = self.operator.M, self.unobserved, self.steering
         blocks = [steering - self.right @ (self.right.T @ steering)]
-        for basis in (silent, self.right):
+        for basis in (nulling, self.right):
             if 0 < basis.shape[1] < len(M):
                 blocks.append(complement(basis).T @ M @ basis)
-        return max(size(self.system.C @ silent), max(map(size, blocks)) / self.spectrum.scale)
+        return max(size(self.system.C @ nulling), max(map(size, blocks)) / self.spectrum.scale)
 
     @cached_property
     def zeros(self) -> Array:
@@ -143,7 +152,7 @@ class ZeroDynamics:
         # What the cuts threw away shows how large the errors really are.
         level = max(self.policy.noise / (1 if self.rank else 10), 10 * self.leak, self.drift / 1e3)
         spectrum, discrete = self.regular.spectrum, self.system.discrete
-        strict = self.policy.shortcuts and not self.policy.grading
+        strict = not self.policy.entrywise
         return settled_eigenvalues(spectrum, self.operator, level, discrete, strict)
 
     def without(self, kept: Array) -> Array:
@@ -163,9 +172,19 @@ class ZeroDynamics:
 
 
 @remembered
-def zero_dynamics(
+def without_infinite_zeros(
     sys: Realization, rank: int, policy: Policy
 ) -> tuple[Step, Staircase, ZeroDynamics]:
     """Return the step that drops the infinite zeros, its stairs, and the zero dynamics after it."""
     step, stairs = raise_feedthrough_rank(sys, rank, policy)
     return step, stairs, ZeroDynamics(step.system, rank, policy, stairs.drift)
+
+
+def with_infinite_zeros(sys: Realization, rank: int, policy: Policy) -> ZeroDynamics:
+    """Return the zero dynamics as motions of the system itself, found by the dual staircase."""
+    dual, stairs = raise_feedthrough_rank(sys.T, rank, policy)
+    dynamics = ZeroDynamics(dual.system.T, rank, policy, stairs.drift)
+    if stairs.stairs:
+        dynamics.columns = block_diagonal(dual.rows, np.eye(sys.shape[1])) @ dynamics.columns
+    dynamics.infinite = stairs.infinite
+    return dynamics

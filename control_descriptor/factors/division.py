@@ -8,22 +8,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...errors import Breakdown
-from ...linalg import dense
-from ...linalg.arrays import EPS, Array
-from ...linalg.balance import equilibrate
-from ...model.algebra import multiply
-from ...model.evaluation import solutions_at
-from ...model.realization import Realization
-from .feedback import inner_feedbacks
+from ..errors import Breakdown
+from ..linalg import dense
+from ..linalg.arrays import EPS, Array
+from ..linalg.balance import equilibrate
+from ..linalg.rank import ENTRYWISE
+from ..model.algebra import multiply
+from ..model.evaluation import solutions_at
+from ..model.realization import Realization
+from ..reduction.backend import Backend, Feedback, Graph
+from ..reduction.orthogonal.backend import Orthogonal
+from .feedback import conventional
+
+
+def keeps_states(backend: Backend, graph: Graph, on_equations: bool) -> bool:
+    """Whether rotations would mix the scales of a G that needs no other states than its own."""
+    if backend.name != "entrywise":
+        return False
+    return on_equations or backend.G.is_standard and graph.numerator.order == backend.G.order
 
 
 def divide_out(sys: Realization, zeros: Array) -> tuple[Realization, Realization]:
     """Return Gi and Go, given rough values of the finite unstable zeros."""
-    p = sys.shape[0]
-    inner = Realization.static(np.eye(p), sys.dt)
+    p, floats = sys.shape[0], Orthogonal(sys, ENTRYWISE)
+    inner, rows = Realization.static(np.eye(p), sys.dt), sys.outputs
     for guess in zeros[zeros.imag >= 0]:
-        zero, y, w = _left_vector(sys, guess if guess.imag else guess.real)
+        zero, y, w = _left_vector(sys.with_outputs(rows), guess if guess.imag else guess.real)
         # ξ = w·x obeys λξ = zero·ξ − y·(Cx + Du), which makes ξ the state of a basis.
         if guess.imag:
             A = np.array([[zero.real, -zero.imag], [zero.imag, zero.real]])
@@ -31,10 +41,11 @@ def divide_out(sys: Realization, zeros: Array) -> tuple[Realization, Realization
         else:
             A, Y, W = np.array([[zero.real]]), y.real[None], w.real[None]
         basis = Realization.standard(A, -Y, np.zeros((p, len(A))), np.eye(p), sys.dt)
-        law = next(inner_feedbacks(basis, np.ones(p), detectable=False))
-        C, D = law.root @ (sys.C - law.F @ W), law.root @ sys.D
-        inner, sys = multiply(inner, law.loop), Realization(sys.A, sys.B, C, D, sys.E, sys.dt)
-    return inner, sys
+        law = next(floats.inner_feedbacks(basis, np.ones(p), detectable=False))
+        rows = law.new_input @ np.vstack([np.pad(W, ((0, 0), (0, p))), rows])
+        inner = multiply(inner, law.loop)
+    law = conventional(floats, Feedback(rows, inner))
+    return law.loop, sys.with_outputs(law.new_input)
 
 
 def _left_vector(sys: Realization, zero: complex) -> tuple[complex, Array, Array]:

@@ -1,7 +1,7 @@
 """Pole placement by a product of sections, each of which cancels one pole or one pair.
 
 A feedback gain that moves many poles with few inputs is huge, though the system M from the new
-input to the old one is tame. So M is built section by section, and no gain is formed. Its A is
+input to the old one is well conditioned. So M is built section by section. Its A is
 triangular, and holds even multiple poles exactly.
 """
 
@@ -12,27 +12,59 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import lapack
 
-from ..errors import Breakdown
-from ..linalg import dense
-from ..linalg.arrays import Array, power_of_two
-from ..linalg.region import instability, mirror
-from ..linalg.spectrum import Spectrum
-from ..model.algebra import multiply
-from ..model.realization import Realization
+from ...errors import Breakdown
+from ...linalg import dense
+from ...linalg.arrays import Array, power_of_two
+from ...linalg.region import instability, mirror
+from ...linalg.spectrum import Spectrum
+from ...model.realization import Realization
+from ..backend import Feedback
 
 Section = tuple[Array, Array, Array, Array]
 
 
-def cancelled(sys: Realization, targets: Array | None) -> Realization:
-    """Return [G; I]·M, where M has all poles of G as zeros, and `targets` as poles.
+def place(sys: Realization, targets: Array | None) -> Feedback:
+    """Return the law that gives a standard system these poles; without any, the inner one."""
+    n, m = sys.B.shape
+    variables, spectrum = np.eye(n + m), Spectrum.of(sys.A, 1.0)
+    if targets is not None:
+        reach = 0.3 * np.abs(instability(targets, sys.discrete))
+        if (near := (np.abs(spectrum.values[:, None] - targets) <= reach).any(axis=1)).any():
+            # A section cannot put a pole where another one still is, so those go aside first.
+            poles, Y = spectrum.values[near], spectrum.dual.subspace(near[::-1])
+            aside = (
+                poles + 2 * np.exp(1j * np.angle(poles)) if sys.discrete else 1e-3 - poles.conj()
+            )
+            aside = np.where(poles.imag == 0, aside.real, aside)
+            part = Spectrum.of(Y.T @ sys.A @ Y, 1.0)
+            gain = _new_input(_sections(part, Y.T @ sys.B, aside, sys.discrete)[2], len(poles))
+            variables[n:, :n] = -dense.solve(gain[:, -m:], gain[:, :-m]) @ Y.T
+            spectrum = Spectrum.of(sys.A + sys.B @ variables[n:, :n], 1.0)
+    A, B, own = _sections(spectrum, sys.B, targets, sys.discrete)
+    own[n:, :n] += variables[n:, :n] @ own[:n, :n]
+    C, D = np.hsplit(sys.outputs @ own, [n])
+    return Feedback(_new_input(own, n), Realization.standard(A, B, C, D, sys.dt), own)
 
-    The A of the standard `sys` is in Schur form. Without targets M is inner. The state of G is
-    U times the state of M, and each section gives columns of U by a Sylvester equation.
+
+def _new_input(variables: Array, n: int) -> Array:
+    """Solve (x, u) = variables·(ξ, v) for v."""
+    return dense.solve(variables.T, np.eye(len(variables))[:, n:]).T
+
+
+def _sections(
+    spectrum: Spectrum, B: Array, targets: Array | None, discrete: bool
+) -> tuple[Array, Array, Array]:
+    """Return the A and B of M, which has all these poles as zeros, and the map (ξ, v) -> (x, u).
+
+    The state x is U times the state ξ of M, and each section gives columns of U by a Sylvester
+    equation.
     """
-    (T, B, C, D, _), (n, m) = sys.matrices, sys.B.shape
+    (n, m), T, Z = B.shape, spectrum.T, spectrum.Z
     left = None if targets is None else targets[targets.imag >= 0]
     if left is not None and np.count_nonzero(left.imag) > np.count_nonzero(T.diagonal(-1)):
-        T, B, C = _pairs_first(T, B, C)
+        # The real poles come together, so that two of them can become a pair.
+        T, Z = spectrum.reorder(spectrum.values.imag != 0)
+    B = Z.T @ B
     U, A, G, F, W = (
         np.zeros((n, n)),
         np.zeros((n, n)),
@@ -50,63 +82,16 @@ def cancelled(sys: Realization, targets: Array | None) -> Realization:
             raise Breakdown("pole placement: two real poles cannot be brought together")
         block, rows = T[start:end, start:end], B[start:end]
         if left is None:
-            a, b, f, w = _section(block, rows, None, sys.discrete)
+            a, b, f, w = _section(block, rows, None, discrete)
         else:
-            chosen, left = _nearest(left, block, sys.discrete)
-            a, b, f, w = _section(block, rows, chosen, sys.discrete)
+            chosen, left = _nearest(left, block, discrete)
+            a, b, f, w = _section(block, rows, chosen, discrete)
         X, factor, _ = lapack.dtrsyl(T[:end, :end], a, -B @ f, isgn=-1)
         done, new = slice(n - end), slice(n - end, n - start)
         U[:end, new], A[done, new], A[new, new], F[:, new] = X / factor, G[done] @ f, a, W @ f
         G[done], G[new], W = G[done] @ w, b, W @ w
         B, end = B[:start] @ w - U[:start, new] @ b, start
-    return Realization.standard(A, G, np.vstack([C @ U + D @ F, F]), np.vstack([D @ W, W]), sys.dt)
-
-
-def moved(sys: Realization, spectrum: Spectrum, marks: Array, targets: Array | None) -> Realization:
-    """Return G·M for a standard G, where M cancels the marked poles; A is in Schur form."""
-    front, rest = in_series(sys, spectrum, marks)
-    return triangular(multiply(rest, cancelled(front, targets)), front.order)
-
-
-def triangular(sys: Realization, count: int) -> Realization:
-    """Put last the first `count` states of a standard system, which drive the others."""
-    (A, B, C, D, _), order = sys.matrices, np.roll(np.arange(sys.order), -count)
-    return Realization.standard(A[np.ix_(order, order)], B[order], C[:, order], D, sys.dt)
-
-
-def in_series(
-    sys: Realization, spectrum: Spectrum, marks: Array
-) -> tuple[Realization, Realization]:
-    """Return the system from u to the state x of the marked poles, and that from (x, u) to y."""
-    (T, Z), k, m = spectrum.reorder(~marks), int(np.sum(~marks)), sys.shape[1]
-    B, C, n = Z.T @ sys.B, sys.C @ Z, sys.order - k
-    return (
-        Realization.standard(T[k:, k:], B[k:], np.eye(n), np.zeros((n, m)), sys.dt),
-        Realization.standard(
-            T[:k, :k], np.hstack([T[:k, k:], B[:k]]), C[:, :k], np.hstack([C[:, k:], sys.D]), sys.dt
-        ),
-    )
-
-
-def assigned(sys: Realization, targets: Array) -> Realization:
-    """Return G·M for a controllable standard G, with exactly these poles, which are stable."""
-    spectrum = Spectrum.of(sys.A, 1.0)
-    depths = -instability(targets, sys.discrete)
-    near = (np.abs(spectrum.values[:, None] - targets) < 0.3 * depths).any(axis=1)
-    if near.any():
-        # A section cannot put a pole where another one still is, so those go outside first.
-        poles = spectrum.values[near]
-        aside = (poles + 2 * np.exp(1j * np.angle(poles))) if sys.discrete else -poles.conj()
-        sys = moved(sys, spectrum, near, np.where(poles.imag == 0, aside.real, aside))
-        spectrum = Spectrum.of(sys.A, 1.0)
-    return moved(sys, spectrum, np.ones(sys.order, bool), targets)
-
-
-def _pairs_first(T: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
-    """Bring the real poles together, so that two of them can become a pair."""
-    spectrum = Spectrum(T, T, np.eye(len(T)), 1.0)
-    T, Z = spectrum.reorder(spectrum.values.imag != 0)
-    return T, Z.T @ B, C @ Z
+    return A, G, np.block([[Z @ U, np.zeros((n, m))], [F, W]])
 
 
 def _nearest(left: Array, block: Array, discrete: bool) -> tuple[Array, Array]:

@@ -1,0 +1,85 @@
+"""The Moore-Penrose inverse."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..analysis.minimal import minimal_realizations, tidied
+from ..analysis.structure import normal_rank
+from ..checks.acceptance import Checked, Route, kept
+from ..checks.given import reference
+from ..checks.identities import pinv_error
+from ..checks.magnitudes import evident_rank, has_invertible_mass
+from ..checks.roots import vanishes_at_zero_frequency
+from ..limits import LARGE
+from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
+from ..model.realization import Realization
+from ..reduction.backend import Backend
+from ..strategy import by_backends, elimination, has_wide_range, is_quick, is_typed, same_backend
+from .range import range_factors
+
+# G⁺, and the normal rank.
+Inverse = tuple[Realization, int]
+
+
+@kept
+def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
+    """Return G⁺."""
+    (p, m), given = G.shape, reference(G)
+
+    def on_equations(backend: Backend) -> Iterator[Inverse]:
+        """Read the equations of G backwards, or those of its factors of full rank."""
+        rank = normal_rank(G, tol)
+        if rank == min(p, m):
+            yield least_squares_inverse(given), rank
+            return
+        for R, X in range_factors(backend, "none", None, False):
+            yield multiply(least_squares_inverse(X), least_squares_inverse(R)), R.shape[1]
+
+    def algorithm(backend: Backend) -> Iterator[Inverse]:
+        if not backend.exact:
+            yield from _by_inner_bases(backend)
+            return
+        # With digits to spare, squaring the condition does no harm, and no factor is rounded.
+        for pencil, rank in on_equations(backend):
+            exact = same_backend(backend, pencil.trusted())
+            yield from ((minimal, rank) for minimal in minimal_realizations(exact))
+
+    def improper() -> Iterator[Inverse]:
+        # No standard form is due, so the equations are as good as any realization.
+        if p == m and has_invertible_mass(given) and not (given.D.any(0) & given.D.any(1)).all():
+            if not is_quick(G) and evident_rank(given):
+                yield inverse(given).trusted(), p
+
+    def with_integrators() -> Iterator[Inverse]:
+        # The identities cannot see a multiple integrator that rounding has split.
+        if is_typed(G) and not has_wide_range(G) and vanishes_at_zero_frequency(given):
+            yield from algorithm(elimination(G))
+
+    return by_backends(
+        "pseudo-inverse",
+        G,
+        tol,
+        algorithm,
+        lambda found: pinv_error(G, *found, tol),
+        shortcuts=[Route("exact", improper), Route("extended", with_integrators, refining=False)],
+        on_equations=on_equations,
+    ).map(lambda found: found[0])
+
+
+def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:
+    """Yield V~·G₂⁻¹·U~, from G = U·G₂·V with U inner, V co-inner and G₂ invertible."""
+    G = backend.G
+    for U, G1 in range_factors(backend, "none", None, True):
+        if not (rank := U.shape[1]):
+            yield Realization.static(np.zeros(G.shape[::-1]), G.dt), 0
+        for Vt, G2t in range_factors(same_backend(backend, G1.T, rank), "none", None, True):
+            left, middle, right = conjugate(Vt.T), compact_inverse(G2t.T), conjugate(U)
+            if G.discrete or left.order + middle.order + right.order <= LARGE:
+                forms = tidied(backend, multiply(left, multiply(middle, right)))
+            else:
+                # So large a product is tidied only at s = ∞, where inner factors cancel nothing.
+                forms = (multiply(left, multiply(M, right)) for M in tidied(backend, middle, False))
+            yield from ((form, rank) for form in forms)

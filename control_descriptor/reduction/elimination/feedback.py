@@ -1,0 +1,55 @@
+"""Pole placement, and the completion of an inner system, in extended precision."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...extended.algebra import gramian, inner_law, kernel, orthonormalized, solve
+from ...extended.matrix import Precise, block
+from ...extended.roots import PreciseSpectrum, ackermann
+from ...linalg.arrays import Array
+from .moves import Tableau
+
+
+def placing_gain(sys: Tableau, targets: Array, poles: Array | None, discrete: bool) -> Precise:
+    """Return F such that A + B·F has the `targets` as poles.
+
+    If each of the `poles` goes straight inward, it is mirrored with least energy, at the line or
+    circle halfway. Unlike a gain through one mix of the inputs, that keeps the channels apart.
+    """
+    A, B, m = sys.A, sys.B, sys.shape[1]
+    if m == 1 or poles is None or not _go_straight_inward(poles, targets, discrete):
+        return ackermann(A, B, targets)
+    F = B.T * 0.0
+    for pole in np.unique(poles[poles.imag >= 0]):
+        loop, target = A + B @ F, targets[poles == pole][0]
+        spectrum = PreciseSpectrum(loop.T, discrete)
+        upper = spectrum.values.real + 1j * np.abs(spectrum.values.imag)
+        Y, pivots = spectrum.subspace(upper == upper[np.abs(upper - pole).argmin()])
+        T, G, k = Y.T @ loop[:, pivots], Y.T @ B, len(pivots)
+        if discrete:
+            T, G = (M * float(abs(pole * target) ** -0.5) for M in (T, G))
+        else:
+            T = T - (pole + target).real / 2 * np.eye(k)
+        F = F + inner_law(T, G, G.like(np.zeros((m, k))), G.like(np.eye(m)), discrete)[0] @ Y.T
+    return F
+
+
+def _go_straight_inward(poles: Array, targets: Array, discrete: bool) -> bool:
+    moves = np.log(targets / poles + 0j) if discrete else targets - poles
+    return bool(np.all(np.isfinite(moves) & (np.abs(moves.imag) < -1e-9 * moves.real)))
+
+
+def completion(inner: Tableau, discrete: bool) -> Tableau:
+    """Return the square inner system of the same order, whose first columns are the given."""
+    (A, _, C, D), n, (p, rank) = inner.matrices, inner.order, inner.shape
+    X = gramian(A, C, discrete)
+    if discrete:
+        weight = block([[X, np.zeros((n, p))], [np.zeros((p, n)), np.eye(p)]])
+        columns = kernel(inner.S.T @ weight, n + rank).basis
+        columns = orthonormalized(columns, columns.T @ weight @ columns)
+    else:
+        across = kernel(D.T, rank).basis
+        across = orthonormalized(across, across.T @ across)
+        columns = block([[-solve(X, C.T @ across)], [across]])
+    return Tableau(block([[inner.S, columns]]), n)

@@ -1,0 +1,129 @@
+"""The graph of a scaled G, from its form with constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import Breakdown
+from ...limits import LARGE
+from ...linalg.arrays import EPS, Array
+from ...linalg.rank import Policy, for_noise
+from ...linalg.staircase import controllable_part
+from ...model.realization import Realization, remembered
+from ...model.scaling import Scaled
+from ..backend import Invariants
+from .constrained import Constrained
+from .hidden import without_hidden_modes, without_infinite_modes
+from .invariants import invariants
+from .normal_rank import sampled_rank
+from .transformations import Step, constrain, standardize
+
+# The relative error of matrices from which hidden modes have been removed.
+_COMPUTED = 1e-10
+
+
+@dataclass(frozen=True)
+class Graph:
+    """See `reduction.backend.Graph`."""
+
+    scaled: Scaled
+    form: Constrained
+    policy: Policy
+
+    @cached_property
+    def proper(self) -> Step:
+        """The restriction of (x, u) to the kernel of the constraints, the paper's block B_n."""
+        return constrain(self.form.system, self.form.count)
+
+    @property
+    def numerator(self) -> Realization:
+        return self.proper.system
+
+    @cached_property
+    def system(self) -> Realization:
+        N, inputs = self.numerator, self.proper.columns[self.form.order :]
+        return standardize(N.with_outputs(N.outputs, inputs))[0]
+
+    def constrained(self) -> tuple[Realization, int]:
+        return standardize(self.form.system)[0], self.form.count
+
+    def poles(self) -> Invariants:
+        return self._invariants(self.form.pole_system, 0)
+
+    def zeros(self) -> Invariants:
+        return self._invariants(self.form.system, sampled_rank(self.scaled, self.policy))
+
+    def _invariants(self, system: Realization, rank: int) -> Invariants:
+        found = invariants(system, self.form.count + rank, self.policy)
+        return found._replace(rank=rank, finite=self.scaled.frequency * found.finite)
+
+    def realize(self, rows: Array | None = None) -> Iterator[Realization]:
+        form, whole = self.form, rows is None
+        if rows is not None:
+            rows = rows @ self.proper.columns.T if form.count else rows.copy()
+            # Left in, round-off would later be scaled up as if it were data.
+            rows[np.abs(rows) < EPS / 4 * np.abs(rows).max(axis=1, keepdims=True, initial=0.0)] = 0
+            form = form.with_outputs(rows)
+        if rows is None or rows[:, : form.order].any():
+            sys = form.realization()
+        else:
+            sys = Realization.static(rows[:, form.order :], form.system.dt)
+        # Where no state was mixed with another, the given units are the safest.
+        own = self.form.system is self.scaled.system and form.system.is_standard and sys.order > 0
+        yield self.scaled.restore(sys, inputs=True, outputs=whole, states=own)
+
+    def realize_as_given(self, rows: Array) -> Iterator[Realization]:
+        # The rotations that removed hidden modes are not kept.
+        return iter(())
+
+
+@remembered
+def minimal_forms(sys: Realization, policy: Policy) -> list[Constrained]:
+    """Return the scaled G without hidden modes, in some forms, the shortest first."""
+    scaled, form = without_infinite_modes(sys, policy)
+    form = without_hidden_modes(form, policy, True, True)
+    if form.order == scaled.system.order:
+        return [form]
+    forms = [form]
+    if form.order <= LARGE:
+        # The errors of one pass can keep a hidden mode visible. The check tells if it was.
+        with suppress(Breakdown):
+            shorter = without_hidden_modes(
+                form, for_noise(max(policy.noise, _COMPUTED)), True, True
+            )
+            forms = [shorter, form] if shorter.order < form.order else forms
+    if not policy.entrywise:
+        forms.insert(0, _without_round_off(forms[0], policy))
+    if scaled.system.is_standard and np.count_nonzero(sys.A) < sys.A.size / 4:
+        banded = _banded(scaled.system, forms[0].order, policy)
+        forms += [Constrained(banded, 0)] if banded.order == forms[0].order else []
+    return forms
+
+
+def _without_round_off(form: Constrained, policy: Policy) -> Constrained:
+    """Clear the entries that only rotations filled, lest a later scaling take them for data."""
+    sys = form.system
+    A, B, C = (np.where(np.abs(M) < policy.noise / 10, 0.0, M) for M in (sys.A, sys.B, sys.C))
+    return Constrained(replace(sys, A=A, B=B, C=C), form.count)
+
+
+def _banded(sys: Realization, order: int, policy: Policy) -> Realization:
+    """Cut a sparse system to a known order, in coordinates that keep its relative degree.
+
+    A projection along eigenvectors fills the matrices, whose rounding then swamps a deep roll-off.
+    A staircase reaches one state further at each stair, so what is exactly zero stays so.
+    """
+
+    def reached(sys: Realization, most: int) -> Realization:
+        A, B, Q, _ = controllable_part(sys.A, sys.B, policy, error=policy.ceiling / 10)
+        return Realization.standard(A[:most, :most], B[:most], sys.C @ Q[:, :most], sys.D, sys.dt)
+
+    first = reached(sys, sys.order)
+    # If nothing stood out, the sparse form is the better start.
+    first = sys if first.order == sys.order else first
+    return first if first.order <= order else reached(first.T, order).T

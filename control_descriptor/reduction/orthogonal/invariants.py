@@ -1,0 +1,34 @@
+"""The Kronecker structure of a system pencil."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...linalg.arrays import Array, size
+from ...linalg.orthogonal import complement
+from ...linalg.rank import Policy
+from ...linalg.staircase import Stair, controllable_part
+from ...model.realization import Realization
+from ..backend import Invariants
+from .zero_dynamics import without_infinite_zeros
+
+
+def invariants(sys: Realization, rank: int, policy: Policy) -> Invariants:
+    """Return the structure of a scaled system with invertible E, whose normal rank is known."""
+    _, first, dynamics = without_infinite_zeros(sys, rank, policy)
+    M, scale = dynamics.operator.M, dynamics.operator.scale
+
+    def stairs(A: Array, B: Array) -> list[Stair]:
+        error = dynamics.drift * max(size(B), scale)
+        return controllable_part(A, B, policy, scale=scale, error=error, onto=True)[3]
+
+    V, W = dynamics.right, complement(dynamics.unobserved)
+    right = [*first.stairs, *stairs(V.T @ M @ V, V.T @ dynamics.steering)]
+    left = stairs(W.T @ M.T @ W, (scale * dynamics.system.C @ W).T)
+    finite = np.sort_complex(dynamics.zeros)
+    return Invariants(rank, finite, first.infinite, _indices(right), _indices(left), dynamics.leak)
+
+
+def _indices(stairs: list[Stair]) -> list[int]:
+    """Each input that steers no further state at stair k is a minimal index k."""
+    return [k for k, stair in enumerate(stairs) for _ in range(stair.idle - stair.steered)]

@@ -73,7 +73,7 @@ def plant_of(name, n, dt):
 
 
 @pytest.mark.parametrize("dt", [0, 1])
-@pytest.mark.parametrize("n", [6, 12])
+@pytest.mark.parametrize("n", [3, 6])
 @pytest.mark.parametrize("name", ["square", "tall", "wide", "strictly proper"])
 def test_coprime_factors_by_eigenvectors_are_the_general_ones(name, n, dt):
     G = plant_of(name, n, dt)

@@ -21,7 +21,7 @@ from ..linalg.region import boundary_points
 from ..model.algebra import multiply
 from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization, remembered
-from ..model.scaling import evening_scales
+from ..model.scaling import state_scales
 from .magnitudes import Span, pencil_determinants, pole_span, root_span
 
 # An orthogonal computation leaves entries up to this share of their neighbours in place of zeros.
@@ -122,7 +122,7 @@ def _suspects(sys: Realization) -> Iterator[tuple[list[Array], bool]]:
         if poles.low / 30 < roots.low and roots.high < 30 * poles.high:
             # Whatever the tiny entries are, they make no root of their own, and may stay.
             return
-    t = evening_scales(_cleared(sys, marks))
+    t = state_scales(_cleared(sys, marks))
     balanced = Realization(A * t / t[:, None], B / t[:, None], C * t, D, E, sys.dt)
     marks = [mark & (share < _TINY) for mark, share in zip(marks, _shares(balanced), strict=True)]
     # Rounding leaves many such entries, and none of a middle size.

@@ -210,8 +210,8 @@ def _multiples(
         radius = np.abs(roots[group] - centre).max()
         room = np.abs(np.delete(roots, group) - centre).min(initial=np.inf)
         if k == 1 or radius < 0.3 * min(room, abs(centre)):
-            exact, *shadows = _expansions(polynomial, centre, k)
-            moves = np.array(shadows) - exact
+            exact, *copies = _expansions(polynomial, centre, k)
+            moves = np.array(copies) - exact
             if radius <= 100 * EPS * abs(centre) or _is_multiple(exact, moves):
                 yield group, _settled(centre, moves[:, -1] / k, room, discrete)
                 continue

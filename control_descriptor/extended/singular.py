@@ -59,16 +59,16 @@ def _null_vectors(M: Precise, sizes: Precise) -> Precise:
 
 def _annihilating(M: Precise, sizes: Precise, V: Precise) -> Precise:
     """Change M where its `sizes` are large, so that what is noise in M·V becomes zero."""
-    residues = M @ V
-    if _is_zero(residues):
+    remainders = M @ V
+    if _is_zero(remainders):
         return M
     used = V.significant()
     # A change in such a column leaves the other vectors alone.
     own = used & (used.sum(axis=1, keepdims=True) == 1)
     magnitudes, parts = np.abs(sizes.rounded()), np.abs(V.rounded()) * own
-    errors = residues.spread().astype(float) + np.abs(residues.copies[0].astype(float))
+    errors = remainders.spread().astype(float) + np.abs(remainders.copies[0].astype(float))
     places = []
-    for i, k in np.argwhere(~residues.significant() & (errors > 0)):
+    for i, k in np.argwhere(~remainders.significant() & (errors > 0)):
         terms = magnitudes[i] * parts[:, k]
         if terms.max() > 1e7 * errors[i, k]:
             places.append((i, int(terms.argmax()), k))
@@ -79,7 +79,7 @@ def _annihilating(M: Precise, sizes: Precise, V: Precise) -> Precise:
             X[i, j] -= left[i, k] / vectors[j, k]
         return X
 
-    return M.apply(corrected, V, residues)
+    return M.apply(corrected, V, remainders)
 
 
 def _is_zero(M: Precise) -> bool:

@@ -142,13 +142,13 @@ def _signal_scales(B: Array, C: Array, D: Array) -> tuple[Array, Array, float]:
     return left, right, common
 
 
-def evened(sys: Realization) -> Realization:
-    """Return the system with its states in even units. This rounds nothing."""
-    (A, B, C, D, E), t = sys.matrices, evening_scales(sys)
+def with_balanced_states(sys: Realization) -> Realization:
+    """Return the system with its states in balanced units. This rounds nothing."""
+    (A, B, C, D, E), t = sys.matrices, state_scales(sys)
     return Realization(A * t / t[:, None], B / t[:, None], C * t, D, E * t / t[:, None], sys.dt)
 
 
-def evening_scales(sys: Realization) -> Array:
+def state_scales(sys: Realization) -> Array:
     """Return the powers of two by which to divide the states, so that rows and columns balance."""
     (A, B, C, _, E), n = sys.matrices, sys.order
     M, common = np.zeros((n + 1, n + 1)), balance_signals(B, C)

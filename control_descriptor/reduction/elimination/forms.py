@@ -17,7 +17,7 @@ from ...extended.matrix import Precise, block
 from ...extended.roots import PreciseSpectrum
 from ...model.cascade import cascade
 from ...model.realization import Realization, Timebase
-from ...model.scaling import evened
+from ...model.scaling import with_balanced_states
 from ..orthogonal.constrained import Constrained
 from .moves import Tableau, nulling_staircase
 
@@ -73,7 +73,7 @@ def _rounded(sys: Tableau, dt: Timebase, count: int) -> Realization:
     # Rounded as one matrix, since a block that is all round-off has nothing to be small beside.
     (A, B), (C, D) = (np.hsplit(M, [sys.order]) for M in np.vsplit(sys.S.rounded(), [sys.order]))
     rounded = Constrained(Realization.standard(A, B, C, D, dt), count).descriptor()
-    return evened(rounded).trusted()
+    return with_balanced_states(rounded).trusted()
 
 
 def _in_sections(sys: Tableau, dt: Timebase) -> Realization:

@@ -16,7 +16,7 @@ from ...linalg import dense
 from ...linalg.arrays import Array, generic, size
 from ...model.evaluation import solutions_at
 from ...model.realization import Realization, remembered
-from ...model.scaling import evened
+from ...model.scaling import with_balanced_states
 
 
 @remembered
@@ -24,12 +24,12 @@ def without_free_motion(sys: Realization) -> Realization:
     """Drop a simple mode at zero frequency that no output shows, or that no input drives."""
     if sys.order > 1 and sys.D.size and sys.E.diagonal().all():
         with suppress(Breakdown):
-            even = evened(sys)
-            if _is_nearly_singular(even):
-                if (v := _unseen_motion(even)) is not None:
-                    return _relative(even, v)
-                if (v := _unseen_motion(even.T)) is not None:
-                    return _relative(even.T, v).T
+            scaled = with_balanced_states(sys)
+            if _is_nearly_singular(scaled):
+                if (v := _unseen_motion(scaled)) is not None:
+                    return _relative(scaled, v)
+                if (v := _unseen_motion(scaled.T)) is not None:
+                    return _relative(scaled.T, v).T
     return sys
 
 

@@ -121,8 +121,8 @@ def _section(T: Array, B: Array, targets: Array | None, discrete: bool) -> Secti
     else:
         # Sampled fast, the dynamics are in the difference from I.
         f = _small_gain(T - discrete * np.eye(len(T)), B, targets - discrete)
-        even = power_of_two(np.sqrt(np.abs(f).max()))
-        a, b, f, w = T + B @ f, B * even, f / even, np.eye(B.shape[1])
+        share = power_of_two(np.sqrt(np.abs(f).max()))
+        a, b, f, w = T + B @ f, B * share, f / share, np.eye(B.shape[1])
     if targets is not None and not targets.imag.any():
         Q = dense.svd(a - targets[0].real * np.eye(len(a)))[2][::-1].T
         a = np.triu(Q.T @ a @ Q, 1) + np.diag(targets.real)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..errors import Breakdown
 from .arrays import EPS, Array, block_diagonal, generic, power_of_two
 from .balance import balance_matrix
 from .region import instability
-from .slicot import gramian_factor
+from .slicot import gramian_factor, lyapunov
 from .spectrum import Spectrum
 
 # The relative residual above which a factor of a Gramian is computed again.
@@ -120,6 +121,24 @@ def _defect(T: Array, C: Array, R: Array, discrete: bool) -> float:
 
     sizes = terms(np.abs(T), np.abs(C), np.abs(R), np.abs(v), 1)
     return float((np.abs(terms(T, C, R, v, -1)) / (sizes + 1e-200)).max())
+
+
+def gramian(A: Array, Q: Array, discrete: bool) -> Array:
+    """Solve AᵀX + XA + Q = 0, or AᵀXA − X + Q = 0, also for poles slower than eps·‖A‖."""
+    if discrete:
+        return lyapunov(A, Q, True)
+    with suppress(Breakdown):
+        return lyapunov(A, Q, False, strict=True)
+    # The method of Bartels and Stewart, with no floor under the sums of two poles.
+    spectrum = Spectrum.of(A, 1.0)
+    T, U = spectrum.triangular, spectrum.rotate(spectrum.Z)
+    shifted, Y = np.array(T.conj().T, order="F"), np.asfortranarray(-U.conj().T @ Q @ U)
+    for k, pole in enumerate(T.diagonal()):
+        np.fill_diagonal(shifted, T.diagonal().conj() + pole)
+        Y[:, k], info = lapack.ztrtrs(shifted, Y[:, k] - Y[:, :k] @ T[:k, k], lower=1)
+        if info:
+            raise Breakdown("Lyapunov equation: a pole is on the stability boundary")
+    return (U @ Y @ U.conj().T).real
 
 
 def cross_gramian(left: StateMatrix, right: StateMatrix, Q: Array) -> Array:

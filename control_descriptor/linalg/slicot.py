@@ -13,8 +13,11 @@ from ..errors import Breakdown
 from .arrays import Array
 
 
-def lyapunov(A: Array, Q: Array, discrete: bool) -> Array:
-    """Solve AᵀX + XA + Q = 0, or AᵀXA − X + Q = 0."""
+def lyapunov(A: Array, Q: Array, discrete: bool, strict: bool = False) -> Array:
+    """Solve AᵀX + XA + Q = 0, or AᵀXA − X + Q = 0.
+
+    SLICOT moves the poles that make the equation singular within eps·‖A‖, unless `strict`.
+    """
     n = len(A)
     if not n:
         return Q
@@ -27,8 +30,7 @@ def lyapunov(A: Array, Q: Array, discrete: bool) -> Array:
         -(Q + Q.T) / 2,
         ldwork=2 * n * n + 3 * n,
     )
-    # The code n + 1 stands for a nearly singular equation, which shows in the caller's residual.
-    if info not in (0, n + 1) or not factor:
+    if (info and (strict or info != n + 1)) or not factor:
         raise Breakdown("the Lyapunov solver failed")
     return X / factor
 

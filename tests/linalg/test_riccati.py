@@ -40,7 +40,7 @@ def game(A, B, C, D, level, k, discrete):
 def test_every_method_gives_the_same_minimum(n, discrete):
     problem = Riccati(*random_model(0, n, 5, 3, discrete, stable=n > 5)[:4], discrete)
     wanted, methods = by_scipy(problem), dict(problem._methods(detectable=True))
-    assert ("doubling" in methods) == (n > SMALL)
+    assert list(methods)[0 if n > SMALL else -1] == "doubling"
     for method in methods.values():
         assert_near(method(), wanted)
     for solution in (problem.solve(), problem.certified_solution(), *problem.solutions(True)):

@@ -16,11 +16,11 @@ from ...progress import step as announce
 from .. import dense
 from ..arrays import EPS, Array, Quadruple, power_of_two, size, unit_diagonal
 from ..balance import balance_matrix, balance_signals
+from ..gramians import gramian
 from ..moebius import Moebius, to_disc
 from ..orthogonal import complement
 from ..powers import typical_speed
 from ..region import instability, is_stable
-from ..slicot import lyapunov
 from .doubling import double
 from .hamiltonian import by_qz, by_schur, extended_pencil, hamiltonian, touches_boundary
 
@@ -151,14 +151,20 @@ class Riccati:
 
     def _methods(self, detectable: bool) -> Iterator[tuple[str, Callable[[], Array]]]:
         """Yield the methods that apply: a shortcut, then the general one."""
-        if len(self.D) == self.D.shape[1]:
+        square, large = len(self.D) == self.D.shape[1], len(self.A) > SMALL
+        doubles = detectable and self._is_definite and not square
+        doubling = "doubling", lambda: double(*self._symplectic()[:3], limit=64)[0]
+        if square:
             yield "a Lyapunov equation", self._by_lyapunov
-        elif detectable and self._is_definite and len(self.A) > SMALL:
-            yield "doubling", lambda: double(*self._symplectic()[:3], limit=64)[0]
+        if doubles and large:
+            yield doubling
         if not self.discrete:
             yield "a Schur form", lambda: by_schur(self._hamiltonian())
         # QZ costs several Schur forms, but needs no inverse of DᵀJD.
         yield "QZ", lambda: by_qz(*self._pencil(), self.discrete)
+        # Doubling forms no basis of [I; X], and so bears an X of too wide a range for one.
+        if doubles and not large:
+            yield doubling
 
     def certified_solution(self) -> Solution | None:
         """Solve by doubling, if that applies and also proves that no unstable mode is hidden.
@@ -185,7 +191,7 @@ class Riccati:
         scaling and refinement resolves 16 more decades of it.
         """
         problem = self._scaled()[0]
-        X = lyapunov(problem.A, problem.C.T @ problem.C, self.discrete)
+        X = gramian(problem.A, problem.C.T @ problem.C, self.discrete)
         for _ in range(rounds):
             solution = problem._newton_near_identity(X)
             problem, X = Riccati(*solution.loop, self.discrete), solution.X
@@ -244,7 +250,7 @@ class Riccati:
     def _by_lyapunov(self) -> Array:
         """Solve for a square system, whose zeros are all unstable: X⁻¹ obeys a linear equation."""
         A, B, _, signs = self._without_cross_term()
-        return dense.inv(lyapunov(A.T, -B * signs @ B.T, self.discrete))
+        return dense.inv(gramian(A.T, -B * signs @ B.T, self.discrete))
 
     def _without_cross_term(self) -> Folded:
         """Return a folded problem with the same X and time base."""
@@ -306,7 +312,7 @@ class Riccati:
         for _ in range(12):
             defect, _ = self._defect(solution.X, solution.loop)
             try:
-                step = lyapunov(solution.loop[0], defect, self.discrete)
+                step = gramian(solution.loop[0], defect, self.discrete)
                 candidate = self._solution(solution.X + step)
             except Breakdown:
                 break

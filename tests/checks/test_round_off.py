@@ -72,3 +72,8 @@ def test_coefficients_are_never_round_off():
 def test_typed_coupling_stays_in_the_transfer_matrix():
     G = cd.dss([[-1, 1e-17], [1e-17, -2]], np.eye(2), np.eye(2), np.zeros((2, 2)))
     assert_allclose(G.to_tf()(0), [[1, 5e-18], [5e-18, 0.5]])
+
+
+def test_coefficients_stay_the_reference_in_a_large_sum():
+    G = cd.dss(ct.tf([1, 2], np.poly(-np.arange(1.0, 11))))
+    assert (G + G + G + G + G + G + G)._realization.source is not None

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ...linalg.arrays import Array
 from ...linalg.rank import Policy
+from ...model.evaluation import careful_values_at, norms
 from ...model.realization import Realization, remembered
 from ...model.scaling import Scaled, scale
 from ...progress import step as announce
@@ -99,10 +100,18 @@ def _reduced(
 
 def _observable_part(form: Constrained, dynamics: ZeroDynamics, stable_too: bool) -> Constrained:
     basis = dynamics.output_nulling(dynamics.suspects(unstable_only=not stable_too))
-    if dynamics.policy.entrywise and not stable_too:
-        # Beside a very fast mode, all slow ones look alike, and some of them hidden.
-        basis = dynamics.not_stable(basis)
-    return form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1]))
+    # Beside a very fast mode, all slow ones look alike, and some of them hidden.
+    doubtful = dynamics.policy.entrywise and not stable_too
+    basis = dynamics.not_stable(basis) if doubtful else basis
+    reduced = form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1]))
+    return form if doubtful and reduced is not form and _differ(form, reduced) else reduced
+
+
+def _differ(form: Constrained, reduced: Constrained) -> bool:
+    """Whether a removal has changed G by more than rounding explains, at some distance."""
+    points = form.system.discrete + 0.83 * np.exp(1.21j) * np.logspace(-8, 4, 7)
+    (g, noise), (h, more) = (careful_values_at(one.descriptor(), points) for one in (form, reduced))
+    return bool(np.any(norms(g - h) > 1e-6 * norms(g) + 1e3 * (noise + more)))
 
 
 def _reached(links: Array, B: Array) -> Array:

@@ -6,6 +6,9 @@ from scipy.linalg import lapack
 from . import dense
 from .arrays import Array
 
+# SciPy's BLAS gives larger arrays than this to its threads, which then compete with NumPy's.
+_PANEL = 2000
+
 
 class Compression:
     """An orthogonal Q with Qᵀ·basis = [R; 0], kept as row swaps and Householder reflectors.
@@ -24,7 +27,7 @@ class Compression:
         basis = np.array(basis)
         self.swap(basis)
         height = np.flatnonzero(basis.any(axis=1)).max(initial=count - 1) + 1
-        packed, T, _ = lapack.dgeqrt(count, basis[:height])
+        packed, T = _reflectors(basis[:height])
         if T.any():
             self.V, self.T = np.tril(packed, -1) + np.eye(height, count), np.triu(T)
 
@@ -58,6 +61,16 @@ class Compression:
         """Apply the row swaps alone."""
         for swap in self.swaps:
             M[swap] = M[swap[::-1]]
+
+
+def _reflectors(M: Array) -> tuple[Array, Array]:
+    """Return the packed QR factors of M, and the triangular T with Q = I − V·T·Vᵀ."""
+    count = M.shape[1]
+    if M.size <= _PANEL or count == 1:
+        return lapack.dgeqrt(count, M)[:2]
+    packed, weights = np.linalg.qr(M, mode="raw")
+    Vt = np.triu(packed, 1) + np.eye(*packed.shape)
+    return packed.T, weights[:, None] * dense.inv(np.eye(count) + np.triu(Vt @ Vt.T, 1) * weights)
 
 
 def split(basis: Array) -> tuple[Array, Array]:

@@ -105,7 +105,7 @@ def _truncation(
     unit = form.value.values[0] or 1.0
 
     def route() -> Iterator[Realization]:
-        for k in range(order, sys.order + 1):
+        for k in range(min(order, sys.order), sys.order + 1):
             reduced = form.value.truncated(k)
             if error is None or bounds[reduced.order] <= error:
                 yield reduced

@@ -16,7 +16,7 @@ from itertools import chain
 import numpy as np
 
 from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked
-from .checks.given import reference
+from .checks.given import for_tolerance, reference
 from .checks.magnitudes import pole_span, root_span
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
@@ -38,6 +38,7 @@ _OTHER_RANKS, _OTHER_FORM = 4 * GOOD, POOR / 10
 
 def backends(G: Realization, tol: float | None = None) -> Iterator[tuple[Backend, float]]:
     """Yield the back end for G and then the second opinions, each with an error that spares it."""
+    G = for_tolerance(G, tol)
     normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
     extended = None  # It is set up when it is due, as that takes samples of G.
     sparse = _is_sparse(G)

@@ -14,7 +14,6 @@ from ..checks.acceptance import POOR, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
 from ..checks.roots import eigenvalue_error, stop_band_error, zero_error
 from ..extended.matrix import NOISE
-from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition
 from ..linalg.rank import ENTRYWISE, for_noise
 from ..linalg.spectrum import graded_eigenvalues
@@ -114,7 +113,7 @@ def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
     """Whether the errors of a standard system's entries explain a pole beside zero frequency."""
     offsets, origin = np.abs(poles - sys.discrete), sys.discrete * sys.E
     # An exact integrator makes A singular by itself, so then only a much slower pole is suspect.
-    share = 1e-2 if offsets.all() else 1e-5 * (sys.order <= SMALL)
+    share = 1e-2 if offsets.all() else 1e-5
     if offsets[offsets > 0].min(initial=np.inf) >= share * np.abs(sys.A - origin).max(initial=0.0):
         return False
     # Rounding can give a harmless inverse to a matrix that is singular by its pattern.

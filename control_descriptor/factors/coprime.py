@@ -16,7 +16,6 @@ from ..checks.probes import joint_span, probe_points
 from ..checks.roots import rank_drops
 from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
-from ..limits import SMALL
 from ..linalg import dense
 from ..linalg.arrays import Array
 from ..linalg.region import instability
@@ -116,11 +115,11 @@ def rcf(
 def _moves_too_many(sys: Realization, N: Realization, M: Realization) -> bool:
     """Whether M is seen to have a stable zero, or an unstable one in common with N."""
     m, span = sys.shape[1], joint_span(sys, M)
-    if not 0 < M.order <= SMALL:
+    if not M.order:
         return False
     if rank_drops(M, m, span, lambda z: instability(z, sys.discrete) < 0).size:
         return True
-    return N.order <= SMALL and bool(
+    return bool(
         rank_drops(vstack([N, M]), m, span, lambda z: instability(z, sys.discrete) > 0).size
     )
 

@@ -12,7 +12,6 @@ from ..checks.identities import adjoint, gain_scale, identity_error, inner_defec
 from ..checks.probes import joint_span, probe_points
 from ..checks.roots import exceeds_rank, rank_drops
 from ..checks.verdicts import seems_stable
-from ..limits import SMALL
 from ..linalg.arrays import Array
 from ..model.algebra import hstack
 from ..model.realization import Realization
@@ -101,7 +100,7 @@ def _is_least_basis(sys: Realization, N: Realization) -> bool:
     rows, p = N.shape
     if exceeds_rank(sys, p - rows):
         return False
-    if N.order > SMALL or has_wide_range(sys):
+    if has_wide_range(sys):
         # Over many decades a least basis comes nearer to a zero than samples can tell.
         return True
     everywhere = partial(np.ones_like, dtype=bool)

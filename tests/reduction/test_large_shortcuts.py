@@ -41,7 +41,7 @@ def test_powers_find_every_unstable_pole_or_decline(discrete, margins):
         assert min(margins, default=1) > 1e-8 and len(set(margins)) == k
 
 
-def test_doubling_on_factors_solves_an_equation_with_slow_modes():
+def test_doubling_that_ends_on_the_slow_modes_solves_its_equation():
     rng = np.random.default_rng(0)
     A = rng.standard_normal((N, N)) / np.sqrt(N) / 2
     A[:4, :4], A[4:, :4] = np.diag([1.002, 0.999, -0.99, 1.05]), 0

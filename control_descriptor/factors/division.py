@@ -16,22 +16,32 @@ from ..linalg.rank import ENTRYWISE
 from ..model.algebra import multiply
 from ..model.evaluation import solutions_at
 from ..model.realization import Realization
-from ..reduction.backend import Backend, Feedback, Graph
+from ..reduction.backend import Backend, Basis, Feedback, Graph
 from ..reduction.orthogonal.backend import Orthogonal
+from ..reduction.orthogonal.entrywise import is_sparse
 from .feedback import conventional
 
 
-def keeps_states(backend: Backend, graph: Graph, on_equations: bool) -> bool:
-    """Whether rotations would mix the scales of a G that needs no other states than its own."""
-    if backend.name != "entrywise":
+def keeps_states(backend: Backend, graph: Graph, basis: Basis, on_equations: bool) -> bool:
+    """Whether rotations would spoil a G that needs no other states than its own.
+
+    They would mix scales that are far apart, or scatter the poles of a delay line.
+    """
+    G = backend.G
+    if backend.exact or (basis.infinite and not (G.is_standard and is_sparse(G))):
         return False
-    return on_equations or backend.G.is_standard and graph.numerator.order == backend.G.order
+    if backend.name != "entrywise" and not basis.infinite:
+        return False
+    return on_equations or G.is_standard and graph.numerator.order == G.order
 
 
-def divide_out(sys: Realization, zeros: Array) -> tuple[Realization, Realization]:
-    """Return Gi and Go, given rough values of the finite unstable zeros."""
+def divide_out(sys: Realization, zeros: Array, delays: int = 0) -> tuple[Realization, Realization]:
+    """Return Gi and Go, given rough values of the finite unstable zeros.
+
+    A discrete G with E = I may have zeros at infinity too, whose orders sum to `delays`.
+    """
     p, floats = sys.shape[0], Orthogonal(sys, ENTRYWISE)
-    inner, rows = Realization.static(np.eye(p), sys.dt), sys.outputs
+    inner, rows = _without_delays(sys, delays)
     for guess in zeros[zeros.imag >= 0]:
         zero, y, w = _left_vector(sys.with_outputs(rows), guess if guess.imag else guess.real)
         # ξ = w·x obeys λξ = zero·ξ − y·(Cx + Du), which makes ξ the state of a basis.
@@ -46,6 +56,27 @@ def divide_out(sys: Realization, zeros: Array) -> tuple[Realization, Realization
         inner = multiply(inner, law.loop)
     law = conventional(floats, Feedback(rows, inner))
     return law.loop, sys.with_outputs(law.new_input)
+
+
+def _without_delays(sys: Realization, count: int) -> tuple[Realization, Array]:
+    """Advance, `count` times, the mix of the outputs that has no feedthrough.
+
+    Return the inner system that delays them again, and the new [C D].
+    """
+    (A, B, *_), n, p = sys.matrices, sys.order, sys.shape[0]
+    rows, motion = sys.outputs, np.hstack([A, B])
+    # The inner system's (next state, output), from its (state, input).
+    S = np.eye(count + p)
+    for k in range(count):
+        scales, columns = equilibrate(rows[:, n:])
+        y = scales * dense.svd(scales[:, None] * rows[:, n:] * columns)[0][:, -1]
+        y /= np.linalg.norm(y)
+        rows = rows - np.outer(y, y @ rows) + np.outer(y, y @ rows[:, :n] @ motion)
+        S[:k, k], S[count:, k] = S[:k, count:] @ y, S[count:, count:] @ y
+        S[:, count:] -= np.outer(S[:, count:] @ y, y)
+        S[k, k], S[k, count:] = 0, y
+    (A, B), (C, D) = (np.hsplit(half, [count]) for half in np.vsplit(S, [count]))
+    return Realization.standard(A, B, C, D, sys.dt), rows
 
 
 def _left_vector(sys: Realization, zero: complex) -> tuple[complex, Array, Array]:

@@ -53,14 +53,9 @@ def range_factors(
         rest = [backend.given] if on_equations else realizations(backend, graph)
         yield from ((R, X) for X in (rest if rank else [nothing]))
         return
-    if (
-        inner
-        and p == m == rank
-        and not basis.infinite
-        and keeps_states(backend, graph, on_equations)
-    ):
+    if inner and p == m == rank and keeps_states(backend, graph, basis, on_equations):
         with suppress(Breakdown):
-            yield divide_out(G, basis.zeros)
+            yield divide_out(G, basis.zeros, basis.system.order - len(basis.zeros))
     if on_equations and not backend.exact:
         return
     for law in _feedbacks(backend, basis, poles, inner):

@@ -42,15 +42,24 @@ def clusters(spectrum: Spectrum, level: float) -> list[Array]:
 
 
 def settled_eigenvalues(
-    spectrum: Spectrum, operator: Operator, level: float, discrete: bool, strict: bool = False
+    spectrum: Spectrum,
+    operator: Operator,
+    level: float,
+    discrete: bool,
+    strict: bool = False,
+    simple: Array | None = None,
 ) -> Array:
     """Return the pencil's eigenvalues with rounding taken out, in the order of the Schur form.
 
     A k-fold eigenvalue scatters by the k-th root of the error, but its mean is accurate: each
     member is replaced by the mean. What is within its error of the stability boundary, or of
     the origin, is put on it. `strict` makes it an error if the Schur form is too inaccurate to
-    tell real eigenvalues from pairs, where a balanced copy of the matrix can.
+    tell real eigenvalues from pairs, where a balanced copy of the matrix can. `simple` has the
+    final values of those that are known to be simple, and NaN for the others.
     """
+    simple = np.full(len(spectrum.values), np.nan) if simple is None else simple
+    if (known := np.isfinite(simple)).all():
+        return simple.astype(complex)
     centres, error = _sharpened(spectrum, strict), level * spectrum.scale
     radii = error * spectrum.conditions
     gaps = np.abs(centres[:, None] - centres)
@@ -62,7 +71,9 @@ def settled_eigenvalues(
         return abs(float((distance / operator.stretch(centre))[0]))
 
     for cluster in clusters(spectrum, level):
-        for group in _multiples(centres, cluster, 100 * error * spectrum.scale, margin):
+        for group in _multiples(
+            centres, cluster[~known[cluster]], 100 * error * spectrum.scale, margin
+        ):
             members, select = centres[group], np.zeros(len(centres), bool)
             if operator.shift and np.abs(members - members.mean()).max() > abs(members.mean()) / 3:
                 # These surround infinity, which is no eigenvalue: they are merely large.
@@ -80,6 +91,7 @@ def settled_eigenvalues(
     values[(np.abs(values) <= reach) & (reach <= np.abs(operator.shift or np.inf) / 2)] = 0
     near = (np.abs(instability(values, discrete)) <= reach) & (reach < np.abs(values) / 2)
     values[near] = onto_boundary(values[near], discrete)
+    values[known] = simple[known]
     mirrored = values[spectrum.partners].conj()
     if strict and np.any(np.abs(values - mirrored) > 1e-3 * np.abs(values)):
         raise Breakdown("eigenvalue step: this scaling loses the small eigenvalues")
@@ -125,7 +137,7 @@ def _multiples(
     pending = [group]
     while pending:
         group = pending.pop()
-        if len(group) == 1:
+        if len(group) <= 1:
             continue
         centre = values[group].mean(keepdims=True)
         offsets = values[group] - centre

@@ -18,7 +18,7 @@ from ...model.realization import Realization, remembered
 from ...model.scaling import Scaled
 from ..backend import Invariants
 from .constrained import Constrained
-from .hidden import without_hidden_modes, without_infinite_modes
+from .hidden import has_weak_modes, without_hidden_modes, without_infinite_modes
 from .invariants import invariants
 from .normal_rank import sampled_rank
 from .transformations import Step, constrain, standardize
@@ -86,11 +86,11 @@ class Graph:
 def minimal_forms(sys: Realization, policy: Policy) -> list[Constrained]:
     """Return the scaled G without hidden modes, in some forms, the shortest first."""
     scaled, form = without_infinite_modes(sys, policy)
-    form = without_hidden_modes(form, policy, True, True)
+    form, weak = without_hidden_modes(form, policy, True, True), has_weak_modes(form, policy)
     if form.order == scaled.system.order:
         return [form]
     forms = [form]
-    if form.order <= LARGE:
+    if form.order <= LARGE and not weak:
         # The errors of one pass can keep a hidden mode visible. The check tells if it was.
         with suppress(Breakdown):
             shorter = without_hidden_modes(

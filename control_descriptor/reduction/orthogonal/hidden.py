@@ -8,11 +8,11 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ...linalg.arrays import Array
 from ...linalg.rank import Policy
-from ...model.evaluation import careful_values_at, norms
 from ...model.realization import Realization, remembered
 from ...model.scaling import Scaled, scale
 from ...progress import step as announce
 from .constrained import Constrained
+from .entrywise import evidently_observable, is_sparse
 from .free_motion import without_free_motion
 from .transformations import deflate, raise_feedthrough_rank
 from .zero_dynamics import ZeroDynamics
@@ -68,7 +68,12 @@ def without_hidden_modes(
     form: Constrained, policy: Policy, stable_unobservable: bool, stable_uncontrollable: bool
 ) -> Constrained:
     """Remove the finite hidden modes that are not stable, and the stable ones named."""
-    return _reduced(form.system, form.count, policy, stable_unobservable, stable_uncontrollable)
+    return _reduced(form.system, form.count, policy, stable_unobservable, stable_uncontrollable)[0]
+
+
+def has_weak_modes(form: Constrained, policy: Policy) -> bool:
+    """Whether some modes that the entries determine would pass for hidden after a rotation."""
+    return _reduced(form.system, form.count, policy, True, True)[1]
 
 
 @remembered
@@ -84,34 +89,39 @@ def _reduced(
     policy: Policy,
     stable_unobservable: bool,
     stable_uncontrollable: bool,
-) -> Constrained:
+) -> tuple[Constrained, bool]:
     form = Constrained(sys, count)
     announce("removing hidden finite modes from %d states", sys.order)
     dynamics = pole_dynamics(sys, count, policy)
-    reduced = _observable_part(form.T, dynamics, stable_uncontrollable).T
+    dual, weak = _observable_part(form.T, dynamics, stable_uncontrollable, form.T)
+    reduced = dual.T
     if form.count or reduced.system.order < form.system.order or not form.system.is_standard:
         dynamics = ZeroDynamics(reduced.unforced, form.count, policy)
     else:
         dynamics = ZeroDynamics(reduced.unforced, 0, policy, spectrum=dynamics.spectrum.dual)
-    reduced = _observable_part(reduced, dynamics, stable_unobservable)
+    reduced, faint = _observable_part(reduced, dynamics, stable_unobservable, form)
     # The very same object shares what later steps learn.
-    return form if reduced.order == form.order else reduced
+    return (form if reduced.order == form.order else reduced), weak or faint
 
 
-def _observable_part(form: Constrained, dynamics: ZeroDynamics, stable_too: bool) -> Constrained:
+def _observable_part(
+    form: Constrained, dynamics: ZeroDynamics, stable_too: bool, given: Constrained
+) -> tuple[Constrained, bool]:
+    """Deflate the unobservable modes; tell if the entries of the `given` form have saved any."""
+    seen = np.zeros(0, bool)
     basis = dynamics.output_nulling(dynamics.suspects(unstable_only=not stable_too))
+    if basis.shape[1] and is_sparse(sys := given.descriptor()):
+        part = dynamics.restricted(basis)
+        values = dynamics.operator.eigenvalues(part.spectrum.values)
+        seen = evidently_observable(sys, values, dynamics.policy)
+        if seen.any():
+            basis = part.basis @ part.spectrum.subspace(~(seen | seen[part.spectrum.partners]))
     # Beside a very fast mode, all slow ones look alike, and some of them hidden.
-    doubtful = dynamics.policy.entrywise and not stable_too
-    basis = dynamics.not_stable(basis) if doubtful else basis
-    reduced = form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1]))
-    return form if doubtful and reduced is not form and _differ(form, reduced) else reduced
-
-
-def _differ(form: Constrained, reduced: Constrained) -> bool:
-    """Whether a removal has changed G by more than rounding explains, at some distance."""
-    points = form.system.discrete + 0.83 * np.exp(1.21j) * np.logspace(-8, 4, 7)
-    (g, noise), (h, more) = (careful_values_at(one.descriptor(), points) for one in (form, reduced))
-    return bool(np.any(norms(g - h) > 1e-6 * norms(g) + 1e3 * (noise + more)))
+    if dynamics.policy.entrywise and not stable_too:
+        basis = dynamics.not_stable(basis)
+    return form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1])), bool(
+        seen.any()
+    )
 
 
 def _reached(links: Array, B: Array) -> Array:

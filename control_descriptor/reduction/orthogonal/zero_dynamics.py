@@ -16,6 +16,7 @@ from ...linalg.region import instability
 from ...linalg.spectrum import Operator, Spectrum
 from ...linalg.staircase import Staircase
 from ...model.realization import Realization, remembered
+from .entrywise import is_sparse, simple_zeros
 from .transformations import Step, constrain, raise_feedthrough_rank
 
 # An eigenvalue this close to the boundary, in scaled data, may be on it.
@@ -41,9 +42,9 @@ class ZeroDynamics:
         [ 0         0         Al − λEl | 0  ]     observable: the left structure
         [ 0         0         Cl       | 0  ]
 
-    `drift` is the relative error that earlier steps may have left in the system, and
-    `spectrum` the Schur form if it is known already. `infinite` has the orders of the
-    infinite zeros that the system still holds.
+    `drift` is the relative error that earlier steps may have left in the system, `given` the
+    system before them, and `spectrum` the Schur form if it is known already. `infinite` has the
+    orders of the infinite zeros that the system still holds.
     """
 
     def __init__(
@@ -53,8 +54,9 @@ class ZeroDynamics:
         policy: Policy,
         drift: float = 0.0,
         spectrum: Spectrum | None = None,
+        given: Realization | None = None,
     ) -> None:
-        self.rank, self.policy = rank, policy
+        self.rank, self.policy, self._given = rank, policy, given or sys
         # Zeros are more sensitive to the errors of a computed realization than poles are.
         self.drift = max(drift, policy.ceiling / 100 if rank else 0.0)
         if 0 < rank < sys.shape[0]:
@@ -91,14 +93,15 @@ class ZeroDynamics:
             among=among,
         )
 
+    def restricted(self, basis: Array) -> Part:
+        """Return the part on an invariant subspace."""
+        return self._restrict(Part(np.eye(len(basis)), self.spectrum), basis)
+
     def not_stable(self, basis: Array) -> Array:
         """Return the part of an invariant subspace whose eigenvalues are not strictly stable."""
         if not basis.shape[1]:
             return basis
-        discrete, part = (
-            self.system.discrete,
-            self._restrict(Part(np.eye(len(basis)), self.spectrum), basis),
-        )
+        discrete, part = self.system.discrete, self.restricted(basis)
         values = settled_eigenvalues(part.spectrum, self.operator, self.policy.noise, discrete)
         return part.basis @ part.spectrum.subspace(
             instability(values, discrete) >= -4 * EPS * np.abs(values)
@@ -117,8 +120,7 @@ class ZeroDynamics:
     @cached_property
     def regular(self) -> Part:
         """The part that holds the finite zeros."""
-        whole = Part(np.eye(self.system.order), self.spectrum)
-        part = self._restrict(whole, self.unobserved)
+        part = self.restricted(self.unobserved)
         fixed = unobservable(
             part.spectrum.dual,
             self.steering.T @ part.basis,
@@ -152,8 +154,11 @@ class ZeroDynamics:
         # What the cuts threw away shows how large the errors really are.
         level = max(self.policy.noise / (1 if self.rank else 10), 10 * self.leak, self.drift / 1e3)
         spectrum, discrete = self.regular.spectrum, self.system.discrete
-        strict = not self.policy.entrywise
-        return settled_eigenvalues(spectrum, self.operator, level, discrete, strict)
+        strict, simple = not self.policy.entrywise, None
+        if not strict and self.rank and spectrum.values.size and is_sparse(self._given):
+            rough = self.operator.eigenvalues(spectrum.values)
+            simple = simple_zeros(self._given, self.rank, rough, self.policy)
+        return settled_eigenvalues(spectrum, self.operator, level, discrete, strict, simple)
 
     def without(self, kept: Array) -> Array:
         """Return a basis of the right structure and of the zeros that are not marked."""
@@ -177,13 +182,13 @@ def without_infinite_zeros(
 ) -> tuple[Step, Staircase, ZeroDynamics]:
     """Return the step that drops the infinite zeros, its stairs, and the zero dynamics after it."""
     step, stairs = raise_feedthrough_rank(sys, rank, policy)
-    return step, stairs, ZeroDynamics(step.system, rank, policy, stairs.drift)
+    return step, stairs, ZeroDynamics(step.system, rank, policy, stairs.drift, given=sys)
 
 
 def with_infinite_zeros(sys: Realization, rank: int, policy: Policy) -> ZeroDynamics:
     """Return the zero dynamics as motions of the system itself, found by the dual staircase."""
     dual, stairs = raise_feedthrough_rank(sys.T, rank, policy)
-    dynamics = ZeroDynamics(dual.system.T, rank, policy, stairs.drift)
+    dynamics = ZeroDynamics(dual.system.T, rank, policy, stairs.drift, given=sys)
     if stairs.stairs:
         dynamics.columns = block_diagonal(dual.rows, np.eye(sys.shape[1])) @ dynamics.columns
     dynamics.infinite = stairs.infinite

@@ -1,0 +1,113 @@
+"""Second opinions on eigenvalues, from the entries of a sparse system.
+
+A Schur form has errors in every entry, and a test on it must allow for them. The slow modes of a
+stiff model then look alike, and a shift register has an eigenvalue anywhere in the unit disc. The
+zero entries of a sparse system are exact, and sparse solves keep them so.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ...linalg.arrays import Array, generic
+from ...linalg.rank import Policy
+from ...linalg.region import instability, onto_boundary
+from ...linalg.spectrum import graded_eigenvalues, rough_eigenvalues
+from ...model.algebra import inverse
+from ...model.evaluation import log_moduli, solutions_at
+from ...model.realization import Realization
+
+# A number is determined if the errors of the entries change it by less than this share.
+_DETERMINED = 1e-3
+
+
+def is_sparse(sys: Realization) -> bool:
+    """Whether A and E have so many zeros that no rotation can have made them."""
+    return bool(np.count_nonzero((sys.A != 0) | (sys.E != 0)) <= sys.A.size / 4)
+
+
+def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> Array:
+    """Mark the rough eigenvalues of a scaled system that pass the Hautus test beyond doubt.
+
+    With generic columns W, an unobservable eigenvalue λ makes [λE − A, W; C, 0] singular. Its
+    determinant is then round-off, and differs between perturbed copies of the system.
+    """
+    copies = [_perturbed(sys, policy, seed) for seed in range(3)]
+    poles = [
+        graded_eigenvalues(one.A) if one.is_standard else rough_eigenvalues(one.A, one.E)
+        for one in copies
+    ]
+    marks = np.zeros(len(suspects), bool)
+    if min(map(len, poles)) < len(suspects):
+        return marks
+    points = _matched(suspects, poles[0])
+    points, places = np.unique(points.real + 1j * np.abs(points.imag), return_inverse=True)
+    seen = np.zeros(len(points), bool)
+    # An eigenvalue needs as many outputs as it has eigenvectors, and more may be dependent.
+    for count in range(1, sys.shape[0] + 1):
+        if seen.all():
+            break
+        mix, W, logs = generic(count, sys.shape[0]), generic(count, sys.order).T, []
+        for one, values in zip(copies, poles, strict=True):
+            nearest = values[np.abs(points[~seen, None] - values).argmin(axis=1)]
+            bordered = replace(one, B=W, C=mix @ one.C, D=np.zeros((count, count)))
+            logs.append(log_moduli(inverse(bordered), nearest))
+        with np.errstate(invalid="ignore"):
+            seen[~seen] = np.ptp(logs, axis=0) < _DETERMINED
+    return seen[places]
+
+
+@np.errstate(all="ignore")
+def simple_zeros(sys: Realization, rank: int, rough: Array, policy: Policy) -> Array:
+    """Refine the zeros of a scaled system; NaN for those that its entries do not show to be simple.
+
+    This is Newton's method on the reciprocal of a generic entry of the inverse system pencil.
+    A zero that is within its error of the stability boundary, or of the origin, is put on it.
+    """
+    (A, B, C, D, E), (p, m) = sys.matrices, sys.shape
+    left, right = (np.eye(k) if k == rank else generic(rank, k) for k in (p, m))
+    pencil = inverse(Realization(A, B @ right.T, left @ C, left @ D @ right.T, E, sys.dt))
+    u, v = generic(2, pencil.order)
+    pencil = replace(pencil, B=v[:, None], C=u[None], D=np.zeros((1, 1)))
+    gaps = np.abs(rough[:, None] - rough)
+    np.fill_diagonal(gaps, np.inf)
+    gaps = np.minimum(gaps.min(axis=1, initial=np.inf), 1 + np.abs(rough))
+    zeros, errors = rough.astype(complex), np.full(len(rough), np.inf)
+    active = np.flatnonzero((rough.imag >= 0) & (gaps > 0))
+    for _ in range(5):
+        X, Y = (M.reshape(len(active), pencil.order) for M in solutions_at(pencil, zeros[active]))
+        slopes = np.sum(Y @ pencil.E * X, axis=1)
+        terms = np.abs(Y) @ np.abs(pencil.A) + np.abs(zeros[active, None] * Y) @ np.abs(pencil.E)
+        # The solve fails at an exact zero.
+        steps = np.nan_to_num(X @ u / slopes)
+        bounds = np.nan_to_num(policy.noise * np.sum(terms * np.abs(X), axis=1) / np.abs(slopes))
+        zeros[active] -= steps
+        errors[active] = bounds + np.abs(steps) * np.minimum(np.abs(steps) / gaps[active], 1) * 10
+        active = active[np.abs(steps) > bounds + policy.noise**0.5 * gaps[active]]
+        if not active.size:
+            break
+    simple = (errors < _DETERMINED * gaps) & (np.abs(zeros - rough) < gaps / 3)
+    simple[active] = False
+    near = np.abs(instability(zeros, sys.discrete)) <= errors + policy.ceiling * np.abs(zeros)
+    zeros = np.where(near, onto_boundary(zeros, sys.discrete), zeros)
+    zeros = np.where(simple, np.where(np.abs(zeros) <= errors, 0, zeros), np.nan)
+    partners = np.abs(rough[:, None] - rough.conj()).argmin(axis=1)
+    return np.where(rough.imag < 0, zeros[partners].conj(), zeros)
+
+
+def _perturbed(sys: Realization, policy: Policy, seed: int) -> Realization:
+    """Move the nonzero entries of A and C by more than their errors."""
+    rng, floor = np.random.default_rng(seed), 0.0 if policy.entrywise else policy.noise
+    A, C = sys.A.copy(), sys.C.copy()
+    for M in (A, C):
+        sizes = np.abs(M[M != 0])
+        M[M != 0] += (policy.ceiling / 100 * sizes + floor) * rng.standard_normal(len(sizes))
+    return replace(sys, A=A, C=C)
+
+
+def _matched(rough: Array, values: Array) -> Array:
+    """Return one of the values for each rough one, and none twice."""
+    return values[linear_sum_assignment(np.abs(rough[:, None] - values))[1]]

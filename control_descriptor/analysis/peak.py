@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
-from ..errors import Breakdown
 from ..extended.matrix import NOISE
-from ..linalg import dense
-from ..linalg.arrays import EPS, Array
+from ..linalg.arrays import EPS, Array, pencil_condition
 from ..linalg.region import instability
 from ..linalg.sweep import grid, supremum
 from ..model.evaluation import careful_values_at
@@ -68,7 +66,7 @@ def _search(sys: Realization, samples: Sampler) -> _Peak:
     confirmed = float(gains(value)[0])
     if not np.isfinite(noise[0]):
         noise[0] = EPS * confirmed
-    if confirmed <= 10 * noise[0] and _condition(sys, point[0]) < 1e8:
+    if confirmed <= 10 * noise[0] and pencil_condition(sys.A, sys.E, point[0]) < 1e8:
         # The terms of G cancel, as in G − G.
         return _Peak(confirmed, place, 0.0)
     return _Peak(confirmed, place, max(abs(gain - confirmed), noise[0] / 10) / confirmed)
@@ -141,19 +139,4 @@ def _is_singular(sys: Realization, place: float, tol: float | None) -> bool:
 
 def _is_singular_at(sys: Realization, point: complex, tol: float | None) -> bool:
     """Whether the errors of the entries can make the pencil singular at a point."""
-    return _condition(sys, point) * max(NOISE, tol or 0.0) > 1
-
-
-def _condition(sys: Realization, point: complex) -> float:
-    """Estimate the spectral radius of |(λE − A)⁻¹|·(|λE| + |A|)."""
-    point = point if point.imag else point.real
-    try:
-        inverse = np.abs(dense.inv(point * sys.E - sys.A))
-    except Breakdown:
-        return np.inf
-    sizes, v, growths = np.abs(point * sys.E) + np.abs(sys.A), np.ones(sys.order), []
-    for _ in range(12):
-        v = inverse @ (sizes @ v)
-        growths.append(v.max())
-        v /= growths[-1]
-    return float(np.nan_to_num(np.sqrt(growths[-1] * growths[-2]), nan=np.inf))
+    return pencil_condition(sys.A, sys.E, point) * max(NOISE, tol or 0.0) > 1

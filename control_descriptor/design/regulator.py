@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.boundary import on_axis, points
 from ..analysis.motion import careful_motion
-from ..analysis.peak import boundary_poles
-from ..checks.acceptance import POOR, Route, checked
+from ..checks.acceptance import Route, checked
 from ..errors import Breakdown
+from ..extended.matrix import NOISE
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, block_diagonal, unit_diagonal
+from ..linalg.arrays import EPS, Array, block_diagonal, pencil_condition, unit_diagonal
 from ..linalg.region import instability
-from ..linalg.riccati import Riccati
+from ..linalg.riccati import Riccati, optimality_pencil
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
 
@@ -93,67 +94,52 @@ def _standard_law(sys: Realization, T: Array, weight: Array) -> Law:
     # In discrete time an input may be paid for by the next state.
     if not sys.discrete and values.min(initial=1.0) <= 10 * m * EPS:
         raise FreeInput
-    problem = _Problem(sys, reduced)
-    return checked("optimal gain", [Route("Riccati", problem.laws)], problem.error, order=n).value
+    problem = Riccati.of_weight(sys.A, sys.B, reduced, sys.discrete)
+    route = Route("Riccati", lambda: _laws(problem))
+    return checked("optimal gain", [route], lambda found: found[1], order=n).value[0]
 
 
-@dataclass(frozen=True)
-class _Problem:
-    """The regulator problem of a standard system."""
+def _laws(problem: Riccati) -> Iterator[tuple[Law, float]]:
+    """Yield laws whose loops are stable beyond rounding, with estimates of their errors."""
+    (A, B, C, D), discrete = (problem.A, problem.B, problem.C, problem.D), problem.discrete
+    (n, m), seen = B.shape, C.any(axis=1) | D.any(axis=1)
+    conditions = optimality_pencil(A, B, C[seen], D[seen], problem.J[seen], discrete)
+    for solution in problem.refined_solutions():
+        if np.any(solution.signs < 0):
+            raise Breakdown("Riccati equation: the cost does not grow with every input")
+        if not n:
+            yield Law(-solution.F, solution.cost, np.zeros(0, complex)), 0.0
+            return
+        poles = graded_eigenvalues(closed := solution.loop[0])
+        if np.any(instability(poles, discrete) >= 0):
+            continue
+        # Rounding alone can make a loop stable, as with a rigid motion that no input drives or
+        # no weight sees. The conditions of optimality are then singular on the boundary.
+        places = _nearest_places(poles, discrete)
+        if any(pencil_condition(*conditions, place) * NOISE > 1 for place in places):
+            break
+        # The loop is, if the last digits of the gain decide what it does.
+        loop = np.block([[A, B], [solution.F, -np.eye(m)]]), np.diag(1.0 * (np.arange(n + m) < n))
+        if all(pencil_condition(*loop, place) * EPS < 0.02 for place in places):
+            # In the state of a large gain, rounding the closed loop moves its poles.
+            drift = EPS * pencil_condition(closed - discrete * np.eye(n), closed, 0)
+            yield Law(-solution.F, solution.cost, poles), max(solution.error, drift)
+    raise Breakdown(_NO_SOLUTION)
 
-    sys: Realization
-    weight: Array
 
-    def laws(self) -> Iterator[Law]:
-        """Yield ever more carefully computed laws whose loops are stable beyond rounding."""
-        sys = self.sys
-        for solution in Riccati.of_weight(sys.A, sys.B, self.weight, sys.discrete).solutions(False):
-            if np.any(solution.signs < 0):
-                raise Breakdown("Riccati equation: the cost does not grow with every input")
-            loop = replace(sys, A=sys.A + sys.B @ solution.F)
-            poles = graded_eigenvalues(loop.A) if sys.order else np.zeros(0, complex)
-            law = Law(-solution.F, solution.cost, poles)
-            decay = -instability(poles, sys.discrete).max(initial=-np.inf)
-            # Rounding alone can make a loop stable, as with a rigid motion out of reach.
-            if decay <= 0 or (sys.order and boundary_poles(loop, poles).any()):
-                continue
-            if decay > 1e-10 * np.abs(poles).max(initial=0.0) or self.error(law) <= POOR:
-                yield law
-        raise Breakdown(_NO_SOLUTION)
-
-    def error(self, law: Law) -> float:
-        """Measure the Riccati equation, in units in which its terms are near 1."""
-        defect, terms = self._defect(law)
-        units = np.sqrt(terms.diagonal())
-        units = np.maximum(units, EPS * units.max(initial=0.0) + 1e-150)
-        return float((np.abs(defect) / (terms + np.outer(units, units))).max(initial=0.0))
-
-    def _defect(self, law: Law) -> tuple[Array, Array]:
-        """Return the residual of the law, and the sizes of its terms.
-
-        As a form in [x; u], the cost of a step and the change of xᵀXx add up to one that
-        vanishes on u = −gain·x, and is stationary there.
-        """
-        (A, B, *_), (m, n), X = self.sys.matrices, law.gain.shape, law.cost
-        # An entry of X that happens to be zero is no more accurate than its neighbours.
-        roots = np.sqrt(np.abs(X.diagonal()))
-        bound = np.maximum(np.abs(X), np.outer(roots, roots))
-        step, state, T = np.hstack([A, B]), np.eye(n, n + m), np.eye(n + m)
-        T[n:, :n] = -law.gain
-
-        def form(W: Array, X: Array, step: Array, T: Array, sign: float) -> Array:
-            step = step @ T
-            if self.sys.discrete:
-                return T.T @ W @ T + step.T @ X @ step + sign * state.T @ X @ state
-            return T.T @ W @ T + (half := state.T @ X @ step) + half.T
-
-        defect = form(self.weight, X, step, T, -1)
-        defect[n:, n:] = 0
-        return defect, form(np.abs(self.weight), bound, np.abs(step), np.abs(T), 1)
+def _nearest_places(poles: Array, discrete: bool) -> Array:
+    """Return zero frequency, and the points of the boundary next to the least damped poles."""
+    poles = on_axis(poles[poles.imag >= 0], discrete)
+    damping = np.abs(poles.real / poles)
+    # A real pole near z = −1 is far out on the axis.
+    damping[discrete & (np.abs(poles) > 1e3)] = 0
+    sharpest = [abs(poles[k]) for k in np.argsort(damping)[:2] if damping[k] < 1e-3]
+    return points(np.array([0.0, *sharpest]), discrete)
 
 
 _NO_SOLUTION = (
-    "the Riccati equation has no stabilizing solution; the gain must be able to move every mode "
-    "that is not stable, and the weights must reach every mode on the stability boundary. Look for "
-    "a free motion that no input drives or no output shows, and remove it with minreal()"
+    "the Riccati equation has no stabilizing solution, to working precision; the gain must be able "
+    "to move every mode that is not stable, and the weights must reach every mode on the stability "
+    "boundary. Look for a free motion that no input drives or no output shows, and remove it with "
+    "minreal()"
 )

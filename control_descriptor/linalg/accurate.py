@@ -32,10 +32,22 @@ class Accurate:
         self.value = np.asarray(value, np.result_type(value, float))
         self.low = np.zeros_like(self.value) if low is None else low
 
+    @classmethod
+    def of(cls, M: Operand) -> Accurate:
+        """Take a plain array as exact."""
+        return M if isinstance(M, Accurate) else cls(M)
+
     @property
     def T(self) -> Accurate:
         """The transpose of each matrix."""
         return Accurate(self.value.swapaxes(-1, -2), self.low.swapaxes(-1, -2))
+
+    def padded(self, rows: int, columns: int) -> Accurate:
+        """Append zero rows and columns to a matrix."""
+        p, m = self.value.shape
+        parts = np.zeros((2, p + rows, m + columns), self.value.dtype)
+        parts[:, :p, :m] = self.value, self.low
+        return Accurate(*parts)
 
     def __getitem__(self, index: Any) -> Accurate:
         return Accurate(self.value[index], self.low[index])
@@ -44,7 +56,7 @@ class Accurate:
         return Accurate(-self.value, -self.low)
 
     def __add__(self, other: Operand) -> Accurate:
-        other = _taken(other)
+        other = Accurate.of(other)
         total, error = _two_sum(self.value, other.value)
         return Accurate(*_two_sum(total, error + (self.low + other.low)))
 
@@ -55,7 +67,7 @@ class Accurate:
         return -self + other
 
     def __mul__(self, other: Operand) -> Accurate:
-        other = _taken(other)
+        other = Accurate.of(other)
         a, b = self.value, other.value
         product = _two_product(a.real, b)
         if np.iscomplexobj(a):
@@ -63,7 +75,7 @@ class Accurate:
         return product + (a * other.low + self.low * b)
 
     def __matmul__(self, other: Operand) -> Accurate:
-        other = _taken(other)
+        other = Accurate.of(other)
         if other.value.ndim == 1:
             return (self @ other[:, None])[..., 0]
         if self.value.ndim == 1:
@@ -86,11 +98,7 @@ Operand = Accurate | Array | complex
 
 def residual(A: Operand, X: Operand, B: Operand) -> Array:
     """Return B − A·X, rounded once."""
-    return (B - _taken(A) @ X).value
-
-
-def _taken(M: Operand) -> Accurate:
-    return M if isinstance(M, Accurate) else Accurate(M)
+    return (B - Accurate.of(A) @ X).value
 
 
 def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:

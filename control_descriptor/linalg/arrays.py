@@ -80,3 +80,18 @@ def entrywise_condition(M: Array, sizes: Array) -> float:
         return float(np.abs(dense.eigvals(growth)).max(initial=0))
     except Breakdown:
         return np.inf
+
+
+def pencil_condition(A: Array, E: Array, point: complex) -> float:
+    """Estimate `entrywise_condition` for λE − A at a point, by the power method."""
+    point = point if point.imag else point.real
+    try:
+        inverse = np.abs(dense.inv(point * E - A))
+    except Breakdown:
+        return np.inf
+    sizes, v, growths = np.abs(point * E) + np.abs(A), np.ones(len(A)), []
+    for _ in range(12):
+        v = inverse @ (sizes @ v)
+        growths.append(v.max())
+        v /= growths[-1]
+    return float(np.nan_to_num(np.sqrt(growths[-1] * growths[-2]), nan=np.inf))

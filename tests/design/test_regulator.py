@@ -1,14 +1,19 @@
 """`lqr` and `lqe` in the descriptor states."""
 
+from contextlib import nullcontext
+
 import control as ct
 import numpy as np
 import pytest
 import scipy.linalg
+import sympy
 from interface_cases import plain, with_mass
 from numpy.testing import assert_allclose
 from variable_cases import linked_masses, mixed, source_on_capacitor
 
 import control_descriptor as cd
+from benchmarks.model import random_rotation
+from control_descriptor.linalg.riccati import equation
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -126,3 +131,83 @@ def test_edge_cases():
 def test_refusals(arguments, error, message):
     with pytest.raises(error, match=message):
         cd.lqr(*arguments)
+
+
+def unstable_modes(poles, dt=0):
+    return cd.dss(np.diag(poles), np.ones(len(poles)), np.ones(len(poles)), 0, dt=dt)
+
+
+def modal_law(poles, dt):
+    """Return K and the loop's poles for B = ones and unit weights, by Kalman's identity."""
+    s, a = sympy.Symbol("s"), [sympy.Rational(x) for x in poles]
+    factors = [sympy.Poly((s - x) * (1 - x * s if dt else -s - x), s) for x in a]
+    whole = sympy.prod(factors)
+    spectrum = sum((whole.quo(f) * (s if dt else 1) for f in factors), whole)
+    roots = [r for r in spectrum.nroots(50, 500) if (abs(r) < 1 if dt else sympy.re(r) < 0)]
+    gains = [sympy.prod(x - r for r in roots) / sympy.prod(x - y for y in a if y != x) for x in a]
+    return np.array(gains, complex).real, np.array(roots, complex)
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+@pytest.mark.parametrize(("n", "gap"), [(4, 0.03), (4, 0.02), (4, 0.002), (6, 0.02), (8, 1)])
+def test_large_gain_is_right_to_the_last_digits(n, gap, dt):
+    poles = 1 + dt / 2 + gap * np.arange(n)
+    wanted, roots = modal_law(poles, dt)
+    K, _, found = cd.lqr(unstable_modes(poles, dt), 1, 1)
+    assert_allclose(K[0], wanted, rtol=1e-11)
+    assert_allclose(np.poly(found), np.poly(roots), rtol=1e-6)
+    L = cd.lqe(cd.dss(np.diag(poles), np.eye(n), np.ones(n), 0, dt=dt), 1, 1)[0]
+    assert_allclose(L[:, 0], wanted, rtol=1e-11)
+
+
+def test_large_gain_in_a_large_model():
+    poles, n = 1 + 0.02 * np.arange(4), 80
+    A = np.diag(np.append(poles, -np.arange(1, n - 3)))
+    G, U = cd.dss(A, np.ones(n), np.ones(n), 0), random_rotation(np.random.default_rng(0), n)
+    G = cd.dss(U.T @ A @ U, U.T @ G.B, G.C, 0)
+    K = cd.lqr(G, U[:4].T @ U[:4], 1)[0] @ U.T
+    assert_allclose(K[0], np.pad(modal_law(poles, 0)[0], (0, n - 4)), atol=1e-3)
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_wrong_gain_with_a_small_residual_is_warned_of(dt, monkeypatch):
+    G = unstable_modes(1 + dt / 2 + 0.1 * np.arange(4), dt)
+    methods = equation.Riccati._methods
+
+    def spoiled(self, detectable):
+        # The error is along the largest direction of X, which the residual hardly shows.
+        values, V = np.linalg.eigh(X := next(methods(self, detectable))[1]())
+        yield "spoiled", lambda: X + 2e-4 * values[-1] * np.outer(V[:, -1], V[:, -1])
+
+    monkeypatch.setattr(equation.Riccati, "_methods", spoiled)
+    monkeypatch.setattr(equation, "_ROUNDS", 1)
+    monkeypatch.setattr(equation, "_STEPS", 1)
+    with pytest.warns(cd.AccuracyWarning, match="optimal gain.* error of [1-9].[0-9]e-04"):
+        cd.lqr(G, 1, 1)
+
+
+TURN = scipy.linalg.block_diag([[0, 2], [-2, 0]], -1)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize(
+    ("A", "B", "weights", "solvable"),
+    [
+        (np.eye(2, k=1), [0, 1], [0, 1], False),
+        (np.eye(3, k=1), [0, 0, 1], [0, 0, 1], False),
+        (TURN, [1, 1, 1], [0, 0, 1], False),
+        (TURN, [0, 0, 1], [1, 1, 1], False),
+        (np.diag([1, -1, -2]), [0, 1, 1], [1, 1, 1], False),
+        (np.eye(2, k=1), [0, 1], [1e-12, 1], True),
+        (np.diag([-1e-10, -1, -2]), [1, 1, 1], [0, 1, 1], True),
+    ],
+)
+def test_coordinates_do_not_decide_whether_there_is_a_solution(A, B, weights, solvable, dt):
+    plant, rng, n = ct.ss(A, B, B, 0), np.random.default_rng(0), len(A)
+    plant = plant.sample(dt) if dt else plant
+    for k in range(6):
+        T = (random_rotation(rng, n) if k % 2 else np.eye(n)) * 10 ** rng.uniform(-2, 2, n)
+        G = cd.dss(np.linalg.solve(T, plant.A @ T), np.linalg.solve(T, plant.B), B, 0, dt=dt)
+        with nullcontext() if solvable else pytest.raises(np.linalg.LinAlgError, match="stabiliz"):
+            poles = cd.lqr(G, T.T * weights @ T, 1)[2]
+            assert (np.log(abs(poles)) / dt if dt else poles.real).max() < -9e-11

@@ -110,7 +110,7 @@ def test_large_gain_has_its_closed_form(seed, discrete):
     gaps = poles[:, None] - poles + np.eye(5)
     wanted = -(poles[:, None] - images).prod(axis=1) / gaps.prod(axis=1)
     F = Riccati(A, B, np.zeros((2, 5)), np.eye(2, 1), discrete).solve().F
-    assert_allclose(F[0] @ Q.T, wanted, rtol=1e-4)
+    assert_allclose(F[0] @ Q.T, wanted, rtol=1e-7)
 
 
 def test_pole_very_near_the_boundary_is_not_on_it(discrete):

@@ -11,6 +11,14 @@ modal       A shortcut for the normalized coprime factors of a small, well-condi
 """
 
 from .equation import NoStabilizingSolution, Riccati, Solution, unit_gramian
+from .hamiltonian import optimality_pencil
 from .modal import modal_solution
 
-__all__ = ["NoStabilizingSolution", "Riccati", "Solution", "modal_solution", "unit_gramian"]
+__all__ = [
+    "NoStabilizingSolution",
+    "Riccati",
+    "Solution",
+    "modal_solution",
+    "optimality_pencil",
+    "unit_gramian",
+]

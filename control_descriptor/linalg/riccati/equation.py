@@ -14,7 +14,8 @@ from ...errors import Breakdown
 from ...limits import SMALL
 from ...progress import step as announce
 from .. import dense
-from ..arrays import EPS, Array, Quadruple, power_of_two, size, unit_diagonal
+from ..accurate import Accurate, residual
+from ..arrays import EPS, Array, Quadruple, block_diagonal, power_of_two, size, unit_diagonal
 from ..balance import balance_matrix, balance_signals
 from ..gramians import gramian
 from ..moebius import Moebius, to_disc
@@ -26,6 +27,10 @@ from .hamiltonian import by_qz, by_schur, extended_pencil, hamiltonian, touches_
 
 logger = logging.getLogger(__name__)
 
+# Each change of state resolves up to 16 decades of X, and accurate residuals hold 32.
+_ROUNDS = 4
+_STEPS = 12
+
 
 class NoStabilizingSolution(Breakdown):
     """To working precision the equation has no stabilizing solution, whatever the method."""
@@ -36,7 +41,9 @@ class Solution:
     """With u = F·x + root⁻¹·v, the cost is xᵀ·cost·x plus that of vᵀ·diag(signs)·v.
 
     `loop` is the system from v, with the state `coordinates`·x; for J = I it is inner. X is the
-    solution for that state, and `residual` the relative defect in its equation.
+    solution for that state, `defect` what it leaves of its equation, and `residual` the relative
+    size of that. `error` is the relative size of Newton's last correction to X and F. It estimates
+    their errors, which can be far larger than the residual.
     """
 
     X: Array
@@ -45,7 +52,9 @@ class Solution:
     signs: Array
     loop: Quadruple
     coordinates: Array
+    defect: Array
     residual: float
+    error: float = np.inf
 
     @property
     def cost(self) -> Array:
@@ -81,7 +90,8 @@ class Riccati:
     definite R makes the cost a minimum; the indefinite R of H∞ control makes it a saddle point.
 
     `solve` returns the solution, or says why not. A caller that measures its own result takes
-    `solutions`, until one is good enough.
+    `solutions`, until one is good enough, or `refined_solutions` if it needs X or F themselves.
+    For those, `exact` holds [A B; C D] to 32 digits.
     """
 
     A: Array
@@ -90,6 +100,7 @@ class Riccati:
     D: Array
     discrete: bool
     signature: Array | None = None
+    exact: Accurate | None = None
 
     @classmethod
     def of_weight(cls, A: Array, B: Array, weight: Array, discrete: bool) -> Riccati:
@@ -113,12 +124,15 @@ class Riccati:
         H, E = problem._pencil()[:2] if self.discrete else (problem._hamiltonian(), None)
         if H.size and touches_boundary(H, E):
             raise NoStabilizingSolution("the Hamiltonian has an eigenvalue on the boundary")
-        for solution in self.solutions(detectable=False):
-            if solution.residual < np.sqrt(EPS):
-                return solution
-        if not problem._is_stabilizable():
+        limit = np.sqrt(EPS)
+        found = next((s for s in self.solutions(detectable=False) if s.residual < limit), None)
+        if not (found and found.error < limit) and problem._is_stabilizable():
+            found = next((s for s in self.refined_solutions() if s.error < limit), found)
+            if not found:
+                raise Breakdown("Riccati equation: it is too ill conditioned for double precision")
+        if not found:
             raise NoStabilizingSolution("the input cannot move a mode that is not stable")
-        raise Breakdown("Riccati equation: it is too ill conditioned for double precision")
+        return found
 
     def solutions(self, detectable: bool, graded_only: bool = False) -> Iterator[Solution]:
         """Yield stabilizing solutions, each found with more time and care than the last.
@@ -127,7 +141,7 @@ class Riccati:
         for the balanced state, which `graded_only` leaves out, and one for a state with X near I.
         """
         if not self.C.any() and is_stable(self.A, self.discrete):
-            yield self._solution(np.zeros(self.A.shape))
+            yield replace(self._solution(np.zeros(self.A.shape)), error=0.0)
             return
         problem, scales = self._scaled()
         for name, method in problem._methods(detectable):
@@ -146,6 +160,34 @@ class Riccati:
                 solution = problem._newton_near_identity(solution.X)
                 if is_stable(solution.loop[0], self.discrete):
                     yield _unscaled(solution, scales)
+            except Breakdown as failure:
+                logger.info("that method failed: %s", failure)
+
+    def refined_solutions(self) -> Iterator[Solution]:
+        """Yield stabilizing solutions that are refined on accurate residuals, with their `error`.
+
+        A large gain spoils the solves in the balanced state. But even a wrong X shows where X is
+        large, so each round starts again in a state that brings the last X near I.
+        """
+        if not self.C.any() and is_stable(self.A, self.discrete):
+            yield from self.solutions(False)
+            return
+        balanced, scales = self._scaled()
+        exact = Accurate(np.block([[balanced.A, balanced.B], [balanced.C, balanced.D]]))
+        for name, method in balanced._methods(False):
+            announce("Riccati equation of order %d, by %s", len(self.A), name)
+            problem, T = replace(balanced, exact=exact), np.diag(1 / scales)
+            try:
+                X = method()
+                for left in reversed(range(_ROUNDS)):
+                    solution = problem._newton(problem._solution(X), T)
+                    if stable := is_stable(solution.loop[0], self.discrete):
+                        yield replace(solution, F=solution.F @ T, coordinates=T)
+                    if left:
+                        keep = stable and solution.error < 0.1
+                        forth, back, X = unit_gramian(solution.X if keep else (X + X.T) / 2)
+                        problem, T = problem._changed(forth, back), forth @ T
+                        X = X if keep else dict(problem._methods(False))[name]()
             except Breakdown as failure:
                 logger.info("that method failed: %s", failure)
 
@@ -277,17 +319,16 @@ class Riccati:
         root, signs = _signed_root(D.T * self.J @ D)
         return dense.solve(root.T, D.T).T, root, signs
 
-    def _solution(self, X: Array) -> Solution:
+    def _solution(self, X: Array | Accurate) -> Solution:
         """Derive the feedback and the residual from X."""
+        if self.exact is not None or isinstance(X, Accurate):
+            return self._accurate_solution(X)
         if not np.isfinite(X).all():
             raise Breakdown("the solution overflowed")
         A, B, C, D, X = self.A, self.B, self.C, self.D, (X + X.T) / 2
         XB = X @ B
         if self.discrete:
-            R = D.T * self.J @ D + B.T @ XB
-            root, signs = (
-                (dense.cholesky(R).T, np.ones(len(R))) if self._is_definite else _signed_root(R)
-            )
+            root, signs = self._root(D.T * self.J @ D + B.T @ XB)
             K = dense.solve(root.T, D.T * self.J @ C + XB.T @ A)
         else:
             Q, root, signs = self._orthogonalized(D)
@@ -295,34 +336,95 @@ class Riccati:
         K, W = signs[:, None] * K, dense.inv(root)
         B, D = B @ W, (D @ W if self.discrete else Q)
         loop = A - B @ K, B, C - D @ K, D
-        defect, bound = self._defect(X, loop)
-        return Solution(X, -W @ K, root, signs, loop, np.eye(len(X)), size(defect) / (bound or 1.0))
+        XA = X @ loop[0]
+        defect = (loop[0].T @ XA - X if self.discrete else XA + XA.T) + loop[2].T * self.J @ loop[2]
+        share = self._share(defect, X if self.discrete else XA, loop[2])
+        return Solution(X, -W @ K, root, signs, loop, np.eye(len(X)), defect, share)
 
-    def _defect(self, X: Array, loop: Quadruple) -> tuple[Array, float]:
-        """Return the residual of the closed loop's Lyapunov equation, and its terms' size."""
-        A, _, C, _ = loop
-        XA, Q = X @ A, C.T * self.J @ C
+    def _accurate_solution(self, X: Array | Accurate) -> Solution:
+        """Do the same from the `exact` matrices, and round each result once."""
+        (n, m), given = self.B.shape, self.exact
+        assert given is not None
+        X = Accurate.of(X * 0.5)
+        X += X.T
+        if not np.isfinite(X.value).all():
+            raise Breakdown("the solution overflowed")
+        # As a form in [x; u]: the cost of a step, and the change of xᵀXx.
+        step, output, ahead = given[:n], given[n:], X @ given[:n]
+        form = output.T @ (output if self._is_definite else output * self.J[:, None])
+        if self.discrete:
+            form += step.T @ ahead - X.padded(m, m)
+            root, signs = self._root(form.value[n:, n:])
+        else:
+            form += (half := ahead.padded(m, 0)) + half.T
+            root, signs = self._orthogonalized(self.D)[1:]
+        W = dense.inv(root)
+        F = -W * signs @ (W.T @ form.value[n:, :n])
+        closed = form[:, :n] + form[:, n:] @ F
+        slope = closed.value[n:]
+        low = -W * signs @ (W.T @ slope)
+        # This sum is stationary in F, whose errors thus count only squared.
+        defect = closed.value[:n] + (F + low).T @ slope
+        A, C = np.vsplit((given[:, :n] + given[:, n:] @ Accurate(F, low)).value, [n])
+        share = self._share(defect, X.value if self.discrete else X.value @ A, C)
+        loop = A, self.B @ W, C, self.D @ W
+        return Solution(X.value, F + low, root, signs, loop, np.eye(n), defect, share)
+
+    def _root(self, R: Array) -> tuple[Array, Array]:
+        return (dense.cholesky(R).T, np.ones(len(R))) if self._is_definite else _signed_root(R)
+
+    def _share(self, defect: Array, term: Array, C: Array) -> float:
+        """Return the size of a defect beside the `term` in X and that in the loop's C."""
         # The loop's C is a difference, and only round-off where X = 0.
-        bound = size(X if self.discrete else XA) + size(C) * max(size(C), size(self.C))
-        return (A.T @ XA - X if self.discrete else XA + XA.T) + Q, bound
+        return size(defect) / (size(term) + size(C) * max(size(C), size(self.C)) or 1.0)
 
-    def _newton(self, solution: Solution) -> Solution:
-        """Take Newton steps while they pay."""
-        last = np.inf
-        for _ in range(12):
-            defect, _ = self._defect(solution.X, solution.loop)
+    def _newton(self, solution: Solution, T: Array | None = None) -> Solution:
+        """Take Newton steps while they pay. The state is T·x, if errors count for x as well."""
+        X = solution.X if self.exact is None else Accurate(solution.X)
+        for _ in range(_STEPS):
             try:
-                step = gramian(solution.loop[0], defect, self.discrete)
-                candidate = self._solution(solution.X + step)
+                step = gramian(solution.loop[0], solution.defect, self.discrete)
+                X, change = X + step, self._change(solution, step, T)
+                if isinstance(X, Accurate) and change < 1e-11:
+                    return replace(self._corrected(solution, step), X=X.value, error=change)
+                candidate = self._solution(X)
             except Breakdown:
                 break
-            change = size(step) / (size(solution.X) or 1.0)
-            if change > 0.7 * last and candidate.residual > 0.7 * solution.residual:
-                break
-            solution, last = candidate, change
-            if change < 1e-10:
+            if change > 0.7 * solution.error and candidate.residual > 0.7 * solution.residual:
+                return replace(solution, error=change)
+            solution = replace(candidate, error=change)
+            if self.exact is None and change < 1e-10:
                 break
         return solution
+
+    def _change(self, old: Solution, step: Array, T: Array | None) -> float:
+        """Return the relative size of a correction to X.
+
+        Given T, the size is that for F too. What cancels to round-off counts as zero.
+        """
+        X = size(old.X) + EPS * size(self.C) ** 2 / (size(self.A) + self.discrete or 1.0)
+        if T is None:
+            return size(step) / (X or 1.0)
+        more = self._gain_step(old, step)
+        gain, floor = size(old.root @ old.F), EPS * (size(self.C) + size(old.loop[1]) * X)
+        changes, more = [(size(step), X), (size(more), gain + floor)], dense.solve(old.root, more)
+        if gain > floor:
+            changes.append((size(more @ T), size(old.F @ T)))
+        if size(old.X) > X / 2:
+            changes.append((size(T.T @ step @ T), size(T.T @ old.X @ T)))
+        return max(change / (whole or 1.0) for change, whole in changes)
+
+    def _gain_step(self, old: Solution, step: Array) -> Array:
+        """Return the change of root·F for a small change of X."""
+        A, B = old.loop[:2]
+        more = (B * -old.signs).T @ step
+        return more @ A if self.discrete else more
+
+    def _corrected(self, old: Solution, step: Array) -> Solution:
+        """Correct F and the loop for a change of X whose square is below rounding."""
+        (A, B, C, D), more = old.loop, self._gain_step(old, step)
+        F = old.F + dense.solve(old.root, more)
+        return replace(old, F=F, loop=(A + B @ more, B, C + D @ more, D))
 
     def _newton_near_identity(self, X: Array) -> Solution:
         """Refine X in the coordinates in which it is near I.
@@ -331,9 +433,22 @@ class Riccati:
         loop. The change is a rotation and a scaling, so it costs no accuracy.
         """
         forth, back, X = unit_gramian(X)
-        problem = replace(self, A=forth @ self.A @ back, B=forth @ self.B, C=self.C @ back)
+        problem = self._changed(forth, back)
         solution = problem._newton(problem._solution(X))
         return replace(solution, F=solution.F @ forth, coordinates=forth)
+
+    def _changed(self, forth: Array, back: Array) -> Riccati:
+        """Return the problem for the state forth·x, where `back` is the inverse to rounding."""
+        if self.exact is None:
+            return replace(self, A=forth @ self.A @ back, B=forth @ self.B, C=self.C @ back)
+        n, (p, m) = len(forth), self.D.shape
+        right = block_diagonal(back, np.eye(m))
+        low = back @ residual(forth, back, np.eye(n))
+        exact = (
+            block_diagonal(forth, np.eye(p)) @ self.exact @ (Accurate(right) + np.pad(low, (0, m)))
+        )
+        M = exact.value
+        return replace(self, A=M[:n, :n], B=M[:n, n:], C=M[n:, :n], exact=exact)
 
 
 def unit_gramian(X: Array) -> tuple[Array, Array, Array]:

@@ -17,6 +17,22 @@ def hamiltonian(A: Array, G: Array, Q: Array) -> Array:
     return H
 
 
+def optimality_pencil(
+    A: Array, B: Array, C: Array, D: Array, J: Array, discrete: bool
+) -> tuple[Array, Array]:
+    """Return the conditions on x, the costate, u and y = J·(Cx + Du), with no entry squared."""
+    n, (p, m) = len(A), D.shape
+    x, c, u, y = (slice(a, a + k) for a, k in ((0, n), (n, n), (2 * n, m), (2 * n + m, p)))
+    H, E = np.zeros((2, 2 * n + m + p, 2 * n + m + p))
+    H[x, x], H[x, u], E[x, x] = A, B, np.eye(n)
+    H[c, y], H[u, y], H[y, x], H[y, u], H[y, y] = -C.T, D.T, C, D, -np.diag(J)
+    if discrete:
+        H[c, c], E[c, c], E[u, c] = np.eye(n), A.T, -B.T
+    else:
+        H[c, c], H[u, c], E[c, c] = -A.T, B.T, np.eye(n)
+    return H, E
+
+
 def extended_pencil(
     A: Array, B: Array, C: Array, D: Array, J: Array, discrete: bool
 ) -> tuple[Array, Array, float]:
@@ -29,15 +45,7 @@ def extended_pencil(
     gain = float(power_of_two(max(size(C), size(D) if discrete else 0.0)))
     units = power_of_two(np.linalg.norm(np.vstack([B, D / gain]), axis=0))
     B, C, D = B / units, C / gain, D / gain / units
-    # Unknowns: x, the costate, u, and y = J·(Cx + Du), so that nothing is squared.
-    x, c, u, y = (slice(a, a + k) for a, k in ((0, n), (n, n), (2 * n, m), (2 * n + m, p)))
-    H, E = np.zeros((2, 2 * n + m + p, 2 * n + m + p))
-    H[x, x], H[x, u], E[x, x] = A, B, np.eye(n)
-    H[c, y], H[u, y], H[y, x], H[y, u], H[y, y] = -C.T, D.T, C, D, -np.diag(J)
-    if discrete:
-        H[c, c], E[c, c], E[u, c] = np.eye(n), A.T, -B.T
-    else:
-        H[c, c], H[u, c], E[c, c] = -A.T, B.T, np.eye(n)
+    H, E = optimality_pencil(A, B, C, D, J, discrete)
     Q = np.linalg.qr(H[:, 2 * n :], mode="complete")[0][:, m + p :]
     return Q.T @ H[:, : 2 * n], Q.T @ E[:, : 2 * n], gain * gain
 

@@ -2,7 +2,7 @@
 
 Data are *well scaled* if their roots lie within four decades and their scaled entries within
 eight. One threshold for the whole matrix then tells a zero from a number. On data of *wide dynamic
-range* it does not, and each entry has to be trusted to its own size.
+range* it does not, nor along a cascade of close poles. Each entry is then trusted to its own size.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from functools import partial
 from itertools import chain
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked
 from .checks.given import for_tolerance, reference
@@ -21,9 +22,12 @@ from .checks.magnitudes import pole_span, root_span
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
 from .limits import BEARABLE, QUICK, extended_seconds
+from .linalg import dense
+from .linalg.arrays import generic, size
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
-from .linalg.spectrum import rough_eigenvalues
+from .linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from .model.realization import Realization, remembered
+from .model.scaling import with_balanced_states
 from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
 from .reduction.orthogonal.backend import Orthogonal
@@ -32,7 +36,10 @@ from .reduction.orthogonal.hidden import scaled_connected
 Algorithm = Callable[[Backend], Iterable[Result]]
 
 _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
-# The errors within which a result is not given up for one with other ranks, or with E ≠ I.
+# Normwise errors scatter the poles of so many blocks in series by this share of A, or more.
+_LINKS, _SCATTER = 4, 1e-9
+# The errors within which a result is not given up for one with other ranks; or for one with
+# E ≠ I, or that takes long.
 _OTHER_RANKS, _OTHER_FORM = 4 * GOOD, POOR / 10
 
 
@@ -50,14 +57,14 @@ def backends(G: Realization, tol: float | None = None) -> Iterator[tuple[Backend
             (extended, _OTHER_RANKS * (not sparse)),
             (entrywise, _OTHER_RANKS),
         ]
-    elif is_quick(G):
+    elif is_quick(G) or _is_sensitive_cascade(reference(G)) and allows_extended(G):
         # A dense A is probably computed, so its small entries are round-off.
         second, third = (
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
         )
         table = [(extended, 0.0), (second, _OTHER_FORM), (third, _OTHER_FORM)]
     elif allows_extended(G) or not sparse:
-        table = [(entrywise, 0.0), (extended, 0.0), (normwise, _OTHER_RANKS)]
+        table = [(entrywise, 0.0), (extended, _OTHER_FORM), (normwise, _OTHER_RANKS)]
     else:
         table = [(entrywise, 0.0)]
     for backend, spare in table:
@@ -112,6 +119,8 @@ def has_wide_range(sys: Realization) -> bool:
     sys = reference(sys)
     if (span := root_span(sys)) and max(span.high, sys.discrete) > _ROOT_RANGE * span.low:
         return True
+    if _is_sensitive_cascade(sys):
+        return True
     if not sys.order or extended_seconds(sys.order, Precision().digits) > BEARABLE / 6:
         # Sparse entries are typed ones, and here some poles are too slow or fast to resolve.
         return bool(np.count_nonzero(sys.A) < 10 * sys.order and not pole_span(sys))
@@ -129,9 +138,27 @@ def has_wide_range(sys: Realization) -> bool:
     return False
 
 
-def is_quick(sys: Realization) -> bool:
-    """Whether extended precision is quick, however the steps fill the matrices in."""
-    return extended_seconds(reference(sys).order, precision_for(sys).digits) <= QUICK
+@remembered
+def _is_sensitive_cascade(sys: Realization) -> bool:
+    """Whether only the exact zeros between blocks in series hold the poles in their places."""
+    A, n = sys.A, sys.order
+    # Without feedthrough A is banded, and rotations keep its zeros too.
+    if np.count_nonzero(A) <= 3 * n or A.all() or not np.array_equal(sys.E != 0, np.eye(n)):
+        return False
+    count = connected_components(A != 0, connection="strong")[0]
+    if count - connected_components(A != 0, connection="weak")[0] < _LINKS:
+        return False
+    A = with_balanced_states(sys).A / sys.E.diagonal()[:, None]
+    poles, moved = (
+        graded_eigenvalues(A),
+        dense.eigvals(A + NORMWISE.noise * size(A) * generic(n, n)),
+    )
+    return bool(np.abs(moved[:, None] - poles).min(axis=1).max() > _SCATTER * size(A))
+
+
+def is_quick(sys: Realization, copies: int = 1) -> bool:
+    """Whether extended precision is quick on so many copies of the states, if they all fill in."""
+    return extended_seconds(copies * reference(sys).order, precision_for(sys).digits) <= QUICK
 
 
 def is_typed(sys: Realization) -> bool:

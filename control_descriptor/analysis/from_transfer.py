@@ -10,23 +10,27 @@ from functools import partial
 from itertools import accumulate
 
 import numpy as np
+from numpy.polynomial.polynomial import polycompanion, polyval
 from scipy.linalg import convolution_matrix
 
 from ..checks.acceptance import GOOD, POOR, Route, checked
 from ..checks.identities import difference_error
 from ..errors import Breakdown
+from ..linalg import dense
 from ..linalg.arrays import EPS, Array, condition
 from ..linalg.rank import NORMWISE, Policy
 from ..model.algebra import add, hstack
 from ..model.evaluation import generic_points
 from ..model.realization import Realization, Timebase
-from ..model.scaling import scale
+from ..model.scaling import scale, with_balanced_states
 from ..reduction.orthogonal.graph import minimal_forms
 from ..reduction.orthogonal.hidden import scaled_connected
 from ..strategy import allows_extended, elimination, has_wide_range
 from .minimal import minimal_realization, minimal_realizations, realization_error
 
 Entry = tuple[Array, Array]
+# A polynomial that is this share of its terms at a computed root has no root there.
+_APART = 1e-5
 
 
 def realize(
@@ -57,9 +61,32 @@ def realize(
     elif has_wide_range(source):
         routes.reverse()
     routes[-1] = replace(routes[-1], spare=4 * GOOD)
+    routes.insert(0, Route("exact", partial(_in_lowest_terms, rows, origin, dt)))
     routes.append(Route("descriptor", lambda: [source], POOR / 10))
     found = checked("realization", routes, partial(realization_error, source))
     return found.value.derived_from(source.source or source)
+
+
+def _in_lowest_terms(rows: list[list[Entry]], origin: int, dt: Timebase) -> Iterator[Realization]:
+    """Yield the companion form of a proper scalar G if it plainly has no common root."""
+    num, den = rows[0][0]
+    if len(rows) == len(rows[0]) == 1 and 0 < len(num) <= len(den) and _are_coprime(num, den):
+        yield with_balanced_states(_stacks(rows, origin, dt)[0])
+
+
+def _are_coprime(first: Array, second: Array) -> bool:
+    """Whether neither polynomial comes near to vanishing at a root of the other.
+
+    A common root would do so to rounding at the computed roots of the one that has it less often.
+    """
+    for one, other in ((first, second), (second, first)):
+        roots = dense.eigvals(polycompanion(one)) if len(one) > 1 else np.zeros(0)
+        outside = np.abs(roots) > 1
+        for points, coefficients in ((roots[~outside], other), (1 / roots[outside], other[::-1])):
+            sizes = polyval(np.abs(points), np.abs(coefficients))
+            if np.any(np.abs(polyval(points, coefficients)) < _APART * sizes):
+                return False
+    return True
 
 
 def _reduced(rows: list[list[Entry]], origin: int, dt: Timebase) -> Realization:

@@ -142,7 +142,9 @@ def pinv_error(G: Realization, inverse: Realization, rank: int, tol: float | Non
         weight = s[:, rank - 1] / scale
         # Where G is singular to working precision, its values define no inverse.
         errors = np.where(
-            (weight > 1e-11) & (scale > _UNDERFLOW), norms(got - want) / norms(want) * weight, 0.0
+            (weight > 1e-11) & (scale > _UNDERFLOW + noise[0]),
+            norms(got - want) / norms(want) * weight,
+            0.0,
         )
         return errors, noise[0] / scale
 

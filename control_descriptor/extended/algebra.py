@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import Breakdown
-from ..limits import BEARABLE, extended_seconds
 from ..linalg.arrays import Array
 from ..linalg.moebius import TO_HALF_PLANE
-from ..progress import step as announce
 from .matrix import ONE, ZERO, Precise, block, decimals, gauss_jordan
 
 
@@ -46,7 +44,8 @@ def others(count: int, taken: Sequence[int] | Array) -> list[int]:
 
 def eliminate(M: Precise, i: int, j: int) -> Precise:
     """Scale row i to 1 in column j, and clear the rest of that column with it."""
-    return M.apply(lambda X: _eliminate(X.copy(), i, j))
+    changed = np.ix_(np.flatnonzero(M.copies[0][:, j]), np.flatnonzero(M.copies[0][i]))
+    return M.apply(lambda X: _eliminate(X.copy(), i, j)).cleared(M, changed)
 
 
 def echelon(
@@ -120,30 +119,6 @@ def stable_graph(M: Precise, count: int) -> Precise:
     return -reduced[: len(M) - count, :count]
 
 
-def inner_law(
-    A: Precise, B: Precise, C: Precise, D: Precise, discrete: bool
-) -> tuple[Precise, Precise]:
-    """Return F and `root` such that u = F·x + root⁻¹·v makes the system stable and inner."""
-    A, B, C, D = (M.thinned() for M in (A, B, C, D))
-    (n, m), Q, S, R = B.shape, C.T @ C, C.T @ D, D.T @ D
-    if not n:
-        return B.T, cholesky(R)
-    if extended_seconds(n, A.digits) > BEARABLE:
-        raise Breakdown("Riccati equation: the order is too high for extended precision")
-    announce("Riccati equation of order %d, in %d digits", n, A.digits)
-    if not discrete:
-        cross, gain = solve(R, S.T), solve(R, B.T)
-        folded = A - B @ cross
-        X = stable_graph(block([[folded, -B @ gain], [S @ cross - Q, -folded.T]]), n)
-        return -cross - gain @ X, cholesky(R)
-    # The pencil in (x, costate, u) needs no inverse of R. Cayley's map takes it to a matrix.
-    I, square, tall = np.eye(n), np.zeros((n, n)), np.zeros((n, m))
-    H = block([[A, square, B], [-Q, I, -S], [S.T, tall.T, R]])
-    J = block([[I, square, tall], [square, A.T, tall], [tall.T, -B.T, np.zeros((m, m))]])
-    Y = stable_graph(TO_HALF_PLANE.matrix(H, J, solve_each), n)
-    return Y[n:], cholesky(R + B.T @ Y[:n] @ B)
-
-
 def gramian(A: Precise, C: Precise, discrete: bool) -> Precise:
     """Return the observability Gramian of a stable pair."""
     I, Q = np.eye(len(A)), C.T @ C
@@ -167,7 +142,7 @@ def _eliminate(X: Array, i: int, j: int) -> Array:
 
 def _sign(M: Array, digits: int) -> Array:
     """Return the matrix sign function, by Newton's iteration with determinantal scaling."""
-    enough, last = ONE.scaleb(-digits // 2), False
+    enough, last = ONE.scaleb(-digits // 4), False
     for _ in range(120):
         inverse, volume = gauss_jordan(M)
         exponent = volume.adjusted()

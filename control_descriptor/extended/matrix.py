@@ -27,8 +27,11 @@ ONE: Any = Decimal(1)
 NOISE = 2e-13
 # The share of its spread that the arithmetic leaves in an entry that should be zero.
 _ROUNDING = 1e-9
+# The last digits, which round-off may reach. The perturbed copies lack twelve of them.
+_SPARE = 24
 
 decimals: Any = np.frompyfunc(Decimal.from_float, 1, 1)
+_adjusted = np.frompyfunc(Decimal.adjusted, 1, 1)
 _exponents = np.frompyfunc(lambda x: x.adjusted() if x else -(10**6), 1, 1)
 
 
@@ -82,16 +85,35 @@ class Precise(Perturbed):
         return self.apply(operator.neg)
 
     def __add__(self, other: Precise | Array | float) -> Precise:
-        return self.apply(operator.add, other)
+        return self.apply(operator.add, other).cleared(self)
 
     def __sub__(self, other: Precise | Array | float) -> Precise:
-        return self.apply(operator.sub, other)
+        return self.apply(operator.sub, other).cleared(self)
 
     def __mul__(self, other: Precise | Array | float) -> Precise:
         return self.apply(operator.mul, other)
 
     def __matmul__(self, other: Precise | Array) -> Precise:
         return self.apply(product, other)
+
+    def cleared(self, term: Precise, where: Any = ...) -> Precise:
+        """Set to zero the sums in which a `term` has cancelled to the last digits, in every copy.
+
+        So what is zero by the structure of the data stays exactly so, and no work is spent on it.
+        This changes the new array in place.
+        """
+        if term.shape != self.shape or not self.shape:
+            return self
+        lost = np.ones(self.copies[0][where].shape, bool)
+        for new, old in zip(self.copies, term.copies, strict=False):
+            new, old = new[where][lost], old[where][lost]
+            drops = (_adjusted(old) - _adjusted(new)).astype(int)
+            lost[lost] = (drops > self.digits - _SPARE) & old.astype(bool) | ~new.astype(bool)
+            if not lost.any():
+                return self
+        for copy in self.copies:
+            copy[where] = np.where(lost, ZERO, copy[where])
+        return self
 
     def solve(self, right: Precise | Array) -> Precise:
         return self.apply(lambda X, Y: gauss_jordan(X)[0] @ Y if len(X) else Y, right)
@@ -149,19 +171,32 @@ class Precise(Perturbed):
         return values
 
 
+def diagonal_blocks(M: Array) -> Array:
+    """Label the irreducible diagonal blocks of a square matrix."""
+    # Squaring is quicker than SciPy's search at the orders that decimals allow.
+    reach = M.astype(bool) | np.eye(len(M), dtype=bool)
+    for _ in range(len(M).bit_length()):
+        reach = reach.astype(np.float32) @ reach.astype(np.float32) > 0
+    firsts = (reach & reach.T).argmax(axis=1) if len(M) else np.zeros(0, int)
+    return np.searchsorted(np.unique(firsts), firsts)
+
+
 def gauss_jordan(M: Array) -> tuple[Array, Decimal]:
     """Return the inverse and the modulus of the determinant, by exchange steps."""
     X, order, volume = M.copy(), np.arange(len(M)), ONE
+    # Pivots within the diagonal blocks keep a block triangular matrix so.
+    blocks = diagonal_blocks(M) if not M.all() else np.zeros(len(M))
     for k in range(len(X)):
-        i = k + int(np.argmax(np.abs(X[k:, k])))
+        among = k + np.flatnonzero(blocks[k:] == blocks[k])
+        i = among[np.argmax(np.abs(X[among, k]))]
         X[[k, i]], order[[k, i]] = X[[i, k]], order[[i, k]]
         pivot, column = X[k, k], X[:, k].copy()
         if not pivot:
             raise Breakdown("extended precision: a matrix is singular")
         X[:, k], X[k, k], column[k], volume = ZERO, ONE, ZERO, volume * abs(pivot)
-        X[k] /= pivot
-        rows = np.flatnonzero(column)
-        X[rows] -= np.outer(column[rows], X[k])
+        rows, columns = np.flatnonzero(column), np.flatnonzero(X[k])
+        X[k, columns] /= pivot
+        X[np.ix_(rows, columns)] -= np.outer(column[rows], X[k, columns])
     return X[:, np.argsort(order)], volume
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from decimal import localcontext
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -19,15 +20,34 @@ from ..linalg.arrays import EPS, Array, generic
 from ..linalg.clusters import parts_at_widest_gap
 from ..linalg.region import instability, onto_boundary
 from .algebra import Subspace, inverse, kernel, solve, span
-from .matrix import ONE, ZERO, Precise, context, decimals, product
+from .matrix import (
+    NOISE,
+    ONE,
+    ZERO,
+    Precise,
+    context,
+    decimals,
+    diagonal_blocks,
+    gauss_jordan,
+    product,
+)
 
 
 class PreciseSpectrum:
-    """The eigenvalues of a square precise matrix."""
+    """The eigenvalues of a square precise matrix.
+
+    Each irreducible diagonal block has a polynomial of its own, so a cascade keeps its roots apart.
+    """
 
     def __init__(self, M: Precise, discrete: bool) -> None:
         self.M, self.discrete = M, discrete
-        self.polynomial = M.apply(_characteristic)
+        self._links = M.copies.astype(bool).any(axis=0)
+        self._labels = labels = diagonal_blocks(self._links)
+        blocks = [M[np.ix_(labels == k, labels == k)] for k in np.unique(labels)]
+        self.polynomials = [block.apply(_characteristic) for block in blocks]
+        roots = map(_roots, blocks, self.polynomials, repeat(discrete))
+        self._values = _joined(np.concatenate([np.zeros(0, complex), *roots]))
+        self._owners = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
 
     @cached_property
     def values(self) -> Array:
@@ -36,20 +56,7 @@ class PreciseSpectrum:
         Where the errors of the data explain it, scattered ones are joined to one multiple
         value, and a value is put at the origin or on the stability boundary.
         """
-        degree = int(np.flatnonzero(self.polynomial.significant()).max())
-        polynomial, values = self.polynomial[: degree + 1], np.zeros(len(self.M), complex)
-        if degree:
-            start = dense.eigvals(self.M.rounded())
-            roots = _aberth(polynomial, start[np.argsort(-np.abs(start))[:degree]])
-            for group, centre in _multiples(polynomial, roots, self.discrete):
-                values[group] = centre
-        partners = linear_sum_assignment(_separation(values[:, None], values.conj()))[1]
-        real = _separation(values, values.conj()) <= _separation(values, values[partners].conj())
-        values = np.where(real, values.real, (values + values[partners].conj()) / 2)
-        if np.count_nonzero(values.imag > 0) != np.count_nonzero(values.imag < 0):
-            raise Breakdown("eigenvalue step: the roots do not pair up")
-        upper = values[values.imag > 0]
-        return np.sort_complex(np.concatenate([values[values.imag == 0], upper, upper.conj()]))
+        return np.sort_complex(self._values)
 
     def neighbourhoods(self) -> list[Array]:
         """Mark the groups of values that lie close together, each with its conjugates."""
@@ -65,19 +72,101 @@ class PreciseSpectrum:
         n, count = len(self.M), int(np.count_nonzero(marks))
         if count in (0, n):
             return Subspace(self.M.like(np.eye(n, count)), list(range(count)))
-        if 2 * count <= n:
-            return kernel(self._annihilating(marks), n - count)
-        return span(self._annihilating(~marks), count)
+        blocks = self._blocks_with(marks)
+        V, pivots = whole = self._of_blocks(blocks)
+        if len(pivots) == count:
+            return whole
+        T, others = (
+            self.M[pivots] @ V,
+            np.isin(self.values, self._values[blocks[self._owners]]) & ~marks,
+        )
+        if 2 * count <= len(T):
+            part = kernel(T.apply(_horner, self._factor(marks, blocks)), len(T) - count)
+        else:
+            part = span(T.apply(_horner, self._factor(others, blocks)), count)
+        return whole.within(part)
 
-    def _annihilating(self, marks: Array) -> Precise:
-        """Return f(M), where the factor f of the polynomial has the marked roots."""
-        factor = from_roots(self.values[marks], self.M)
-        # Newton's iteration doubles the correct digits.
-        for _ in range(7):
-            terms = factor.apply(_factor_equations, self.polynomial)
-            step = solve(terms[:, :-1], terms[:, -1:])[:, 0]
-            factor = factor.apply(lambda f, d: np.append(f[:1], f[1:] + d), step)
-        return self.M.apply(_horner, factor)
+    def _blocks_with(self, marks: Array) -> Array:
+        """Mark the blocks that have one of these values, or share a value with such a block."""
+        blocks, values = np.zeros(len(self.polynomials), bool), self.values[marks]
+        while not blocks[owners := self._owners[np.isin(self._values, values)]].all():
+            blocks[owners] = True
+            values = self._values[blocks[self._owners]]
+        return blocks
+
+    def _of_blocks(self, blocks: Array) -> Subspace:
+        """Return the invariant subspace of some blocks, by substitution through the others."""
+        labels, pivots = self._labels, np.flatnonzero(blocks[self._labels])
+        V, left = self.M.like(np.eye(len(labels))[:, pivots]), list(range(len(blocks)))
+        # The rows of T = M[pivots]·V that a block needs are those of the blocks upstream.
+        T, coupled = self.M[np.ix_(pivots, pivots)], self._links & (labels[:, None] != labels)
+        while left and not blocks.all():
+            waiting = labels[coupled[:, np.isin(labels, left)].any(axis=1)]
+            for k in np.setdiff1d(left, waiting):
+                rows, used = labels == k, V.copies.astype(bool).any(axis=(0, 2))
+                used &= self._links[rows].any(axis=0)
+                image = self.M[np.ix_(rows, used)] @ V[used]
+                if blocks[k]:
+                    T.copies[:, rows[pivots]] = image.copies
+                elif used.any():
+                    A = self.M[np.ix_(rows, rows)]
+                    V.copies[:, rows] = A.apply(_sylvester, self.polynomials[k], T, image).copies
+                left.remove(k)
+        return Subspace(V, pivots.tolist())
+
+    def _factor(self, marks: Array, blocks: Array) -> Precise:
+        """Return the factor of the polynomial of some blocks that has the marked roots."""
+        chosen, factor = np.isin(self._values, self.values[marks]), self.M.like(np.ones(1))
+        groups = [np.isin(self._values, self.values[near]) for near in self.neighbourhoods()]
+        for k in np.flatnonzero(blocks):
+            own, polynomial = self._owners == k, self.polynomials[k]
+            parts = [polynomial]
+            if not chosen[own].all():
+                roots = [self._values[own & chosen & group] for group in groups]
+                parts = [_refined_factor(polynomial, some) for some in roots if some.size]
+            for part in parts:
+                factor = factor.apply(np.convolve, part)
+        return factor
+
+
+def _roots(M: Precise, polynomial: Precise, discrete: bool) -> Array:
+    """Return the eigenvalues of a matrix with this characteristic polynomial."""
+    degree = int(np.flatnonzero(polynomial.significant()).max())
+    polynomial, values = polynomial[: degree + 1], np.zeros(len(M), complex)
+    if degree:
+        start = dense.eigvals(M.rounded())
+        roots = _aberth(polynomial, start[np.argsort(-np.abs(start))[:degree]])
+        for group, centre in _multiples(polynomial, roots, discrete):
+            values[group] = centre
+    partners = linear_sum_assignment(_separation(values[:, None], values.conj()))[1]
+    real = _separation(values, values.conj()) <= _separation(values, values[partners].conj())
+    values = np.where(real, values.real, (values + values[partners].conj()) / 2)
+    if np.count_nonzero(values.imag > 0) != np.count_nonzero(values.imag < 0):
+        raise Breakdown("eigenvalue step: the roots do not pair up")
+    upper = values[values.imag > 0]
+    return np.concatenate([values[values.imag == 0], upper, upper.conj()])
+
+
+def _joined(values: Array) -> Array:
+    """Give the roots of different blocks that only the errors of the data part one value."""
+    upper = values.real + 1j * np.abs(values.imag)
+    first = (_separation(upper[:, None], upper) <= NOISE).argmax(axis=1) if values.size else []
+    return np.where(values.imag < 0, upper[first].conj(), upper[first])
+
+
+def _refined_factor(polynomial: Precise, roots: Array) -> Precise:
+    """Return the monic factor with roots near these, in all digits, by Newton's iteration."""
+    factor = from_roots(roots, polynomial)
+    for _ in range(7):
+        terms = factor.apply(_factor_equations, polynomial)
+        step = solve(terms[:, :-1], terms[:, -1:])[:, 0]
+        factor = factor.apply(lambda f, d: np.append(f[:1], f[1:] + d), step)
+        # Each step doubles the correct digits.
+        if np.all(
+            np.abs(step.copies.astype(float)) <= 0.1 ** (factor.digits / 2) * abs(factor.value[1:])
+        ):
+            break
+    return factor
 
 
 def from_roots(roots: Array, like: Precise) -> Precise:
@@ -111,7 +200,7 @@ def ackermann(A: Precise, B: Precise, poles: Array) -> Precise:
     for _ in range(n - 1):
         columns.append(A @ columns[-1])
     last = inverse(columns[0].apply(lambda *parts: np.hstack(parts), *columns[1:]))[-1:]
-    return F - B.like(mix) @ last @ A.apply(_horner, from_roots(poles, A))
+    return F - B.like(mix) @ A.apply(_horner, from_roots(poles, A), last)
 
 
 def _characteristic(M: Array) -> Array:
@@ -136,13 +225,26 @@ def _characteristic(M: Array) -> Array:
     return P[n, ::-1]
 
 
-def _horner(M: Array, coefficients: Array) -> Array:
-    result, diagonal = M.copy(), np.diag_indices(len(M))
-    result[diagonal] += coefficients[1]
-    for coefficient in coefficients[2:]:
+def _horner(M: Array, coefficients: Array, rows: Array | None = None) -> Array:
+    """Return rows·f(M) for a monic f; the rows are those of I by default."""
+    rows = decimals(np.eye(len(M))) if rows is None else rows
+    result, used = rows, rows.astype(bool)
+    for coefficient in coefficients[1:]:
         result = product(result, M)
-        result[diagonal] += coefficient
+        result[used] += coefficient * rows[used]
     return result
+
+
+def _sylvester(A: Array, polynomial: Array, T: Array, R: Array) -> Array:
+    """Solve X·T − A·X = R, by Horner's rule for the characteristic polynomial p of A.
+
+    X·p(T) is what that rule makes of R, since p(A) = 0.
+    """
+    identity = decimals(np.eye(len(T)))
+    right, power = R * ZERO, identity
+    for coefficient in polynomial[1:]:
+        right, power = A @ right + product(R, power), product(power, T) + coefficient * identity
+    return product(right, gauss_jordan(power)[0])
 
 
 def _divide(polynomial: Array, monic: Array) -> tuple[Array, Array]:

@@ -9,14 +9,52 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linalg.arrays import Array
+from ..linalg.arrays import EPS, Array
 from .algebra import kernel, others, span
-from .matrix import Precise
+from .matrix import Precise, diagonal_blocks
+
+# Products along a cascade are rounded a few times.
+_LINK = 16 * EPS
 
 
 def with_exact_rank(E: Precise) -> Precise:
     """Return E with exactly the rank that its significant entries give it."""
     return _annihilating(E, E, _null_vectors(E, E))
+
+
+def with_exact_links(S: Precise, n: int) -> Precise:
+    """Return S = [A B; C D] with the links between the n states' blocks exactly of rank one.
+
+    Blocks in series pass one signal on, so all that lies upstream enters their equations in the
+    same proportions. Independent errors in those entries would scatter the zeros of the blocks.
+    """
+    values, links = S.copies[0].astype(float), []
+    blocks = diagonal_blocks(values[:n, :n])
+    if not blocks.any():
+        return S
+    values[:n, :n] *= blocks[:, None] != blocks
+    order = np.argsort(np.count_nonzero(values, axis=1), kind="stable")
+    for k, row in enumerate(order[1:] if S.shape[1] > 1 else (), 1):
+        ratios = np.where(
+            values[order[:k]] * values[row] != 0, values[row] / values[order[:k]], np.nan
+        )
+        middles = np.sort(ratios, axis=1)[
+            np.arange(k), np.isfinite(ratios).sum(axis=1) // 2 % S.shape[1]
+        ]
+        alike = np.abs(ratios / middles[:, None] - 1) <= _LINK
+        best = k - 1 - alike.sum(axis=1)[::-1].argmax()
+        if np.count_nonzero(alike[best]) > 1:
+            links.append((row, order[best], np.flatnonzero(alike[best])))
+
+    def linked(X: Array) -> Array:
+        X = X.copy()
+        for row, parent, columns in links:
+            X[row, columns[1:]] = X[parent, columns[1:]] * (
+                X[row, columns[0]] / X[parent, columns[0]]
+            )
+        return X
+
+    return S.apply(linked)
 
 
 def with_exact_integrators(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from ..checks.identities import pinv_error
 from ..checks.magnitudes import evident_rank, has_invertible_mass
 from ..checks.roots import vanishes_at_zero_frequency
 from ..limits import LARGE
+from ..linalg.rank import ENTRYWISE
 from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
 from ..model.realization import Realization
 from ..reduction.backend import Backend
+from ..reduction.orthogonal.backend import Orthogonal
 from ..strategy import by_backends, elimination, has_wide_range, is_quick, is_typed, same_backend
 from .range import range_factors
 
@@ -39,13 +42,14 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
             yield multiply(least_squares_inverse(X), least_squares_inverse(R)), R.shape[1]
 
     def algorithm(backend: Backend) -> Iterator[Inverse]:
-        if not backend.exact:
-            yield from _by_inner_bases(backend)
-            return
         # With digits to spare, squaring the condition does no harm, and no factor is rounded.
-        for pencil, rank in on_equations(backend):
-            exact = same_backend(backend, pencil.trusted())
-            yield from ((minimal, rank) for minimal in minimal_realizations(exact))
+        # But unless G is invertible, the equations have twice its order.
+        if backend.exact and (p == m == normal_rank(G, tol) or is_quick(G, 2)):
+            for pencil, rank in on_equations(backend):
+                exact = same_backend(backend, pencil.trusted())
+                yield from ((minimal, rank) for minimal in minimal_realizations(exact))
+        else:
+            yield from islice(_by_inner_bases(backend), 3 if backend.exact else None)
 
     def improper() -> Iterator[Inverse]:
         # No standard form is due, so the equations are as good as any realization.
@@ -71,15 +75,18 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
 
 def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:
     """Yield V~·G₂⁻¹·U~, from G = U·G₂·V with U inner, V co-inner and G₂ invertible."""
-    G = backend.G
-    for U, G1 in range_factors(backend, "none", None, True):
+    G, floats = backend.G, Orthogonal(backend.G, ENTRYWISE) if backend.exact else backend
+    # With full row rank U = I, and G need not be reduced twice.
+    whole = backend.exact and normal_rank(G) == G.shape[0]
+    unit = Realization.static(np.eye(G.shape[0]), G.dt)
+    for U, G1 in [(unit, G)] if whole else range_factors(backend, "none", None, True):
         if not (rank := U.shape[1]):
             yield Realization.static(np.zeros(G.shape[::-1]), G.dt), 0
         for Vt, G2t in range_factors(same_backend(backend, G1.T, rank), "none", None, True):
             left, middle, right = conjugate(Vt.T), compact_inverse(G2t.T), conjugate(U)
             if G.discrete or left.order + middle.order + right.order <= LARGE:
-                forms = tidied(backend, multiply(left, multiply(middle, right)))
+                forms = tidied(floats, multiply(left, multiply(middle, right)))
             else:
                 # So large a product is tidied only at s = ∞, where inner factors cancel nothing.
-                forms = (multiply(left, multiply(M, right)) for M in tidied(backend, middle, False))
+                forms = (multiply(left, multiply(M, right)) for M in tidied(floats, middle, False))
             yield from ((form, rank) for form in forms)

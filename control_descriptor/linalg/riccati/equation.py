@@ -143,8 +143,11 @@ class Riccati:
         if not self.C.any() and is_stable(self.A, self.discrete):
             yield replace(self._solution(np.zeros(self.A.shape)), error=0.0)
             return
-        problem, scales = self._scaled()
-        for name, method in problem._methods(detectable):
+        scaled, units = self._scaled()
+        attempts = [(scaled, units, *method) for method in scaled._methods(detectable)]
+        # Balancing skews a long chain of delays, which needs none.
+        attempts.append((self, units / units, "QZ", lambda: by_qz(*self._pencil(), self.discrete)))
+        for problem, scales, name, method in attempts:
             announce("Riccati equation of order %d, by %s", len(self.A), name)
             try:
                 solution = problem._solution(method())

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...extended import algebra
 from ...extended.matrix import Precise, Precision, block
+from ...extended.riccati import inner_law, quick_inner_law
 from ...extended.roots import PreciseSpectrum
 from ...linalg.arrays import Array
 from ...linalg.region import instability
@@ -84,10 +85,11 @@ class Elimination:
         self, system: Tableau, units: Array, detectable: bool
     ) -> Iterator[Feedback]:
         system = system.with_outputs(system.outputs * units[:, None])
-        F, root = algebra.inner_law(*system.matrices, self.G.discrete)
-        yield Feedback(
-            root @ block([[-F, np.eye(len(F))]]), system.closed(F, algebra.inverse(root))
-        )
+        unperturbed = Tableau(Precise(system.S.copies[[0, 0]], system.S.digits), system.order)
+        for method, loop in ((quick_inner_law, unperturbed), (inner_law, system)):
+            F, root = method(*system.matrices, self.G.discrete)
+            new_input = root @ block([[-F, np.eye(len(F))]])
+            yield Feedback(new_input, loop.closed(F, algebra.inverse(root)))
 
     def place(self, system: Tableau, targets: Array, poles: Array | None = None) -> Feedback:
         F, unit = placing_gain(system, targets, poles, self.G.discrete), np.eye(system.shape[1])

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...extended.algebra import gramian, inner_law, kernel, orthonormalized, solve
+from ...extended.algebra import gramian, kernel, orthonormalized, solve
 from ...extended.matrix import Precise, block
+from ...extended.riccati import inner_law
 from ...extended.roots import PreciseSpectrum, ackermann
 from ...linalg.arrays import Array
 from .moves import Tableau

@@ -11,7 +11,7 @@ from ...errors import Breakdown
 from ...extended.algebra import echelon, others
 from ...extended.matrix import Precise, Precision, block
 from ...extended.roots import PreciseSpectrum
-from ...extended.singular import with_exact_integrators, with_exact_rank
+from ...extended.singular import with_exact_integrators, with_exact_links, with_exact_rank
 from ...model.realization import Realization, remembered
 from ...progress import step as announce
 from ..backend import Invariants
@@ -83,6 +83,7 @@ def constrained(sys: Realization, precision: Precision) -> tuple[Tableau, int, P
     announce("reducing %d states in %d digits", n, precision.digits)
     A, B, C, D, E = precision.lift(*sys.matrices)
     E = A.like(sys.E) if sys.is_standard else with_exact_rank(E)
+    A, B, C, D = Tableau(with_exact_links(Tableau.of(A, B, C, D).S, n), n).matrices
     A, B, C = with_exact_integrators(A, B, C, E * float(sys.discrete))
     if sys.is_standard:
         return Tableau.of(A, B, C, D), 0, A.like(np.eye(n + m))

@@ -19,6 +19,9 @@ from ...extended.roots import PreciseSpectrum
 from ...limits import BEARABLE, extended_seconds
 from ...linalg import dense
 
+# A pivot that is chosen for its place stands out from its errors by this much.
+_SURE = 1e9
+
 
 @dataclass(frozen=True, eq=False)
 class Tableau:
@@ -112,7 +115,7 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
             del variables[n + pivot[1]]
             solved, count = [*solved, stair], count - 1
         S, derived = S.with_zeros(np.s_[n : n + count, n:]), 0
-        while pivot := S[n : n + count, :n].pivot():
+        while pivot := _state_to_solve(S, n, count):
             (i, j), end = (n + pivot[0], pivot[1]), n + count
             S = block([[S[others(end, [j])]], [S[i : i + 1, :n] @ S[:n]], [S[end:]]])
             S = _solved(S, i - 1, j)
@@ -122,6 +125,22 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
         S = S[others(len(S), range(n, n + count))]
         idle, count, stair = idle + [stair] * count, derived, stair + 1
     return Nulled(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, exact, sys)
+
+
+def _state_to_solve(S: Precise, n: int, count: int) -> tuple[int, int] | None:
+    """Return a pivot in the states of the held outputs, as near to the inputs as can be.
+
+    That leaves the blocks downstream their own states, so a cascade stays block triangular.
+    """
+    rows, links = S[n : n + count, :n], S.copies[0][:n].astype(bool)
+    reached, size = links[:, n:].any(axis=1), 0
+    while size < (size := np.count_nonzero(reached)) < n:
+        if (pivot := rows[:, reached].pivot()) and rows[pivot[0], reached][pivot[1]].significant(
+            _SURE
+        ):
+            return pivot[0], int(np.flatnonzero(reached)[pivot[1]])
+        reached = reached | links[:, :n][:, reached].any(axis=1)
+    return rows.pivot()
 
 
 def output_nulling(sys: Tableau) -> tuple[Nulled, Subspace]:

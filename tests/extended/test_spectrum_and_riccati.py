@@ -1,0 +1,37 @@
+"""Invariant subspaces and Riccati equations in extended precision, against SciPy."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from numpy.testing import assert_allclose
+
+from control_descriptor.extended.matrix import Precision
+from control_descriptor.extended.riccati import inner_law, quick_inner_law
+from control_descriptor.extended.roots import PreciseSpectrum
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_subspace_of_some_eigenvalues_of_a_block_triangular_matrix(seed):
+    rng, labels = np.random.default_rng(seed), np.repeat(np.arange(5), [1, 3, 2, 1, 2])
+    rng.shuffle(labels)
+    A = rng.standard_normal((9, 9)) * (labels[:, None] >= labels)
+    spectrum = PreciseSpectrum(*Precision().lift(A), False)
+    assert_allclose(np.poly(spectrum.values), np.poly(A), atol=1e-10)
+    marks = spectrum.values.real > rng.choice(spectrum.values.real)
+    V, pivots = spectrum.subspace(marks)
+    T = A[pivots] @ V.value
+    assert_allclose(A @ V.value, V.value @ T, atol=1e-9 * np.abs(V.value).max(initial=0))
+    assert_allclose(np.poly(np.linalg.eigvals(T)), np.poly(spectrum.values[marks]), atol=1e-8)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("method", [inner_law, quick_inner_law])
+def test_inner_law_is_the_optimal_one(method, discrete):
+    rng = np.random.default_rng(0)
+    A, B, C, D = (rng.standard_normal(shape) for shape in [(5, 5), (5, 2), (3, 5), (3, 2)])
+    solve = scipy.linalg.solve_discrete_are if discrete else scipy.linalg.solve_continuous_are
+    X = solve(A, B, C.T @ C, D.T @ D, s=C.T @ D)
+    R, S = D.T @ D + discrete * B.T @ X @ B, D.T @ C + B.T @ X @ (A if discrete else np.eye(5))
+    F, root = method(*Precision().lift(A, B, C, D), discrete)
+    assert_allclose(F.value, -np.linalg.solve(R, S), rtol=1e-8)
+    assert_allclose(root.value.T @ root.value, R, rtol=1e-8)

@@ -1,0 +1,58 @@
+"""Blocks in series keep their own roots, although independent errors would scatter them."""
+
+import control as ct
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import control_descriptor as cd
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def cell(a):
+    return ct.ss(-a, 1, 2 * a, -1)
+
+
+def lag(a):
+    return ct.ss(-a, 1, a, 0)
+
+
+def test_long_delay_line_leaves_no_unstable_zero_in_the_outer_factor():
+    G = cd.dss(ct.series(lag(1), lag(5), *map(cell, 2 + np.arange(36) / 2)))
+    Gi, Go = G.innerouter()
+    assert Gi.nstates == G.range_basis("unstable").nstates == 36
+    assert_allclose(np.abs([Go(2), G.spectral_factor()(2)]), 5 / 21, rtol=1e-8)
+    X, error = G.model_matching(lag(0.05))
+    assert error == pytest.approx(0.12452, abs=1e-5) and X.poles().real.max() < 0
+
+
+def test_zeros_that_two_sensors_share():
+    L = cd.dss(ct.series(*[cell(2)] * 16))
+    G = cd.vstack([1, L]) * L * lag(0.1)
+    assert_allclose(G.zeros(), [2] * 16)
+    assert G.range_basis().nstates == 16
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("count", [8, 40])
+def test_close_zeros_stay_apart(count, transposed):
+    zeros, plant = 2 + np.arange(count) / 16, ct.ss(np.diag([-1.0, -3]), [[1], [1]], np.eye(2), 0)
+    G = cd.dss(ct.series(*map(cell, zeros), lag(5), plant))
+    assert_allclose(np.sort((G.T if transposed else G).zeros()), zeros, rtol=1e-12)
+
+
+def test_long_delay_keeps_its_zero():
+    z = ct.tf("z")
+    G = cd.dss((z + 0.3) / ((z - 0.9) * z**40))
+    assert G.nstates == G.minreal().nstates == 41
+    assert_allclose(G.zeros(), [-0.3])
+
+
+def test_spectrum_of_a_long_filter():
+    taps = np.cos(np.arange(50)) * 0.9 ** np.arange(50)
+    G = cd.dss(ct.tf(taps, np.eye(1, 50)[0], 1))
+    S = (G.conjugate() * G + 0.01).factor_spectrum()
+    points = np.exp(1j * np.linspace(0, np.pi, 9))
+    assert_allclose(np.abs(S(points)) ** 2, np.abs(np.polyval(taps, points)) ** 2 + 0.01, rtol=1e-8)
+    assert np.abs(S.zeros()).max() < 1

@@ -64,7 +64,7 @@ def score_wide_range(families: Sequence[str], seeds: range, verbose: bool) -> in
         start, warned, unwarned = time.perf_counter(), 0, 0
         for seed in seeds:
             misses = judge_wide_range(WIDE_RANGE_FAMILIES[family](seeded(family, seed)))
-            quiet = any("warned" not in why and "Breakdown" not in why for why in misses.values())
+            quiet = any("warned" not in why and "LinAlgError" not in why for why in misses.values())
             warned, unwarned = warned + (bool(misses) and not quiet), unwarned + quiet
             if verbose:
                 _print_misses(f"{family} {seed}", misses, family)

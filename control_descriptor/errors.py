@@ -46,6 +46,11 @@ class AccuracyWarning(UserWarning):
     """
 
 
+# Tracebacks show these addresses. Released pickles name this module, so it must not move.
+ImproperSystemError.__module__ = SingularPencilError.__module__ = "control_descriptor"
+AccuracyWarning.__module__ = "control_descriptor"
+
+
 class Breakdown(LinAlgError):
     """A route cannot serve these data. Private: only this makes a caller try another route."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
@@ -11,7 +11,9 @@ import numpy as np
 from ..analysis import structure
 from ..checks.acceptance import Accuracy
 from ..linalg.arrays import Array
-from .display.tables import factor_tuple, html_table
+from ..linalg.region import instability
+from .display import matrices
+from .display.tables import factor_tuple, html_table, misuse
 
 
 class Descriptor(NamedTuple):
@@ -22,6 +24,20 @@ class Descriptor(NamedTuple):
     C: Array
     D: Array
     E: Array
+
+    def __repr__(self) -> str:
+        return matrices.as_text(self._asdict())
+
+    def _repr_html_(self) -> str:
+        return matrices.side_by_side([matrices.table(*item) for item in self._asdict().items()])
+
+
+def refuse_result(value: Any, name: str) -> None:
+    """Refuse a result with a number in it, which would pass for a row of systems and gains."""
+    if hasattr(value, "_fields") and not isinstance(value, Descriptor):
+        ours = type(value).__module__.partition(".")[0] == __name__.partition(".")[0]
+        if ours and not all(isinstance(item, ct.LTI) for item in value):
+            raise misuse(value, name)
 
 
 @factor_tuple
@@ -159,6 +175,8 @@ class Structure(structure.Structure):
     """
 
     _LONGEST_LIST = 12
+    # Only the order of the printed roots depends on this.
+    _discrete = False
 
     def _rows(self) -> list[tuple[str, str]]:
         return [(field.name, self._cell(getattr(self, field.name))) for field in fields(self)]
@@ -166,9 +184,18 @@ class Structure(structure.Structure):
     def _cell(self, value: int | list[int] | Array) -> str:
         if isinstance(value, int | np.integer):
             return str(value)
-        values = np.sort(value)
-        text = ", ".join(_number(x) for x in values[: self._LONGEST_LIST]) or "none"
-        return text + (f", ... ({len(values)} in all)" if len(values) > self._LONGEST_LIST else "")
+        items = list(map(str, sorted(value))) if isinstance(value, list) else self._roots(value)
+        text = ", ".join(items[: self._LONGEST_LIST]) or "none"
+        return text + (f", ... ({len(value)} in all)" if len(items) > self._LONGEST_LIST else "")
+
+    def _roots(self, roots: Array) -> list[str]:
+        """Return the unstable roots, those on the boundary, then the others; each slowest first."""
+        roots = roots[roots.imag >= 0].astype(complex)
+        with np.errstate(divide="ignore"):
+            speeds = np.abs(np.log(roots) if self._discrete else roots)
+        distances = instability(roots, self._discrete)
+        sides = np.sign(distances) * (np.abs(distances) > 1e-12 * np.abs(roots))
+        return [_number(root) for root in roots[np.lexsort((speeds, -sides))]]
 
     def __repr__(self) -> str:
         return "\n".join(f"{name:17}{text}" for name, text in self._rows())
@@ -180,4 +207,4 @@ class Structure(structure.Structure):
 def _number(x: complex) -> str:
     # Adding zero turns -0 into 0.
     real = f"{x.real + 0:.5g}"
-    return real if x.imag == 0 else f"{real}{x.imag:+.5g}j"
+    return real if x.imag == 0 else f"{real}±{x.imag:.5g}j"

@@ -36,6 +36,7 @@ from .system.discretization import Discretization
 from .system.equations import Equations
 from .system.factorizations import Factorizations
 from .system.operators import Operators
+from .system.responses import Responses
 
 _POSITIONAL = ("A", "B", "C", "D", "E", "dt")
 _REQUIRED = set("ABCD")
@@ -48,6 +49,7 @@ class DescriptorStateSpace(
     Discretization,
     Coprime,
     Approximation,
+    Responses,
     Display,
 ):
     """A `control.StateSpace` for G(λ) = C(λE − A)⁻¹B + D, where E may be singular.
@@ -251,9 +253,9 @@ class DescriptorStateSpace(
         left_indices     2
         """
         found = structure.structure(self._realization, arguments.tolerance(tol))
-        return Structure(
-            **{field.name: copy(getattr(found, field.name)) for field in fields(found)}
-        )
+        result = Structure(*(copy(getattr(found, field.name)) for field in fields(found)))
+        result._discrete = self._realization.discrete
+        return result
 
     @watched
     @with_shared_parts
@@ -373,6 +375,7 @@ def _restore(contents: dict[str, Any]) -> DescriptorStateSpace:
 
 # Pickles name this function, so its address must outlast any change of layout.
 _restore.__module__ = "control_descriptor"
+pickling.keep_old_addresses()
 
 
 @watched

@@ -123,7 +123,7 @@ def test_edge_cases():
         ((linked_masses(), np.tri(5), 1), ValueError, "symmetric"),
         ((linked_masses(), 1, 1, np.ones((1, 2))), ValueError, "N must be 5×1"),
         ((linked_masses(), np.diag([1, 1, 1, 1, 0]), 0), ValueError, "positive definite"),
-        ((np.eye(2), np.ones((2, 1)), np.eye(2), 1), TypeError, "not a matrix"),
+        ((np.eye(2), np.eye(2), 1), TypeError, "not a matrix"),
         ((cd.dss(np.diag([1, -1]), [0, 1], [1, 1], 0), 1, 1), np.linalg.LinAlgError, "stabilizing"),
         ((cd.dss(0, 1, 1, 0), 0, 1), np.linalg.LinAlgError, "stabilizing"),
     ],

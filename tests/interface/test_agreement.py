@@ -238,5 +238,5 @@ def test_results_are_the_callers_own():
 
 
 def test_refusal_of_an_improper_system_points_to_our_functions():
-    with pytest.raises(cd.ImproperSystemError, match=r"control_descriptor\.forced_response.*lqr"):
+    with pytest.raises(cd.ImproperSystemError, match=r"use control_descriptor\.step_response$"):
         ct.step_response(cd.dss(s))

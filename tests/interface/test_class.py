@@ -134,7 +134,7 @@ def test_improper_system_has_no_standard_form():
     G = with_derivative(plain(0))
     assert not G.is_proper() and G.nstates == len(G.state_labels) == 5
     for name in "ABCD":
-        with pytest.raises(cd.ImproperSystemError, match=r"descriptor.*to_tf\(\).*dss"):
+        with pytest.raises(cd.ImproperSystemError, match=r"descriptor.*to_tf\(\)"):
             getattr(G, name)
 
 

@@ -68,7 +68,7 @@ def test_algebraic_loops():
     assert_values(closed((s + 2) / (s + 1)), (s + 2) / (2 * s + 3))
     # A direct gain of 1 around the loop leaves an improper system, with one signal as a state.
     assert_values(closed(-s / (s + 1)), -s)
-    assert closed(-s / (s + 1))._descriptor_labels[0] == "L_x[0]"
+    assert closed(-s / (s + 1)).descriptor_labels[0] == "L_x[0]"
     assert_values(closed(-(1 + 1e-9) * s / (s + 1)), -(1 + 1e-9) * s / (1 - 1e-9 * s), 1e-13)
     with pytest.raises(cd.SingularPencilError, match="ill posed"):
         closed(-1)
@@ -115,7 +115,7 @@ def test_second_order_equations():
 
     G = cd.second_order(scipy.sparse.csr_array(M), D, K, B, C, Cv=Cv, constraints=J, name="arm")
     assert_values(G, want)
-    assert (G.name, G.nstates, G._descriptor_labels[3::3]) == (
+    assert (G.name, G.nstates, G.descriptor_labels[3::3]) == (
         "arm",
         4,
         ["q[3]", "v[2]", "lambda[1]"],

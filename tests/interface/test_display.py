@@ -1,7 +1,9 @@
 """Printing, evaluable repr, and the forms for Jupyter."""
 
 import html
+import pickle
 import re
+from xml.etree import ElementTree
 
 import control as ct
 import numpy as np
@@ -37,43 +39,83 @@ def test_str_shows_the_descriptor_matrices():
     assert text.endswith("E = [[5.]]\n\nA = [[-1.]]\n\nB = [[2.]]\n\nC = [[3.]]\n\nD = [[4.]]")
 
 
-@pytest.mark.parametrize("layout", ["partitioned", "separate"])
-def test_typeset_block_holds_every_entry(layout, monkeypatch):
-    monkeypatch.setitem(ct.config.defaults, "statesp.latex_repr_type", layout)
-    latex = cd.dss(-2, 3, 4, 5e-12, E=7)._repr_html_().split("$$")[1]
-    assert re.findall(r"-?\d+", latex) == ["7", "-2", "3", "4", "5", "10", "-12"]
-    assert ("\\hline" in latex) == (layout == "partitioned")
+def tables(text):
+    """Return the cells of each table in some HTML, by its caption."""
+    found = {}
+    for table in ElementTree.fromstring(f"<div>{text}</div>").iter("table"):
+        rows = [["".join(cell.itertext()) for cell in row] for row in table.iter("tr")]
+        found["".join(table.find("caption").itertext())] = rows
+    return found
+
+
+def test_table_holds_every_entry_under_its_names(monkeypatch):
+    G = cd.dss(-2, 3, 4, 5e-12, E=7, inputs="f", outputs="p", states="q")
+    E = [["", "q"], ["(1)", "7"]]
+    whole = [["", "q", "f"], ["(1)", "-2", "3"], ["p", "4", "5e-12"]]
+    assert tables(G._repr_html_()) == {"E": E, "[A B; C D]": whole}
+    monkeypatch.setitem(ct.config.defaults, "statesp.latex_repr_type", "separate")
+    found = tables(G._repr_html_())
+    assert list(found) == list("EABCD") and found["D"] == [["", "f"], ["p", "5e-12"]]
+
+
+def test_identity_is_left_out():
+    G = cd.dss(-2, 3, 4, 0, states="q")
+    assert tables(G._repr_html_()) == {
+        "[A B; C D]": [["", "q", "u[0]"], ["q", "-2", "3"], ["y[0]", "4", "0"]]
+    }
+    assert "E =" not in str(G) and "E=" not in repr(G)
 
 
 @pytest.mark.parametrize("G", SMALL)
-def test_typeset_block_is_balanced(G):
+def test_table_is_well_formed(G):
     text = G._repr_html_()
     assert text == G._repr_markdown_() == ct.iosys_repr(G, "latex")
-    assert text.count("$$") == (2 if G.descriptor.D.size else 0)
-    for opening, closing in (("{", "}"), ("\\left", "\\right"), ("\\begin", "\\end")):
-        assert text.count(opening) == text.count(closing)
+    assert bool(tables(text)) == bool(G.descriptor.D.size)
 
 
-def test_large_system_shows_a_summary():
-    G = cd.dss(plain(0, 100, 30, 2), name="big")
+def test_large_system_shows_a_summary_and_computes_nothing():
+    G = with_derivative(plain(0, 98, 30, 2), name="big")
+    G._realization._cache.clear()
     for text in (repr(G), G._repr_html_()):
-        assert "big" in text and "order 100" in text and len(text) < 250
+        assert "big" in text and "30×2, 100 states" in text and len(text) < 250
+    assert "(100)" in str(G) and not G._realization._cache and "_standard" not in vars(G)
 
 
-def test_names_are_escaped():
-    G = cd.dss(-1, 1, 1, 0, name="<b>R&D</b>", inputs="$x_1$", outputs="\\(y%")
-    header, latex, _ = G._repr_html_().split("$$")
-    inside = header.strip().removeprefix("<div><code>").removesuffix("</code></div>")
-    assert not set("<>$\\") & set(inside)
-    assert "<b>R&D</b>" in html.unescape(inside) and "$x_1$" in html.unescape(inside)
-    assert latex == cd.dss(-1, 1, 1, 0)._repr_html_().split("$$")[1]
+def test_names_stay_text():
+    names = {"inputs": "$x_1$", "outputs": "\\(y%", "states": "</td><i>"}
+    text = cd.dss(-1, 1, 1, 0, name="<b>R&D</b>", **names)._repr_html_()
+    assert not set("$\\") & set(text)
+    codes = [x.text for x in ElementTree.fromstring(f"<div>{text}</div>").iter("code")]
+    assert "<b>R&D</b>" in codes[0] and set(codes[1:]) == set(names.values())
+
+
+def test_descriptor_prints_as_labelled_matrices():
+    found = cd.dss(-1, 2, 3, 4, E=5).descriptor
+    assert repr(found) == "A = [[-1.]]\n\nB = [[2.]]\n\nC = [[3.]]\n\nD = [[4.]]\n\nE = [[5.]]"
+    assert tables(found._repr_html_()) == {
+        x: [[f"{M.item():g}"]] for x, M in found._asdict().items()
+    }
+    assert tables(cd.dss(plain(0, 40)).descriptor._repr_html_())["B"] == [["40×1"]]
+
+
+@pytest.mark.parametrize(
+    ("dt", "poles", "text"),
+    [
+        (0, [-100, -1 + 2j, -1 - 2j, -0.1, 0, 30, 2], "2, 30, 0, -0.1, -1±2j, -100"),
+        (0.1, [0, 0.5, 0.3 + 0.4j, 0.3 - 0.4j, 0.99, -2], "-2, 0.99, 0.5, 0.3±0.4j, 0"),
+    ],
+)
+def test_unstable_roots_come_first_and_then_the_slow_ones(dt, poles, text):
+    found = cd.dss(ct.zpk([], poles, 1, dt)).structure()
+    for copy in (found, pickle.loads(pickle.dumps(found))):
+        assert f"poles            {text}\n" in repr(copy)
 
 
 def test_structure_is_a_table():
     found = cd.dss(ct.tf([1, 2, 5], [1, 3])).structure()
     rows = dict(line.split(maxsplit=1) for line in str(found).splitlines())
     assert (rows["poles"], rows["infinite_poles"], rows["left_indices"]) == ("-3", "1", "none")
-    assert set(rows["zeros"].split(", ")) == {"-1-2j", "-1+2j"}
+    assert rows["zeros"] == "-1±2j"
     assert dict(re.findall(r">(\w+)</th><td[^>]*>([^<]*)<", found._repr_html_())) == rows
     assert "(40 in all)" in str(cd.dss(plain(0, 40, 4, 4)).structure())
 
@@ -82,22 +124,26 @@ def test_structure_is_a_table():
 def test_name_stays_on_its_line_and_makes_no_link(gap):
     name = f"a{gap}[link](target) `b` *c*"
     G = cd.dss(-1, 1, 1, 0, name=name, inputs=name, outputs=name, states=name)
-    header = G._repr_markdown_().partition("\n\n$$")[0]
-    assert header.isprintable() and header.endswith("</code></div>")
+    header = G._repr_markdown_()
+    assert header.isprintable() and header.endswith("</div>")
     assert not re.search(r"\]\(|`|\*", header) and "[link](target)" in html.unescape(header)
-    assert gap not in str(G).partition("\n\nE =")[0] and gap not in repr(G)
+    assert gap not in str(G).partition("\n\nA =")[0] and gap not in repr(G)
     assert G.state_labels == [name]
 
 
 @pytest.mark.parametrize(
-    ("model", "kind"), [(cd.dss, "system"), (lambda G: G, "transfer function")]
+    ("model", "sizes"),
+    [
+        (cd.dss, ["system, 1 state", "system, 2 states"]),
+        (lambda G: G, ["transfer function, degree 1", "transfer function, degree 2"]),
+    ],
 )
-def test_factors_are_a_table(model, kind):
+def test_factors_are_a_table(model, sizes):
     result = cd.innerouter(model(ct.tf([1, -1], [1, 5, 6])))
     title, *lines = repr(result).splitlines()
     rows = dict(line.split(maxsplit=1) for line in lines)
     assert title == "InnerOuter" and str(result) == repr(result)
-    assert (rows["inner"], rows["outer"]) == (f"1×1 {kind}, order 1", f"1×1 {kind}, order 2")
+    assert [rows["inner"], rows["outer"]] == [f"1×1 {size}" for size in sizes]
     assert f"{result.accuracy.error:.1e}" in rows["accuracy"]
     assert result.accuracy.route in rows["accuracy"]
     assert dict(re.findall(r">(\w+)</th><td[^>]*>([^<]*)<", result._repr_html_())) == rows

@@ -30,7 +30,10 @@ def test_docstring(call):
     assert call is cd.dss or ", ".join(entries) == ", ".join(parameters)
 
 
-@pytest.mark.parametrize("method", [m for m in METHODS if m.__name__ in cd.__all__])
+# The methods for time responses hand all their arguments on.
+@pytest.mark.parametrize(
+    "method", [m for m in METHODS if m.__name__ in cd.__all__ and "_response" not in m.__name__]
+)
 def test_function_takes_the_options_of_its_method(method):
     of_function, of_method = (
         list(inspect.signature(call).parameters.values())[1:]

@@ -22,6 +22,8 @@ LARGE = np.zeros((200, 200))
 
 
 class Terminal(io.StringIO):
+    deletes = False  # whether a backspace does, as in Jupyter
+
     def __init__(self):
         super().__init__()
         self.drawn = threading.Event()
@@ -34,9 +36,14 @@ class Terminal(io.StringIO):
 
     def line(self):
         """Return what is on the screen."""
-        shown = ""
-        for text in self.getvalue().split("\r"):
-            shown = text + shown[len(text) :]
+        shown, cursor = "", 0
+        for sign in self.getvalue():
+            if sign == "\b":
+                cursor -= 1
+                shown = shown[:cursor] if self.deletes else shown
+            else:
+                shown, cursor = shown[:cursor] + sign + shown[cursor + 1 :], cursor + 1
+            assert cursor >= 0 and sign != "\r"
         return shown.rstrip(" ")
 
 
@@ -102,6 +109,19 @@ def test_jupyter_gets_the_line_on_its_output(clock, monkeypatch):
     kind = type("OutStream", (Terminal,), {"__module__": "ipykernel.iostream"})
     output = show_on(monkeypatch, kind(), "stdout")
     assert long_call(clock, output.line)[1].endswith("checking") and output.line() == ""
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "deletes"),
+    [("terminal", "stderr", False), *(("ipykernel.iostream", "stdout", x) for x in (False, True))],
+)
+def test_text_of_the_user_stays_on_the_line(module, name, deletes, clock, monkeypatch):
+    kind = type("Stream", (Terminal,), {"__module__": module, "deletes": deletes})
+    stream = show_on(monkeypatch, kind(), name)
+    stream.write("plant 1: ")
+    assert long_call(clock, stream.line)[1] == "plant 1: factorize, 20 s: checking"
+    stream.write("done")
+    assert stream.line() == "plant 1: done"
 
 
 def test_nothing_is_shown_in_a_file(clock, capsys):

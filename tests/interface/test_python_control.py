@@ -149,12 +149,10 @@ CALLS = {
     "get_output_fb_index": Row(lambda G: ct.get_output_fb_index(G + 20), rtol=1e-4),
     "solve_passivity_LMI": Row(lambda G: ct.solve_passivity_LMI(G, rho=0)[-1], rtol=1e-4),
     # The time domain
-    "step_response .step_response": Row(lambda G: G.step_response(T).outputs, size=2),
-    "impulse_response .impulse_response": Row(lambda G: G.impulse_response(T).y, **STRICT),
-    "forced_response .forced_response": Row(lambda G: G.forced_response(T, T).y, dt=0.1),
-    "initial_response .initial_response": Row(
-        lambda G: ct.initial_response(G, T, G.B[:, 0]).outputs
-    ),
+    "step_response": Row(lambda G: ct.step_response(G, T).outputs, size=2),
+    "impulse_response": Row(lambda G: ct.impulse_response(G, T).y, **STRICT),
+    "forced_response": Row(lambda G: ct.forced_response(G, T, T).y, dt=0.1),
+    "initial_response": Row(lambda G: ct.initial_response(G, T, G.B[:, 0]).outputs),
     "step_info": Row(step_info),
     "input_output_response": Row(
         lambda G: (
@@ -208,6 +206,8 @@ CALLS = {
 }
 NEEDS_CVXOPT = ("ispassive", "get_input_ff_index", "get_output_fb_index", "solve_passivity_LMI")
 
+# These methods call our own functions; see test_names.py.
+OWN = ".step_response .impulse_response .forced_response .initial_response"
 # These have tests of their own below.
 SEPARATE = "phase_plane_plot combine_tf split_tf TransferFunction"
 # These take matrices, data or options, or touch nothing but the names of a system.
@@ -320,5 +320,5 @@ def test_functions_of_transfer_functions_refuse_any_state_space_model(call):
 def test_every_public_function_and_method_is_classified():
     public = {name for name in dir(ct) if callable(getattr(ct, name))}
     public |= {"." + name for name, _ in inspect.getmembers(ct.StateSpace, callable)}
-    listed = [*(name.split(",")[0] for name in CALLS), SEPARATE, NO_MODEL]
+    listed = [*(name.split(",")[0] for name in CALLS), OWN, SEPARATE, NO_MODEL]
     assert {name for name in public if name.lstrip(".")[0] != "_"} == set(" ".join(listed).split())

@@ -61,3 +61,15 @@ def test_classes_functions_and_bound_methods_load():
     assert_allclose(stored.pop("bound method")()(X), 1 / PLANT)
     assert len(stored) == 61
     assert all(value is getattr(cd, name) for name, value in stored.items())
+
+
+@pytest.mark.parametrize(
+    "address",
+    "operators.Operators.inv factorizations.Factorizations.nrcf base.DescriptorBase.copy "
+    "coprime.Coprime.rcf approximation.Approximation.nehari equations.Equations.solve "
+    "discretization.Discretization.sample statespace.DescriptorStateSpace.poles".split(),
+)
+def test_unbound_methods_load(address):
+    module, name = address.split(".", 1)
+    stored = b"\x80\x04" + f"ccontrol_descriptor.interface.{module}\n{name}\n.".encode()
+    assert pickle.loads(stored) is getattr(cd.DescriptorStateSpace, name.partition(".")[2])

@@ -21,6 +21,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 s = ct.tf("s")
 S, Z, k = sympy.symbols("s z k")
+LAG = symbolic.StateSpace(*(sympy.Matrix([x]) for x in (-1, 2, 3, 0)))
 LEAD = symbolic.TransferFunction(S + 1, S + 2, S)
 I = np.eye(2)
 
@@ -97,6 +98,30 @@ def test_roots_of_several_outputs():
         ((S + 0.1) * (S + 0.2) / (S**2 + 0.3 * S + 0.02), 0, 0, lambda x: 1),
         (sympy.pi / (k + sympy.sqrt(2)) ** 2, 0, 2, lambda x: np.pi / (x + np.sqrt(2)) ** 2),
         (Z / (Z - sympy.exp(-1)), True, 1, lambda x: x / (x - np.exp(-1))),
+        (
+            1 / sympy.prod(S - sympy.exp(sympy.I * sympy.pi * n / 3) for n in (2, 3, 4)),
+            0,
+            3,
+            lambda x: 1 / ((x + 1) * (x * x + x + 1)),
+        ),
+        (
+            1
+            / (S + 1)
+            / sympy.prod(S**2 + 2 * sympy.sin(n * sympy.pi / 14) * S + 1 for n in (1, 3, 5)),
+            0,
+            7,
+            lambda x: 1 / np.prod(x - np.exp(1j * np.pi * np.arange(4, 11) / 7)),
+        ),
+        ((S + sympy.I) / (S**2 + (1 + sympy.I) * S + sympy.I), 0, 1, lambda x: 1 / (x + 1)),
+        ((S**2 - 2) / (S - sympy.sqrt(2)) / S, 0, 1, lambda x: (x + np.sqrt(2)) / x),
+        (1 / ((sympy.sin(1) ** 2 + sympy.cos(1) ** 2 - 1) * S**2 + S), 0, 1, lambda x: 1 / x),
+        (symbolic.Series(LAG, LAG), 0, 2, lambda x: 36 / (x + 1) ** 2),
+        (
+            symbolic.Feedback(LAG, LAG),
+            0,
+            2,
+            lambda x: 6 * (x + 1) / ((x + 1) ** 2 + 36),
+        ),
         (sympy.ones(2, 2) / (S + 2), 0, 1, lambda x: np.ones((2, 2)) / (x + 2)),
         (
             sympy.Matrix([[S, 1], [0, S + 1]]).inv(),
@@ -112,7 +137,7 @@ def test_roots_of_several_outputs():
             lambda x: (x + 1) / (x + 2) * np.array([1, -1]),
         ),
         (
-            symbolic.StateSpace(*(sympy.Matrix([x]) for x in (-1, 2, 3, 0))),
+            LAG,
             0,
             1,
             lambda x: 6 / (x + 1),

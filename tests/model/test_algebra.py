@@ -211,7 +211,7 @@ def test_stacking():
     assert_values(column, lambda x: np.vstack([value(G, x), 1 / x, 3]))
     assert_values(G.append(H), lambda x: scipy.linalg.block_diag(value(G, x), H(x)))
     assert (row.input_labels, row.output_labels) == (["a", "b", "c"], ["p", "q"])
-    assert column.output_labels == [f"y[{i}]" for i in range(4)]
+    assert column.output_labels == ["p", "q", "y[2]", "y[3]"]
 
 
 @pytest.mark.parametrize(

@@ -230,7 +230,7 @@ def test_plots_and_the_callers_arrays():
     [
         ({"T": [0, 1, 3]}, ValueError, "equal steps"),
         ({"T": [2, 1, 0]}, ValueError, "increase"),
-        ({"T": [0]}, ValueError, "two or more"),
+        ({"T": []}, ValueError, "vector of times"),
         ({"U": [1, 2]}, ValueError, "timepts is needed"),
         ({"T": t, "U": t[1:]}, ValueError, r"shape \(1, 201\)"),
         ({"T": t, "U": t * np.nan}, ValueError, "finite"),

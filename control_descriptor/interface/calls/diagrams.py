@@ -13,6 +13,7 @@ from ...model.algebra import append
 from ...model.wiring import wired
 from .. import arguments
 from ..display.watching import watched
+from ..results import refuse_result
 from ..statespace import DescriptorStateSpace, as_descriptor
 from ..system.timebase import on_common_timebase, on_timebase
 
@@ -33,7 +34,7 @@ def interconnect(
         The signals that become the inputs and the outputs; by default `inputs` and `outputs`.
     **keywords
         The other keywords of `control.interconnect`, such as `inputs`, `outputs`, `states`, `name`,
-        `dt`, `check_unused` and `add_unused`.
+        `dt`, `params`, `check_unused` and `add_unused`.
 
     Returns
     -------
@@ -61,11 +62,12 @@ def interconnect(
     """
     if not isinstance(syslist, list | tuple):
         raise TypeError(f"syslist must be a list of systems, not this {type(syslist).__name__}")
+    refuse_result(syslist, "syslist")
     if not syslist:
         raise ValueError("syslist is empty; give at least one system")
     # A block that is listed twice stays one object, as python-control expects.
     converted = {id(model): as_descriptor(model, "each block") for model in syslist}
-    outlines = {key: _outline(block) for key, block in converted.items()}
+    outlines = {id(model): _outline(converted[id(model)], model) for model in syslist}
     blocks = [converted[id(model)] for model in syslist]
     arguments.check_order(sum(block._realization.order for block in blocks))
     whole = append(on_common_timebase(*(block._realization for block in blocks)))
@@ -105,10 +107,11 @@ def interconnect(
         inputs=diagram.input_labels,
         outputs=diagram.output_labels,
         states=labels,
+        params=diagram.params,
     )
 
 
-def _outline(block: DescriptorStateSpace) -> ct.NonlinearIOSystem:
+def _outline(block: DescriptorStateSpace, model: Any) -> ct.NonlinearIOSystem:
     """Return a system with the block's names alone, which python-control wires but never runs."""
     return ct.NonlinearIOSystem(
         _unused,
@@ -116,8 +119,9 @@ def _outline(block: DescriptorStateSpace) -> ct.NonlinearIOSystem:
         name=block.name,
         inputs=block.input_labels,
         outputs=block.output_labels,
-        states=block._descriptor_labels,
+        states=block.descriptor_labels,
         dt=block.dt,
+        params=getattr(model, "params", None),
     )
 
 

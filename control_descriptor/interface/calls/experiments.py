@@ -17,6 +17,7 @@ from ...linalg.arrays import Array
 from ...simulation import trajectories as simulation
 from .. import arguments
 from ..display.watching import watched
+from ..results import refuse_result
 from ..statespace import DescriptorStateSpace, as_descriptor
 
 _SYSTEMS = (ct.InputOutputSystem, scipy.signal.lti, scipy.signal.dlti)
@@ -45,7 +46,7 @@ class Subject:
         return {
             "issiso": system.issiso(),
             "output_labels": names if outputs is None else [names[k] for k in outputs],
-            "state_labels": system._descriptor_labels,
+            "state_labels": system.descriptor_labels,
             "sysname": system.name,
             "title": f"{kind.capitalize()} response for {system.name}",
         }
@@ -63,7 +64,7 @@ class Subject:
             elif isinstance(key, numbers.Integral) and -len(labels) <= int(key) < len(labels):
                 positions.append(int(key) % len(labels))
             else:
-                raise ValueError(f"there is no {kind} {key!r}; the {kind}s are {_listed(labels)}")
+                raise ValueError(f"there is no {kind} {key!r}; the {kind}s are {listed(labels)}")
         return positions
 
     @watched
@@ -98,10 +99,11 @@ class Subject:
         interpolate: bool = False,
     ) -> Run:
         """Simulate; `blows` are the areas of impulses in the inputs, a column for each trace."""
-        system, step = self.system, float(times[-1] - times[0]) / (len(times) - 1)
+        system, span = self.system, float(times[-1] - times[0])
+        step = span / (len(times) - 1) if span else float(system.dt or 1)
         stride = _stride(step, system.dt)
         samples = U if stride == 1 else _interpolated(U, stride)
-        found = simulation.motion_over(system._realization, float(times[-1] - times[0]))
+        found = simulation.motion_over(system._realization, span)
         drive = simulation.Drive.of(found, samples, step)
         start, struck = self._start(found, drive, initial_state)
         if blows is not None:
@@ -112,7 +114,7 @@ class Subject:
         shown = range(len(y)) if outputs is None else outputs
         if names := [system.output_labels[k] for k in shown if struck[k]]:
             warn_caller(
-                f"the response of {system.name!r} has an impulse at the start in {_listed(names)}, "
+                f"the response of {system.name!r} has an impulse at the start in {listed(names)}, "
                 "which cannot be sampled and is left out"
             )
         y = y if outputs is None else y[outputs]
@@ -150,10 +152,10 @@ class Subject:
         return simulation.start_after(found, drive, x.ravel() if x.ndim else np.full(n, x))
 
     def _named_values(self, given: Mapping[Any, Any]) -> dict[int, float]:
-        labels = self.system._descriptor_labels
+        labels = self.system.descriptor_labels
         for key in given:
             if key not in labels:
-                raise ValueError(f"there is no state {key!r}; the states are {_listed(labels)}")
+                raise ValueError(f"there is no state {key!r}; the states are {listed(labels)}")
         return {
             labels.index(key): arguments.real_number(value, f"the initial value of {key}")
             for key, value in given.items()
@@ -166,6 +168,7 @@ def is_list(sysdata: Any) -> bool:
 
 
 def subjects(sysdata: Any) -> list[Subject]:
+    refuse_result(sysdata, "sysdata")
     return [
         Subject(as_descriptor(model, "sysdata"), isinstance(model, ct.TransferFunction))
         for model in (sysdata if is_list(sysdata) else [sysdata])
@@ -196,11 +199,10 @@ def time_grid(subjects: list[Subject], timepts: Any, count: Any, is_step: bool) 
 
 def _times(timepts: Any) -> Array:
     times = arguments.real_array(timepts, "timepts")
-    if times.size < 2 or times.size != max(times.shape):
-        raise ValueError(
-            f"timepts must be a vector of two or more times, not of shape {times.shape}"
-        )
-    times = times.ravel()
+    if not times.size or times.size not in times.shape:
+        raise ValueError(f"timepts must be a vector of times, not of shape {times.shape}")
+    if len(times := times.ravel()) == 1:
+        return times
     step = (times[-1] - times[0]) / (len(times) - 1)
     if step <= 0 or np.abs(np.diff(times) - step).max() > 1e-5 * step + min(1e-8, step / 100):
         raise ValueError("timepts must increase in equal steps; use numpy.linspace")
@@ -224,5 +226,5 @@ def _interpolated(U: Array, stride: int) -> Array:
     )
 
 
-def _listed(labels: list[str]) -> str:
+def listed(labels: list[str]) -> str:
     return ", ".join(map(repr, labels[:12])) + ", …" * (len(labels) > 12) or "none"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from ...linalg.arrays import Array
 from ...model.realization import Realization
 from .. import arguments
 from ..display.watching import watched
-from ..system.base import realization_of
+from ..statespace import DescriptorStateSpace, as_descriptor, dss
+from .experiments import listed
 
 
 @watched
@@ -20,7 +22,7 @@ def lqr(
     Q: Any,
     R: Any,
     N: Any = None,
-    *,
+    *more: Any,
     integral_action: Any = None,
     method: str | None = None,
 ) -> tuple[Array, Array, Array]:
@@ -29,16 +31,22 @@ def lqr(
     K stabilizes the system and minimizes the integral of xᵀQx + uᵀRu + 2xᵀNu, or its sum in
     discrete time. Algebraic states, such as constraint forces, may be weighed like any other.
 
+    ``lqr(A, B, Q, R[, N])`` takes the matrices of x′ = A·x + B·u in place of a system.
+
     Parameters
     ----------
     sys : system
         The plant, of any index and in either time base. It may be improper.
-    Q, R : array_like
-        Symmetric weights on the descriptor states and on the inputs. A number k means k·I.
+    Q, R : array_like or dict
+        Symmetric weights on the descriptor states and on the inputs. A number k means k·I. A dict
+        gives the diagonal by name, with 0 for what it leaves out.
     N : array_like, optional
         The cross weight, with a row for each state.
+    *more
+        The last argument of the form with bare matrices.
     integral_action : array_like, optional
         A matrix C. Integrals of C·x are appended to the states, and Q, N and K cover them too.
+        In a dict they are named ``integral[i]``.
     method : {None, "slycot", "scipy"}, optional
         Accepted as in `control.lqr`; it has no effect.
 
@@ -70,11 +78,19 @@ def lqr(
     >>> G = cd.second_order(
     ...     np.diag([1, 2]), np.diag([0.6, 0]), np.diag([3, 0]), [0, 1], [1, 0], constraints=[1, -1]
     ... )
-    >>> K, S, poles = cd.lqr(G, np.diag([16, 0, 0, 0, 0]), 1)
+    >>> K, S, poles = cd.lqr(G, {"q[0]": 16}, 1)
     >>> K.shape, np.poly(poles).round(3)
     ((1, 5), array([1.   , 1.172, 1.667]))
     """
-    plant = _plant(sys, method)
+    system = _system(sys, method)
+    if system is None and N is not None and len(more) < 2:
+        A = _square(sys)
+        system, Q, R, N = dss(A, Q, np.eye(1, len(A)), 0, dt=0), R, N, next(iter(more), None)
+    elif system is None or more:
+        raise TypeError(
+            "call lqr(sys, Q, R[, N]) with a system, not a matrix, or lqr(A, B, Q, R[, N])"
+        )
+    plant, states = system._realization, system.descriptor_labels
     if integral_action is not None:
         C = np.atleast_2d(arguments.real_array(integral_action, "integral_action"))
         if C.shape[1] != plant.order:
@@ -83,9 +99,10 @@ def lqr(
                 f"states, but has shape {C.shape}"
             )
         plant = regulator.with_integrators(plant, C)
+        states += [f"integral[{i}]" for i in range(len(C))]
     n, m = plant.B.shape
     state = "descriptor state" + (" and each integrator" if integral_action is not None else "")
-    Q, R = _weight(Q, "Q", n, state), _weight(R, "R", m, "input")
+    Q, R = _weight(Q, "Q", states, state), _weight(R, "R", system.input_labels, "input")
     N = arguments.real_array(0 if N is None else N, "N")
     if N.ndim == 0 and N == 0:
         N = np.zeros((n, m))
@@ -107,18 +124,25 @@ def lqr(
 
 
 @watched
-def lqe(sys: Any, QN: Any, RN: Any, *, method: str | None = None) -> tuple[Array, Array, Array]:
+def lqe(
+    sys: Any, QN: Any, RN: Any, *more: Any, method: str | None = None
+) -> tuple[Array, Array, Array]:
     """Design the Kalman gain of the observer E·x̂′ = A·x̂ + B·u + L·(y − ŷ), ŷ = C·x̂ + D·u.
 
     The plant is E·x′ = A·x + B·(u + w), y = C·x + D·u + v, with independent white noises w and v.
     In discrete time the observer is the one-step predictor.
 
+    ``lqe(A, G, C, QN, RN)`` takes the matrices of x′ = A·x + G·w, y = C·x + v in place of a system.
+
     Parameters
     ----------
     sys : system
         The plant, of any index and in either time base.
-    QN, RN : array_like
-        The covariances of w and of v. A number k means k·I.
+    QN, RN : array_like or dict
+        The covariances of w and of v. A number k means k·I, and a dict gives the diagonal by the
+        names of the inputs or outputs.
+    *more
+        The last two arguments of the form with bare matrices.
     method : {None, "slycot", "scipy"}, optional
         Accepted as in `control.lqe`; it has no effect.
 
@@ -151,9 +175,17 @@ def lqe(sys: Any, QN: Any, RN: Any, *, method: str | None = None) -> tuple[Array
     >>> L.shape, np.poly(poles).round(3)
     ((5, 1), array([1.   , 1.172, 1.667]))
     """
-    plant = _plant(sys, method)
-    p, m = plant.shape
-    QN, RN = _weight(QN, "QN", m, "input"), _weight(RN, "RN", p, "output")
+    system = _system(sys, method)
+    if system is None and len(more) == 2:
+        system, (QN, RN) = dss(_square(sys), QN, RN, 0, dt=0), more
+    elif system is None or more:
+        raise TypeError(
+            "call lqe(sys, QN, RN) with a system, or lqe(A, G, C, QN, RN); as in python-control, "
+            "the two noises are independent"
+        )
+    plant = system._realization
+    QN = _weight(QN, "QN", system.input_labels, "input")
+    RN = _weight(RN, "RN", system.output_labels, "output")
     try:
         return (*regulator.estimator(plant, QN, RN),)
     except regulator.WeighsDerivative:
@@ -168,16 +200,24 @@ def lqe(sys: Any, QN: Any, RN: Any, *, method: str | None = None) -> tuple[Array
         ) from None
 
 
-def _plant(sys: Any, method: str | None) -> Realization:
+def _system(sys: Any, method: str | None) -> DescriptorStateSpace | None:
+    """Return the plant; None for a bare matrix."""
     if method is not None:
         arguments.option(method, "method", ["slycot", "scipy"], " or None")
-    plant = realization_of(sys, "sys")
-    if not plant.order and not hasattr(sys, "dt"):
-        raise TypeError("sys must be a system, not a matrix; build one with dss(A, B, C, D, E)")
-    return plant
+    system = as_descriptor(sys)
+    return system if system._realization.order or hasattr(sys, "dt") else None
 
 
-def _weight(value: Any, name: str, order: int, signal: str) -> Array:
+def _square(A: Any) -> Array:
+    return np.atleast_2d(arguments.real_array(A, "A"))
+
+
+def _weight(value: Any, name: str, labels: list[str], signal: str) -> Array:
+    order = len(labels)
+    if isinstance(value, Mapping):
+        if unknown := [key for key in value if key not in labels]:
+            raise ValueError(f"{name} names {unknown[0]!r}, which is none of {listed(labels)}")
+        return np.diag([arguments.real_number(value.get(x, 0), f"{name}[{x!r}]") for x in labels])
     M = arguments.real_array(value, name)
     if M.ndim == 0 or M.size == order**2 <= 1:
         return M.sum() * np.eye(order)

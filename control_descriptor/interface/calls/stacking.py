@@ -10,7 +10,9 @@ from ...model.realization import Realization
 from .. import arguments
 from ..arguments import size
 from ..display.watching import watched
+from ..results import refuse_result
 from ..statespace import DescriptorStateSpace, as_descriptor
+from ..system import names
 from ..system.timebase import on_common_timebase
 
 
@@ -26,8 +28,8 @@ def hstack(systems: Iterable[Any]) -> DescriptorStateSpace:
     Returns
     -------
     DescriptorStateSpace
-        The block row. It keeps the output names if the blocks agree on them, and the input names
-        if those are all different.
+        The block row. It keeps the output names on which the blocks agree, the input names that
+        occur once, and the names of the states.
 
     Examples
     --------
@@ -49,8 +51,8 @@ def vstack(systems: Iterable[Any]) -> DescriptorStateSpace:
     Returns
     -------
     DescriptorStateSpace
-        The block column. It keeps the input names if the blocks agree on them, and the output
-        names if those are all different.
+        The block column. It keeps the input names on which the blocks agree, the output names that
+        occur once, and the names of the states.
 
     Examples
     --------
@@ -67,6 +69,7 @@ def _stack(
     """Join blocks that have their outputs (`shared` = 0) or their inputs (1) in common."""
     if not isinstance(systems, Iterable):
         raise TypeError("systems must be a list of the blocks, as in hstack([G1, G2])")
+    refuse_result(systems, "systems")
     blocks = [as_descriptor(block, "a block of systems") for block in systems]
     if len({block.shape[shared] for block in blocks}) != 1:
         signals = "inputs" if shared else "outputs"
@@ -77,6 +80,12 @@ def _stack(
     arguments.check_order(sum(block._realization.order for block in blocks))
     joined = join(on_common_timebase(*(block._realization for block in blocks)))
     labels = [(block.output_labels, block.input_labels) for block in blocks]
-    common = labels[0][shared] if len({tuple(pair[shared]) for pair in labels}) == 1 else None
+    common = labels[0][shared]
+    if any(pair[shared] != common for pair in labels):
+        common = names.agreed([names.given(pair[shared]) for pair in labels], len(common))
     chained = [label for pair in labels for label in pair[1 - shared]]
-    return blocks[0]._result(joined, *((chained, common) if shared else (common, chained)))._prune()
+    if len(set(chained)) < len(chained):
+        chained = names.given(chained)
+    outputs, inputs = (chained, common) if shared else (common, chained)
+    states = [state for block in blocks for state in names.states_of(block)]
+    return blocks[0]._combined(names.Named(joined, outputs, inputs, states))

@@ -22,9 +22,26 @@ def factor_tuple(cls: Tuple) -> Tuple:
     The tuple holds nothing but its items, so whatever copies these keeps the accuracy.
     """
     members = {"accuracy": property(_accuracy), "__repr__": _as_text, "_repr_html_": _as_html}
+    # A transfer function leaves `G - result` to the result, and a tuple would repeat itself.
+    members |= dict.fromkeys(("__neg__", "__sub__", "__rsub__"), _no_algebra)
+    members |= dict.fromkeys(("__mul__", "__rmul__", "__truediv__", "__rtruediv__"), _no_algebra)
+    members |= {"__add__": _joined, "__radd__": lambda result, other: _joined(other, result)}
     for name, member in members.items():
         setattr(cls, name, member)
     return cls
+
+
+def misuse(result: Any, name: str) -> TypeError:
+    """Return the error for a whole result where a system belongs; `name` is the argument's."""
+    systems = [key for key, item in result._asdict().items() if isinstance(item, ct.LTI)]
+    return TypeError(
+        f"{name} is a {type(result).__name__} result ({', '.join(result._fields)}), not a system; "
+        f"use its field {' or '.join('.' + key for key in systems or result._fields[:1])}"
+    )
+
+
+def counted_states(count: int) -> str:
+    return f"{count} state{'s' * (count != 1)}"
 
 
 def html_table(rows: Rows, caption: str = "") -> str:
@@ -35,6 +52,19 @@ def html_table(rows: Rows, caption: str = "") -> str:
         cells = (cell("td" if k else "th", html.escape(text)) for k, text in enumerate(row))
         lines.append(f"<tr>{''.join(cells)}</tr>")
     return "\n".join(["<table>", *lines, "</table>"])
+
+
+def _no_algebra(result: Any, other: Any = None) -> Any:
+    # Our systems take a tuple of factors as a block row, and refuse the other results themselves.
+    if hasattr(other, "_realization"):
+        return NotImplemented
+    raise misuse(result, "the operand")
+
+
+def _joined(first: Any, second: Any) -> Any:
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return (*first, *second)
+    return _no_algebra(*((first, second) if isinstance(first, tuple) else (second, first)))
 
 
 def _accuracy(result: tuple) -> Accuracy | None:
@@ -64,10 +94,10 @@ def _summary(item: Any) -> str:
     """Describe an item without computing anything."""
     if isinstance(item, ct.StateSpace):
         order = item._realization.order if hasattr(item, "_realization") else item.nstates
-        return "{}×{} system, order {}".format(*item.shape, order)
+        return "{}×{} system, {}".format(*item.shape, counted_states(order))
     if isinstance(item, ct.TransferFunction):
         lengths = map(len, (*item.num_array.flat, *item.den_array.flat))
-        kind = "order" if item.issiso() else "entries up to order"
+        kind = "degree" if item.issiso() else "entries up to degree"
         return "{}×{} transfer function, {} {}".format(
             *item.shape, kind, max(lengths, default=1) - 1
         )

@@ -15,7 +15,9 @@ from typing import IO, Any, cast
 
 import control as ct
 import numpy as np
+from numpy.linalg import LinAlgError
 
+from ...errors import Breakdown
 from ...limits import LARGE
 from ...progress import observer
 from .. import internals
@@ -73,19 +75,27 @@ class _Watch:
             return
         message, *args = self.step
         text = f"{self.name}, {elapsed:.0f} s: {message % tuple(args) if args else message}"
-        text = " ".join(text.split())[: shutil.get_terminal_size().columns - 1]
+        # The user's own text may be on the line, and no backspace undoes a wrap.
+        text = " ".join(text.split())[: shutil.get_terminal_size().columns * 3 // 4]
         with _line:
             if not self.closed and (_owner in (None, self) or _owner.closed) and text != self.shown:
                 _owner = self
                 self.write(text)
 
     def write(self, text: str) -> None:
-        # The cursor goes back, so that a warning is written over the line and not after it.
-        # `shown` never understates what is on the screen, wherever Ctrl-C strikes.
-        self.shown = padded = text.ljust(len(self.shown))
+        # Only backspaces move the cursor, so whatever stood on the line stays.
+        if _is_notebook(self.stream):
+            # There they delete, so the cursor stays at the end. A console gets this stream too.
+            back = "\b" * len(self.shown)
+            output = back + " " * len(back) + back + text
+        else:
+            # The cursor goes back, so that a warning is written over the line and not after it.
+            # `shown` never understates what is on the screen, wherever Ctrl-C strikes.
+            self.shown = text.ljust(len(self.shown))
+            output = self.shown + "\b" * len(self.shown)
         with suppress(OSError, ValueError):
             if self.stream is not None:
-                self.stream.write(f"\r{padded}\r")
+                self.stream.write(output)
                 self.stream.flush()
         self.shown = text
 
@@ -99,11 +109,15 @@ class _Watch:
             self.clock.join()
 
 
+def _is_notebook(stream: Any) -> bool:
+    return any(base.__module__ == "ipykernel.iostream" for base in type(stream).__mro__)
+
+
 def _interactive_stream() -> IO[str] | None:
     if multiprocessing.parent_process() is not None:
         return None
     # In Jupyter, the error stream would leave a red box behind.
-    if any(base.__module__ == "ipykernel.iostream" for base in type(sys.stdout).__mro__):
+    if _is_notebook(sys.stdout):
         return sys.stdout
     with suppress(AttributeError, OSError, ValueError):
         if sys.stderr.isatty():
@@ -139,6 +153,9 @@ def watched(function: Function) -> Function:
             # Overflow shows in the results and their checks, so NumPy need not speak of it.
             with np.errstate(all="ignore"):
                 return function(*args, **keywords)
+        except Breakdown as failure:
+            # Its subclasses choose among routes, and mean nothing to a user.
+            raise LinAlgError(*failure.args).with_traceback(failure.__traceback__) from None
         finally:
             observer.set(None)
             if watch.stream is not None:

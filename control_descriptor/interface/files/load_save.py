@@ -145,7 +145,7 @@ def savemat(file: Any, sys: Any) -> None:
     standard = next((list(x) for count, x in G._state_indices.items() if count != order), [])
     if standard == list(index_of(None, len(standard), "x")):
         standard = []
-    labels = G.input_labels, G.output_labels, G._descriptor_labels, standard
+    labels = G.input_labels, G.output_labels, G.descriptor_labels, standard
     values: list[matfile.Value] = [
         *G._realization.matrices,
         -1.0 if G.dt is True else float(G.dt or 0),

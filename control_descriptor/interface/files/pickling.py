@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import importlib
 import pickle
+import sys as interpreter
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,16 @@ from ..system.base import DescriptorBase, index_of
 
 # Older versions ignore the keys that they don't know, so an optional key needs no new number.
 FORMAT = 1
+
+
+def keep_old_addresses() -> None:
+    """Let pickles of unbound methods from version 0.2 find the modules, which have since moved."""
+    interface = __name__.rsplit(".", 2)[0]
+    for (
+        name
+    ) in "approximation base coprime discretization equations factorizations operators".split():
+        module = importlib.import_module(f"{interface}.system.{name}")
+        interpreter.modules[f"{interface}.{name}"] = module
 
 
 def pack(system: DescriptorBase) -> dict[str, Any]:

@@ -20,7 +20,9 @@ from .. import arguments, internals
 from ..arguments import size
 from ..display.watching import watched
 from ..results import Descriptor
-from .conversion import from_model, names_of, without_useless_states
+from . import names
+from .conversion import block_states, from_model, is_block_matrix, names_of, without_useless_states
+from .remedies import remedy
 from .timebase import as_continuous, on_common_timebase, on_timebase
 
 if TYPE_CHECKING:
@@ -99,6 +101,8 @@ class DescriptorBase(internals.Host):
             self._state_indices = deepcopy(model._state_indices) | own
         elif "states" not in given and isinstance(model, ct.StateSpace):
             self._state_indices[order] = index_of(model.state_labels, order, "x")
+        elif "states" not in given and is_block_matrix(model):
+            self._name_states(block_states(model))
 
     def _prune(self, wanted: bool | None = None) -> Self:
         """Drop the useless states of a new system, if wanted or else if configured."""
@@ -108,7 +112,7 @@ class DescriptorBase(internals.Host):
             return self
         pruned, keep = without_useless_states(self._realization)
         if not keep.all():
-            labels = list(compress(self._descriptor_labels, keep))
+            labels = list(compress(self.descriptor_labels, keep))
             self._realization = pruned
             self._state_indices = {len(labels): index_of(labels, len(labels), "x")}
             self._forget()
@@ -152,10 +156,17 @@ class DescriptorBase(internals.Host):
         system._accuracy = realization.accuracy
         return system
 
+    def _name_states(self, states: Sequence[names.State]) -> Self:
+        """Give a new system the names that its descriptor states had in the operands."""
+        order = self._realization.order
+        if labels := names.state_labels(states, order):
+            self._state_indices[order] = index_of(labels, order, "x")
+        return self
+
     def _factors(self, found: Checked[Any], *labels: tuple[Labels, Labels]) -> list[Self]:
         """Wrap each of several realizations, with the names of its outputs and inputs."""
         pairs = zip(found.value, labels, strict=True)
-        return [self._result(Checked(sys, found.accuracy), *names) for sys, names in pairs]
+        return [self._result(Checked(sys, found.accuracy), *signals) for sys, signals in pairs]
 
     def _with_right_side(self, F: Any) -> list[Realization]:
         """Return G and F of the equation G·X = F."""
@@ -226,12 +237,7 @@ class DescriptorBase(internals.Host):
     def _require_standard(self) -> Realization:
         if self._standard is None:
             raise ImproperSystemError(
-                f"system {self.name!r} is improper, so it has no standard form A, B, C, D, which "
-                "this operation needs. Its matrices are in sys.descriptor, and sys.to_tf() gives "
-                "its transfer function. To combine it with another system, wrap the other "
-                "operand in dss(). To simulate, design or connect it, use "
-                "control_descriptor.forced_response, step_response, initial_response, "
-                "impulse_response, lqr, lqe or interconnect."
+                f"system {self.name!r} is improper, so it has no A, B, C, D; {remedy()}"
             )
         # The form is kept, so this call only gives the warnings that were held back.
         standard_form(self._realization)
@@ -299,19 +305,26 @@ class DescriptorBase(internals.Host):
         return self._state_indices[count]
 
     @property
-    def _descriptor_labels(self) -> list[str]:
+    def descriptor_labels(self) -> list[str]:
+        """The names of the descriptor states; `state_labels` has those of the states of `A`.
+
+        They last through indexing, algebra, feedback and stacking.
+
+        Examples
+        --------
+        >>> G = cd.dss([[0, 1], [-1, -4]], [0, 1], [1, 0], 0, [[0.5, 0], [0, 0]], states=["v", "i"])
+        >>> (2 * G).feedback().descriptor_labels
+        ['v', 'i']
+        """
         return list(self._state_index(self._realization.order))
 
     def _warn_of_few_names(self, states: Any) -> None:
         if isinstance(states, int | np.integer):
             return
-        names, order = (
-            [states] if isinstance(states, str) else list(states),
-            self._realization.order,
-        )
-        if len(names) < order:
+        labels = [states] if isinstance(states, str) else list(states)
+        if len(labels) < (order := self._realization.order):
             warn_caller(
-                f"states={names} names the {len(names)} states of the standard realization "
+                f"states={labels} names the {len(labels)} states of the standard realization "
                 f"sys.A, not the {order} descriptor states; give {order} names for those"
             )
 

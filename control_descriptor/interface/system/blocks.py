@@ -12,6 +12,8 @@ import numpy as np
 from ...model import algebra
 from ...model.realization import Realization
 from .. import arguments
+from ..results import refuse_result
+from . import names
 from .timebase import on_timebase
 
 Grid = list[list[Any]]
@@ -20,6 +22,8 @@ Grid = list[list[Any]]
 def rows_of(model: Any, name: str) -> Grid:
     """Return the block rows; a flat list is one row."""
     items = model.tolist() if isinstance(model, np.ndarray) else model
+    for item in items:
+        refuse_result(item, f"a block of {name}")
     nested = [is_plain_sequence(item) for item in items]
     if any(nested) and not all(nested):
         raise ValueError(f"{name} mixes rows and entries; write every row as a list")
@@ -77,18 +81,17 @@ def _with_zeros_filled(grid: list[list[Realization]]) -> list[list[Realization]]
 
 
 def shared_labels(grid: Grid) -> tuple[list[str] | None, list[str] | None]:
-    """Return the outputs' and the inputs' names, if each row and column agrees on its own."""
+    """Return the outputs' and the inputs' names, where each row and column agrees on its own."""
     regular = len({len(row) for row in grid}) == 1
-    columns = list(zip(*grid, strict=True)) if regular else [()]
-    return _agreed(grid, "output_labels", "y"), _agreed(columns, "input_labels", "u")
+    columns = list(zip(*grid, strict=True)) if regular else []
+    return _agreed(grid, 0, "y"), _agreed(columns, 1, "u")
 
 
-def _agreed(lines: Sequence[Sequence[Any]], attribute: str, prefix: str) -> list[str] | None:
+def _agreed(lines: Sequence[Sequence[Any]], axis: int, prefix: str) -> list[str] | None:
     labels: list[str] = []
     for line in lines:
-        given = {tuple(getattr(sys, attribute)) for sys in line if isinstance(sys, ct.LTI)}
-        given = {x for x in given if any(label != f"{prefix}[{i}]" for i, label in enumerate(x))}
-        if len(given) != 1:
-            return None
-        labels += given.pop()
-    return labels
+        systems = [sys for sys in line if isinstance(sys, ct.LTI)]
+        lists = [names.given(sys.input_labels if axis else sys.output_labels) for sys in systems]
+        sizes = (np.atleast_2d(x).shape[axis] for x in line if isinstance(x, np.ndarray | list))
+        labels += names.agreed(lists, len(lists[0]) if lists else max(sizes, default=1))
+    return names.signal_labels(labels, prefix)

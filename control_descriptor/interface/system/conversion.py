@@ -21,8 +21,8 @@ from ...linalg.arrays import Array
 from ...model import algebra
 from ...model.realization import Realization, Timebase
 from ..arguments import check_order, check_size, common_timebase, paired_roots, real_array, timebase
-from ..results import Descriptor
-from . import blocks, symbolic
+from ..results import Descriptor, refuse_result
+from . import blocks, names, symbolic
 
 _SCIPY_MODELS = (scipy.signal.lti, scipy.signal.dlti)
 _GAINS = (numbers.Number, np.generic, np.ndarray, list, tuple)
@@ -102,8 +102,8 @@ def _is_optional(value: Any) -> bool:
 def _is_pymor(value: Any) -> bool:
     # Whoever holds such a model has imported its module.
     models = interpreter.modules.get("pymor.models.iosys")
-    names = () if models is None else ("LTIModel", "SecondOrderModel")
-    return any(isinstance(value, getattr(models, name, ())) for name in names)
+    kinds = () if models is None else ("LTIModel", "SecondOrderModel")
+    return any(isinstance(value, getattr(models, name, ())) for name in kinds)
 
 
 def is_block_matrix(value: Any) -> bool:
@@ -120,6 +120,7 @@ def is_block_matrix(value: Any) -> bool:
 
 def require_model(model: Any, name: str) -> None:
     """Refuse what `from_model` does not take; `name` is the argument's."""
+    refuse_result(model, name)
     if is_model(model):
         return
     if isinstance(model, ct.FrequencyResponseData):
@@ -157,7 +158,7 @@ def from_model(model: Any, name: str) -> Realization:
     if is_block_matrix(model):
         return _from_blocks(blocks.rows_of(model, name), name)
     if symbolic.is_symbolic_state_space(model):
-        return _from_symbolic_matrices(model, name)
+        return _from_symbolic_matrices(symbolic.evaluated(model), name)
     if symbolic.is_symbolic(model):
         return symbolic.from_symbolic(model, name)
     if _is_pymor(model):
@@ -173,6 +174,14 @@ def names_of(model: Any) -> tuple[str | None, list[str] | None, list[str] | None
         return None, *blocks.shared_labels(blocks.rows_of(model, "sys"))
     named = _is_pymor(model) and model.name != type(model).__name__
     return model.name if named else None, None, None
+
+
+def block_states(model: Any) -> list[names.State]:
+    """Return the states of a block matrix, in their order; none if no block names any."""
+    items = [item for row in blocks.rows_of(model, "sys") for item in row]
+    if not any(name for item in items for name, _ in names.states_of(item)):
+        return []
+    return [x for item in items for x in names.named(item, from_model(item, "a block")).states]
 
 
 def _from_blocks(grid: blocks.Grid, name: str) -> Realization:

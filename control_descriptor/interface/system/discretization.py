@@ -6,8 +6,10 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from ...errors import ImproperSystemError, warn_caller
+from ...model.moebius import bilinear
 from ...model.realization import Realization
 from ...simulation.continuous import without_hold, without_tustin
+from ...simulation.given_states import following_derivatives, in_given_states
 from ...simulation.matched import matched
 from ...simulation.sampling import held, substituted
 from .. import arguments, internals
@@ -36,6 +38,8 @@ class Discretization(DescriptorBase):
         prewarp_frequency: float | None = None,
         name: str | None = None,
         copy_names: bool = True,
+        *,
+        keep_states: bool = False,
         **keywords: Any,
     ) -> Self:
         """Convert a continuous-time system to discrete time.
@@ -59,6 +63,10 @@ class Discretization(DescriptorBase):
             The name of the result.
         copy_names : bool, default True
             Whether the result takes the names of this system and its signals.
+        keep_states : bool, default False
+            Whether the result has this system's descriptor states, algebraic ones included, for
+            `lqr` and the time responses. It needs "zoh" or "euler": with the other methods the
+            next state depends on the next input.
         **keywords
             Keywords of `control.ss`, such as `inputs`, `outputs` or `params`. `states` may name
             this system's descriptor states; those that remain keep their names.
@@ -73,6 +81,8 @@ class Discretization(DescriptorBase):
         ------
         ImproperSystemError
             If a hold method is asked of an improper system.
+        ValueError
+            With `keep_states`, if a state follows a derivative of the input.
 
         Warns
         -----
@@ -98,7 +108,9 @@ class Discretization(DescriptorBase):
         alpha = _alpha(arguments.option(method, "method", _METHODS), alpha)
         step = _prewarped(period, alpha, prewarp_frequency)
         accuracy, same_states = None, method != "matched"
-        if method == "matched":
+        if keep_states := arguments.flag(keep_states, "keep_states"):
+            sampled = self._in_own_states(period, method, alpha)
+        elif method == "matched":
             found = matched(self._realization, period)
             sampled, accuracy = found.value, found.accuracy
         elif alpha is None:
@@ -116,6 +128,8 @@ class Discretization(DescriptorBase):
         if copy_names:
             like = self._renamed(sampled, same_states=same_states)
             like.name = internals.derived_name(self, "sampled")
+            if keep_states:
+                like.set_states(self.descriptor_labels)
         like.name, keywords = name or like.name, arguments.plural_keywords(keywords)
         keywords["states"] = self._standard_names(keywords.get("states"), sampled.order)
         result = type(self).__new__(type(self))
@@ -187,6 +201,23 @@ class Discretization(DescriptorBase):
             result.name = internals.derived_name(self, "converted")
         result._accuracy = found.accuracy
         return result._prune()
+
+    def _in_own_states(self, period: float, method: str, alpha: float | None) -> Realization:
+        if method != "zoh" and alpha != 0:
+            raise ValueError(
+                f"keep_states needs method='zoh' or 'euler'; with {method!r} the sampled model "
+                "has other states"
+            )
+        if rows := following_derivatives(self._realization):
+            raise ValueError(
+                f"keep_states cannot keep the state {self.descriptor_labels[rows[0]]!r}, which "
+                "follows a derivative of the input: the steps of a held input would make it an "
+                "impulse. Put a lag in front of the input"
+            )
+        standard, given = self._require_standard(), self._realization
+        if method == "zoh":
+            return in_given_states(held(standard, given, period, method), given)
+        return in_given_states(bilinear(standard, period, 0.0, period), given)
 
     def _renamed(self, sys: Realization, same_states: bool) -> Self:
         """Wrap this system's form in another time base, with the names of its signals."""

@@ -23,15 +23,16 @@ from .. import arguments, internals
 from ..arguments import size
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
-from . import foreign
+from . import foreign, names
 from .base import DescriptorBase, realization_of
 from .conversion import is_model
+from .names import Named
 from .timebase import as_continuous, on_common_timebase
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-Operation = Callable[[Realization, Realization], Realization]
+Operation = Callable[[Named, Named], Named]
 
 
 class Operators(DescriptorBase):
@@ -40,10 +41,13 @@ class Operators(DescriptorBase):
     # SymPy's operators give way to an operand with a higher priority.
     _op_priority = 100
 
-    def _pair(self, other: Any, name: str = "other") -> list[Realization]:
-        pair = on_common_timebase(self._realization, realization_of(other, name))
-        arguments.check_order(pair[0].order + pair[1].order)
-        return pair
+    def _named(self) -> Named:
+        return names.named(self, self._realization)
+
+    def _pair(self, other: Any, name: str = "other") -> list[Named]:
+        own, second = on_common_timebase(self._realization, realization_of(other, name))
+        arguments.check_order(own.order + second.order)
+        return [names.named(self, own), names.named(other, second)]
 
     def _binary(self, operation: Callable[..., Any], other: Any, reflected: bool = False) -> Any:
         on_realizations, on_values = _OPERATIONS[operation]
@@ -56,11 +60,12 @@ class Operators(DescriptorBase):
             return NotImplemented
         return self._combined(on_realizations(*self._pair(other, "the other operand")[::order]))
 
-    def _combined(self, sys: Realization) -> Self:
-        return self._result(sys)._prune()
+    def _combined(self, found: Named) -> Self:
+        labels = names.signal_labels(found.outputs, "y"), names.signal_labels(found.inputs, "u")
+        return self._result(found.sys, *labels)._name_states(found.states)._prune()
 
     def __neg__(self) -> Self:
-        return self._combined(algebra.negate(self._realization))
+        return self._combined(_negate(self._named()))
 
     @watched
     def __add__(self, other: Any) -> Self:
@@ -100,14 +105,15 @@ class Operators(DescriptorBase):
             raise ValueError(f"the exponent must be an integer, not {exponent!r}")
         if self.ninputs != self.noutputs:
             raise ValueError(f"only a square system has powers; this one is {size(self)}")
-        base = _invert(self._realization, None).value if exponent < 0 else self._realization
+        base = _inverse(self._named(), None).value if exponent < 0 else self._named()
         count = abs(int(exponent))
-        arguments.check_order(count * base.order)
+        arguments.check_order(count * base.sys.order)
         power = Realization.static(np.eye(self.ninputs), self.dt)
         for bit in f"{count:b}":
             power = traced_product(power, power)
-            power = traced_product(power, base) if bit == "1" else power
-        return self._combined(power)
+            power = traced_product(power, base.sys) if bit == "1" else power
+        outputs = base.outputs if count else base.inputs
+        return self._combined(Named(power, outputs, base.inputs, base.states * count))
 
     def __getitem__(self, key: Any) -> Self:
         if not isinstance(key, tuple | list) or len(key) != 2:
@@ -122,7 +128,7 @@ class Operators(DescriptorBase):
             [inputs[j] for j in columns],
         )
         part.name = internals.derived_name(self, "indexed")
-        return part._prune()
+        return part._name_states(names.states_of(self))._prune()
 
     @property
     @watched
@@ -188,8 +194,9 @@ class Operators(DescriptorBase):
         >>> np.allclose(G.inv()(3), 3 + 2)
         True
         """
-        inverse = _invert(self._realization, arguments.tolerance(tol))
-        result = self._result(inverse, self.input_labels, self.output_labels)
+        inverse = _inverse(self._named(), arguments.tolerance(tol))
+        result = self._result(inverse.map(lambda x: x.sys), self.input_labels, self.output_labels)
+        result._name_states(inverse.value.states)
         result.dt = self.dt  # An inverse is one in either time base.
         return result
 
@@ -230,8 +237,9 @@ class Operators(DescriptorBase):
             arguments.common_timebase(self.dt, other.dt)
             return ct.NonlinearIOSystem.feedback(self, other, sign)
         forward, back = self._pair(other)
-        back = as_controller(back, forward, "other", isinstance(other, numbers.Number))
-        return self._loop(partial(algebra.feedback, sign=sign), forward, back)
+        K = as_controller(back.sys, forward.sys, "other", isinstance(other, numbers.Number))
+        closed = _loop(partial(algebra.feedback, sign=sign), forward.sys, K)
+        return self._combined(forward._replace(sys=closed, states=forward.states + back.states))
 
     @watched
     def lft(self, other: Any, nu: int = -1, ny: int = -1) -> Self:
@@ -265,9 +273,12 @@ class Operators(DescriptorBase):
         True
         """
         upper, lower = self._pair(other)
-        nu = _signal_count(nu, "nu", min(upper.shape[1], lower.shape[0]))
-        ny = _signal_count(ny, "ny", min(upper.shape[0], lower.shape[1]))
-        return self._loop(partial(algebra.lft, nu=nu, ny=ny), upper, lower)
+        (p, m), (rows, columns) = upper.sys.shape, lower.sys.shape
+        nu, ny = _signal_count(nu, "nu", min(m, rows)), _signal_count(ny, "ny", min(p, columns))
+        closed = _loop(partial(algebra.lft, nu=nu, ny=ny), upper.sys, lower.sys)
+        outputs = upper.outputs[: p - ny] + lower.outputs[nu:]
+        inputs = upper.inputs[: m - nu] + lower.inputs[ny:]
+        return self._combined(Named(closed, outputs, inputs, upper.states + lower.states))
 
     @watched
     def append(self, other: Any) -> Any:
@@ -290,21 +301,26 @@ class Operators(DescriptorBase):
         """
         if isinstance(other, ct.FrequencyResponseData):
             return foreign.with_data(foreign.appended, self, other)
-        return self._combined(algebra.append(self._pair(other)))
+        a, b = self._pair(other)
+        both = algebra.append([a.sys, b.sys])
+        return self._combined(
+            Named(both, a.outputs + b.outputs, a.inputs + b.inputs, a.states + b.states)
+        )
 
-    def _loop(self, close: Operation, *pair: Realization) -> Self:
-        closed = close(*pair)
-        try:
-            if not closed.is_standard:
-                require_regular(closed)
-        except SingularPencilError:
-            raise SingularPencilError(
-                "the loop is not well posed: its return difference is singular at every "
-                "frequency; check the sign and the gain of the feedback"
-            ) from None
-        if closed.order and all(sys.source or not sys.order for sys in pair):
-            closed = closed.derived_from(close(*(sys.source or sys for sys in pair)))
-        return self._combined(closed)
+
+def _loop(close: Callable[..., Realization], *pair: Realization) -> Realization:
+    closed = close(*pair)
+    try:
+        if not closed.is_standard:
+            require_regular(closed)
+    except SingularPencilError:
+        raise SingularPencilError(
+            "the loop is not well posed: its return difference is singular at every "
+            "frequency; check the sign and the gain of the feedback"
+        ) from None
+    if closed.order and all(sys.source or not sys.order for sys in pair):
+        closed = closed.derived_from(close(*(sys.source or sys for sys in pair)))
+    return closed
 
 
 def repeated(sys: Realization, count: int) -> Realization:
@@ -325,14 +341,16 @@ def as_controller(K: Realization, G: Realization, name: str, is_number: bool) ->
     return K
 
 
-def _add(first: Realization, second: Realization) -> Realization:
-    first, second = _filled(first, second.shape), _filled(second, first.shape)
+def _add(a: Named, b: Named) -> Named:
+    first, second = _filled(a.sys, b.sys.shape), _filled(b.sys, a.sys.shape)
     if first.shape != second.shape:
         raise ValueError(
             f"can't add a {size(first)} and a {size(second)} system: the shapes are "
             "incompatible; they must be equal, or one of them 1×1"
         )
-    return algebra.add(first, second)
+    p, m = first.shape
+    outputs, inputs = names.agreed([a.outputs, b.outputs], p), names.agreed([a.inputs, b.inputs], m)
+    return Named(algebra.add(first, second), outputs, inputs, a.states + b.states)
 
 
 def _filled(sys: Realization, shape: tuple[int, int]) -> Realization:
@@ -340,25 +358,42 @@ def _filled(sys: Realization, shape: tuple[int, int]) -> Realization:
     return sys.select([0] * shape[0], [0] * shape[1]) if sys.shape == (1, 1) else sys
 
 
-def _subtract(first: Realization, second: Realization) -> Realization:
-    return _add(first, algebra.negate(second))
+def _negate(a: Named) -> Named:
+    return a._replace(sys=algebra.negate(a.sys))
 
 
-def _multiply(left: Realization, right: Realization) -> Realization:
-    if left.shape == (1, 1):
-        left = repeated(left, right.shape[0])
-    elif right.shape == (1, 1):
-        right = repeated(right, left.shape[1])
-    if left.shape[1] != right.shape[0]:
+def _subtract(a: Named, b: Named) -> Named:
+    return _add(a, _negate(b))
+
+
+def _multiply(left: Named, right: Named) -> Named:
+    if left.sys.shape == (1, 1):
+        left = _repeated(left, right.sys.shape[0])
+    elif right.sys.shape == (1, 1):
+        right = _repeated(right, left.sys.shape[1])
+    if left.sys.shape[1] != right.sys.shape[0]:
         raise ValueError(
-            f"can't multiply a {size(left)} by a {size(right)} system: the shapes are "
+            f"can't multiply a {size(left.sys)} by a {size(right.sys)} system: the shapes are "
             "incompatible; the left one needs an input for each output of the right one"
         )
-    return traced_product(left, right)
+    outputs = right.outputs if any(right.outputs) and _only_scales(left) else left.outputs
+    inputs = left.inputs if any(left.inputs) and _only_scales(right) else right.inputs
+    return Named(traced_product(left.sys, right.sys), outputs, inputs, right.states + left.states)
 
 
-def _divide(left: Realization, right: Realization) -> Realization:
-    return _multiply(left, _invert(right, None).value)
+def _repeated(a: Named, count: int) -> Named:
+    return Named(repeated(a.sys, count), a.outputs * count, a.inputs * count, a.states * count)
+
+
+def _only_scales(a: Named) -> bool:
+    """Whether this is a diagonal gain without names, through which those of signals pass."""
+    if a.sys.order or any(a.outputs + a.inputs):
+        return False
+    return np.array_equal(a.sys.D, np.diag(a.sys.D.diagonal()))
+
+
+def _divide(left: Named, right: Named) -> Named:
+    return _multiply(left, _inverse(right, None).value)
 
 
 # What each operator does to realizations, and to values at frequencies.
@@ -370,8 +405,8 @@ _OPERATIONS: dict[Callable[..., Any], tuple[Operation, foreign.Pointwise]] = {
 }
 
 
-def _invert(sys: Realization, tol: float | None) -> Checked[Realization]:
-    p, m = sys.shape
+def _inverse(a: Named, tol: float | None) -> Checked[Named]:
+    sys, (p, m), n = a.sys, a.sys.shape, a.sys.order
     if p != m:
         raise ValueError(f"a {size(sys)} system is not square and has no inverse; use pinv()")
     rank = normal_rank(sys, tol)
@@ -379,7 +414,12 @@ def _invert(sys: Realization, tol: float | None) -> Checked[Realization]:
         raise ValueError(
             f"the {size(sys)} system has normal rank {rank}, so it has no inverse; use pinv()"
         )
-    return inverted(sys)
+    found = inverted(sys)
+    # The inverse starts with the states of G, unless it was made from the source of G.
+    order, A = found.value.order, found.value.A
+    states = a.states if order == n or np.array_equal(A[:n, :n], sys.A) else []
+    states = states + [("", "")] * (order - len(states))
+    return found.map(lambda inverse: Named(inverse, a.inputs, a.outputs, states))
 
 
 def _signal_count(count: Any, name: str, most: int) -> int:

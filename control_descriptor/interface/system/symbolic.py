@@ -6,6 +6,7 @@ SymPy is no dependency: whoever holds one of its objects has imported it.
 from __future__ import annotations
 
 import sys as interpreter
+from collections import Counter
 from typing import Any
 
 import control as ct
@@ -31,8 +32,21 @@ def is_symbolic(value: Any) -> bool:
 
 
 def is_symbolic_state_space(value: Any) -> bool:
-    """Whether `value` is SymPy's `StateSpace`, which has matrices and no symbol."""
+    """Whether `value` is SymPy's `StateSpace`, which has no symbol, or a connection of these."""
+    if _is_connection(value):
+        return any(map(is_symbolic_state_space, value.args))
     return is_symbolic(value) and hasattr(value, "feedforward_matrix")
+
+
+def evaluated(model: Any) -> Any:
+    """Return the one system that a connection of SymPy's stands for."""
+    # Built anew, since SymPy notes the kind of the operands in the class, not in the object.
+    return model.func(*map(evaluated, model.args)).doit() if _is_connection(model) else model
+
+
+def _is_connection(value: Any) -> bool:
+    kind = type(value).__name__.removeprefix("MIMO")
+    return is_symbolic(value) and kind in ("Series", "Parallel", "Feedback")
 
 
 def from_symbolic(model: Any, name: str) -> Realization:
@@ -72,6 +86,7 @@ def _rational_matrix(model: Any, name: str) -> tuple[Any, Any]:
     """Return the model as a matrix of expressions, and its symbol if it has one."""
     import sympy
 
+    model = evaluated(model)
     variable = getattr(model, "var", None)
     if variable is not None:
         model = _expression(model.doit())
@@ -117,9 +132,45 @@ def _fraction(entry: Any, symbol: Any, name: str) -> tuple[Any, Any]:
             f"{name} must be a rational function of {symbol}, but holds {entry}; "
             "replace a delay by control.pade, and other terms by a rational approximation"
         )
-    num, den = sympy.fraction(sympy.cancel(sympy.together(entry)))
-    lead = sympy.Poly(den, symbol).LC()
-    return sympy.Poly(num / lead, symbol), sympy.Poly(den / lead, symbol)
+    constants: dict[Any, Any] = {}
+
+    def masked(term: Any) -> Any:
+        if term.is_Rational or term in (symbol, sympy.I):
+            return term
+        if term.is_Add or term.is_Mul or term.has(symbol):
+            return term.func(*map(masked, term.args))
+        _numbers([sympy.Abs(term, evaluate=False)], name)
+        return constants.setdefault(term, sympy.Dummy())
+
+    parts = [_polynomial(part, symbol, constants) for part in masked(entry).as_numer_denom()]
+    if parts[1].is_zero:
+        raise ValueError(f"{name} contains NaN or infinity; a denominator vanishes")
+    num, den = parts[0].cancel(parts[1], include=True)
+    lead = den.to_field().LC()
+    return num.to_field().quo_ground(lead), den.to_field().monic()
+
+
+def _polynomial(expression: Any, symbol: Any, constants: dict[Any, Any]) -> Any:
+    """Expand with long fractions for the irrational constants, whose algebra can take minutes.
+
+    A real or imaginary part that shrinks as the fractions grow is their round-off, and so is zero.
+    """
+    import sympy
+
+    def rounded(digits: int) -> Any:
+        values = {}
+        for constant, mask in constants.items():
+            real, imaginary = map(sympy.Rational, constant.evalf(digits).as_real_imag())
+            values[mask] = real + sympy.I * imaginary
+        return sympy.Poly(expression.xreplace(values), symbol)
+
+    coarse, fine = rounded(2 * _DIGITS), rounded(3 * _DIGITS)
+    terms = {}
+    for power, value in fine.terms():
+        pairs = zip(value.as_real_imag(), coarse.nth(*power).as_real_imag(), strict=True)
+        real, imaginary = (x if abs(x - rough) < abs(x) / 10**10 else 0 for x, rough in pairs)
+        terms[power] = real + sympy.I * imaginary
+    return sympy.Poly.from_dict(terms, symbol)
 
 
 def _from_factors(entries: list[list[Any]], dt: Timebase, name: str) -> Realization | None:
@@ -130,7 +181,12 @@ def _from_factors(entries: list[list[Any]], dt: Timebase, name: str) -> Realizat
         if num.is_zero:
             return Realization.static(np.zeros((1, 1)), dt)
         gain = _numbers([num.LC()], name).item()
-        return realize_roots(_roots(num, name), _roots(den, name), gain, dt)
+        # Factors that only the algebra of the constants shows to be common have equal roots.
+        zeros, poles = Counter(_roots(num, name)), Counter(_roots(den, name))
+        zeros_left, poles_left = (list(x.elements()) for x in (zeros - poles, poles - zeros))
+        return realize_roots(
+            paired_roots(zeros_left, name), paired_roots(poles_left, name), gain, dt
+        )
 
     try:
         return algebra.vstack([algebra.hstack([realized(*x) for x in row]) for row in entries])

@@ -21,7 +21,7 @@ from ...linalg.arrays import Array
 from ...model import algebra
 from ...model.realization import Realization, Timebase
 from ..arguments import check_order, check_size, common_timebase, paired_roots, real_array, timebase
-from ..results import Descriptor, refuse_result
+from ..results import Descriptor, PeakGain, refuse_result
 from . import blocks, names, symbolic
 
 _SCIPY_MODELS = (scipy.signal.lti, scipy.signal.dlti)
@@ -110,7 +110,7 @@ def is_block_matrix(value: Any) -> bool:
     """Whether `value` is a list, flat or nested, that holds more than numbers."""
     if not blocks.is_plain_sequence(value):
         return False
-    systems = (ct.InputOutputSystem, Descriptor, *_SCIPY_MODELS)
+    systems = (ct.InputOutputSystem, Descriptor, PeakGain, *_SCIPY_MODELS)
     return any(
         type(item) not in (float, int)
         and (isinstance(item, systems) or _is_optional(item) or is_block_matrix(item))

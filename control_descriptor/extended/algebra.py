@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import Breakdown
 from ..linalg.arrays import Array
 from ..linalg.moebius import TO_HALF_PLANE
-from .matrix import ONE, ZERO, Precise, block, decimals, gauss_jordan
+from .matrix import ONE, ZERO, Precise, block, decimals, gauss
 
 
 class Subspace(NamedTuple):
@@ -83,7 +83,7 @@ def solve(M: Precise, B: Precise | Array) -> Precise:
 
 
 def inverse(M: Precise) -> Precise:
-    return M.apply(lambda X: gauss_jordan(X)[0])
+    return M.apply(lambda X: gauss(X)[0])
 
 
 def solve_each(M: Precise, *rights: Precise | Array) -> list[Precise]:
@@ -144,7 +144,7 @@ def _sign(M: Array, digits: int) -> Array:
     """Return the matrix sign function, by Newton's iteration with determinantal scaling."""
     enough, last = ONE.scaleb(-digits // 4), False
     for _ in range(120):
-        inverse, volume = gauss_jordan(M)
+        inverse, volume = gauss(M)
         exponent = volume.adjusted()
         factor = decimals(10 ** -((exponent + np.log10(float(volume.scaleb(-exponent)))) / len(M)))
         M, before = (M * factor + inverse / factor) / 2, M

@@ -116,7 +116,7 @@ class Precise(Perturbed):
         return self
 
     def solve(self, right: Precise | Array) -> Precise:
-        return self.apply(lambda X, Y: gauss_jordan(X)[0] @ Y if len(X) else Y, right)
+        return self.apply(lambda X, Y: gauss(X, Y)[0], right)
 
     @cached_property
     def value(self) -> Array:
@@ -181,23 +181,26 @@ def diagonal_blocks(M: Array) -> Array:
     return np.searchsorted(np.unique(firsts), firsts)
 
 
-def gauss_jordan(M: Array) -> tuple[Array, Decimal]:
-    """Return the inverse and the modulus of the determinant, by exchange steps."""
-    X, order, volume = M.copy(), np.arange(len(M)), ONE
+def gauss(M: Array, B: Array | None = None) -> tuple[Array, Decimal]:
+    """Return M⁻¹B, by default M⁻¹, and the modulus of the determinant. Zeros cost nothing."""
+    n, volume = len(M), ONE
+    X = np.hstack([M, decimals(np.eye(n)) if B is None else B])
     # Pivots within the diagonal blocks keep a block triangular matrix so.
-    blocks = diagonal_blocks(M) if not M.all() else np.zeros(len(M))
-    for k in range(len(X)):
+    blocks = diagonal_blocks(M)
+    for k in range(n):
         among = k + np.flatnonzero(blocks[k:] == blocks[k])
         i = among[np.argmax(np.abs(X[among, k]))]
-        X[[k, i]], order[[k, i]] = X[[i, k]], order[[i, k]]
-        pivot, column = X[k, k], X[:, k].copy()
-        if not pivot:
+        X[[k, i]] = X[[i, k]]
+        if not (pivot := X[k, k]):
             raise Breakdown("extended precision: a matrix is singular")
-        X[:, k], X[k, k], column[k], volume = ZERO, ONE, ZERO, volume * abs(pivot)
-        rows, columns = np.flatnonzero(column), np.flatnonzero(X[k])
+        rows, columns = (k + 1 + np.flatnonzero(line[k + 1 :]) for line in (X[:, k], X[k]))
         X[k, columns] /= pivot
-        X[np.ix_(rows, columns)] -= np.outer(column[rows], X[k, columns])
-    return X[:, np.argsort(order)], volume
+        X[np.ix_(rows, columns)] -= np.outer(X[rows, k], X[k, columns])
+        volume *= abs(pivot)
+    for k in reversed(range(n)):
+        rows, columns = np.flatnonzero(X[:k, k]), n + np.flatnonzero(X[k, n:])
+        X[np.ix_(rows, columns)] -= np.outer(X[rows, k], X[k, columns])
+    return X[:, n:], volume
 
 
 def product(A: Array, B: Array) -> Array:

@@ -53,13 +53,17 @@ def quick_inner_law(
     A: Precise, B: Precise, C: Precise, D: Precise, discrete: bool
 ) -> tuple[Precise, Precise]:
     """Return the same for the unperturbed system, with a copy that shows the error of the solve."""
-    digits, n = A.digits, len(A)
+    digits = A.digits
+
+    def unperturbed(digits: int) -> tuple[Precise, Precise, Precise, Precise]:
+        a, b, c, d = (Precise(M.copies[:1], digits) for M in (A, B, C, D))
+        return a, b, c, d
+
     try:
-        F, root = _refined(*(Precise(M.copies[:1], _DIGITS) for M in (A, B, C, D)), discrete)
+        F, root = _refined(*unperturbed(_DIGITS), discrete)
     except Breakdown:
         # The condition of X grows by a digit or so with each state.
-        fewer = min(_DIGITS + 2 * n, digits)
-        F, root = inner_law(*(Precise(M.copies[:1], fewer) for M in (A, B, C, D)), discrete)
+        F, root = inner_law(*unperturbed(min(_DIGITS + 2 * len(A), digits)), discrete)
 
     def with_error(M: Precise) -> Precise:
         M = Precise(M.copies, digits)

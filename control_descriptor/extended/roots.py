@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from decimal import localcontext
 from functools import cached_property
 from itertools import repeat
+from math import isqrt
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -25,10 +26,11 @@ from .matrix import (
     ONE,
     ZERO,
     Precise,
+    block,
     context,
     decimals,
     diagonal_blocks,
-    gauss_jordan,
+    gauss,
     product,
 )
 
@@ -41,10 +43,10 @@ class PreciseSpectrum:
 
     def __init__(self, M: Precise, discrete: bool) -> None:
         self.M, self.discrete = M, discrete
-        self._links = M.copies.astype(bool).any(axis=0)
+        self._links = np.asarray(M.copies.astype(bool).any(axis=0))
         self._labels = labels = diagonal_blocks(self._links)
         blocks = [M[np.ix_(labels == k, labels == k)] for k in np.unique(labels)]
-        self.polynomials = [block.apply(_characteristic) for block in blocks]
+        self.polynomials = [part.apply(_characteristic) for part in blocks]
         roots = map(_roots, blocks, self.polynomials, repeat(discrete))
         self._values = _joined(np.concatenate([np.zeros(0, complex), *roots]))
         self._owners = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
@@ -80,11 +82,19 @@ class PreciseSpectrum:
             self.M[pivots] @ V,
             np.isin(self.values, self._values[blocks[self._owners]]) & ~marks,
         )
-        if 2 * count <= len(T):
-            part = kernel(T.apply(_horner, self._factor(marks, blocks)), len(T) - count)
-        else:
-            part = span(T.apply(_horner, self._factor(others, blocks)), count)
-        return whole.within(part)
+        if 3 * count <= len(T):
+            factor = self._factor(marks, blocks)
+            return whole.within(kernel(T.apply(_horner, factor), len(T) - count))
+        # The range of f(T), for the factor f of the other roots, is a short block Krylov space.
+        factor, width = self._factor(others, blocks), isqrt(count) + 1
+        rows = [T.T.apply(_horner, factor, generic(width, len(T)))]
+        for _ in range(width - 1):
+            rows.append(rows[-1] @ T.T)
+        part = span(block([[M] for M in rows]).T)
+        # It falls short if an eigenvalue has more eigenvectors than that.
+        return whole.within(
+            part if len(part.pivots) == count else span(T.apply(_horner, factor), count)
+        )
 
     def _blocks_with(self, marks: Array) -> Array:
         """Mark the blocks that have one of these values, or share a value with such a block."""
@@ -244,7 +254,7 @@ def _sylvester(A: Array, polynomial: Array, T: Array, R: Array) -> Array:
     right, power = R * ZERO, identity
     for coefficient in polynomial[1:]:
         right, power = A @ right + product(R, power), product(power, T) + coefficient * identity
-    return product(right, gauss_jordan(power)[0])
+    return gauss(power.T, right.T)[0].T
 
 
 def _divide(polynomial: Array, monic: Array) -> tuple[Array, Array]:
@@ -292,7 +302,7 @@ def _aberth(polynomial: Precise, start: Array) -> Array:
         for _ in range(300 + 30 * n):
             newton = _taylor(polynomial.copies[0], roots[active], 1)[0]
             gaps = roots[active, None] - roots
-            pull = np.where(gaps == 0, 0, 1 / gaps).sum(axis=1)
+            pull = np.divide(1, gaps, out=np.zeros_like(gaps), where=gaps != 0).sum(axis=1)
             steps = np.nan_to_num(newton / (1 - newton * pull), posinf=0.0, neginf=0.0)
             roots[active] -= steps
             active = active[np.abs(steps) > 4 * EPS * np.abs(roots[active])]

@@ -22,6 +22,7 @@ def with_exact_rank(E: Precise) -> Precise:
     return _annihilating(E, E, _null_vectors(E, E))
 
 
+@np.errstate(all="ignore")
 def with_exact_links(S: Precise, n: int) -> Precise:
     """Return S = [A B; C D] with the links between the n states' blocks exactly of rank one.
 
@@ -34,13 +35,10 @@ def with_exact_links(S: Precise, n: int) -> Precise:
         return S
     values[:n, :n] *= blocks[:, None] != blocks
     order = np.argsort(np.count_nonzero(values, axis=1), kind="stable")
-    for k, row in enumerate(order[1:] if S.shape[1] > 1 else (), 1):
-        ratios = np.where(
-            values[order[:k]] * values[row] != 0, values[row] / values[order[:k]], np.nan
-        )
-        middles = np.sort(ratios, axis=1)[
-            np.arange(k), np.isfinite(ratios).sum(axis=1) // 2 % S.shape[1]
-        ]
+    for k, row in enumerate(order[1:], 1):
+        ratios = values[row] / values[order[:k]]
+        ratios[~np.isfinite(ratios) | (ratios == 0)] = np.nan
+        middles = np.sort(ratios, axis=1)[np.arange(k), np.isfinite(ratios).sum(axis=1) // 2]
         alike = np.abs(ratios / middles[:, None] - 1) <= _LINK
         best = k - 1 - alike.sum(axis=1)[::-1].argmax()
         if np.count_nonzero(alike[best]) > 1:
@@ -48,10 +46,8 @@ def with_exact_links(S: Precise, n: int) -> Precise:
 
     def linked(X: Array) -> Array:
         X = X.copy()
-        for row, parent, columns in links:
-            X[row, columns[1:]] = X[parent, columns[1:]] * (
-                X[row, columns[0]] / X[parent, columns[0]]
-            )
+        for row, parent, (first, *rest) in links:
+            X[row, rest] = X[parent, rest] * (X[row, first] / X[parent, first])
         return X
 
     return S.apply(linked)

@@ -12,14 +12,14 @@ from contextlib import suppress
 import numpy as np
 
 from ...errors import Breakdown
-from ...extended.algebra import echelon, inverse, others, span
+from ...extended.algebra import echelon, inverse, others
 from ...extended.matrix import Precise, block
 from ...extended.roots import PreciseSpectrum
 from ...model.cascade import cascade
 from ...model.realization import Realization, Timebase
 from ...model.scaling import with_balanced_states
 from ..orthogonal.constrained import Constrained
-from .moves import Tableau, nulling_staircase
+from .moves import Tableau, krylov_basis, nulling_staircase
 
 
 def fraction_forms(sys: Tableau, dt: Timebase) -> Iterator[Realization]:
@@ -89,27 +89,13 @@ def _controller_form(sys: Tableau, origin: float) -> Tableau:
     """Return chains of integrators, one for each input, fed back by polynomial coefficients."""
     A, B, C, D = sys.matrices
     n, m = B.shape
-    shifted, basis = A - origin * np.eye(n), B[:, :0]
-    lengths, ends, active = [0] * m, [0] * m, {j: B[:, j : j + 1] for j in range(m)}
-    remainders = B.like(np.eye(n))
-    while active:
-        for j, column in list(active.items()):
-            new = span(remainders @ column)
-            if not new.pivots:
-                del active[j]
-                continue
-            remainders, lengths[j], ends[j] = (
-                new.remainder(remainders),
-                lengths[j] + 1,
-                basis.shape[1],
-            )
-            basis, active[j] = block([[basis, column]]), shifted @ column
-    if basis.shape[1] < n:
+    shifted = A - origin * np.eye(n)
+    dual, places, ends = krylov_basis(shifted, B)
+    if len(places) < n:
         raise Breakdown("companion form: a mode is hidden")
-    dual = inverse(basis)
     rows: list[Precise] = []
-    for length, end in zip(lengths, ends, strict=True):
-        chain = [dual[end : end + 1]] if length else []
+    for j, (length, _) in enumerate(ends):
+        chain = [dual[[i]] for i, place in places.items() if place == (length - 1) * m + j]
         while len(chain) < length:
             chain.append(chain[-1] @ shifted)
         # With the highest derivative first, the QR algorithm finds slow poles to full accuracy.

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...extended.algebra import eliminate, others
 from ...extended.matrix import Precise, block
-from .moves import Tableau
+from .moves import Tableau, krylov_basis
 
 
 def minimal_basis(sys: Tableau) -> Iterator[list[Tableau]]:
@@ -18,20 +17,14 @@ def minimal_basis(sys: Tableau) -> Iterator[list[Tableau]]:
     dependence are the coefficients of an input u(λ) for which the state is a polynomial too.
     """
     (A, B, C, D), n, m = sys.matrices, sys.order, sys.shape[1]
-    T, active = A.like(np.eye(n)), {j: B[:, j : j + 1] for j in range(m)}
-    # Row i of T gives the weight of the column in this place of [B AB A²B …].
-    places: dict[int, int] = {}
-    for degree in range(n + 1):
-        group = []
-        for j, column in list(active.items()):
-            weights, free = T @ column, others(n, list(places))
-            if pivot := weights[free].pivot():
-                T = eliminate(block([[weights, T]]), free[pivot[0]], 0)[:, 1:]
-                places[free[pivot[0]]], active[j] = degree * m + j, A @ column
+    T, places, ends = krylov_basis(A, B)
+    for degree in range(max(length for length, _ in ends) + 1):
+        group, identity = [], np.eye((degree + 1) * m)
+        earlier = [row for row, place in places.items() if place < len(identity)]
+        for j, (length, column) in enumerate(ends):
+            if length != degree:
                 continue
-            del active[j]
-            identity = np.eye((degree + 1) * m)
-            u = -A.like(identity[:, list(places.values())]) @ weights[list(places)]
+            u = -A.like(identity[:, [places[row] for row in earlier]]) @ T[earlier] @ column
             u, x, coefficients = u + identity[:, [degree * m + j]], A.like(np.zeros((n, 1))), []
             for power in range(degree, -1, -1):
                 term = u[power * m : (power + 1) * m]

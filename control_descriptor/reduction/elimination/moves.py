@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -134,7 +135,7 @@ def _state_to_solve(S: Precise, n: int, count: int) -> tuple[int, int] | None:
     """
     rows, links = S[n : n + count, :n], S.copies[0][:n].astype(bool)
     reached, size = links[:, n:].any(axis=1), 0
-    while size < (size := np.count_nonzero(reached)) < n:
+    while size < (size := int(np.count_nonzero(reached))) < n:
         if (pivot := rows[:, reached].pivot()) and rows[pivot[0], reached][pivot[1]].significant(
             _SURE
         ):
@@ -190,6 +191,25 @@ def deflate(sys: Tableau, motions: Subspace) -> Tableau:
     states = Subspace(motions.basis[:n, :count], motions.pivots[:count])
     S = sys.S[:, motions.rest]
     return Tableau(block([[states.remainder(S[:n])], [S[n:]]]), n - count)
+
+
+def krylov_basis(
+    A: Precise, B: Precise
+) -> tuple[Precise, dict[int, int], list[tuple[int, Precise]]]:
+    """Choose the first independent columns of [B AB A²B …].
+
+    Return T, whose row i gives the weight of the column in `places[i]`; the places; and for each
+    input the length of its chain, with the first column after it.
+    """
+    (n, m), places = B.shape, dict[int, int]()
+    T, ends = A.like(np.eye(n)), [(0, B[:, j : j + 1]) for j in range(m)]
+    for degree, j in product(range(n), range(m)):
+        length, column = ends[j]
+        free = others(n, list(places))
+        if length == degree and (pivot := (weights := T @ column)[free].pivot()):
+            T = eliminate(block([[weights, T]]), free[pivot[0]], 0)[:, 1:]
+            places[free[pivot[0]]], ends[j] = degree * m + j, (degree + 1, A @ column)
+    return T, places, ends
 
 
 def padded(states: Subspace, inputs: int, free: bool = False) -> Subspace:

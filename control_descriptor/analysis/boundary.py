@@ -15,11 +15,11 @@ import numpy as np
 from ..errors import Breakdown
 from ..limits import MANY, SMALL
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array
+from ..linalg.arrays import EPS, Array, power_of_two
 from ..linalg.balance import balance_matrix
 from ..linalg.gramians import StateMatrix
 from ..linalg.spectrum import substitute
-from ..model.evaluation import values_at
+from ..model.evaluation import solutions_at, values_at
 from ..model.realization import Realization, remembered
 from .response import evaluate
 from .structure import finite_poles
@@ -63,7 +63,36 @@ def sampler(sys: Realization) -> Sampler:
 
 @remembered
 def schur_form(sys: Realization) -> StateMatrix:
-    return StateMatrix.of(sys.A, sys.discrete)
+    """Return the Schur form of a standard system, in other units if its poles come out wrong."""
+    form = StateMatrix.of(sys.A, sys.discrete)
+    if (error := form.pole_error()) > _MODAL_ERROR / 1000:
+        with suppress(Breakdown):
+            if (other := rescaled(sys, form)).pole_error() < error / 10:
+                return other
+    return form
+
+
+@np.errstate(all="ignore")
+def rescaled(sys: Realization, form: StateMatrix) -> StateMatrix:
+    """Return the Schur form in units that give the two Gramians about the same diagonal.
+
+    Balancing A alone stalls on a long chain, such as a companion form: each link is then near its
+    neighbours, but far from the speed of its own poles. Solves do not depend on the units.
+    """
+    speeds = np.abs(on_axis(form.poles, sys.discrete))
+    if not (speeds := speeds[speeds > 0]).size:
+        return form
+    low, high = speeds.min() / 1.3, speeds.max() * 1.1
+    frequencies = np.geomspace(low, high, 3 + int(min(1.5 * np.log10(high / low), 60)))
+    X, Y = solutions_at(sys, points(frequencies, sys.discrete))
+    widths = frequencies / (1 + sys.discrete * frequencies**2)
+    P, Q = (np.hypot.reduce(np.abs(M) * widths[:, None, None] ** 0.5, (0, 2)) for M in (X, Y.mT))
+    ratios = np.sqrt(P / Q) / form.scales
+    # A hidden state keeps its place among the others.
+    if not (known := np.isfinite(ratios) & (ratios > 0)).any():
+        return form
+    ratios = np.where(known, ratios / np.median(ratios[known]), 1.0)
+    return StateMatrix.of(sys.A, sys.discrete, form.scales * power_of_two(ratios))
 
 
 def by_solves(sys: Realization, poles: Array, limit: Array) -> Sampler:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -13,13 +14,14 @@ from ..extended.hankel import balance
 from ..limits import BEARABLE, SMALL, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
+from ..linalg.gramians import StateMatrix
 from ..linalg.region import instability
 from ..model.realization import Realization
 from ..strategy import has_wide_range, precision_for
-from .boundary import pole_probes, schur_form
+from .boundary import pole_probes, rescaled, schur_form
 from .structure import finite_poles
 
-# The relative error that the least Hankel value may have in double precision.
+# The relative error that each Hankel value may have in double precision.
 _RESOLVED = 1e-8
 
 
@@ -28,11 +30,19 @@ class BalancedRealization:
     """Both Gramians of `system` are diagonal, with the leading Hankel `values`.
 
     It lacks the states whose values are rounding errors. `poles` are those of the original.
+    `errors` are the last corrections to the leading values.
     """
 
     system: Realization
     values: Array
     poles: Array
+    errors: Array | float = 0.0
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether each value has its digits, however small it is."""
+        complete = np.size(self.errors) == len(self.values)
+        return complete and bool(np.all(self.errors <= _RESOLVED * self.values))
 
     def truncated(self, order: int) -> Realization:
         """Return the first `order` states, or fewer if those would not be stable.
@@ -65,49 +75,69 @@ def balanced_realization(
         # The iterations for the Gramians and their product cost about 15 reductions.
         return 15 * extended_seconds(sys.order, precision_for(sys).digits) <= seconds
 
-    def extended() -> Iterator[BalancedRealization]:
-        if takes_at_most(BEARABLE):
-            values, A, B, C = balance(sys.A, sys.B, sys.C, sys.discrete, precision_for(sys))
-            yield BalancedRealization(
-                Realization.standard(A, B, C, sys.D, sys.dt), values, finite_poles(sys)
-            )
+    def square_roots() -> Iterator[BalancedRealization]:
+        yield _by_square_roots(sys, schur_form(sys))
+        yield _by_square_roots(sys, rescaled(sys, schur_form(sys)))
+
+    @cache
+    def extended() -> list[BalancedRealization]:
+        if not takes_at_most(BEARABLE):
+            return []
+        values, A, B, C = balance(sys.A, sys.B, sys.C, sys.discrete, precision_for(sys))
+        system = Realization.standard(A, B, C, sys.D, sys.dt)
+        return [BalancedRealization(system, values, finite_poles(sys))]
 
     def measure(found: BalancedRealization) -> float:
         return _error(sys, found, scale)
 
     # A caller that gives a scale measures its own result, and can do with fewer digits.
     routes = [
-        Route("square root", lambda: [_by_square_roots(sys)]),
+        Route("square root", square_roots),
         Route("extended", extended, POOR / 20 if scale else 0.0),
     ]
     found = checked("balancing", routes, measure, None, sys.order)
-    values, (error, route) = found.value.values, astuple(found.accuracy)
-    unresolved = route != "extended" and (error + 8 * EPS) * values[0] > _RESOLVED * values[-1]
+    unresolved = found.accuracy.route != "extended" and not found.value.is_resolved
     if sharp and unresolved and has_wide_range(sys) and takes_at_most(BEARABLE / 6):
         return checked("balancing", routes[::-1], measure, None, sys.order)
     return found
 
 
-def _by_square_roots(sys: Realization) -> BalancedRealization:
-    form = schur_form(sys)
+def _by_square_roots(sys: Realization, form: StateMatrix) -> BalancedRealization:
     B, C = form.forth @ sys.B, sys.C @ form.back
     R, L = form.observability(C), form.controllability(B)
     H, terms = R @ L, (np.abs(R) @ np.abs(L)).max()
+    rows = columns = np.ones(sys.order, bool)
     if sys.order > SMALL and terms < np.inf:
         # Most rows and columns of a large model lie far below its rounding errors.
         rows, columns = (np.abs(H).max(axis=k) >= 1e-3 * EPS * np.abs(H).max() for k in (1, 0))
-        H, R, L = H[rows][:, columns], R[rows], L[:, columns]
+        H = H[rows][:, columns]
     U, values, Vt = dense.svd(H, full_matrices=False)
     values, noise = np.pad(values, (0, sys.order - len(values))), 8 * EPS * max(values[0], terms)
     k = int(np.count_nonzero(values > noise))
     root = np.sqrt(values[:k])
-    W, V = (U[:, :k] / root).T @ R, L @ (Vt[:k].T / root)
+    W, V = (U[:, :k] / root).T @ R[rows], L[:, columns] @ (Vt[:k].T / root)
     # Dividing by W·V, which should be I, keeps the rounding of the large values off the small.
     W = dense.solve(W @ V, W)
     A = form.unit * (W @ form.spectrum.T @ V) + sys.discrete * np.eye(k)
-    return BalancedRealization(
-        Realization.standard(A, W @ B, C @ V, sys.D, sys.dt), values, form.poles
-    )
+    corrected = _corrected(sys, form, (form.back @ L, R @ form.forth), W, V)
+    errors = np.abs(corrected - values[:k])
+    values[:k] = np.where(errors < values[:k] / 10, corrected, values[:k])
+    balanced = Realization.standard(A, W @ B, C @ V, sys.D, sys.dt)
+    return BalancedRealization(balanced, -np.sort(-values), form.poles, errors)
+
+
+def _corrected(
+    sys: Realization, form: StateMatrix, factors: tuple[Array, Array], W: Array, V: Array
+) -> Array:
+    """Return the Hankel values as Rayleigh quotients of Gramians that are refined once.
+
+    The factors of the Gramians are for the given state, and the vectors for that of the `form`.
+    """
+    (L, R), left, right = factors, W @ form.forth, form.back @ V
+    P = form.correction(L.T, sys.B.T, dual=True)
+    reached = ((left @ L) ** 2).sum(axis=1) + ((W @ P) * W).sum(axis=1)
+    seen = ((R @ right) ** 2).sum(axis=0) + ((form.correction(R, sys.C) @ V) * V).sum(axis=0)
+    return np.sqrt(np.abs(reached)) * np.sqrt(np.abs(seen)) / (left * right.T).sum(axis=1)
 
 
 def _error(sys: Realization, found: BalancedRealization, scale: float) -> float:
@@ -120,4 +150,5 @@ def _error(sys: Realization, found: BalancedRealization, scale: float) -> float:
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         return norms(values[0] - values[1]), noise[0]
 
-    return identity_error(identity, pair, pole_probes(found.poles, sys.discrete))
+    error = identity_error(identity, pair, pole_probes(found.poles, sys.discrete))
+    return max(error, np.max(found.errors, initial=0.0) / unit)

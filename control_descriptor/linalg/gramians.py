@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
+from .accurate import Accurate
 from .arrays import EPS, Array, block_diagonal, generic, power_of_two
 from .balance import balance_matrix
 from .region import instability
@@ -34,12 +35,22 @@ class StateMatrix:
     discrete: bool
 
     @classmethod
-    def of(cls, A: Array, discrete: bool) -> StateMatrix:
+    def of(cls, A: Array, discrete: bool, scales: Array | None = None) -> StateMatrix:
         M = A - discrete * np.eye(len(A))
-        t = balance_matrix(M)
+        t = balance_matrix(M) if scales is None else scales
         M = M * t / t[:, None]
         unit = 1.0 if discrete else float(power_of_two(np.abs(M).max(initial=0.0)))
         return cls(A, Spectrum.of(M / unit, 1.0), t, unit, discrete)
+
+    @np.errstate(all="ignore")
+    def pole_error(self) -> float:
+        """Test the eigenvalues against determinants, on which the units have little effect."""
+        M, values = self.spectrum.M, self.spectrum.values
+        speeds = np.sort(np.abs(values[values != 0]))
+        places = (0.28 + 0.96j) * speeds[len(speeds) // 8 :: len(speeds) // 3 + 1]
+        wanted = np.linalg.slogdet(places[:, None, None] * np.eye(len(M)) - M)[1]
+        found = np.log(np.abs(places[:, None] - values)).sum(axis=1)
+        return float(np.abs(found - wanted).max(initial=0.0))
 
     def in_series(self, other: StateMatrix, coupling: Array) -> StateMatrix:
         """Return that of [A coupling; 0 other.A], with no new Schur form."""
@@ -75,6 +86,22 @@ class StateMatrix:
     def controllability(self, B: Array) -> Array:
         """Return L such that L·Lᵀ is the Gramian of T, for B in its coordinates."""
         return self._factor(self.spectrum.dual.T, B.T[:, ::-1]).T[::-1, ::-1]
+
+    def correction(self, R: Array, C: Array, dual: bool = False) -> Array:
+        """Return what RᵀR lacks of the observability Gramian, in the coordinates of T.
+
+        R and C are in those of A, or of Aᵀ if `dual`. The residual is an accurate one.
+        """
+        T, back = self.spectrum.T, self.forth.T if dual else self.back
+        moved, both = Accurate(R) @ (self.A.T if dual else self.A), np.vstack([C, R])
+        if self.discrete:
+            defect = moved.T @ moved + Accurate(both.T) @ np.vstack([C, -R])
+        else:
+            defect = (half := R.T @ moved) + half.T + Accurate(C.T) @ C
+        T, defect = T + self.discrete * np.eye(len(T)), back.T @ defect.value @ back / self.unit
+        if dual:
+            return gramian(T.T[::-1, ::-1], defect[::-1, ::-1], self.discrete)[::-1, ::-1]
+        return gramian(T, defect, self.discrete)
 
     def _factor(self, T: Array, C: Array) -> Array:
         size = float(power_of_two(np.abs(C).max(initial=0.0)))

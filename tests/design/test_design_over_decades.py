@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 import control_descriptor as cd
 from benchmarks.design_checks import TIMED
 from benchmarks.model import add
+from control_descriptor.analysis import hankel
+from control_descriptor.linalg.gramians import StateMatrix
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -44,6 +46,42 @@ def test_every_hankel_value_and_the_nehari_error(zeros, poles):
     assert G.nehari().error == pytest.approx(
         exact_hankel_values(zeros, poles, 1)[0], rel=1e-6, abs=0
     )
+
+
+def close_pairs(count, slowest):
+    poles = -np.geomspace(slowest, 1, count)
+    return cd.dss(ct.tf(np.poly(1.2 * poles), np.poly(poles))), poles
+
+
+def test_long_polynomials_keep_their_hankel_values():
+    G, _ = close_pairs(42, 1e-4)
+    values = G.hankel_values()
+    assert_allclose(values[:3], [990.11461, 52.136705, 10.722366], rtol=1e-7)
+    reduced, bound = G.reduce_order(5)
+    assert values[5] <= (G - reduced).peak_gain().gain <= bound < 2.1 * values[5:].sum()
+
+
+@pytest.mark.parametrize(("count", "slowest"), [(20, 1e-4), (30, 1e-4), (36, 1e-8)])
+def test_hankel_values_of_a_companion_form_in_double_precision(count, slowest, monkeypatch):
+    G, poles = close_pairs(count, slowest)
+    monkeypatch.setattr(hankel, "BEARABLE", 0)
+    # For real poles the cross Gramian is similar to this symmetric matrix.
+    gaps = poles[:, None] - poles + np.eye(count)
+    roots = np.sqrt((poles[:, None] - 1.2 * poles).prod(axis=1) / gaps.prod(axis=1))
+    wanted = np.linalg.eigvalsh(-np.outer(roots, roots) / (poles[:, None] + poles))[::-1]
+    assert_allclose(G.hankel_values(), wanted, rtol=1e-7, atol=1e-12 * wanted[0])
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_error_of_a_gramian_is_seen_and_corrected(dt, monkeypatch):
+    """A Gramian that is too large by a factor still balances a system with the right values."""
+    G = cd.dss(ct.zpk([2], [-1, -3 + 9j, -3 - 9j], 1))
+    G = G.sample(dt) if dt else G
+    wanted, factor = G.hankel_values(), StateMatrix.observability
+    monkeypatch.setattr(StateMatrix, "observability", lambda *given: 1.0003 * factor(*given))
+    monkeypatch.setattr(hankel, "BEARABLE", 0)
+    with pytest.warns(cd.AccuracyWarning, match="balancing.* 3.0e-04"):
+        assert_allclose(G.hankel_values(), wanted, rtol=1e-10)
 
 
 @pytest.mark.parametrize("lag", [1e4, 1e8, 1e12])

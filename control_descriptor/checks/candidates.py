@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-import scipy.linalg
 
 from ..errors import Breakdown
 from ..limits import SMALL
 from ..linalg import dense
-from ..linalg.arrays import Array, generic, size
+from ..linalg.arrays import Array, generic
 from ..linalg.balance import equilibrate
+from ..linalg.observability import is_evidently_observable
 from ..model.algebra import inverse
 from ..model.realization import Realization, remembered
 from .magnitudes import Span, squared_down
@@ -59,7 +59,7 @@ def _eigenvalues(
             X = dense.solve(M, N[:, :order])
             if row is None:
                 values, unseen = dense.eigvals(X[:order]), np.ones(order, bool)
-            elif _is_evidently_observable(X[:order], seen := row * columns @ X):
+            elif is_evidently_observable(X[:order], seen := row * columns @ X):
                 continue
             else:
                 values, vectors = dense.eig(X[:order])
@@ -79,20 +79,3 @@ def _bands(span: Span | None, discrete: bool, order: int) -> Iterator[tuple[floa
     edges = np.linspace(low, high, int((high - low) / (4 if order <= SMALL else 10)) + 2)
     for bottom, top in zip(edges, edges[1:], strict=False):
         yield bottom, top, discrete + 1.137 * 10 ** ((bottom + top) / 2)
-
-
-def _is_evidently_observable(M: Array, row: Array) -> bool:
-    """Whether the determinant of the observability matrix hardly moves with errors in the data.
-
-    It has the factor row·x for each eigenvector x, and is a product of the subdiagonal entries of
-    a Hessenberg form. Two such forms cost a fifth of an eigendecomposition.
-    """
-    n = len(M)
-    bordered = np.zeros((n + 1, n + 1))
-    bordered[1:, 0], bordered[1:, 1:] = row / np.linalg.norm(row), M.T / size(M)
-    errors = 1e-13 * np.outer(*generic(2, n + 1))
-    first, second = (
-        scipy.linalg.hessenberg(X, check_finite=False).diagonal(-1)
-        for X in (bordered, bordered + errors)
-    )
-    return bool(abs(np.arange(n, 0, -1) @ np.log(np.abs(first / second))) < 1e-5)

@@ -47,6 +47,8 @@ def misplaces_roots(
     A zero that R should not have raises its degree above the least. If R is known to be `inner`,
     its zeros are mirror images of its poles, and need no test of their own.
     """
+    if not (R.order or chosen.has_finite or chosen.infinite):
+        return False
     rank, span = R.shape[1], joint_span(G, R)
     if chosen.infinite and keeps_infinite_zero(X, span):
         return True

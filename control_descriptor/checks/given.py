@@ -118,7 +118,7 @@ def _suspects(sys: Realization) -> Iterator[tuple[list[Array], bool]]:
         yield [marks[0], shares[1] < _GAP, shares[2] < _GAP, *marks[3:]], True
     if not any(map(np.any, marks)):
         return
-    if sys.order > SMALL and (poles := pole_span(sys)) and (roots := root_span(sys)):
+    if sys.order > SMALL and D.any() and (poles := pole_span(sys)) and (roots := root_span(sys)):
         if poles.low / 30 < roots.low and roots.high < 30 * poles.high:
             # Whatever the tiny entries are, they make no root of their own, and may stay.
             return

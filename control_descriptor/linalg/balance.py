@@ -203,8 +203,8 @@ class _Equilibration:
             return float(u @ self.P @ v + w * (u @ self.Q @ v) - self.targets @ x)
 
     def _factors(self, x: Array) -> tuple[Array, Array, float]:
-        u, v, w = np.split(np.exp(x), self.cuts)
-        return u, v, float(w[0])
+        factors, (rows, columns) = np.exp(x), self.cuts
+        return factors[:rows], factors[rows:columns], float(factors[-1])
 
     def _scaled(self, x: Array) -> tuple[Array, Array]:
         u, v, w = self._factors(x)

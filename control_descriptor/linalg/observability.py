@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import hessenberg, lapack
 
 from .arrays import EPS, Array, generic, size
 from .clusters import clusters
@@ -58,6 +58,22 @@ def unobservable(
     whole = spectrum.subspace(hidden)
     basis = split(np.hstack([whole, *parts]))[0] if parts else whole
     return _refined(basis, spectrum.M / spectrum.scale, C)
+
+
+def is_evidently_observable(M: Array, row: Array) -> bool:
+    """Whether the determinant of the observability matrix hardly moves with errors in the data.
+
+    It has the factor row·x for each eigenvector x, and is a product of the subdiagonal entries of
+    a Hessenberg form. Two such forms cost a fifth of an eigendecomposition.
+    """
+    n = len(M)
+    bordered = np.zeros((n + 1, n + 1))
+    bordered[1:, 0], bordered[1:, 1:] = row / np.linalg.norm(row), M.T / size(M)
+    errors = 1e-13 * np.outer(*generic(2, n + 1))
+    first, second = (
+        hessenberg(X, check_finite=False).diagonal(-1) for X in (bordered, bordered + errors)
+    )
+    return bool(abs(np.arange(n, 0, -1) @ np.log(np.abs(first / second))) < 1e-5)
 
 
 def _refined(V: Array, M: Array, C: Array) -> Array:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from ..errors import Breakdown
+from ..limits import LARGE
 from . import dense
-from .arrays import EPS, Array, power_of_two
+from .arrays import EPS, Array, power_of_two, size
 
 
 def solve_each(M: Array, B: Array) -> Array:
@@ -30,6 +31,49 @@ def solve_each(M: Array, B: Array) -> Array:
             with suppress(Breakdown):
                 X[k] = dense.solve(M[k], B[k] if B.ndim == 3 else B)
         return X
+
+
+def solve_shifted(A: Array, B: Array, points: Array) -> Array:
+    """Return (λI − A)⁻¹B at each point, for a large real A; B may differ between the points.
+
+    A block triangular A is solved block by block. The inverse is (λ̄I − A)·Q⁻¹ with the real
+    Q = A² − 2·Re λ·A + |λ|²·I, which costs a third; that serves where the residual confirms it.
+    """
+    n, B = len(A), np.broadcast_to(B, (len(points), *B.shape[-2:]))
+    reach = np.maximum.accumulate(np.where(A.any(axis=1), n - (A[:, ::-1] != 0).argmax(axis=1), 0))
+    cuts = 1 + np.flatnonzero(reach <= np.arange(1, n + 1))
+    if n > LARGE and cuts.size and n / 4 < (k := cuts[np.abs(cuts - n / 2).argmin()]) < 3 * n / 4:
+        first = solve_shifted(A[:k, :k], B[:, :k], points)
+        rest = solve_shifted(A[k:, k:], B[:, k:] + real_times(A[k:, :k], first), points)
+        return np.concatenate([first, rest], axis=1)
+    X = np.full(B.shape, complex(np.nan))
+    # Q squares the condition, which is too high for that far below the fastest modes.
+    if (fast := np.flatnonzero(np.abs(points) > 3e-3 * size(A))).size > 1:
+        square, Q, Y = A @ A, np.empty((1, n, n)), np.array(B[fast], complex, order="C")
+        for point, right in zip(points[fast], Y, strict=True):
+            np.multiply(A, -2 * point.real, out=Q[0])
+            Q += square
+            Q.flat[:: n + 1] += abs(point) ** 2
+            right.view(float)[:] = solve_each(Q, right.view(float))[0]
+        x, Y, right = (
+            np.repeat(points[fast], B.shape[2]),
+            np.hstack(list(Y)),
+            np.hstack(list(B[fast])),
+        )
+        Y = x.conj() * Y - real_times(A, Y)
+        terms = np.abs(A) @ np.abs(Y) + np.abs(x * Y) + np.abs(right)
+        Y[:, np.any(np.abs(right + real_times(A, Y) - x * Y) > 1e-13 * terms, axis=0)] = np.nan
+        X[fast] = np.hsplit(Y, len(fast))
+    for k in np.flatnonzero(np.isnan(X).any(axis=(1, 2))):
+        M = np.negative(A, dtype=complex)
+        M.flat[:: n + 1] += points[k]
+        X[k] = solve_each(M[None], B[k])[0]
+    return X
+
+
+def real_times(M: Array, X: Array) -> Array:
+    """Multiply a real by a complex matrix in real arithmetic, at half the cost."""
+    return (M @ np.ascontiguousarray(X).view(float)).view(complex)
 
 
 def solve_stack(M: Array, B: Array) -> Array:
@@ -54,17 +98,25 @@ class Factored:
     """A dense or sparse matrix with `count` equal-sized diagonal blocks, ready for many solves."""
 
     def __init__(self, M: Any, count: int = 1) -> None:
-        self.M, self.count = M, count
-        self._sizes, self._solve = abs(M), _solver(M)
+        self.M, self.count, self._sizes = M, count, abs(M)
+
+    @cached_property
+    def _solve(self) -> Callable[..., Array]:
+        return _solver(self.M)
 
     def solve(self, B: Array, transposed: bool, careful: bool) -> Array:
         """Return the solution for each matrix, stacked; entry by entry if `careful`."""
         M, sizes = (self.M.T, self._sizes.T) if transposed else (self.M, self._sizes)
         right, shape = np.tile(B, (self.count, 1)).astype(M.dtype), (self.count, *B.shape)
+        # One LU factorization often does, at a quarter of the cost of an inverse.
+        plain = not scipy.sparse.issparse(M) and "_solve" not in vars(self)
+        X = dense.solve(M, right) if plain else self._solve(right, transposed)
+        terms = sizes @ np.abs(X) + np.abs(right) if careful else X
+        if not careful or _defects(right - M @ X, terms) <= (64 if plain else 16) * EPS:
+            return X.reshape(shape)
         solve: Callable[[Array], Array] = partial(self._solve, transposed=transposed)
         rows = np.ones((len(right), 1))
-        X = solve(right)
-        for attempt in range(3 if careful else 0):
+        for attempt in range(3):
             X = X + solve(rows * (right - M @ X))
             terms = sizes @ np.abs(X) + np.abs(right)
             if attempt == 2 or not _defects(right - M @ X, terms) > 64 * EPS:
@@ -106,11 +158,21 @@ def log_determinants(M: Array, sizes: Array) -> tuple[Array, Array]:
 def sparse_log_modulus(M: Any) -> float:
     """Return log |det M| of a sparse matrix."""
     try:
-        return float(
-            np.log(np.abs(scipy.sparse.linalg.splu(M, relax=1, panel_size=1).U.diagonal())).sum()
-        )
-    except RuntimeError:
+        return float(np.log(np.abs(_sparse_factors(M).U.diagonal())).sum())
+    except Breakdown:
         return -np.inf
+
+
+def _sparse_factors(M: Any) -> Any:
+    # COLAMD bears a few full rows, but does badly on a full block, as of coupled inductors.
+    order = "MMD_AT_PLUS_A" if M.nnz > 12 * M.shape[0] else "COLAMD"
+    try:
+        return scipy.sparse.linalg.splu(
+            M.tocsc(), order, relax=1, panel_size=1, options={"Equil": False}
+        )
+    except RuntimeError as failure:
+        # That is how SuperLU reports a singular matrix.
+        raise Breakdown("the matrix is singular") from failure
 
 
 def _solver(M: Any) -> Callable[..., Array]:
@@ -118,13 +180,7 @@ def _solver(M: Any) -> Callable[..., Array]:
         # NumPy keeps no LU factors. An inverse will do, since the residual is tested.
         inverse = dense.inv(M)
         return lambda B, transposed=False: (inverse.T if transposed else inverse) @ B
-    try:
-        factors = scipy.sparse.linalg.splu(
-            M.tocsc(), relax=1, panel_size=1, options={"Equil": False}
-        )
-    except RuntimeError as failure:
-        # That is how SuperLU reports a singular matrix.
-        raise Breakdown("the matrix is singular") from failure
+    factors = _sparse_factors(M)
     return lambda B, transposed=False: factors.solve(B, "T" if transposed else "N")
 
 

@@ -13,9 +13,9 @@ import scipy.sparse
 from ..errors import Breakdown
 from ..extended.algebra import solve
 from ..extended.matrix import Precise, block, decimals
-from ..limits import MANY, SMALL
+from ..limits import LARGE, MANY, SMALL
 from ..linalg.arrays import EPS, Array, condition
-from ..linalg.solvers import Factored, solve_each, solve_stack, sparse_log_modulus
+from ..linalg.solvers import Factored, solve_each, solve_shifted, solve_stack, sparse_log_modulus
 from .many_points import by_schur_form
 from .realization import Realization, remembered
 from .scaling import Scaled
@@ -148,6 +148,8 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
     sides = [(sys.B, False), (sys.C.T, True)][: 1 + both]
     if not (sys.order and sys.D.size and len(points)):
         return [np.zeros((len(points), *B.shape), complex) for B, _ in sides]
+    if not (careful or _sparse(sys)) and sys.is_standard and sys.order >= LARGE:
+        return [solve_shifted(sys.A, sys.B, points)]
     if not _sparse(sys) and (sys.order <= SMALL or not careful):
         method = solve_stack if careful else solve_each
         parts = [
@@ -156,7 +158,8 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
         return (
             parts[0] if len(parts) == 1 else [np.concatenate(X) for X in zip(*parts, strict=True)]
         )
-    count = max(_BATCH // max(sys.B.size, sys.C.size), 1) if _sparse(sys) else 1
+    entries = max(sys.B.size, sys.C.size, len(_sparse(sys)[0])) if _sparse(sys) else _BATCH
+    count = max(_BATCH // entries, 1)
     if len(points) <= count:
         with suppress(Breakdown):
             M = _sparse_pencils(sys, points) if _sparse(sys) else next(_pencils(sys, points))[0]
@@ -187,7 +190,7 @@ def _pencils(sys: Realization, points: Array) -> Iterator[Array]:
 def _sparse(sys: Realization) -> Any:
     """Return A and E on their joint pattern, if a sparse solve pays."""
     n = sys.order
-    if n <= SMALL or np.count_nonzero(pattern := (sys.A != 0) | (sys.E != 0)) > 12 * n:
+    if n <= SMALL or np.count_nonzero(pattern := (sys.A != 0) | (sys.E != 0)) > n * max(12, n / 8):
         return None
     columns, rows = np.nonzero(pattern.T)
     starts = np.searchsorted(columns, np.arange(n + 1))

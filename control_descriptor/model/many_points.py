@@ -11,6 +11,7 @@ import scipy.linalg
 from ..errors import Breakdown
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
+from ..linalg.solvers import real_times
 from ..linalg.spectrum import substitute
 from .realization import Realization
 
@@ -68,15 +69,17 @@ def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Arr
     X = solve(np.tile(B, len(points)), np.repeat(points, m))
     for _ in range(_REFINEMENTS):
         columns, rhs = np.repeat(points[active], m), np.tile(B, len(active))
-        EX, EX_size = (X, np.abs(X)) if sys.is_standard else (_times(E, X), np.abs(E) @ np.abs(X))
-        residual = rhs + _times(A, X) - EX * columns
+        EX, EX_size = (
+            (X, np.abs(X)) if sys.is_standard else (real_times(E, X), np.abs(E) @ np.abs(X))
+        )
+        residual = rhs + real_times(A, X) - EX * columns
         rounding = 8 * EPS * (np.abs(rhs) + np.abs(A) @ np.abs(X) + EX_size * np.abs(columns))
         exact = (np.abs(residual) <= rounding).reshape(n, -1, m).all(axis=(0, 2))
         step = solve(residual, columns)
         X = X + step
-        found = _times(C, X).reshape(p, -1, m) + D[:, None]
+        found = real_times(C, X).reshape(p, -1, m) + D[:, None]
         noise = EPS * np.outer(np.abs(C).sum(axis=1), np.abs(step).max(axis=0))
-        change = (np.abs(_times(C, step)) + noise).reshape(p, -1, m)
+        change = (np.abs(real_times(C, step)) + noise).reshape(p, -1, m)
         peak, worst = np.abs(found).max(axis=(0, 2)), change.max(axis=(0, 2))
         settled = (change <= _ACCURACY * (np.abs(found) + 1e-8 * peak[:, None])).all(axis=(0, 2))
         stalled = (0.1 * previous < worst) & (worst <= _STALLED_ACCURACY * peak)
@@ -86,8 +89,3 @@ def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Arr
         if not active.size:
             break
     return values
-
-
-def _times(M: Array, X: Array) -> Array:
-    """Multiply a real by a complex matrix in real arithmetic, at half the cost."""
-    return (M @ np.ascontiguousarray(X).view(float)).view(complex)

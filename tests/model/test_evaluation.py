@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import control_descriptor as cd
 from control_descriptor.analysis.boundary import by_modes, by_substitution, points
-from control_descriptor.limits import MANY, SMALL
+from control_descriptor.limits import LARGE, MANY, SMALL
 from control_descriptor.model.evaluation import bounded_values_at, values_at, values_of_all
 
 
@@ -31,6 +31,31 @@ def test_values_on_both_sides_of_each_limit(count, order, banded):
     plain, careful = (values_at(sys, places, careful) for careful in (False, True))
     for got in (plain, careful, bounded_values_at(sys, places)[0]):
         assert_allclose(got, solved(sys, places), rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["full", "in series", "stiff", "on a pole"])
+def test_values_of_large_systems_in_real_arithmetic(kind):
+    sys, places = plant(LARGE + 2), np.array([1e-4j, 0.3j, 0.2 + 2j, 50j, 7])
+    A = sys.A.copy()
+    if kind == "in series":
+        A[:70, 70:] = 0
+    elif kind == "stiff":
+        A *= np.geomspace(1e-6, 1, len(A))[:, None]
+    elif kind == "on a pole":
+        A[:, 0] = 7 * np.eye(len(A))[0]
+    sys, finite = replace(sys, A=A), slice(4 if kind == "on a pole" else 5)
+    values = values_at(sys, places)
+    assert_allclose(values[finite], solved(sys, places[finite]), rtol=1e-10)
+    assert np.isnan(values[4]).all() == (kind == "on a pole")
+
+
+def test_values_of_a_sparse_system_with_a_full_block():
+    sys, places = plant(200), 1j * np.geomspace(0.01, 100, 5)
+    A = np.triu(np.tril(sys.A, 1), -1)
+    A[50:110, 50:110] = sys.A[50:110, 50:110]
+    sys = replace(sys, A=A)
+    for got in (values_at(sys, places), bounded_values_at(sys, places)[0]):
+        assert_allclose(got, solved(sys, places), rtol=1e-10)
 
 
 def test_systems_that_share_their_states():

@@ -74,7 +74,7 @@ def test_equal_modes_side_by_side_need_as_many_outputs(policy):
 def test_a_double_zero_is_not_taken_for_two_simple_ones():
     A, B, C, D = scipy.signal.tf2ss(np.poly([-1, -1, 0, 3]), np.poly([-2, -4, -5, -6]))
     rough = np.array([-1 - 3e-8, -1 + 3e-8, 1e-6, 3.001], complex)
-    found = simple_zeros(Realization.standard(A, B, C, D, 0), 1, rough, ENTRYWISE)
+    found = simple_zeros(Realization.standard(A, B, C, D, 0), 1, rough, np.ones(4, bool), ENTRYWISE)
     assert np.isnan(found[:2]).all() and found[2] == 0
     assert_allclose(found[3], 3, rtol=1e-13)
 

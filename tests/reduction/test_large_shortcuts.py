@@ -26,6 +26,20 @@ def test_only_unstable_poles_move():
     assert np.abs((1j * poles.imag - np.abs(poles.real))[:, None] - moved).min(axis=1).max() < 1e-9
 
 
+@pytest.mark.parametrize("fault", ["none", "zero", "unreached mode"])
+def test_a_tall_basis_loses_one_state_to_a_zero_or_a_hidden_mode(fault):
+    A, B, C, D, E = speed_plants.tall(N)
+    rng = np.random.default_rng(0)
+    if fault == "zero":
+        # The motion x = e₁, u = e₁ at s = −0.7 makes no output.
+        A[:, 0], C[:, 0] = -0.7 * E[0] - B[:, 0], -D[:, 0]
+    elif fault == "unreached mode":
+        A[0], B[0] = -0.7 * E[0], 0
+    Q = random_rotation(rng, N)
+    basis = cd.dss(Q.T @ A @ Q, Q.T @ B, C @ Q, D).range_basis()
+    assert basis.nstates == N - (fault != "none")
+
+
 @pytest.mark.parametrize("discrete", [False, True])
 @pytest.mark.parametrize("margins", [[0.0], [1e-9], [1e-5, 0.2], [1e-3, 3.0], [0.05] * 2, []])
 def test_powers_find_every_unstable_pole_or_decline(discrete, margins):

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...linalg import dense
-from ...linalg.arrays import Array, block_diagonal, condition
+from ...linalg.arrays import Array, block_diagonal, condition, size
 from ...linalg.clusters import settled_eigenvalues
 from ...linalg.orthogonal import complement, leading, singular_values
 from ...linalg.rank import Policy
@@ -105,8 +105,7 @@ class Orthogonal:
     def split_zeros(self, system: Realization, choice: Choice, rank: int | None = None) -> Basis:
         rank = self.normal_rank if rank is None else rank
         choice, m = replace(choice, unit=self.frequency), system.shape[1]
-        if not system.C.any() and np.array_equal(system.D, np.eye(m)) and system.is_standard:
-            # The zeros are the poles, whose Schur form is at hand.
+        if _has_poles_as_zeros(system):
             spectrum = self.spectrum(system.A)
             marks = replace(choice, unit=1.0).marks(spectrum.values)
             (T, Z), k = spectrum.schur.reorder(~marks), np.count_nonzero(~marks)
@@ -160,13 +159,16 @@ class Orthogonal:
         return M
 
     def spectrum(self, A: Array) -> _Spectrum:
-        plant, operator = self.form.system, Operator.of(A, np.eye(len(A)), 1.0)
-        if A is plant.A and plant.is_standard and not self.form.count:
-            schur = pole_dynamics(plant, 0, self.policy).spectrum.dual
-        else:
-            schur = Spectrum.of(A, operator.scale)
+        schur, operator = self._schur(A), Operator.of(A, np.eye(len(A)), 1.0)
         values = settled_eigenvalues(schur, operator, self.policy.noise / 10, self.G.discrete)
         return _Spectrum(schur, self.frequency * values)
+
+    def _schur(self, A: Array) -> Spectrum:
+        """Return a Schur form of A; that of the plant is at hand."""
+        plant = self.form.system
+        if A is plant.A and plant.is_standard and not self.form.count:
+            return pole_dynamics(plant, 0, self.policy).spectrum.dual
+        return Spectrum.of(A, max(size(A), 1.0))
 
     def constrain(self, system: Realization, count: int) -> Realization:
         return standardize(constrain(system, count).system)[0]
@@ -189,7 +191,8 @@ class Orthogonal:
         return minimal_basis(system, self.policy)
 
     def spectral_zeros(self, system: Realization, rank: int, stable: bool) -> SpectralZeros:
-        return SpectralZeros(system, rank, stable, self.frequency, self.policy)
+        known = self._schur(system.A) if _has_poles_as_zeros(system) else None
+        return SpectralZeros(system, rank, stable, self.frequency, self.policy, known)
 
     def matrix(self, M: Array) -> Array:
         return M
@@ -216,6 +219,12 @@ class Orthogonal:
     def orthonormalized(self, M: Array) -> Array:
         Q, R = np.linalg.qr(M)
         return Q * np.where(R.diagonal() < 0, -1.0, 1.0)
+
+
+def _has_poles_as_zeros(system: Realization) -> bool:
+    """Whether the output is the input."""
+    identity = np.eye(system.shape[1])
+    return not system.C.any() and np.array_equal(system.D, identity) and system.is_standard
 
 
 @dataclass(frozen=True)

@@ -61,8 +61,8 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
 
 
 @np.errstate(all="ignore")
-def simple_zeros(sys: Realization, rank: int, rough: Array, policy: Policy) -> Array:
-    """Refine the zeros of a scaled system; NaN for those that its entries do not show to be simple.
+def simple_zeros(sys: Realization, rank: int, rough: Array, marks: Array, policy: Policy) -> Array:
+    """Refine the marked zeros of a scaled system; NaN unless its entries show one to be simple.
 
     This is Newton's method on the reciprocal of a generic entry of the inverse system pencil.
     A zero that is within its error of the stability boundary, or of the origin, is put on it.
@@ -76,7 +76,7 @@ def simple_zeros(sys: Realization, rank: int, rough: Array, policy: Policy) -> A
     np.fill_diagonal(gaps, np.inf)
     gaps = np.minimum(gaps.min(axis=1, initial=np.inf), 1 + np.abs(rough))
     zeros, errors = rough.astype(complex), np.full(len(rough), np.inf)
-    active = np.flatnonzero((rough.imag >= 0) & (gaps > 0))
+    active = np.flatnonzero(marks & (rough.imag >= 0) & (gaps > 0))
     for _ in range(5):
         X, Y = (M.reshape(len(active), pencil.order) for M in solutions_at(pencil, zeros[active]))
         slopes = np.sum(Y @ pencil.E * X, axis=1)

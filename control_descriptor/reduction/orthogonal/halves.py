@@ -7,6 +7,7 @@ Jordan chains of even length, of which it takes the first halves.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import cycle, repeat
 
 import numpy as np
@@ -29,11 +30,17 @@ class SpectralZeros:
 
     Stairs on the right drop the first vectors of the chains at infinity, and stairs on the left
     the last. In continuous time infinity is on the boundary, so they take turns. In discrete time
-    it is unstable, so they are all on one side.
+    it is unstable, so they are all on one side. `spectrum` is that of the zeros, if it is known.
     """
 
     def __init__(
-        self, sys: Realization, rank: int, stable: bool, frequency: float, policy: Policy
+        self,
+        sys: Realization,
+        rank: int,
+        stable: bool,
+        frequency: float,
+        policy: Policy,
+        spectrum: Spectrum | None = None,
     ) -> None:
         self.stable, self.policy, drift = stable, policy, 0.0
         self.columns = np.eye(sys.order + sys.shape[1])
@@ -58,10 +65,14 @@ class SpectralZeros:
             # A stair on the right is always followed by one on the left.
             if found.rank == rank and (left or sys.discrete or not found.stairs):
                 break
-        self.dynamics = ZeroDynamics(sys, rank, policy, drift)
+        self.dynamics = ZeroDynamics(sys, rank, policy, drift, spectrum)
         self.values = frequency * self.dynamics.zeros
 
     def half(self) -> Array:
+        return self._motions
+
+    @cached_property
+    def _motions(self) -> Array:
         dynamics, discrete = self.dynamics, self.dynamics.system.discrete
         part = _half(dynamics.regular.spectrum, dynamics.zeros, self.stable, discrete, self.policy)
         motions = dynamics.motions(np.hstack([dynamics.right, dynamics.regular.basis @ part]))

@@ -25,7 +25,7 @@ def invariants(sys: Realization, rank: int, policy: Policy) -> Invariants:
     V, W = dynamics.right, complement(dynamics.unobserved)
     right = [*first.stairs, *stairs(V.T @ M @ V, V.T @ dynamics.steering)]
     left = stairs(W.T @ M.T @ W, (scale * dynamics.system.C @ W).T)
-    finite = np.sort_complex(dynamics.zeros)
+    finite = np.sort_complex(dynamics.refined_zeros())
     return Invariants(rank, finite, first.infinite, _indices(right), _indices(left), dynamics.leak)
 
 

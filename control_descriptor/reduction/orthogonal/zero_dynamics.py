@@ -16,6 +16,7 @@ from ...linalg.region import instability
 from ...linalg.spectrum import Operator, Spectrum
 from ...linalg.staircase import Staircase
 from ...model.realization import Realization, remembered
+from ..choice import on_boundary
 from .entrywise import is_sparse, simple_zeros
 from .transformations import Step, constrain, raise_feedthrough_rank
 
@@ -151,13 +152,31 @@ class ZeroDynamics:
     @cached_property
     def zeros(self) -> Array:
         """The finite zeros, in the order of the regular part's Schur form."""
+        zeros = self._settled(None)
+        if not (self._refinable and zeros.size):
+            return zeros
+        # Beside a very fast root, slow ones are joined, or put on the boundary, for no good reason.
+        joined = np.count_nonzero(zeros[:, None] == zeros, axis=1) > 1
+        doubtful = joined | on_boundary(zeros, self.system.discrete) | (zeros == 0)
+        return self._settled(doubtful) if doubtful.any() else zeros
+
+    def refined_zeros(self) -> Array:
+        """Return the same, each as accurate as the entries of a sparse system allow."""
+        count = len(self.regular.spectrum.values)
+        return self._settled(np.ones(count, bool)) if self._refinable and count else self.zeros
+
+    @property
+    def _refinable(self) -> bool:
+        return bool(self.policy.entrywise and self.rank and is_sparse(self._given))
+
+    def _settled(self, refined: Array | None) -> Array:
         # What the cuts threw away shows how large the errors really are.
         level = max(self.policy.noise / (1 if self.rank else 10), 10 * self.leak, self.drift / 1e3)
         spectrum, discrete = self.regular.spectrum, self.system.discrete
         strict, simple = not self.policy.entrywise, None
-        if not strict and self.rank and spectrum.values.size and is_sparse(self._given):
+        if refined is not None:
             rough = self.operator.eigenvalues(spectrum.values)
-            simple = simple_zeros(self._given, self.rank, rough, self.policy)
+            simple = simple_zeros(self._given, self.rank, rough, refined, self.policy)
         return settled_eigenvalues(spectrum, self.operator, level, discrete, strict, simple)
 
     def without(self, kept: Array) -> Array:

@@ -28,9 +28,9 @@ from ..model.realization import Realization
 from .nehari import nearest_stable
 
 # The search ends with a bracket this wide; a result may be `_SLACK` above the least distance.
-_WIDTH, _SLACK = 4e-4, 9e-4
+WIDTH, _SLACK = 4e-4, 9e-4
 # A distance below this share of F is lost in the rounding of F − T·Y.
-_NOISE = 1e-11
+NOISE = 1e-11
 
 
 class Projection(NamedTuple):
@@ -83,7 +83,7 @@ def nearest(
     t, f = sampler(T), sampler(F)
     frequencies = grid(np.append(t.poles, f.poles))
     values = f.values(frequencies)
-    floor = _NOISE * gains(values).max()
+    floor = NOISE * gains(values).max()
     if T.shape[0] == T.shape[1]:
         unstable = Realization.standard(-T.A.T, -other.C.T, T.B.T, other.D.T, 0)
         return nearest_stable(unstable, 1e5 * floor).map(
@@ -102,7 +102,7 @@ def nearest(
     within = balanced_realization(other, 1e3 * gains(values).max()).value.values.max(initial=0.0)
     lower = max(across, within)
     upper = attained(first)
-    if upper <= max(lower * (1 + _WIDTH / 100), floor, negligible):
+    if upper <= max(lower * (1 + WIDTH / 100), floor, negligible):
         return Checked(Nearest(first, upper), Accuracy(0.0, "projection"))
     # Only what the projection leaves is iterated on, so a small distance keeps its digits.
     joint = _joint(T, residual(T, F, first), upper)
@@ -111,8 +111,8 @@ def nearest(
     k = F.shape[1]
 
     def search() -> Iterator[tuple[Nearest, float]]:
-        narrow = [(1e-8, _WIDTH / 100)] if sharp and joint.order <= SMALL else []
-        for level, width in (*narrow, (1e-6, _WIDTH), (1e-10, _WIDTH)):
+        narrow = [(1e-8, WIDTH / 100)] if sharp and joint.order <= SMALL else []
+        for level, width in (*narrow, (1e-6, WIDTH), (1e-10, WIDTH)):
             Z, least = _bisection(
                 form.value.above(level), k, lower / upper, np.hypot(across, within) / upper, width
             )

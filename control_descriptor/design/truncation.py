@@ -1,9 +1,10 @@
-"""Hankel singular values, and order reduction by balanced truncation."""
+"""Hankel singular values, and order reduction by balanced truncation or singular perturbation."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from ..analysis.boundary import gains, pole_probes, schur_form
 from ..analysis.hankel import BalancedRealization, balanced_realization
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
-from ..checks.acceptance import Accuracy, Checked, Route, checked
+from ..checks.acceptance import Accuracy, Checked, Route, checked, kept
 from ..checks.identities import identity_error
 from ..errors import Breakdown
 from ..factors.normalized import normalized_graph
 from ..factors.split import split
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, condition
+from ..linalg.region import instability
 from ..model.algebra import add, inverse
 from ..model.evaluation import values_at
 from ..model.realization import Realization
@@ -26,6 +28,7 @@ from .composition import worst
 Pair = tuple[Realization, Realization]
 
 
+@kept
 def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
     """Return `split(sys)`; a clearly stable system is seen from the Schur form of balancing."""
     if tol is None and min(sys.shape) and (sys.is_standard or condition(sys.E) < 1e4):
@@ -51,20 +54,20 @@ def hankel_values(sys: Realization, tol: float | None = None) -> Array:
 
 
 def reduce_order(
-    sys: Realization, order: int | None, error: float | None, tol: float | None = None
+    sys: Realization, order: int | None, error: float | None, tol: float | None, match_dc: bool
 ) -> Checked[tuple[Realization, float]]:
     """Truncate the stable part to a total degree `order` or to a bound `error`."""
     parts = stable_part(sys, tol)
     stable, rest = parts.value
     if order is not None:
-        kept = rest.order if rest.is_standard else structure(rest, tol).mcmillan_degree
-        if order < kept:
+        least = rest.order if rest.is_standard else structure(rest, tol).mcmillan_degree
+        if order < least:
             raise ValueError(
-                f"order must be at least {kept}, the number of poles that are not stable, but is "
+                f"order must be at least {least}, the number of poles that are not stable, but is "
                 f"{order}; coprime=True can remove such poles too"
             )
-        order -= kept
-    found = _truncation(stable, order, error, parts.accuracy.error)
+        order -= least
+    found = _truncation(stable, order, error, parts.accuracy.error, match_dc)
     reduced, bound = found.value
     whole = reduced is stable and sys.is_standard and stable.order + rest.order == sys.order
     result = sys if whole else add(reduced, rest)
@@ -72,28 +75,30 @@ def reduce_order(
 
 
 def reduce_coprime(
-    sys: Realization, order: int | None, error: float | None, tol: float | None = None
+    sys: Realization, order: int | None, error: float | None, tol: float | None, match_dc: bool
 ) -> Checked[tuple[Realization, float]]:
     """Truncate the normalized [N; M], and return N·M⁻¹ with the bound for [N; M]."""
     graph = normalized_graph(sys, tol)
-    found = _truncation(graph.value, order, error, graph.accuracy.error)
-    p, proper = sys.shape[0], standard_form(sys) is not None
+    found = _truncation(graph.value, order, error, graph.accuracy.error, match_dc)
+    # Truncation keeps M(∞), which is invertible for a proper G; singular perturbation does not.
+    p, proper = sys.shape[0], not match_dc and standard_form(sys) is not None
     for higher in range(found.value[0].order + 1, graph.value.order + 1):
         if proper or _has_quotient(found.value[0], p):
             break
         if order is not None:
             raise ValueError(
-                f"at order {order} the denominator M of this improper system is singular, so "
+                f"at order {order} the denominator M of this system is singular, so "
                 "N·M⁻¹ does not exist; ask for a higher order"
             )
-        found = _truncation(graph.value, higher, None, graph.accuracy.error)
+        found = _truncation(graph.value, higher, None, graph.accuracy.error, match_dc)
     reduced, bound = found.value
+    proper |= match_dc and bool(np.all(dense.svd(reduced.D[p:], compute_uv=False) > 1e-4))
     result = sys if reduced.order == sys.order else _quotient(reduced, p, proper)
     return Checked((result, bound), worst(found.accuracy, graph.accuracy))
 
 
 def _truncation(
-    sys: Realization, order: int | None, error: float | None, inherited: float
+    sys: Realization, order: int | None, error: float | None, inherited: float, match_dc: bool
 ) -> Checked[tuple[Realization, float]]:
     """Return the truncation of a stable system that has the error `inherited`, and its bound."""
     form = balanced_realization(sys, sharp=True)
@@ -106,7 +111,7 @@ def _truncation(
 
     def route() -> Iterator[Realization]:
         for k in range(min(order, sys.order), sys.order + 1):
-            reduced = form.value.truncated(k)
+            reduced = _perturbed(sys, form.value, k) if match_dc else form.value.truncated(k)
             if error is None or bounds[reduced.order] <= error:
                 yield reduced
                 return
@@ -123,6 +128,29 @@ def _truncation(
     found = checked("order reduction", [Route(form.accuracy.route, route)], excess)
     result = found.value, float(bounds[found.value.order])
     return Checked(result, worst(form.accuracy, found.accuracy))
+
+
+def _perturbed(sys: Realization, form: BalancedRealization, order: int) -> Realization:
+    """Return the singular perturbation of this order, or of a lower one if that is not stable."""
+    (A, B, C, D, I), origin = form.system.matrices, np.array([float(sys.discrete)])
+    S = np.block([[A - origin * I, B], [C, D]])
+    margin = 1e-6 * instability(form.poles, sys.discrete).max()
+    reduced = Realization.static(D, sys.dt)
+    for k in range(min(order, len(A)), 0, -1):
+        fast = np.arange(k, len(A))
+        rows, columns = (np.delete(np.arange(size), fast) for size in S.shape)
+        # A cut between equal values may leave the fast states without a steady value.
+        if fast.size and form.values[k] > (1 - 1e-9) * form.values[k - 1]:
+            continue
+        steady = dense.solve(S[fast][:, fast], S[fast][:, columns])
+        R = S[rows][:, columns] - S[rows][:, fast] @ steady
+        slow = R[:k, :k] + origin * np.eye(k)
+        if instability(dense.eigvals(slow), sys.discrete).max() < margin:
+            reduced = Realization.standard(slow, R[:k, k:], R[k:, :k], R[k:, k:], sys.dt)
+            break
+    # Balancing is accurate beside the largest gain, which may be far above the DC gain.
+    wanted, found = (values_at(one, origin, careful=True)[0].real for one in (sys, reduced))
+    return replace(reduced, D=reduced.D + (wanted - found))
 
 
 def _bounds(form: BalancedRealization, error: float) -> Array:

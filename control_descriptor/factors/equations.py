@@ -91,19 +91,26 @@ def _shortest(backend: Backend, kernel: System, k: int) -> System:
 
 
 def solve(
-    G: Realization, F: Realization, tol: float | None = None, *, least_order: bool = False
+    G: Realization,
+    F: Realization,
+    tol: float | None = None,
+    *,
+    least_order: bool = False,
+    left: bool = False,
 ) -> Checked[Realization]:
     """Return a minimal X with G·X = F: stable and proper if it can be, or of least degree.
 
-    The columns of [X; I] lie in the null space of [G −F].
+    The columns of [X; I] lie in the null space of [G −F]. `left` says that the user posed the
+    transposed equation, and changes only the message.
     """
-    both, m, k = _side_by_side(G, negate(F)), G.shape[1], F.shape[1]
-    if G.source or F.source:
-        both = both.derived_from(_side_by_side(reference(G), negate(reference(F))))
+    both, m, k = side_by_side(G, negate(F)), G.shape[1], F.shape[1]
     rank = normal_rank(G, tol)
     if rank < G.shape[0] and normal_rank(both, tol) > rank:
         raise ValueError(
-            "G·X = F has no solution, since F leaves the range of G; "
+            "X·G = F has no solution, since F leaves the row space of G; "
+            "F * G.pinv() is the least-squares solution"
+            if left
+            else "G·X = F has no solution, since F leaves the range of G; "
             "G.pinv() * F is the least-squares solution"
         )
     if not rank or not k:
@@ -141,7 +148,13 @@ def _pencil(G: Realization, F: Realization) -> Realization:
     return X.derived_from(X)
 
 
-def _side_by_side(G: Realization, F: Realization) -> Realization:
+def side_by_side(G: Realization, F: Realization) -> Realization:
+    """Return [G F], which knows the given coefficients if G or F does."""
+    both = _joined(G, F)
+    return both.derived_from(_joined(reference(G), reference(F))) if G.source or F.source else both
+
+
+def _joined(G: Realization, F: Realization) -> Realization:
     """Return [G F], with the states of G only once if F ends in a copy of them.
 
     So it does if it was built as G·X, or if both are columns of one model.

@@ -14,6 +14,7 @@ from ..checks.verdicts import holds_pole, seems_stable
 from ..errors import Breakdown
 from ..linalg.arrays import Array
 from ..model.algebra import add
+from ..model.evaluation import values_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Matrix, System
 from ..reduction.choice import inside
@@ -27,9 +28,11 @@ Pair = tuple[Realization, Realization]
 def split(sys: Realization, poles: Region = "stable", tol: float | None = None) -> Checked[Pair]:
     """Return chosen, rest with G = chosen + rest, and the constant term in `chosen`.
 
-    `poles` is "stable" (strictly inside), "finite" or a predicate. A proper part has E = I.
-    Hidden modes are removed if they are infinite or not stable; stable ones may stay.
+    `poles` is "stable" (strictly inside), "causal", "finite" or a predicate. A proper part has
+    E = I. Hidden modes are removed if they are infinite or not stable; stable ones may stay.
     """
+    if poles == "causal":
+        return split(sys, "stable", tol).map(_with_present_sample)
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, chosen, rest = values
@@ -47,6 +50,15 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
         return error
 
     return by_backends("split", sys, tol, lambda backend: parts(backend, poles), measure)
+
+
+def _with_present_sample(pair: Pair) -> Pair:
+    """Move rest(0), in discrete time the weight of the present input, to the stable part."""
+    stable, rest = pair
+    if not (rest.discrete and rest.order):
+        return pair
+    present = values_at(rest, np.zeros(1), careful=True)[0].real
+    return replace(stable, D=stable.D + present), replace(rest, D=rest.D - present)
 
 
 def parts(backend: Backend, region: Region) -> Iterator[Pair]:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import control as ct
 
+from ...design.preview import polynomials
 from ...linalg.arrays import Array
 from ..arguments import ZeroChoice
 from ..display.watching import watched
@@ -170,8 +171,10 @@ def right_nullspace(
 
 @watched
 @documented_by(DescriptorStateSpace.solve)
-def solve(sys: Any, F: Any, *, least_order: bool = False, tol: float | None = None) -> ct.LTI:
-    return in_kind(sys, as_descriptor(sys).solve(F, least_order=least_order, tol=tol))
+def solve(
+    sys: Any, F: Any, *, side: str = "right", least_order: bool = False, tol: float | None = None
+) -> ct.LTI:
+    return in_kind(sys, as_descriptor(sys).solve(F, side=side, least_order=least_order, tol=tol))
 
 
 @watched
@@ -234,10 +237,12 @@ def reduce_order(
     *,
     error: float | None = None,
     coprime: bool = False,
+    match_dc: bool = False,
     tol: float | None = None,
 ) -> ReducedOrder:
     G = as_descriptor(sys)
-    return in_kind(sys, G.reduce_order(order, error=error, coprime=coprime, tol=tol))
+    found = G.reduce_order(order, error=error, coprime=coprime, match_dc=match_dc, tol=tol)
+    return in_kind(sys, found)
 
 
 @watched
@@ -249,6 +254,21 @@ def nehari(sys: Any, *, tol: float | None = None) -> BestFit:
 @watched
 @documented_by(DescriptorStateSpace.model_matching)
 def model_matching(
-    sys: Any, F: Any, *, norm: float | str = 2, weight: float = 0, tol: float | None = None
+    sys: Any,
+    F: Any,
+    *,
+    side: str = "right",
+    norm: float | str = 2,
+    weight: Any = 0,
+    preview: int = 0,
+    tol: float | None = None,
 ) -> BestFit:
-    return in_kind(sys, as_descriptor(sys).model_matching(F, norm=norm, weight=weight, tol=tol))
+    G = as_descriptor(sys)
+    found = G.model_matching(F, side=side, norm=norm, weight=weight, preview=preview, tol=tol)
+    X: Any = found.X
+    if not (preview and isinstance(sys, ct.TransferFunction) and X._realization.is_standard):
+        return in_kind(sys, found)
+    names = {"inputs": X.input_labels, "outputs": X.output_labels}
+    fraction = ct.tf(*polynomials(X._realization), X.dt, **names)
+    fraction.accuracy = X.accuracy
+    return BestFit(fraction, found.error)

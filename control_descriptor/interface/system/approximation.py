@@ -10,12 +10,15 @@ from ...analysis.peak import peak_gain
 from ...checks.acceptance import Checked
 from ...design import matching, nehari, truncation
 from ...linalg.arrays import Array
+from ...model.algebra import append
 from ...model.realization import Realization
-from ..arguments import flag, real_number, tolerance
+from ..arguments import flag, real_number, size, tolerance
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
 from ..results import BestFit, PeakGain, ReducedOrder
-from .base import DescriptorBase
+from .base import DescriptorBase, realization_of
+from .equations import Equation
+from .timebase import on_common_timebase
 
 
 class Approximation(DescriptorBase):
@@ -96,11 +99,13 @@ class Approximation(DescriptorBase):
         *,
         error: float | None = None,
         coprime: bool = False,
+        match_dc: bool = False,
         tol: float | None = None,
     ) -> ReducedOrder:
         """Reduce the order by balanced truncation of the stable part.
 
-        The other poles stay, those at infinity too, and so does the constant term.
+        The other poles stay, those at infinity too. So does the constant term, or with `match_dc`
+        the DC gain of the stable part.
 
         Parameters
         ----------
@@ -112,6 +117,9 @@ class Approximation(DescriptorBase):
         coprime : bool, default False
             Truncate the normalized coprime factors [N; M] of `nrcf` instead. This can remove
             any pole, and keeps what matters in feedback.
+        match_dc : bool, default False
+            Hold the states that go at their steady values, not at zero. This singular
+            perturbation is exact at zero frequency, and has the same bound.
         {tol}
 
         Returns
@@ -144,10 +152,10 @@ class Approximation(DescriptorBase):
         """
         if (order is None) == (error is None):
             raise ValueError("give either order, a McMillan degree, or error, a bound on the gain")
-        order = None if order is None else _degree(order)
+        order = None if order is None else _count(order, "order", "; a bound is given as error=")
         error = None if error is None else _not_negative(error, "error")
         reduce = truncation.reduce_coprime if flag(coprime, "coprime") else truncation.reduce_order
-        found = reduce(self._realization, order, error, tolerance(tol))
+        found = reduce(self._realization, order, error, tolerance(tol), flag(match_dc, "match_dc"))
         return ReducedOrder(*self._with_figure(found, self.output_labels, self.input_labels))
 
     @watched
@@ -190,33 +198,49 @@ class Approximation(DescriptorBase):
     @watched
     @with_shared_parts
     def model_matching(
-        self, F: Any, *, norm: float | str = 2, weight: float = 0, tol: float | None = None
+        self,
+        F: Any,
+        *,
+        side: str = "right",
+        norm: float | str = 2,
+        weight: Any = 0,
+        preview: int = 0,
+        tol: float | None = None,
     ) -> BestFit:
         """Return the X without unstable poles that minimizes the norm of [G·X − F; weight·X].
+
+        G and F may be unstable, or have poles on the stability boundary. The norm is that on the
+        boundary, so the error may keep unstable poles of theirs.
 
         Parameters
         ----------
         F : system, number or array
-            The model to match, with as many outputs as G. Both must be stable and proper.
+            The model to match, with as many outputs as G, or on the left as many inputs.
+        side : {"right", "left"}, default "right"
+            "left" minimizes the norm of [X·G − F, X·weight], which makes X an estimator.
         norm : {2, "inf"}, default 2
             The H2 norm, or the peak gain.
-        weight : float, default 0
-            The price of X. With 0, a zero of G on the stability boundary or at s = ∞ may become
-            a pole of X. With a positive weight X is stable and proper.
+        weight : float or system, default 0
+            The price of X: a number, or a stable system, of which a scalar one serves every
+            channel. With 0, a zero of G on the stability boundary or at s = ∞ may become a pole of
+            X, and so may a pole of F there. With a positive number X is stable and proper.
+        preview : int, default 0
+            In discrete time, delay F by so many samples. X then sees its input that far ahead.
         {tol}
 
         Returns
         -------
         X : DescriptorStateSpace
-            It has the input names of F; its outputs are named like the inputs of G.
+            It has the input names of F; its outputs are named like the inputs of G. On the left,
+            inputs and outputs change places.
         error : float
             The norm that X attains. For "inf" it is within 0.1% of the least.
 
         Raises
         ------
         ValueError
-            If G or F is not stable, or if the 2-norm is infinite for every X, since F does not
-            vanish at s = ∞ and cannot be matched there.
+            If the norm is infinite for every X: F has a pole on the boundary that cannot be
+            matched or, for the 2-norm, a value at s = ∞ that cannot.
 
         {checked}
 
@@ -230,14 +254,19 @@ class Approximation(DescriptorBase):
         >>> round(G.model_matching(F).error, 4), round(G.model_matching(F, norm="inf").error, 4)
         (0.4714, 0.3333)
         """
-        G, right = self._with_right_side(F)
-        if not isinstance(norm, str | numbers.Real) or norm not in (2, "inf", math.inf):
-            kind = ValueError if isinstance(norm, str | numbers.Real) else TypeError
-            raise kind(f'norm must be 2 or "inf", not {norm!r}')
-        weight = _not_negative(weight, "weight")
-        found = matching.model_matching(G, right, norm in ("inf", math.inf), weight, tolerance(tol))
-        inputs = getattr(F, "input_labels", None)
-        return BestFit(*self._with_figure(found, self.input_labels, inputs))
+        equation, peak = Equation.of(self, F, side), is_peak(norm, "norm")
+        G, target = equation.sides
+        if isinstance(weight, numbers.Real | str | None) or getattr(weight, "shape", None) == ():
+            weight = _not_negative(weight, "weight")
+        else:
+            G, target, weight = on_common_timebase(G, target, _weight(weight, equation))
+        if (preview := _count(preview, "preview")) and not G.discrete:
+            raise ValueError(
+                "preview counts samples, so it needs discrete time; sample G and F first"
+            )
+        found = matching.model_matching(G, target, peak, weight, preview, tolerance(tol))
+        found = found.map(lambda fit: (equation.oriented(fit[0]), fit[1]))
+        return BestFit(*self._with_figure(found, *equation.labels))
 
     def _with_figure(
         self, found: Checked[tuple[Realization, float]], outputs: Any, inputs: Any
@@ -245,12 +274,33 @@ class Approximation(DescriptorBase):
         return self._result(found.map(lambda pair: pair[0]), outputs, inputs), float(found.value[1])
 
 
-def _degree(order: Any) -> int:
-    if isinstance(order, bool) or not isinstance(order, numbers.Integral):
-        raise TypeError(f"order must be an integer, not {order!r}; a bound is given as error=")
-    if order < 0:
-        raise ValueError(f"order must not be negative, but is {order}")
-    return int(order)
+def is_peak(norm: Any, name: str) -> bool:
+    """Whether a norm is the peak gain, and not the 2-norm."""
+    if not isinstance(norm, str | numbers.Real) or norm not in (2, "inf", math.inf):
+        kind = ValueError if isinstance(norm, str | numbers.Real) else TypeError
+        raise kind(f'{name} must be 2 or "inf", not {norm!r}')
+    return norm != 2
+
+
+def _weight(weight: Any, equation: Equation) -> Realization:
+    """Return a weight that takes the outputs of X."""
+    given, count = realization_of(weight, "weight"), equation.sides[0].shape[1]
+    if given.shape == (1, 1) and count > 1:
+        return append([given] * count)
+    if equation.oriented(given).shape[1] != count:
+        raise ValueError(
+            f"weight must be scalar or have {count} {'outputs' if equation.left else 'inputs'}, "
+            f"as G has, but is {size(given)}"
+        )
+    return equation.oriented(given)
+
+
+def _count(value: Any, name: str, remedy: str = "") -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}{remedy}")
+    if value < 0:
+        raise ValueError(f"{name} must not be negative, but is {value}")
+    return int(value)
 
 
 def _not_negative(value: Any, name: str) -> float:

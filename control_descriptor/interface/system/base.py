@@ -17,13 +17,12 @@ from ...errors import ImproperSystemError, warn_caller
 from ...linalg.arrays import Array
 from ...model.realization import Realization, Timebase
 from .. import arguments, internals
-from ..arguments import size
 from ..display.watching import watched
 from ..results import Descriptor
 from . import names
 from .conversion import block_states, from_model, is_block_matrix, names_of, without_useless_states
 from .remedies import remedy
-from .timebase import as_continuous, on_common_timebase, on_timebase
+from .timebase import as_continuous, on_timebase
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -167,15 +166,6 @@ class DescriptorBase(internals.Host):
         """Wrap each of several realizations, with the names of its outputs and inputs."""
         pairs = zip(found.value, labels, strict=True)
         return [self._result(Checked(sys, found.accuracy), *signals) for sys, signals in pairs]
-
-    def _with_right_side(self, F: Any) -> list[Realization]:
-        """Return G and F of the equation G·X = F."""
-        G, right = on_common_timebase(self._realization, realization_of(F, "F"))
-        if right.shape[0] != G.shape[0]:
-            raise ValueError(
-                f"F must have as many outputs as the {size(G)} G, but is {size(right)}"
-            )
-        return [G, right]
 
     def _on_side(self, right: bool, factor: Callable[[Realization], Checked[Realization]]) -> Self:
         """Return a factor with the inputs of G, or by duality one with its outputs."""

@@ -187,10 +187,11 @@ class Coprime(DescriptorBase):
 
         Parameters
         ----------
-        poles : "stable", "finite" or callable, default "stable"
+        poles : "stable", "causal", "finite" or callable, default "stable"
             The poles of `chosen`: those strictly inside the stability region, the finite ones,
             or those for which a predicate is true. It is called with ``inf`` for infinity, and
-            must be symmetric about the real axis.
+            must be symmetric about the real axis. "causal" is "stable", except that in discrete
+            time `rest` vanishes at z = 0: `chosen` is then the bracket [G]₊ of Wiener's formula.
         {tol}
 
         Returns
@@ -219,7 +220,8 @@ class Coprime(DescriptorBase):
         True
         """
         if not callable(poles) or isinstance(poles, ct.InputOutputSystem):
-            option(poles, "poles", ("stable", "finite"), " or a function of one complex number")
+            regions = "stable", "causal", "finite"
+            option(poles, "poles", regions, " or a function of one complex number")
         found = split.split(self._realization, poles, tolerance(tol))
         return Split(*self._factors(found, *[(self.output_labels, self.input_labels)] * 2))
 

@@ -2,19 +2,45 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...checks.acceptance import Checked
 from ...factors import equations, nullspace, spectral
 from ...model.realization import Realization
-from ..arguments import flag, option, tolerance
+from ..arguments import flag, option, size, tolerance
 from ..display.watching import watched
 from ..docstrings import with_shared_parts
-from .base import DescriptorBase
+from .base import DescriptorBase, realization_of
 from .coprime import StablePoles, stable_poles
+from .timebase import on_common_timebase
 
 if TYPE_CHECKING:
     from typing_extensions import Self
+
+
+class Equation(NamedTuple):
+    """G·X = F with the names of X's outputs and inputs; X·G = F is held as its transpose."""
+
+    sides: tuple[Realization, Realization]
+    labels: tuple[Any, Any]
+    left: bool
+
+    @classmethod
+    def of(cls, system: DescriptorBase, F: Any, side: Any) -> Equation:
+        left = option(side, "side", ("right", "left")) == "left"
+        G, target = on_common_timebase(system._realization, realization_of(F, "F"))
+        if target.shape[left] != G.shape[left]:
+            raise ValueError(
+                f"F must have as many {'inputs' if left else 'outputs'} as the {size(G)} G, but "
+                f"is {size(target)}"
+            )
+        if left:
+            labels = getattr(F, "output_labels", None), system.output_labels
+            return cls((G.T, target.T), labels, left)
+        return cls((G, target), (system.input_labels, getattr(F, "input_labels", None)), left)
+
+    def oriented(self, sys: Realization) -> Realization:
+        return sys.T if self.left else sys
 
 
 class Equations(DescriptorBase):
@@ -118,15 +144,20 @@ class Equations(DescriptorBase):
 
     @watched
     @with_shared_parts
-    def solve(self, F: Any, *, least_order: bool = False, tol: float | None = None) -> Self:
-        """Return a solution X of G·X = F.
+    def solve(
+        self, F: Any, *, side: str = "right", least_order: bool = False, tol: float | None = None
+    ) -> Self:
+        """Return a solution X of G·X = F, or of X·G = F.
 
-        X is unique if G has full column rank. It is stable and proper if the equation allows it.
+        X is stable and proper if the equation allows it. It is unique if G has full column rank,
+        or on the left full row rank.
 
         Parameters
         ----------
         F : system, number or array
-            The right-hand side, with as many outputs as G.
+            The right-hand side, with as many outputs as G, or on the left as many inputs.
+        side : {"right", "left"}, default "right"
+            "right" solves G·X = F, and "left" solves X·G = F.
         least_order : bool, default False
             Return a solution of least McMillan degree instead, which may be unstable or improper.
         {tol}
@@ -135,7 +166,7 @@ class Equations(DescriptorBase):
         -------
         DescriptorStateSpace
             X, minimally realized, with the input names of F; its outputs are named like the
-            inputs of G.
+            inputs of G. On the left, inputs and outputs change places.
 
         Raises
         ------
@@ -154,9 +185,9 @@ class Equations(DescriptorBase):
         >>> np.allclose((G * G.solve(F))(2j), F(2j))
         True
         """
-        G, right = self._with_right_side(F)
-        X = equations.solve(G, right, tolerance(tol), least_order=flag(least_order, "least_order"))
-        return self._result(X, self.input_labels, getattr(F, "input_labels", None))
+        equation, least = Equation.of(self, F, side), flag(least_order, "least_order")
+        X = equations.solve(*equation.sides, tolerance(tol), least_order=least, left=equation.left)
+        return self._result(X.map(equation.oriented), *equation.labels)
 
     @watched
     @with_shared_parts

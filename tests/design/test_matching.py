@@ -116,8 +116,14 @@ def test_types_and_names(norm):
 @pytest.mark.parametrize(
     ("G", "F", "options", "text"),
     [
-        (1 / s, 1, {}, "G must be stable"),
-        (1, s, {}, "F must be stable"),
+        (1, 1, {"weight": 1 / s}, "weight must be stable"),
+        (1, s, {"weight": 1}, "infinite for every X"),
+        (1, 1 / s, {"weight": 1, "norm": "inf"}, "infinite for every X"),
+        (1 / (s + 1), 1, {"preview": 1}, "needs discrete time"),
+        (1 / z, 1, {"preview": -1}, "negative"),
+        (1, [[1, 2]], {"side": "left"}, "as many inputs"),
+        (1, 1, {"side": "up"}, "side must be"),
+        ([[1, 2]], 1, {"weight": np.eye(3)}, "have 2 inputs"),
         (1, [[1], [2]], {}, "as many outputs"),
         (1 / (s + 1), 1 / z, {}, "timebases"),
         (1, 1, {"norm": 1}, "norm must be"),

@@ -32,10 +32,14 @@ _BATCH = 2**19
 
 @dataclass(frozen=True)
 class Sampler:
-    """The values of a system at any frequencies, and its poles in the plane of jw."""
+    """The values of a system at any frequencies, and its poles in the plane of jw.
+
+    `summits` are frequencies at which the gain is likely to be high.
+    """
 
     values: Callable[[Array], Array]
     poles: Array
+    summits: Array | tuple[()] = ()
 
 
 def points(frequencies: Array, discrete: bool) -> Array:
@@ -122,10 +126,15 @@ def by_modes(sys: Realization) -> Sampler:
     offsets, V = dense.eig(A)
     W, poles = dense.inv(V), offsets.astype(complex) + sys.discrete
     left, right = (sys.C * t) @ V, W @ (sys.B / t[:, None])
-    residues = (left.T[:, :, None] * right[:, None, :]).reshape(n, p * m).astype(complex)
 
     def at(places: Array) -> Array:
-        return (1 / (places[:, None] - poles) @ residues).reshape(len(places), p, m) + sys.D
+        weights = 1 / (places[:, None] - poles)
+        # Of the two orders of this product, that with the smaller array in between is quicker.
+        if len(places) < m:
+            found = (weights[:, None] * left).reshape(len(places) * p, n) @ right
+        else:
+            found = weights @ (left.T[:, :, None] * right[:, None, :]).reshape(n, p * m)
+        return found.reshape(len(places), p, m) + sys.D
 
     values = partial(_along_axis, sys, at, sys.D)
     distances = np.abs(np.abs(poles) - 1 if sys.discrete else poles.real)
@@ -133,13 +142,13 @@ def by_modes(sys: Realization) -> Sampler:
     drifts = EPS * np.linalg.norm(W, axis=1) * reach / distances
     if not drifts.max(initial=0.0) < _MODAL_ERROR:
         raise Breakdown("partial fractions: a pole is too sensitive")
-    found = Sampler(values, on_axis(poles, sys.discrete))
-    heights = np.abs(residues).max(axis=1, initial=0.0) / distances
-    summits = np.abs(found.poles[np.argsort(-heights)[:8]].imag)
+    heights = np.abs(left).max(axis=0, initial=0.0) * np.abs(right).max(axis=1, initial=0.0)
+    heights, roots = heights / distances, on_axis(poles, sys.discrete)
+    summits = np.unique(np.abs(roots[np.argsort(-heights)[:8]].imag))
     gain = np.abs(values(np.append(summits, [0, np.inf]))).max(initial=0.0)
     if not heights @ drifts <= _MODAL_ERROR * gain:
         raise Breakdown("partial fractions: the terms cancel")
-    return found
+    return Sampler(values, roots, summits)
 
 
 def by_substitution(sys: Realization) -> Sampler:

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
+from ..errors import Breakdown
 from ..extended.matrix import NOISE
+from ..limits import SMALL
+from ..linalg import dense
 from ..linalg.arrays import EPS, Array, pencil_condition
+from ..linalg.balance import balance_signals
+from ..linalg.moebius import Moebius
 from ..linalg.region import instability
+from ..linalg.riccati.hamiltonian import hamiltonian
 from ..linalg.sweep import grid, supremum
 from ..model.evaluation import careful_values_at
+from ..model.moebius import to_half_plane
 from ..model.realization import Realization
 from .boundary import Sampler, by_modes, by_solves, by_substitution, gains, on_axis, points
 from .minimal import minimal_realization
@@ -21,6 +29,10 @@ from .standard import standard_form
 from .structure import finite_poles
 
 _MOST_SUSPECTS = 40
+# Entries in the values of one batch of frequencies.
+_BATCH = 2**21
+# The share by which a level lies above the highest gain found.
+_MARGIN = 1e-10
 
 
 class _Peak(NamedTuple):
@@ -41,7 +53,7 @@ def peak_gain(sys: Realization, tol: float | None = None) -> Checked[tuple[float
 
     def quick(method: Callable[[Realization], Sampler]) -> Iterator[_Peak]:
         if standard is not None and tol is None:
-            yield _search(sys, method(standard))
+            yield _search(sys, method(standard), standard)
 
     def direct() -> Iterator[_Peak]:
         yield _by_solves(sys, limit, tol)
@@ -57,9 +69,9 @@ def peak_gain(sys: Realization, tol: float | None = None) -> Checked[tuple[float
     return Checked((gain, float(frequency)), found.accuracy)
 
 
-def _search(sys: Realization, samples: Sampler) -> _Peak:
+def _search(sys: Realization, samples: Sampler, standard: Realization | None = None) -> _Peak:
     """Find the peak of the samples, and confirm it on the matrices of `sys`."""
-    gain, place = supremum(lambda w: gains(samples.values(w)), grid(samples.poles))
+    gain, place = _summit(samples, standard)
     if np.isinf(place) and not sys.discrete:
         return _Peak(gain, place, 0.0)
     value, noise = careful_values_at(sys, point := points(np.array([place]), sys.discrete))
@@ -70,6 +82,58 @@ def _search(sys: Realization, samples: Sampler) -> _Peak:
         # The terms of G cancel, as in G − G.
         return _Peak(confirmed, place, 0.0)
     return _Peak(confirmed, place, max(abs(gain - confirmed), noise[0] / 10) / confirmed)
+
+
+def _summit(samples: Sampler, standard: Realization | None) -> tuple[float, float]:
+    """Return the largest gain and its frequency, from a grid that resolves the poles."""
+    frequencies = grid(samples.poles)
+
+    def gain(frequencies: Array) -> Array:
+        batches = np.array_split(frequencies, 1 + len(frequencies) * channels // _BATCH)
+        return np.concatenate([gains(samples.values(batch)) for batch in batches])
+
+    channels = standard.D.size if standard else 1
+    # With more channels than states, a sample is dear and an eigenvalue problem cheap.
+    if standard and channels > max(2 * standard.order, SMALL):
+        with suppress(Breakdown):
+            few = [*frequencies[:: len(frequencies) // 10 + 1], *samples.summits, np.inf]
+            return _by_level_sets(to_half_plane(standard), samples.poles, gain, np.unique(few))
+    return supremum(gain, frequencies)
+
+
+def _by_level_sets(
+    sys: Realization, poles: Array, gain: Callable[[Array], Array], frequencies: Array
+) -> tuple[float, float]:
+    """Climb to a summit, and look for a higher one between the frequencies of that gain.
+
+    This is the method of Boyd, Balakrishnan, Bruinsma and Steinbuch, with local searches.
+    """
+    values = gain(frequencies)
+    # The level must clear the feedthrough, so the lower end of the axis is taken for infinity.
+    flip, end = values[0] < values[-1], min(values[0], values[-1])
+    matrices = Moebius(0, 1, 1, 0).system(*sys.matrices[:4]) if flip else sys.matrices[:4]
+    for _ in range(10):
+        top, place = supremum(gain, frequencies, values, most=1)
+        if not top > 1.001 * end:
+            break
+        roots = _level_roots(*matrices, top * (1 + _MARGIN))
+        roots = 1 / roots if flip else roots
+        # Rounding moves a root off the axis by a small share of its distance from the poles.
+        crossing = np.abs(roots.real) < 1e-2 * np.abs(roots[:, None] - poles).min(axis=1)
+        edges = np.unique(np.abs(roots[crossing].imag))
+        frequencies = np.unique([0, *edges, *(edges[1:] + edges[:-1]) / 2, np.inf])
+        if (values := gain(frequencies)).max() <= top * (1 + _MARGIN / 2):
+            return top, place
+    raise Breakdown("level sets: the gain is too flat")
+
+
+def _level_roots(A: Array, B: Array, C: Array, D: Array, level: float) -> Array:
+    """Return the zeros of level²·I − G~G; on the axis, a singular value of G is that level."""
+    unit = balance_signals(B, C / level)
+    B, C, D = B / unit, C * (unit / level), D / level
+    cross = D.T @ C
+    F, G = np.hsplit(dense.solve(np.eye(B.shape[1]) - D.T @ D, np.hstack([cross, B.T])), 2)
+    return dense.eigvals(hamiltonian(A + B @ F, -B @ G, C.T @ C + cross.T @ F))
 
 
 def _by_solves(sys: Realization, limit: Array, tol: float | None) -> _Peak:

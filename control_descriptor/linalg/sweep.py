@@ -54,12 +54,18 @@ def grid(poles: Array) -> Array:
 
 
 def supremum(
-    function: Callable[[Array], Array], frequencies: Array, values: Array | None = None
+    function: Callable[[Array], Array],
+    frequencies: Array,
+    values: Array | None = None,
+    most: int = _MOST_SUMMITS,
 ) -> tuple[float, float]:
-    """Return the largest value of a function that a `grid` resolves, and its frequency."""
+    """Return the largest value of a function that a `grid` resolves, and its frequency.
+
+    The `most` promising local maxima are followed up.
+    """
     values = function(frequencies) if values is None else values
     tops = []
-    for count in (_MOST_SUMMITS,) * 3 + (4,) * 20:
+    for count in (most,) * 3 + (min(most, 4),) * 20:
         if not np.isfinite(values).all():
             raise Breakdown("frequency sweep: a value overflows")
         tops.append(values.max())

@@ -6,12 +6,14 @@ import pickle
 import control as ct
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.signal
 from factor_cases import random_model, seeds
 
 import control_descriptor as cd
 from benchmarks.cases import seeded
 from benchmarks.model import Model
+from control_descriptor.analysis import peak
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -106,3 +108,38 @@ def test_result_keeps_its_accuracy():
 
 def test_zero_system_with_a_hidden_integrator_has_no_gain():
     assert cd.dss(np.zeros((2, 2)), np.eye(2), np.eye(2), 0)[0, 1].peak_gain().gain == 0
+
+
+def many_channels(seed):
+    """Sharp and flat peaks over five decades, some at an end of the axis, in both time bases."""
+    rng, turn = np.random.default_rng(seed), np.array([[0, 1], [-1, 0]])
+    rates, dampings = 10 ** rng.uniform(-2.5, 2.5, 6), 10 ** rng.uniform(-3 * (seed % 3 > 0), 0, 6)
+    A = scipy.linalg.block_diag(
+        *(w * (turn - d * np.eye(2)) for w, d in zip(rates, dampings, strict=True))
+    )
+    B = np.repeat(rates * dampings, 2)[:, None] * rng.normal(size=(12, 9))
+    G = ct.ss(A, B, rng.normal(size=(8, 12)), rng.normal(size=(8, 9)) * [0, 1, 30, 3][seed % 4])
+    return G.sample(1, "bilinear") if seed % 5 < 2 else G
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_many_channels_take_few_samples(seed, monkeypatch):
+    G, counts, gains = many_channels(seed), [], peak.gains
+    monkeypatch.setattr(peak, "gains", lambda values: counts.append(len(values)) or gains(values))
+    found, few = cd.dss(G).peak_gain().gain, sum(counts)
+    assert found == pytest.approx(ct.linfnorm(G, 1e-12)[0], rel=1e-8)
+    monkeypatch.setattr(peak, "SMALL", np.inf)
+    assert found == pytest.approx(cd.dss(G).peak_gain().gain, rel=1e-9)
+    assert seed % 4 or few < sum(counts) - few
+
+
+def test_all_pass_with_many_channels():
+    G = ct.append(*(ct.ss(-a, 1, 2 * a, -1) for a in range(1, 10)))
+    assert cd.dss(G).peak_gain().gain == pytest.approx(1, rel=1e-12)
+
+
+def test_wrong_peak_is_warned_of(monkeypatch):
+    summit = peak._summit
+    monkeypatch.setattr(peak, "_summit", lambda *given: summit(*given) * np.array([1.002, 1]))
+    with pytest.warns(cd.AccuracyWarning, match="peak gain.* 2.0e-03"):
+        cd.dss(1 / (s**2 + s + 4)).peak_gain()

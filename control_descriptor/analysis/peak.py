@@ -111,12 +111,12 @@ def _by_level_sets(
     values = gain(frequencies)
     # The level must clear the feedthrough, so the lower end of the axis is taken for infinity.
     flip, end = values[0] < values[-1], min(values[0], values[-1])
-    matrices = Moebius(0, 1, 1, 0).system(*sys.matrices[:4]) if flip else sys.matrices[:4]
+    A, B, C, D = Moebius(0, 1, 1, 0).system(*sys.matrices[:4]) if flip else sys.matrices[:4]
     for _ in range(10):
         top, place = supremum(gain, frequencies, values, most=1)
         if not top > 1.001 * end:
             break
-        roots = _level_roots(*matrices, top * (1 + _MARGIN))
+        roots = _level_roots(A, B, C, D, top * (1 + _MARGIN))
         roots = 1 / roots if flip else roots
         # Rounding moves a root off the axis by a small share of its distance from the poles.
         crossing = np.abs(roots.real) < 1e-2 * np.abs(roots[:, None] - poles).min(axis=1)

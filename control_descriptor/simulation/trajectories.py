@@ -28,6 +28,10 @@ from ..model.realization import Realization
 _SLACK = 1e-9
 # Over this many time constants of the fastest mode, rounding costs the slow ones nine digits.
 _LONG = 1e7
+# A spline meets a sample if it misses by less than this share of the signal.
+_MET = 1e-12
+# High derivatives of samples seldom have six digits; an error of this share shows in a plot.
+_VISIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,10 @@ class Drive:
         if count == 1:
             return cls(step, [U], doubts, pieces)
         degree = (count + 1) | 1
-        slopes = _spline_derivatives(U, degree)
+        slopes, errors = np.empty((degree, *U.shape)), np.zeros((count - 1, *U.shape[:2]))
+        for i, j in np.ndindex(U.shape[:2]):
+            slopes[:, i, j], errors[:, i, j] = _differentiated(U[i, j], degree, count - 1)
+        _warn_of_rounded_rates(motion, U, slopes, errors, step)
         finer = _spline_derivatives(U[..., : 4 * degree], degree + 2)
         rates, doubts = [U], [_SLACK * np.abs(U).max(axis=-1)]
         for k in range(1, count):
@@ -68,6 +75,23 @@ class Drive:
             # The parts of an improper system may nearly cancel, so all must see one input.
             pieces = [rate[..., :-1] for rate in (U, *slopes)]
         return cls(step, rates, doubts, pieces)
+
+
+def _warn_of_rounded_rates(
+    motion: Motion, U: Array, slopes: Array, errors: Array, step: float
+) -> None:
+    """Warn if the last digits of the samples show in the derivatives that the outputs need."""
+    total, sizes = 0.0, np.abs(motion.standard.D) @ np.abs(U).max(axis=-1)
+    for k, M in enumerate(motion.derivatives):
+        # A derivative that vanishes is judged beside that of one swing over the whole run.
+        rates = np.abs(slopes[k]).max(axis=-1) + np.ptp(U, axis=-1) * U.shape[-1] ** (-1.0 - k)
+        total += np.abs(M) @ errors[k] / step ** (k + 1)
+        sizes += np.abs(M) @ rates / step ** (k + 1)
+    if (error := np.max(total / (sizes + 1e-300), initial=0.0)) > _VISIBLE:
+        warn(
+            f"simulation: rounding the input leaves a relative error of about {min(error, 1):.1e} "
+            "in its derivatives; take any large offset out of it, or add roll-off to the system"
+        )
 
 
 def motion_over(sys: Realization, duration: float) -> Motion:
@@ -190,14 +214,49 @@ def _held(motion: Motion, drive: Drive) -> tuple[Array, Array]:
     return np.ascontiguousarray(top[:, :n]), top[:, n:] / np.tile(units, count)
 
 
-def _spline_derivatives(U: Array, degree: int) -> list[Array]:
+def _spline_derivatives(U: Array, degree: int, stride: int = 1) -> list[Array]:
     """Return the derivatives 1 to `degree` at the samples, in units of the step."""
+    spline = _spline(U, degree, stride)
     samples = np.arange(U.shape[-1], dtype=float)
-    possible = min(degree, len(samples) - 1)
+    return [spline(samples, k) if k <= spline.k else 0 * U for k in range(1, degree + 1)]
+
+
+def _spline(U: Array, degree: int, stride: int) -> scipy.interpolate.BSpline:
+    """Interpolate the change of U since the start, at samples about `stride` apart."""
+    last = U.shape[-1] - 1
+    nodes = np.linspace(0, last, last // stride + 1).round()
+    possible = min(degree, len(nodes) - 1)
     # So few samples make one polynomial. SciPy 1.13 finds no knots for one of even degree.
-    knots = np.repeat(samples[[0, -1]], possible + 1) if possible < degree else None
-    spline = scipy.interpolate.make_interp_spline(samples, U - U[..., :1], possible, knots, axis=-1)
-    return [spline(samples, k) if k <= possible else 0 * U for k in range(1, degree + 1)]
+    knots = np.repeat(nodes[[0, -1]], possible + 1) if possible < degree else None
+    values = U[..., nodes.astype(int)] - U[..., :1]
+    return scipy.interpolate.make_interp_spline(nodes, values, possible, knots, axis=-1)
+
+
+def _differentiated(u: Array, degree: int, order: int) -> tuple[list[Array], Array]:
+    """Return the derivatives of one signal, and the rounding errors of the first `order`."""
+    noise, differences = EPS * np.abs(u).max(), np.abs(np.diff(u, order)).max(initial=0.0)
+    if noise * 8.0**order <= _SLACK * differences or not np.ptp(u):
+        return _spline_derivatives(u, degree), np.zeros(order)
+    stride = _best_stride(u, degree, order)
+    moved = _spline_derivatives(EPS * u * generic(len(u)), degree, stride)[:order]
+    return _spline_derivatives(u, degree, stride), np.abs(moved).max(axis=1) / 2
+
+
+def _best_stride(u: Array, degree: int, order: int) -> int:
+    """Return the spacing of the nodes that gives one signal its best derivative of this order.
+
+    Rounding errors grow as the nodes come closer. So samples are skipped if the spline meets them
+    anyway, at the spacing whose derivative differs least from that of the next.
+    """
+    samples, top = np.arange(len(u), dtype=float), np.abs(u).max()
+    stride, changes, rate = 1, [], _spline(u, degree, 1)(samples, order)
+    while len(u) > 4 * degree * stride:
+        spline = _spline(u, degree, stride := 2 * stride)
+        rate, before = spline(samples, order), rate
+        changes.append(np.abs(rate - before).max())
+        if np.abs(spline(samples) + u[0] - u).max() > _MET * top:
+            break
+    return 2 ** int(np.argmin(changes)) if changes else 1
 
 
 def _combined(matrices: list[Array], signals: list[Array]) -> Array:

@@ -262,3 +262,28 @@ def test_a_differentiator_takes_a_parabola_of_few_samples(count):
     t = np.linspace(0, 1, count)
     response = cd.forced_response(ct.tf("s"), t, t**2)
     assert_allclose(response.outputs, 2 * t, atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [501, 10_001, 40_000])
+def test_finer_grid_is_no_worse_for_an_inverse(count):
+    t = np.linspace(0, 5, count)
+    found = cd.forced_response(cd.dss(1 / (s + 1) ** 4).inv(), t, t**5 * np.exp(-t))
+    assert_allclose(found.outputs, 120 * t * np.exp(-t), atol=1e-3)
+
+
+def test_each_input_is_differentiated_at_its_own_pace():
+    """The second has a narrow pulse of small height, which is no rounding error."""
+    t = np.linspace(0, 5, 20_001)
+    x = 40 * (t - 2)
+    pulse = 1e-7 * np.exp(-(x**2))
+    G = cd.dss(ct.append(s**4, s**4))
+    found = cd.forced_response(G, t, [t**5, t**5 / 1e3 + pulse]).outputs
+    assert_allclose(found[0], 120 * t, atol=1e-4)
+    assert_allclose(found[1], 0.12 * t + 40**4 * (16 * x**4 - 48 * x**2 + 12) * pulse, atol=0.01)
+
+
+def test_offset_that_drowns_a_derivative_is_warned_of():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        cd.forced_response(cd.dss(s**4), t, 1e11 + np.sin(t))
+    assert any("rounding the input" in str(warning.message) for warning in caught)

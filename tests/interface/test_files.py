@@ -177,12 +177,15 @@ def test_second_order_models():
 
 
 def test_matrices_beside_objects():
-    assert cd.loadmat(OCTAVE / "beside_object.mat").A == -2
+    with pytest.warns(UserWarning, match="A is taken, and not sys.*variable='sys'"):
+        assert cd.loadmat(OCTAVE / "beside_object.mat").A == -2
+    assert cd.loadmat(OCTAVE / "beside_object.mat", variable="sys").A == -1
+    # These objects have no data, so they cannot have been loaded.
     data = saved(CIRCUIT).getvalue()
     both = data[:128] + matlab_object(b"G") + matlab_object(b"K") + data[128:]
-    assert_circuit(cd.loadmat(io.BytesIO(both)))
-    with pytest.raises(ValueError, match=r"K as an object.*dssdata\(K\)"):
-        cd.loadmat(io.BytesIO(both), variable="K")
+    with pytest.warns(UserWarning, match="A is taken, and not G, K"):
+        assert_circuit(cd.loadmat(io.BytesIO(both)))
+    assert_circuit(cd.loadmat(io.BytesIO(both), variable="A"))
 
 
 @pytest.mark.parametrize(
@@ -193,9 +196,7 @@ def test_matrices_beside_objects():
         (OCTAVE / "binary.mat", "Octave's own binary format"),
         (OCTAVE / "hdf5.mat", "HDF5"),
         (OCTAVE / "ascii.mat", "no MAT file"),
-        (OCTAVE / "object.mat", r"sys as an object, such as an ss.*dssdata\(sys\)"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(384) + b"\x89HDF", "version 7.3"),
-        (saved({}).getvalue() + matlab_object(b"G"), "G as an object"),
+        (saved({}).getvalue() + matlab_object(b"G"), "the data of its objects are missing"),
         (b"", "empty"),
         (saved({"x": 1, "y": 2}).getvalue(), "no model.*variables are: x, y"),
     ],

@@ -7,16 +7,16 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
-from ...errors import warn_caller
-from ...model.realization import Timebase
 from .. import arguments
-from ..calls.mechanisms import second_order
 from ..display.watching import watched
 from ..statespace import DescriptorStateSpace, as_descriptor
+from ..system import names
 from ..system.base import index_of
-from . import matfile, sources
+from . import matfile, sources, transfer, writing
+from .matrices import from_first_order, from_second_order
+from .sampling_time import timebase
+from .variables import strings
 from .workspace import Candidate, Scope, find_model
 
 FORMAT = 1
@@ -35,24 +35,25 @@ _WRITTEN = (
     *(keys[0] for keys in _NAMES.values()),
     "StandardStateName",
 )
-_DELAYS = ("InputDelay", "OutputDelay", "InternalDelay", "IODelay")
+_PARTS = (*"ABCDEMK", "Cv", "constraints", "dt", "remove_useless_states")
 
 
 @watched
 def loadmat(file: Any, *, variable: str | None = None, **keywords: Any) -> DescriptorStateSpace:
-    """Read a system from a MATLAB or Octave file of version 4 to 7.
+    """Read a system from a MATLAB or Octave file of version 4 to 7.3.
 
-    The file holds A, B, C and perhaps D and E, or the M, D, K, B, C of `second_order`: loose or
-    in a struct, in either case, dense or sparse. `Ts` or `dt` is the sampling time, with −1 for
-    an unspecified one. Other variables are ignored.
+    The file holds an ``ss``, ``tf`` or ``zpk`` object; or A, B, C and perhaps D and E; the M, D,
+    K, B, C of `second_order`; num and den; or z, p and k. These may be loose or in a struct, in
+    either case, and with a suffix. `Ts` or `dt` is the sampling time, with −1 for an unspecified
+    one. Other variables are not loaded. MATLAB's objects and version 7.3 need the package mat-io.
 
     Parameters
     ----------
     file : str, path or binary file
         The file; ".mat" may be left out.
     variable : str, optional
-        Which of several models to read: a struct such as "plant", "data.plant" or "plants(2)",
-        or "A" for the loose matrices.
+        Which of several models to read: an object or a struct such as "plant", "data.plant",
+        "plants(2)" or "cases{3}", or the first of some loose variables, such as "A" or "A_lon".
     **keywords
         Keywords of `dss`, or of `second_order` for such a model. They supply what the file
         lacks, as in ``C=``, and take precedence over what it holds.
@@ -60,13 +61,18 @@ def loadmat(file: Any, *, variable: str | None = None, **keywords: Any) -> Descr
     Returns
     -------
     DescriptorStateSpace
-        The system, with the file's names if it has any.
+        The system, with the file's names if it has any; a dot in one becomes an underscore.
 
     Raises
     ------
     ValueError
-        If the file holds no model or several, is damaged, is of version 7.3 or in one of Octave's
-        own formats, or holds the model as an ``ss`` object. The message says how to save instead.
+        If the file holds no model or several, is damaged, is in one of Octave's own formats, or
+        needs mat-io where that is missing; or if the model has a delay in continuous time.
+
+    Warns
+    -----
+    UserWarning
+        If a reading is a guess. The message names the keyword that settles it.
 
     See Also
     --------
@@ -91,17 +97,15 @@ def loadmat(file: Any, *, variable: str | None = None, **keywords: Any) -> Descr
             path = _path(file)
             path += ".mat" if not os.path.isfile(path) and os.path.isfile(path + ".mat") else ""
             stream, label = stack.enter_context(open(path, "rb")), repr(path)
-        variables = matfile.variables(stream, label)
-        _require_known_format(Scope("", variables), label)
-        model = find_model(variables, variable, keywords, label)
-        _refuse_delays(model.scope)
+        variables = stack.enter_context(matfile.opened(stream, label))
+        top = Scope("", variables, exact=_is_own_file(Scope("", variables), label))
+        model = find_model(top, variable, keywords, label, _could_be_one)
         if "dt" not in keywords:
-            keywords |= _timebase(model.scope) or _without_timebase(Scope("", variables), model)
+            keywords |= timebase(model)
         # The file's names are for all its states.
         prune, keywords["remove_useless_states"] = keywords.get("remove_useless_states"), False
-        build = _second_order if model.second_order else _first_order
-        system = build(model, keywords)
-        _take_names(system, model.scope, keywords)
+        system = _built(model, keywords)
+        _name_signals(system, model.scope, keywords)
         system._realization = sources.with_stored_source(system._realization, model.scope)
         system._forget()
     return system._prune(prune)
@@ -146,7 +150,7 @@ def savemat(file: Any, sys: Any) -> None:
     if standard == list(index_of(None, len(standard), "x")):
         standard = []
     labels = G.input_labels, G.output_labels, G.descriptor_labels, standard
-    values: list[matfile.Value] = [
+    values: list[writing.Value] = [
         *G._realization.matrices,
         -1.0 if G.dt is True else float(G.dt or 0),
         float(G.dt is None),
@@ -156,7 +160,7 @@ def savemat(file: Any, sys: Any) -> None:
     *first, last = zip(_WRITTEN, values, strict=True)
     # The number comes first and a fixed variable last, so that a file cut short is known for one.
     optional = sources.source_variables(G._realization).items()
-    matfile.write(file, dict([("DescriptorFormat", float(FORMAT)), *first, *optional, last]))
+    writing.write(file, dict([("DescriptorFormat", float(FORMAT)), *first, *optional, last]))
 
 
 def _path(file: Any) -> str:
@@ -165,17 +169,11 @@ def _path(file: Any) -> str:
     return os.fsdecode(file)
 
 
-def _number(scope: Scope, key: str) -> float | None:
-    """Return a scalar, or None for an empty matrix."""
-    if 0 in scope.variables[key].shape:
-        return None
-    return arguments.real_number(arguments.real_array(scope.load(key), key), key)
-
-
-def _require_known_format(scope: Scope, label: str) -> None:
+def _is_own_file(scope: Scope, label: str) -> bool:
+    """Whether the file is as `savemat` wrote it; refuse a cut one, and one of a later format."""
     if not scope.spellings("DescriptorFormat"):
-        return
-    number = _number(scope, scope.spellings("DescriptorFormat")[0]) or 0
+        return False
+    number = scope.number(scope.spellings("DescriptorFormat")[0]) or 0
     if number > FORMAT:
         raise ValueError(
             f"{label} was saved in format {number:g}, but this version reads formats up to "
@@ -188,178 +186,58 @@ def _require_known_format(scope: Scope, label: str) -> None:
             raise ValueError(
                 f"{label} is damaged: it is cut short. Copy it again, or save it again"
             )
+    return set(keys) == {"DescriptorFormat", *_WRITTEN}
 
 
-def _refuse_delays(scope: Scope) -> None:
-    for key in (key for name in _DELAYS for key in scope.spellings(name)):
-        if arguments.real_array(scope.load(key), key).any():
-            raise ValueError(
-                f"the model has a time delay in {key}, and so is not rational; "
-                "replace the delay with pade or absorbDelay before saving"
-            )
+def _built(model: Candidate, keywords: dict[str, Any]) -> DescriptorStateSpace:
+    """Return the system with its delays, and with the file's names for its states."""
+    delays = transfer.delays_of(model, arguments.timebase(keywords.get("dt")))
+    if not model.has_matrices:
+        return transfer.from_transfer(model, delays, keywords)
+    # The user's names are for the system with its delays.
+    first = {key: value for key, value in keywords.items() if key in _PARTS or not delays}
+    last = {key: value for key, value in keywords.items() if key not in first}
+    system = (from_first_order if model.form == "A" else from_second_order)(model, first)
+    if keywords.get("states") is None:
+        _name_states(system, model.scope)
+    return DescriptorStateSpace(transfer.delayed(system, delays), **last) if delays else system
 
 
-def _timebase(scope: Scope) -> dict[str, Timebase]:
-    """Return the keyword `dt`, if the file tells it."""
-    periods = {
-        key: period
-        for name in ("Ts", "dt", "tsam")
-        for key in scope.spellings(name)
-        if all(size <= 1 for size in scope.variables[key].shape)
-        and (period := _number(scope, key)) is not None
-    }
-    if len(set(periods.values())) > 1:
-        text = " and ".join(f"{key} = {period:g}" for key, period in periods.items())
-        raise ValueError(f"the file holds {text}; say which is the sampling time with dt=")
-    for key, period in periods.items():
-        is_open = any(_number(scope, flag) for flag in scope.spellings("OpenTimebase"))
-        # Octave gives a static gain the sampling time −2.
-        if period == -2 or (period == 0 and is_open):
-            return {"dt": None}
-        if period < 0 and period != -1:
-            raise ValueError(
-                f"the file holds {key} = {period:g}, but a sampling time is positive, 0 for "
-                "continuous time or −1 if unspecified; pass the right one as dt="
-            )
-        return {"dt": True if period == -1 else period or 0}
-    return {}
+def _could_be_one(scalars: Candidate, other: Candidate) -> bool:
+    """Whether scalar matrices can be a form of the other model, and so no mere parameters."""
+    if other.has_matrices:
+        return other.form == scalars.form == "A" and other.shape("A") == (1, 1)
+    pole, poles = scalars.scope.load(scalars.anchor), transfer.from_transfer(other, {}, {}).poles()
+    return len(poles) == 1 and np.allclose(poles, pole, atol=0)
 
 
-def _without_timebase(loose: Scope, model: Candidate) -> dict[str, Timebase]:
-    """Warn if a struct tells no sampling time, and a loose variable may be meant for it."""
-    for key in loose.spellings("Ts") if model.scope.path else []:
-        if loose.variables[key].shape == (1, 1) and (period := _number(loose, key)):
-            warn_caller(
-                f"{key} = {period:g} lies outside the struct {model.scope.path} and is not used; "
-                "pass dt= to say which time base the model has"
-            )
-    return {}
+def _labels(scope: Scope, *keys: str) -> list[str]:
+    """Return the names under the first of these variables; none if there are none."""
+    found = [x for key in keys for x in scope.spellings(key, ("text", "cell"))]
+    labels = (strings(scope.variables[found[0]], found[0]) if found else None) or []
+    # python-control reads a dot as "system.signal". A file of `savemat` gives back what it got.
+    return (
+        labels if "DescriptorFormat" in scope.variables else [x.replace(".", "_") for x in labels]
+    )
 
 
-def _matrix(model: Candidate, name: str, keywords: dict[str, Any]) -> Any:
-    """Take a matrix out of the keywords, or else from the file; None if neither has it."""
-    if name in keywords:
-        return keywords.pop(name)
-    key = model.key(name)
-    return None if key is None else model.scope.load(key)
+def _name_states(system: DescriptorStateSpace, scope: Scope) -> None:
+    order = system._realization.order
+    if len(states := _labels(scope, *_NAMES["states"])) == order:
+        system._name_states([(name, "") for name in states])
+    if 0 < len(standard := _labels(scope, "StandardStateName")) < order:
+        system._state_indices[len(standard)] = index_of(standard, len(standard), "x")
 
 
-def _optional(model: Candidate, name: str, shape: tuple[int, int], keywords: dict[str, Any]) -> Any:
-    """Return D or E, but not a variable in the other case that has nothing to do with the model."""
-    key = model.key(name)
-    if name in keywords or key is None or key.isupper() == model.anchor.isupper():
-        return _matrix(model, name, keywords)
-    value = model.scope.load(key)
-    if value.shape != shape:
-        return None
-    others = {(model.key(x) or model.anchor).isupper() for x in "BC"} | {model.anchor.isupper()}
-    if (
-        shape == (1, 1)
-        and len(others) == 1
-        and (number := _number(model.scope, key)) != (name == "E")
-    ):
-        warn_caller(
-            f"the scalar {key} = {number:g} in the file is taken for {name}, though the other "
-            f"matrices are named in the other case; pass {name}= if it is something else"
-        )
-    return value
-
-
-def _order(model: Candidate) -> int:
-    """Return the size of A or M, which is checked before a dense one is read."""
-    variable = model.scope.variables[model.anchor]
-    shape = model.scope.load(model.anchor).shape if variable.kind == "sparse" else variable.shape
-    arguments.check_order((1 + model.second_order) * min(shape))
-    return min(shape)
-
-
-def _first_order(model: Candidate, keywords: dict[str, Any]) -> DescriptorStateSpace:
-    n = _order(model)
-    A, B, C = (_matrix(model, name, keywords) for name in "ABC")
-    B = _upright(B, n)
-    p, m = (np.shape(X)[axis] if np.ndim(X) == 2 else 1 for axis, X in enumerate((C, B)))
-    given = "E" in keywords
-    D, E = _optional(model, "D", (p, m), keywords), _optional(model, "E", (n, n), keywords)
-    if E is None and not given and n > 1 and model.shape("M") == (n, n):
-        warn_caller(
-            f"the file holds no E, so that is the identity; if its {model.key('M')} is a mass "
-            "matrix, pass it as E="
-        )
-    D = [] if D is None else _upright(D, p) if m == 1 else D
-    return DescriptorStateSpace(A, B, C, D, E=E, **keywords)
-
-
-def _second_order(model: Candidate, keywords: dict[str, Any]) -> DescriptorStateSpace:
-    n = _order(model)
-    square = [name for name in "ED" if model.shape(name) == (n, n)]
-    feedthrough = None
-    if "D" in keywords or "E" not in square:
-        if "D" not in keywords and model.key("D") is None and _looks_like_damping(model, n):
-            raise ValueError(
-                "the file holds M, C and K, so C may be the damping or the output matrix; say "
-                "which by passing the damping as D=, with 0 for none, and the output as C="
-            )
-        damping = _matrix(model, "D", keywords)
-    elif "D" in square and not model.key("Cp"):
-        raise ValueError("the file holds M and K with both D and E; pass the damping as D=")
-    else:
-        # The benchmark collections and pyMOR call the damping E, and the feedthrough D.
-        damping, feedthrough = _matrix(model, "E", {}), _matrix(model, "D", {})
-    M, K, B, Cv = (_matrix(model, name, keywords) for name in ("M", "K", "B", "Cv"))
-    C = _matrix(model, "C" if "C" in keywords or not model.key("Cp") else "Cp", keywords)
-    system = second_order(M, damping, K, _upright(B, n), C, Cv=Cv, **keywords)
-    if feedthrough is None:
-        return system
-    A, B, C, _, E = system.descriptor
-    direct = DescriptorStateSpace(A, B, C, feedthrough, E, system.dt, remove_useless_states=False)
-    direct._inherit_names(system, set())
-    return direct
-
-
-def _upright(B: Any, n: int) -> Any:
-    """Make a column of the row as which SciPy saves a flat vector."""
-    return arguments.real_array(B, "B").T if n > 1 and np.shape(B) == (1, n) else B
-
-
-def _looks_like_damping(model: Candidate, n: int) -> bool:
-    """Whether C is square and symmetric, and no plain choice of all positions."""
-    if model.shape("C") != (n, n):
-        return False
-    C = scipy.sparse.csr_array(_matrix(model, "C", {})).astype(complex)
-    return bool(abs(C - C.T).max() <= 1e-8 * abs(C).max() and abs(C - scipy.sparse.eye(n)).max())
-
-
-def _take_names(system: DescriptorStateSpace, scope: Scope, keywords: dict[str, Any]) -> None:
+def _name_signals(system: DescriptorStateSpace, scope: Scope, keywords: dict[str, Any]) -> None:
     """Give the system the file's names where they fit and the user gave none."""
-
-    def texts(key: str, *names: str) -> list[str] | None:
-        found = [x for name in names for x in scope.spellings(name, ("text", "cell"))]
-        return _strings(scope.load(found[0])) if found and keywords.get(key) is None else None
-
-    def index(labels: list[str], count: int, prefix: str) -> dict[str, int]:
-        # MATLAB leaves unnamed signals empty.
-        return index_of([x or f"{prefix}[{i}]" for i, x in enumerate(labels)], count, prefix)
-
-    name, inputs, outputs, states = (texts(key, *names) for key, names in _NAMES.items())
-    if name and len(name) == 1 and name[0]:
+    name, inputs, outputs = (
+        _labels(scope, *_NAMES[key]) if keywords.get(key) is None else []
+        for key in ("name", "inputs", "outputs")
+    )
+    if len(name) == 1 and name[0]:
         system.name = name[0]
     if inputs and len(inputs) == system.ninputs:
-        system.input_index = index(inputs, len(inputs), "u")
+        system.input_index = index_of(names.signal_labels(inputs, "u"), len(inputs), "u")
     if outputs and len(outputs) == system.noutputs:
-        system.output_index = index(outputs, len(outputs), "y")
-    order = system._realization.order
-    if states and len(states) == order:
-        system._state_indices[order] = index(states, order, "x")
-    if (standard := texts("states", "StandardStateName")) and len(standard) < order:
-        system._state_indices[len(standard)] = index(standard, len(standard), "x")
-
-
-def _strings(value: Any) -> list[str] | None:
-    """Return the rows of a character matrix, or the strings in a cell array."""
-    if value.dtype.kind == "U":
-        rows = [str(row) for row in value.ravel()]
-        return rows if len(rows) == 1 else [row.rstrip(" \0") for row in rows]
-    cells = [np.asarray(cell) for cell in value.ravel("F")]
-    if any(cell.size > 1 or (cell.size and cell.dtype.kind != "U") for cell in cells):
-        return None
-    return [cell.item() if cell.size else "" for cell in cells]
+        system.output_index = index_of(names.signal_labels(outputs, "y"), len(outputs), "y")

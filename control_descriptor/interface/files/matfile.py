@@ -1,8 +1,8 @@
-"""The variables of a MAT file, versions 4 to 7, and the safe writing of one.
+"""The variables of a MAT file, versions 4 to 7.
 
 SciPy decodes the values. But it trusts the file: it may crash on a damaged one, overlooks a cut
-in a variable that it skips, and warns of MATLAB's objects. So the file's skeleton is read here,
-and SciPy gets one sound variable at a time.
+in a variable that it skips, and loads a struct whole. So the file's skeleton is read here, and
+SciPy gets one sound matrix at a time, as mat-io gets one sound object.
 """
 
 from __future__ import annotations
@@ -11,84 +11,68 @@ import inspect
 import io
 import math
 import os
-import secrets
-import shutil
 import struct
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import IO, Any
 
 import numpy as np
 import scipy.io
 
-from ...linalg.arrays import Array
-
-# What can be written; a list becomes a column of strings.
-Value = float | Array | str | list[str]
-
-SAVE_AGAIN = "save('model.mat', 'A', 'B', 'C', 'D', 'E', 'Ts', '-v7')"
+from ...limits import MAX_STATES
+from . import matlab
+from .variables import SAVE_AGAIN, Damage, Variable, check_shape, decoding, reporting_damage
 
 # Codes of the format: the types of elements, and the classes of arrays.
-_MATRIX, _COMPRESSED = 14, 15
+MATRIX, COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _TEXT, _SPARSE, _DOUBLE, _FUNCTION, _HANDLE = 1, 2, 3, 4, 5, 6, 16, 17
+CELL, _STRUCT, _OBJECT, TEXT, _SPARSE, DOUBLE, _FUNCTION, _HANDLE = 1, 2, 3, 4, 5, 6, 16, 17
 _KINDS = {
-    _CELL: "cell",
+    CELL: "cell",
     _STRUCT: "struct",
     _OBJECT: "object",
-    _TEXT: "text",
+    TEXT: "text",
     _SPARSE: "sparse",
     _FUNCTION: "function",
     _HANDLE: "object",
 }
 _LOGICAL, _COMPLEX = 0x200, 0x800
-_HEADER, _PEEK = 128, 4096
-_VERSION_4_WIDTHS = (8, 4, 4, 2, 2, 1)
+_HEADER, _PEEK, _BATCH = 128, 4096, 1 << 16
+_VERSION_4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 
 _OPTIONS = (
     {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.loadmat).parameters else {}
 )
 
-
-@dataclass(frozen=True)
-class Variable:
-    """What the header of a variable tells, and how to get its value."""
-
-    kind: str
-    shape: tuple[int, ...]
-    load: Callable[[], Any]
+Listing = Iterator[tuple[str, Variable]]
 
 
-class _Damage(Exception):
-    """The bytes break the format."""
-
-
-def variables(stream: IO[bytes], label: str) -> dict[str, Variable]:
+@contextmanager
+def opened(stream: IO[bytes], label: str) -> Iterator[dict[str, Variable]]:
     """List the variables without loading any; `label` names the file in messages."""
     end = stream.seek(0, os.SEEK_END)
     stream.seek(0)
     if not isinstance(stream.read(0), bytes):
         raise TypeError(f"{label} is open in text mode; open it with mode 'rb'")
     head = stream.read(_HEADER)
-    _refuse_other_formats(head, label)
-    with _reporting_damage(label):
-        found = _version_4(stream, end) if 0 in head[:4] else _version_5(stream, head, end)
-        return {
-            name: Variable(kind, shape, partial(_decoded, read, name, label))
-            for name, kind, shape, read in found
-            if name
-        }
+    with reporting_damage(label):
+        if head.startswith(b"MATLAB 7.3") or head[124:] in (b"\0\2IM", b"\2\0MI"):
+            with matlab.version_7_3(stream, label) as variables:
+                yield variables
+            return
+        _refuse_other_formats(head, label)
+        file = _File(stream, head, end, label)
+        found = _version_4(stream, end) if 0 in head[:4] else file.listing()
+        yield {name: variable for name, variable in found if name}
 
 
 def _refuse_other_formats(head: bytes, label: str) -> None:
     text = head.lstrip(b"\xef\xbb\xbf \r\n")
-    if head.startswith(b"MATLAB 7.3") or head[124:] in (b"\0\2IM", b"\2\0MI"):
-        what = "is a MAT file of version 7.3 (HDF5), which cannot be read"
-    elif head.startswith(b"\x89HDF"):
-        what = "is an HDF5 file, as from -v7.3 or Octave's -hdf5, which cannot be read"
+    if head.startswith(b"\x89HDF"):
+        what = "is an HDF5 file without MATLAB's header, as from Octave's -hdf5"
     elif text.startswith((b"# Created by Octave", b"# name:")):
         what = "is in Octave's text format, which its save writes by default"
     elif head.startswith(b"Octave-1-"):
@@ -104,39 +88,14 @@ def _refuse_other_formats(head: bytes, label: str) -> None:
     raise ValueError(f"{label} {what}; save the matrices again with {SAVE_AGAIN}")
 
 
-@contextmanager
-def _reporting_damage(label: str) -> Iterator[None]:
-    try:
-        yield
-    except (_Damage, struct.error, zlib.error, RecursionError) as failure:
-        cause = failure if isinstance(failure, _Damage) else "a variable cannot be unpacked"
-        raise ValueError(
-            f"{label} is damaged: {cause}. Copy it again, in binary mode, or save the matrices "
-            f"again with {SAVE_AGAIN}"
-        ) from failure
+def element(code: int, data: bytes, order: str = "<") -> bytes:
+    return struct.pack(order + "2I", code, len(data)) + data + bytes(-len(data) % 8)
 
 
-def _decoded(read: Callable[[], bytes], name: str, label: str) -> Any:
-    with _reporting_damage(label):
-        data = read()
-        try:
-            return scipy.io.loadmat(io.BytesIO(data), **_OPTIONS)[name]
-        except Exception as failure:  # SciPy raises whatever the wrong bytes lead to.
-            raise _Damage(f"the variable {name} cannot be decoded") from failure
-
-
-def sound_sparse(value: Any, name: str) -> Any:
-    """Return the value, unless it is a sparse matrix whose indices lie outside it."""
-    if hasattr(value, "check_format"):
-        with _reporting_damage("the file"):
-            try:
-                value.check_format(full_check=True)
-            except ValueError as failure:
-                raise _Damage(f"the indices of the sparse matrix {name} are invalid") from failure
-    return value
-
-
-Listing = Iterator[tuple[str, str, tuple[int, ...], Callable[[], bytes]]]
+def _decoded(read: Callable[[], bytes], name: str) -> Any:
+    data = read()
+    with decoding():
+        return scipy.io.loadmat(io.BytesIO(data), **_OPTIONS)[name]
 
 
 def _bytes_at(stream: IO[bytes], start: int, count: int) -> bytes:
@@ -158,166 +117,243 @@ def _version_4(stream: IO[bytes], end: int) -> Listing:
             or not 0 < length < _PEEK
             or imaginary not in (0, 1)
         ):
-            raise _Damage("the header of a variable is invalid")
+            raise Damage("the header of a variable is invalid")
         name = stream.read(length).strip(b"\0").decode("latin1")
         parts = 1 + (imaginary and kind != 2)
-        size = 20 + length + rows * columns * parts * _VERSION_4_WIDTHS[precision]
+        size = 20 + length + rows * columns * parts * int(_VERSION_4_TYPES[precision][1])
         if start + size > end:
-            raise _Damage("it ends in the middle of a variable")
-        read = partial(_bytes_at, stream, start, size)
-        yield name, ("numeric", "text", "sparse")[kind], (rows, columns), read
+            raise Damage("it ends in the middle of a variable")
+        shape, data = (rows, columns), start + 20 + length
+        if kind == 2 and rows and columns > 1:
+            # A sparse matrix is a table of its entries, whose last row holds its shape.
+            dtype = np.dtype(order + _VERSION_4_TYPES[precision])
+            places = (data + (k * rows - 1) * dtype.itemsize for k in (1, 2))
+            with decoding():
+                p, m = (np.frombuffer(_bytes_at(stream, x, dtype.itemsize), dtype) for x in places)
+                shape = int(p.item()), int(m.item())
+        load = partial(_decoded, partial(_bytes_at, stream, start, size), name)
+        yield name, Variable(("numeric", "text", "sparse")[kind], shape, load)
         start += size
 
 
-def _version_5(stream: IO[bytes], head: bytes, end: int) -> Listing:
-    if head[124:] not in (b"\0\1IM", b"\1\0MI"):
-        raise _Damage("its header is cut short or invalid")
-    order, start = "<" if head[126:] == b"IM" else ">", _HEADER
+@dataclass
+class _File:
+    """A file of version 5 to 7. A place in it is the start, size and type of a variable."""
 
-    def read(start: int, size: int, code: int) -> bytes:
-        data = _bytes_at(stream, start, 8 + size)
-        walk = _Walk(zlib.decompress(data[8:]) if code == _COMPRESSED else data, order)
+    stream: IO[bytes]
+    head: bytes
+    end: int
+    label: str
+    # The variable without a name, which holds the data of all of MATLAB's objects.
+    subsystem: tuple[int, int, int] | None = None
+
+    @property
+    def order(self) -> str:
+        return "<" if self.head[126:] == b"IM" else ">"
+
+    def listing(self) -> Listing:
+        if self.head[124:] not in (b"\0\1IM", b"\1\0MI"):
+            raise Damage("its header is cut short or invalid")
+        start = _HEADER
+        while start < self.end:
+            code, size = struct.unpack(self.order + "2I", _bytes_at(self.stream, start, 8))
+            if code not in (MATRIX, COMPRESSED):
+                raise Damage("the header of a variable is invalid")
+            walk = _Walk(self, (start, size, code))
+            walk.tag()
+            name, _, variable = walk.header()
+            if code == MATRIX and b"Octave" in self.head and variable.kind != "numeric":
+                # Octave overstates the length of whatever holds a small character matrix.
+                (walk := _Walk(self, walk.place)).array()
+                size = min(size, walk.position - 8)
+            if start + 8 + size > self.end:
+                raise Damage("it ends in the middle of a variable")
+            if not name:
+                self.subsystem = start, size, code
+            yield name, self.deferred(variable, (start, size, code), 0)
+            start += 8 + size
+
+    def deferred(self, header: Variable, place: tuple[int, int, int], offset: int) -> Variable:
+        """Return the array at an offset in a variable, to be walked only when it is wanted."""
+
+        @cache
+        def walked() -> Variable:
+            walk = _Walk(self, place, keep=header.kind in ("numeric", "sparse"))
+            walk.skip(offset)
+            found = walk.array(whole=True)
+            walk.finish()
+            return found
+
+        return replace(header, load=lambda: walked().load(), parts=lambda: walked().parts())
+
+    def object(self, handle: bytes) -> list[Any]:
+        """Return the properties of the object that a handle stands for."""
+        if self.subsystem is None:
+            raise Damage("the data of its objects are missing")
+        # The subsystem is a row of bytes: 8 of a header, then an array.
+        walk = _Walk(self, self.subsystem, every_cell=True)
+        walk.tag()
+        walk.header()
+        walk.skip(16)
         walk.array()
-        return head + walk.data
-
-    while start < end:
-        code, size = struct.unpack(order + "2I", _bytes_at(stream, start, 8))
-        if code not in (_MATRIX, _COMPRESSED):
-            raise _Damage("the header of a variable is invalid")
-        first = stream.read(min(size, _PEEK))
-        if code == _COMPRESSED:
-            first = zlib.decompressobj().decompress(first, _PEEK)[8:]
-        name, flags, shape = _Walk(first, order).header()
-        kind = _KINDS.get(flags & 0xFF, "numeric")
-        if code == _MATRIX and b"Octave" in head and kind in ("text", "cell", "struct"):
-            # Octave overstates the length of whatever holds a small character matrix.
-            size = min(size, _Walk(_bytes_at(stream, start, 8 + size), order).array() - 8)
-        if start + 8 + size > end:
-            raise _Damage("it ends in the middle of a variable")
-        yield name, kind, shape, partial(read, start, size, code)
-        start += 8 + size
+        walk.finish()
+        check_shape(walk.largest, "a matrix in an object")
+        start, size, _ = self.subsystem
+        head = self.head[:116] + struct.pack(self.order + "Q", _HEADER + len(handle))
+        data = head + self.head[124:] + handle + _bytes_at(self.stream, start, 8 + size)
+        return matlab.saved_object(data, "x", self.label)
 
 
 class _Walk:
-    """A pass over the elements of an array, in SciPy's order, that checks their types and sizes."""
+    """A pass over the elements of a variable, in SciPy's order, that checks their types and sizes.
 
-    def __init__(self, data: bytes, order: str) -> None:
-        self.data, self.order, self.position = bytearray(data), order, 0
+    It holds one batch of the bytes at a time, and keeps a long element only if told to.
+    """
 
-    def plain(self) -> memoryview:
-        """Take an element of numbers or text; a small one shares 8 bytes with its tag."""
+    def __init__(
+        self, file: _File, place: tuple[int, int, int], keep: bool = False, every_cell: bool = False
+    ) -> None:
+        self.file, self.place, self.order = file, place, file.order
+        self.keep, self.every_cell = keep, every_cell
+        self.position, self.batch, self.batches = 0, memoryview(b""), self._batches()
+        self.largest: tuple[int, ...] = (0,)
+
+    def _batches(self) -> Iterator[bytes]:
+        (start, size, code), count = self.place, _PEEK
+        end, unpacker = min(start + 8 + size, self.file.end), zlib.decompressobj()
+        start += 8 * (code == COMPRESSED)
+        while start < end:
+            data = _bytes_at(self.file.stream, start, min(count, end - start))
+            start, count = start + count, _BATCH
+            if code == MATRIX:
+                yield data
+            while code == COMPRESSED and (batch := unpacker.decompress(data, _BATCH)):
+                yield batch
+                data = unpacker.unconsumed_tail
+        if code == COMPRESSED and not unpacker.eof:
+            raise Damage("it ends in the middle of a variable")
+
+    def _pieces(self, count: int) -> Iterator[memoryview]:
+        self.position += count
+        while count > 0:
+            if not self.batch and not (batch := next(self.batches, b"")):
+                return
+            self.batch = self.batch or memoryview(batch)
+            piece, self.batch = self.batch[:count], self.batch[count:]
+            count -= len(piece)
+            yield piece
+
+    def skip(self, count: int) -> int:
+        """Pass over some bytes; return how many of them there were."""
+        return sum(map(len, self._pieces(count)))
+
+    def take(self, count: int) -> bytes:
+        if len(data := b"".join(self._pieces(count))) < count:
+            raise Damage("an element is cut short")
+        return data
+
+    def finish(self) -> None:
+        """Read on to the checksum."""
+        self.batch = memoryview(b"")
+        for _ in self.batches:
+            pass
+
+    def tag(self) -> int:
+        """Take the tag of an array; return its size."""
+        code, size = struct.unpack(self.order + "2I", self.take(8))
+        if code != MATRIX:
+            raise Damage("the contents of a variable do not fit its header")
+        return size
+
+    def element(self, most: float) -> tuple[int, Callable[[], bytes]]:
+        """Take numbers or text, of so many bytes at most; a small element shares its tag's 8."""
+        tag = self.take(8)
+        code, size = struct.unpack(self.order + "2I", tag)
+        code, size, small = (code & 0xFFFF, code >> 16, True) if code >> 16 else (code, size, False)
+        if code not in _PLAIN_TYPES or size > (4 if small else most):
+            raise Damage("an element is invalid")
         start = self.position
-        code, size = struct.unpack_from(self.order + "2I", self.data, start)
-        if code >> 16:
-            code, size, first, self.position = code & 0xFFFF, code >> 16, start + 4, start + 8
+        if small or self.keep or size <= _PEEK:
+            data = tag[4 : 4 + size] if small else self.take(size)
+            fetch: Callable[[], bytes] = partial(bytes, data)
+        elif self.skip(size) == size:
+            fetch = partial(self.again, start, size)
         else:
-            first, self.position = start + 8, start + 8 + size + -size % 8
-        if code not in _PLAIN_TYPES or first + size > min(self.position, len(self.data)):
-            raise _Damage("an element is invalid or cut short")
-        return memoryview(self.data)[first : first + size]
+            raise Damage("an element is cut short")
+        self.skip(-(self.position - start) % 8)
+        return size, lambda: element(code, fetch(), self.order)
 
-    def header(self) -> tuple[str, int, tuple[int, ...]]:
-        """Take the first elements of an array; return its name, class with flags, and shape."""
-        flags = struct.unpack(self.order + "2I", self.plain())[0]
+    def again(self, start: int, size: int) -> bytes:
+        walk = _Walk(self.file, self.place)
+        walk.skip(start)
+        return walk.take(size)
+
+    def plain(self) -> bytes:
+        size, fetch = self.element(64 * _BATCH)
+        return fetch()[8 : 8 + size]
+
+    def header(self) -> tuple[str, list[int], Variable]:
+        """Take the first elements of an array; return its name, its flags, and what they tell."""
+        flags = list(struct.unpack(self.order + "2I", self.plain()))
+        code = flags[0] & 0xFF
         # An object of MATLAB's newer classes has no shape.
-        sizes = b"" if flags & 0xFF == _HANDLE else self.plain()
+        sizes = b"" if code == _HANDLE else self.plain()
         shape = struct.unpack(f"{self.order}{len(sizes) // 4}i", sizes)
-        shaped = flags & 0xFF == _HANDLE or (len(shape) >= 2 and min(shape) >= 0)
-        if not (0 < flags & 0xFF <= _HANDLE and shaped):
-            raise _Damage("the header of a variable is invalid")
-        return bytes(self.plain()).decode("latin1"), flags, shape
+        if not (code == _HANDLE or (0 < code < _HANDLE and len(shape) >= 2 and min(shape) >= 0)):
+            raise Damage("the header of a variable is invalid")
+        name, classname = self.plain().decode("latin1"), "logical" * bool(flags[0] & _LOGICAL)
+        for _ in range({_OBJECT: 1, _HANDLE: 2}.get(code, 0)):
+            classname = self.plain().decode("latin1")
+        return name, flags, Variable(_KINDS.get(code, "numeric"), shape, classname=classname)
 
-    def array(self) -> int:
-        """Take an array with all that is in it; return where it ends."""
-        code, size = struct.unpack_from(self.order + "2I", self.data, self.position)
-        start = self.position = self.position + 8
-        if code != _MATRIX:
-            raise _Damage("the contents of a variable do not fit its header")
-        if not size:
-            return start
-        _, flags, shape = self.header()
-        kind, count, arrays = flags & 0xFF, math.prod(shape), 0
-        if kind == _CELL:
-            arrays = count
-        elif kind in (_STRUCT, _OBJECT):
-            if kind == _OBJECT:
-                self.plain()
-            (width,) = struct.unpack(self.order + "i", self.plain())
-            arrays = count * (len(self.plain()) // max(width, 1))
-        elif kind in (_FUNCTION, _HANDLE):
-            arrays = 1
-            for _ in range(2 * (kind == _HANDLE)):
-                self.plain()
-        else:
-            self.plain()
-            # Octave gives a sparse logical matrix the class of a dense one.
-            if flags & _LOGICAL and self.position < start + size:
-                kind = self.data[start + (8 if self.order == "<" else 11)] = _SPARSE
-            for _ in range(2 * (kind == _SPARSE) + bool(flags & _COMPLEX and kind != _TEXT)):
-                self.plain()
+    def array(self, whole: bool = False) -> Variable:
+        """Take an array with all that is in it; of a long cell array, unless `whole`, no entry."""
+        start = self.position
+        if not (size := self.tag()):
+            return Variable("numeric", (0, 0), partial(np.zeros, (0, 0)))
+        _, flags, found = self.header()
+        code, count = flags[0] & 0xFF, math.prod(found.shape)
+        if code == CELL:
+            if count > MAX_STATES and not (whole or self.every_cell or b"Octave" in self.file.head):
+                self.skip(start + 8 + size - self.position)
+                return self.file.deferred(found, self.place, start)
+            return replace(found, parts=[self.array() for _ in range(count)].copy)
+        if code in (_STRUCT, _OBJECT):
+            (width,), text = struct.unpack(self.order + "i", self.plain()), self.plain()
+            starts = range(0, len(text) - width + 1, width) if width > 0 else []
+            names = [text[k : k + width].partition(b"\0")[0].decode("latin1") for k in starts]
+            items = [{name: self.array() for name in names} for _ in range(count if names else 0)]
+            return replace(found, parts=items.copy)
+        if code in (_FUNCTION, _HANDLE):
+            first, _ = self.position, self.array()
+            inner = partial(self.again, first, self.position - first)
+            texts = b"x", b"MCOS", found.classname.encode("latin1")
+            head = self.encoded(flags, *((1, text) for text in texts))
+            parts = cache(lambda: self.file.object(element(MATRIX, head + inner(), self.order)))
+            return replace(found, parts=parts)
+        return self.matrix(found, flags, start + 8 + size)
+
+    def matrix(self, found: Variable, flags: list[int], end: int) -> Variable:
+        count, logical = math.prod(found.shape), flags[0] & _LOGICAL
+        most = math.inf if found.kind == "sparse" or logical else 8 * count + 8
+        elements = [self.element(most)]
+        # Octave gives a sparse logical matrix the class of a dense one.
+        if logical and self.position < end:
+            found, flags[0] = replace(found, kind="sparse"), flags[0] & ~0xFF | _SPARSE
+        more = 2 * (found.kind == "sparse") + bool(flags[0] & _COMPLEX and found.kind != "text")
+        elements += [self.element(most) for _ in range(more)]
         # SciPy would allocate the entries before it finds that the data lack them.
-        if kind != _SPARSE and count > len(self.data) + _PEEK:
-            raise _Damage("the contents of a variable do not fit its header")
-        for _ in range(arrays):
-            self.array()
-        return self.position
+        if found.kind != "sparse" and count > elements[0][0] + _PEEK:
+            raise Damage("the contents of a variable do not fit its header")
+        self.largest = max(self.largest, found.shape, key=math.prod)
 
+        def read() -> bytes:
+            shape = struct.pack(f"{self.order}{len(found.shape)}i", *found.shape)
+            parts = [self.encoded(flags, (5, shape), (1, b"x")), *(get() for _, get in elements)]
+            return self.file.head + element(MATRIX, b"".join(parts), self.order)
 
-def _element(code: int, data: bytes) -> bytes:
-    return struct.pack("<2I", code, len(data)) + data + bytes(-len(data) % 8)
+        return replace(found, load=partial(_decoded, read, "x"))
 
-
-def _array(value: Value, name: str = "") -> bytes:
-    """Encode a value. SciPy would write text as UTF-8, which Octave cuts short beyond ASCII."""
-    if isinstance(value, str):
-        wide = max(map(ord, value), default=0) > 0xFFFF
-        kind, shape = _TEXT, (int(bool(value)), len(value))
-        data = _element(16, value.encode()) if wide else _element(17, value.encode("utf-16-le"))
-    elif isinstance(value, list):
-        kind, shape, data = _CELL, (len(value), 1), b"".join(map(_array, value))
-    else:
-        matrix = np.array(value, dtype="<f8", ndmin=2)
-        kind, shape, data = (
-            _DOUBLE,
-            (len(matrix), matrix.shape[1]),
-            _element(9, matrix.tobytes("F")),
-        )
-    header = _element(6, struct.pack("<2I", kind, 0)) + _element(5, struct.pack("<2i", *shape))
-    return _element(_MATRIX, header + _element(1, name.encode()) + data)
-
-
-def write(file: Any, contents: dict[str, Value]) -> None:
-    """Write a file of version 7; a path gets it whole or stays as it was."""
-    parts = [
-        b"MATLAB 5.0 MAT-file, written by control-descriptor".ljust(116) + bytes(8) + b"\0\1IM"
-    ]
-    for name, value in contents.items():
-        packed = zlib.compress(_array(value, name), level=1)
-        parts += [struct.pack("<2I", _COMPRESSED, len(packed)), packed]
-    data = b"".join(parts)
-    if hasattr(file, "write"):
-        file.write(data)
-        return
-    path = os.path.realpath(os.fsdecode(file))
-    exists = os.path.exists(path)
-    if exists and not (os.path.isfile(path) and os.access(path, os.W_OK)):
-        # A pipe cannot be replaced, and a folder or a protected file must not be.
-        with open(path, "wb") as stream:
-            stream.write(data)
-        return
-    draft = os.path.join(os.path.dirname(path), f".{secrets.token_hex(8)}.tmp")
-    try:
-        with open(draft, "xb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if exists:
-            shutil.copymode(path, draft)
-        os.replace(draft, path)
-    except OSError as failure:
-        if failure.filename == draft:
-            raise type(failure)(failure.errno, failure.strerror, os.fspath(file)) from None
-        raise
-    finally:
-        if os.path.lexists(draft):
-            os.remove(draft)
+    def encoded(self, flags: list[int], *elements: tuple[int, bytes]) -> bytes:
+        first = 6, struct.pack(self.order + "2I", *flags)
+        return b"".join(element(*part, self.order) for part in (first, *elements))

@@ -11,8 +11,8 @@ import hashlib
 import numpy as np
 
 from ...model.realization import Realization
-from .matfile import Value
 from .workspace import Scope
+from .writing import Value
 
 CHECKSUM = "SourceChecksum"
 MATRICES = tuple("Source" + name for name in "ABCDE")

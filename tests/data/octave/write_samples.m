@@ -35,3 +35,10 @@ save -v7 beside_object.mat sys A B C
 M = diag([1 2]); K = [4 -1; -1 1]; D = 0.1 * K; B = [0; 1]; C = [1 0];
 M = full(M);
 save -v7 second_order.mat M D K B C
+
+plant = dss([0 1; -1 -4], [0; 1], [1 0], 0, [0.5 0; 0 0], 0.25, 'inname', 'bus.u', 'outname', 'v', 'stname', {'v'; 'i'});
+plant.name = 'RC';
+row = zpk({[], -1}, {-2, [-3 -4]}, [2 3]);
+cases = {'note', struct('filter', filt([1 2], [1 0.5 0.25], 0.1)), ss([1 2; 3 4])};
+data = frd(tf(1, [1 1]), [1 2]);
+save -v7 objects.mat plant row cases data

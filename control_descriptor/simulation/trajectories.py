@@ -20,7 +20,7 @@ from ..extended.algebra import others
 from ..extended.double import Double
 from ..extended.pivoting import pivots, reciprocal
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, generic, is_identity
+from ..linalg.arrays import EPS, Array, generic, is_identity, size
 from ..linalg.exponential import exponential, with_input_states
 from ..model.realization import Realization
 
@@ -111,38 +111,51 @@ class Trajectory(NamedTuple):
     states: Array
 
 
+@np.errstate(all="ignore")
 def simulate(motion: Motion, drive: Drive, start: Array) -> Trajectory:
     """Return the samples from ξ = `start`, which has a column for each trace."""
-    (found, path), sys = _run(motion, drive, start), motion.standard
-    if not sys.discrete and _is_longer(motion, drive.step * found.outputs.shape[2], 100 * _LONG):
+    sys, length = motion.standard, drive.rates[0].shape[2]
+    transition, gains = _held(motion, drive)
+    found, path = _run(motion, drive, start, transition, gains)
+    speed = 1.0 if sys.discrete else 1 + np.abs(sys.A).max(initial=0.0) * drive.step
+    if not EPS * speed * length * _growth(transition, length) < POOR / 10:
         # See what a change in the last digit of the dynamics does.
         moved = replace(sys, A=sys.A * (1 + EPS * generic(*sys.A.shape)))
-        other = _run(replace(motion, standard=moved), drive, start)[0]
-        with np.errstate(all="ignore"):
-            sizes = np.abs(sys.C) @ np.abs(path).max(axis=(1, 2), initial=0.0) + 1e-300
-            error = (np.abs(found.outputs - other.outputs) / sizes[:, None, None]).max(initial=0.0)
+        other = _run(motion, drive, start, *_held(replace(motion, standard=moved), drive))[0]
+        sizes = np.abs(sys.C) @ np.abs(path).max(axis=(1, 2), initial=0.0) + 1e-300
+        error = (np.abs(found.outputs - other.outputs) / sizes[:, None, None]).max(initial=0.0)
         if POOR < error < np.inf:
             warn(
-                f"simulation: rounding leaves a relative error of about {error:.1e}. The model is "
-                "very stiff; leaving out its fastest parasitic elements may help"
+                f"simulation: rounding leaves a relative error of about {error:.1e}. If the model "
+                "is very stiff, leave out its fastest parasitic elements; if it comes from long "
+                "polynomials or large gains, build it from its roots or in sections"
             )
     return found
 
 
-def _run(motion: Motion, drive: Drive, start: Array) -> tuple[Trajectory, Array]:
+def _growth(transition: Array, length: int) -> float:
+    """Estimate how far a rounding error can grow within so many steps."""
+    growth = largest = size(transition)
+    while length > 1 and 0.1 < largest < 1 / EPS:
+        transition, length = transition @ transition, length // 2
+        growth = max(growth, largest := size(transition))
+    return max(growth, 1.0)
+
+
+def _run(
+    motion: Motion, drive: Drive, start: Array, transition: Array, gains: Array
+) -> tuple[Trajectory, Array]:
     """Return the samples, and those of ξ."""
     sys, (_, traces, length) = motion.standard, drive.rates[0].shape
-    with np.errstate(all="ignore"):
-        transition, gains = (sys.A, sys.B) if sys.discrete else _held(motion, drive)
-        path = np.empty((length, traces, sys.order))
-        path[0], path[1:] = start.T, np.tensordot(np.concatenate(drive.pieces).T, gains.T, 1)
-        for before, after in zip(path, path[1:] if sys.order else (), strict=False):
-            after += before @ transition.T
-        signals = [path.T, *drive.rates]
-        outputs = _combined([sys.C, sys.D, *motion.derivatives], signals)
-        if motion.basis.shape[0] == sys.order and is_identity(motion.basis):
-            return Trajectory(outputs, path.T), path.T
-        return Trajectory(outputs, _combined([motion.basis, *motion.states], signals)), path.T
+    path = np.empty((length, traces, sys.order))
+    path[0], path[1:] = start.T, np.tensordot(np.concatenate(drive.pieces).T, gains.T, 1)
+    for before, after in zip(path, path[1:] if sys.order else (), strict=False):
+        after += before @ transition.T
+    signals = [path.T, *drive.rates]
+    outputs = _combined([sys.C, sys.D, *motion.derivatives], signals)
+    if motion.basis.shape[0] == sys.order and is_identity(motion.basis):
+        return Trajectory(outputs, path.T), path.T
+    return Trajectory(outputs, _combined([motion.basis, *motion.states], signals)), path.T
 
 
 def start_after(motion: Motion, drive: Drive, before: Array) -> tuple[Array, Array]:
@@ -205,6 +218,8 @@ def _least_squares(M: Array, right: Array) -> Array:
 def _held(motion: Motion, drive: Drive) -> tuple[Array, Array]:
     """Return the maps from ξ and from the pieces to ξ a step later."""
     A, B = motion.standard.A, motion.standard.B
+    if motion.standard.discrete:
+        return A, B
     n, count = len(A), len(drive.pieces)
     # The unit of an input must not decide how often the exponential is squared.
     units = reciprocal(np.abs(B * drive.step).sum(axis=0))

@@ -7,6 +7,7 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.signal
 from interface_cases import plain, with_mass
 from numpy.testing import assert_allclose, assert_array_equal
 from variable_cases import NAMES, linked_masses, mixed, source_on_capacitor
@@ -287,3 +288,12 @@ def test_offset_that_drowns_a_derivative_is_warned_of():
         warnings.simplefilter("always")
         cd.forced_response(cd.dss(s**4), t, 1e11 + np.sin(t))
     assert any("rounding the input" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("analog", [False, True])
+def test_error_of_a_narrow_filter_in_companion_form_is_estimated(analog):
+    """Its modes are neither fast nor slow, but rounding errors grow by many decades."""
+    roots = scipy.signal.butter(7, [1, 1.02] if analog else [0.3, 0.31], "band", analog, "zpk")
+    t, dt = np.arange(800.0), 0 if analog else 1
+    with pytest.warns(cd.AccuracyWarning, match="simulation.* [1-9].[0-9]e-0[2-5]"):
+        cd.step_response(cd.dss(*scipy.signal.zpk2ss(*roots), dt=dt), t)

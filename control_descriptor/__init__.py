@@ -45,6 +45,7 @@ from .interface.calls.responses import (
 )
 from .interface.calls.robust import gap, ncfmargin, ncfsyn, nugap
 from .interface.calls.stacking import hstack, vstack
+from .interface.calls.synthesis import h2syn, hinfsyn, mixsyn
 from .interface.files.load_save import loadmat, savemat
 from .interface.results import (
     BestFit,
@@ -54,6 +55,7 @@ from .interface.results import (
     DoublyCoprimeFactors,
     InnerOuter,
     LoopShaping,
+    MixedSensitivity,
     OuterInner,
     PeakGain,
     RangeFactorization,
@@ -61,6 +63,7 @@ from .interface.results import (
     SpecialKroneckerForm,
     Split,
     Structure,
+    Synthesis,
 )
 from .interface.statespace import DescriptorStateSpace, dss, dssdata
 from .interface.statespace import _restore as _restore  # Pickles name it here.
@@ -79,6 +82,7 @@ __all__ = [
     "ImproperSystemError",
     "InnerOuter",
     "LoopShaping",
+    "MixedSensitivity",
     "OuterInner",
     "PeakGain",
     "RangeFactorization",
@@ -87,6 +91,7 @@ __all__ = [
     "SpecialKroneckerForm",
     "Split",
     "Structure",
+    "Synthesis",
     "coimage_basis",
     "coimage_factorization",
     "doubly_coprime",
@@ -95,7 +100,9 @@ __all__ = [
     "factor_spectrum",
     "forced_response",
     "gap",
+    "h2syn",
     "hankel_values",
+    "hinfsyn",
     "hstack",
     "impulse_response",
     "initial_response",
@@ -106,6 +113,7 @@ __all__ = [
     "loadmat",
     "lqe",
     "lqr",
+    "mixsyn",
     "model_matching",
     "ncfmargin",
     "ncfsyn",

@@ -102,6 +102,45 @@ class LoopShaping(NamedTuple):
 
 
 @factor_tuple
+class Synthesis(NamedTuple):
+    """A controller, its closed loop, the peak gain γ of that, and the infimum of γ."""
+
+    controller: ct.LTI
+    closed_loop: ct.LTI
+    gamma: float
+    gamma_min: float
+
+    def _table(self) -> dict[str, object]:
+        poles, dt = self.controller.poles(), self.controller.dt
+        with np.errstate(divide="ignore"):
+            speeds = np.abs(np.log(poles + 0j) if dt else poles)
+        fastest = _number(poles[speeds.argmax()]) if poles.size else "none"
+        return {**self._asdict(), "fastest pole": fastest}
+
+
+@factor_tuple
+class MixedSensitivity(NamedTuple):
+    """A `Synthesis` that unpacks as python-control's `mixsyn`; `info` is (gamma, gamma_min)."""
+
+    controller: ct.LTI
+    closed_loop: ct.LTI
+    info: tuple[float, float]
+
+    @property
+    def gamma(self) -> float:
+        """The peak gain of the closed loop."""
+        return self.info[0]
+
+    @property
+    def gamma_min(self) -> float:
+        """The infimum of the peak gain."""
+        return self.info[1]
+
+    def _table(self) -> dict[str, object]:
+        return Synthesis(self.controller, self.closed_loop, *self.info)._table()
+
+
+@factor_tuple
 class DoublyCoprimeFactors(NamedTuple):
     """G = N·M⁻¹ = Ml⁻¹·Nl, with [X Y; −Nl Ml]·[M −Yl; N Xl] = I."""
 

@@ -84,7 +84,9 @@ def _as_html(result: Any) -> str:
 
 
 def _rows(result: Any) -> Rows:
-    rows = [(name, _summary(item)) for name, item in zip(result._fields, result, strict=True)]
+    # A result may show other figures than its fields.
+    items = getattr(result, "_table", result._asdict)()
+    rows = [(name, item if type(item) is str else _summary(item)) for name, item in items.items()]
     if (accuracy := result.accuracy) is not None:
         rows.append(("accuracy", f"error {accuracy.error:.1e}, {accuracy.route} route"))
     return rows

@@ -23,7 +23,14 @@ from ..orthogonal import complement
 from ..powers import typical_speed
 from ..region import instability, is_stable
 from .doubling import double
-from .hamiltonian import by_qz, by_schur, extended_pencil, hamiltonian, touches_boundary
+from .hamiltonian import (
+    by_qz,
+    by_schur,
+    by_schur_if_parted,
+    extended_pencil,
+    hamiltonian,
+    touches_boundary,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -133,6 +140,15 @@ class Riccati:
         if not found:
             raise NoStabilizingSolution("the input cannot move a mode that is not stable")
         return found
+
+    def unrefined(self) -> Array | None:
+        """Return the X of a continuous problem from one Schur form, for a step of a search.
+
+        None says that this form shows no stabilizing solution.
+        """
+        problem, t = self._scaled()
+        X = by_schur_if_parted(problem._hamiltonian())
+        return None if X is None else (X + X.T) / 2 / t / t[:, None]
 
     def solutions(self, detectable: bool, graded_only: bool = False) -> Iterator[Solution]:
         """Yield stabilizing solutions, each found with more time and care than the last.

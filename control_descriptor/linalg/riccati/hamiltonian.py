@@ -58,6 +58,22 @@ def by_schur(H: Array) -> Array:
     return _graph(Z)
 
 
+def by_schur_if_parted(H: Array) -> Array | None:
+    """Return what `by_schur` does, or None if that Schur form has an eigenvalue on the boundary."""
+    try:
+        T, Z, count = dense.schur(H, sort="lhp")
+    except Breakdown:  # Sorting has moved an eigenvalue across the boundary.
+        return None
+    turns = np.sqrt(np.abs(T.diagonal(1))) * np.sqrt(np.abs(T.diagonal(-1)))
+    values = T.diagonal() + 1j * (np.append(turns, 0) - np.append(0, turns))
+    # Off the boundary, each eigenvalue has another for its mirror image.
+    distances = np.abs(values + values.conj()[:, None])
+    own = distances.diagonal().copy()
+    np.fill_diagonal(distances, np.inf)
+    alone = own <= 3 * distances.min(axis=1) + 100 * EPS * np.abs(values)
+    return None if 2 * count != len(H) or alone.any() else _graph(Z)
+
+
 def by_qz(H: Array, E: Array, unit: float, discrete: bool) -> Array:
     """Return X from an ordered QZ form of the extended pencil."""
     return unit * _graph(dense.stable_subspace(H, E, discrete))

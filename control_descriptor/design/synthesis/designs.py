@@ -1,0 +1,274 @@
+"""The calls: find the infimum, then offer controllers until one passes the check."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...checks.acceptance import POOR, Accuracy, Checked, warn
+from ...errors import Breakdown
+from ...linalg import dense
+from ...linalg.arrays import Array
+from ...model.algebra import append, multiply
+from ...model.realization import Realization
+from ...progress import step as announce
+from ...reduction.backend import Backend
+from ...strategy import backends
+from .controllers import cancelling_gain, central, decoupling, is_well_posed
+from .game import both_steps
+from .infimum import ZERO, least_peak_gain
+from .loop import closed_loop, measured
+from .penalties import largest, penalties
+from .plant import Path, Plant
+from .proper import Proper, proper
+from .regulation import Regulation, regulation, require_apart
+from .zeros import Side, side
+
+logger = logging.getLogger(__name__)
+
+# Shares of the way from the infimum to the level asked for. The penalties of the two sides may
+# take the first two, and the controller is the central one of the last. The gaps bound its gain.
+_FIRST, _SECOND, _CENTRAL = 0.35, 0.7, 0.97
+# The loop as returned may differ by this share from that of P and K, if rounding explains it.
+_AGREES = 3e-5
+# The infimum is promised to this share.
+_KNOWN = 5e-4
+
+
+class Design(NamedTuple):
+    """A controller, its loop, the norm of that, and the infimum."""
+
+    controller: Realization
+    loop: Realization
+    norm: float
+    infimum: float
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """A proper plant with D22 taken out and a static `gain` put in, as one back end sees it."""
+
+    backend: Backend
+    form: Proper
+    plant: Plant
+    regulations: Sequence[Regulation]
+    sides: Sequence[Side]
+    gain: Array
+
+    @classmethod
+    def of(cls, backend: Backend, form: Proper) -> _Problem:
+        blocks, dt = form.plant.blocks, form.plant.sys.dt
+        plant = Plant.of(blocks._replace(D22=0 * blocks.D22), dt, False)
+        both = plant, plant.T
+        found = [regulation(backend, P, form.filters(P.dual)) for P in both]
+        require_apart(plant, *found)
+        sides = [side(backend, P, one.path) for P, one in zip(both, found, strict=True)]
+        return cls(backend, form, plant, found, sides, 0 * blocks.D22.T)
+
+    def without_feedthrough(self) -> _Problem:
+        """Cancel D11 by a static gain, as a finite 2-norm in continuous time asks."""
+        _, _, B2, _, C2, D11, D12, D21, _ = self.plant.blocks
+        if self.plant.sys.discrete or not D11.any():
+            return self
+        gain = cancelling_gain(D12, D11, D21, np.abs(D11))
+        if gain is None or not is_well_posed(gain, self.form.plant.blocks.D22, 1e12):
+            raise ValueError(
+                "the 2-norm is infinite for every controller, since no finite gain from y to u "
+                "cancels the feedthrough D11 from w to z; make the weights in that path strictly "
+                "proper, or use hinfsyn"
+            )
+        blocks = self.plant.with_gain(gain).blocks._replace(D11=0 * D11)
+        regulations, sides = [], []
+        for F, one, other in zip(
+            (gain @ C2, (B2 @ gain).T), self.regulations, self.sides, strict=True
+        ):
+            regulations.append(one._replace(path=one.path.fed_back(F)))
+            sides.append(
+                other._replace(path=regulations[-1].path, regular=other.regular.fed_back(F))
+            )
+        plant = Plant.of(blocks, self.plant.sys.dt, False)
+        return replace(self, plant=plant, regulations=regulations, sides=sides, gain=gain)
+
+    @cached_property
+    def separated(self) -> tuple[Plant, float]:
+        """The plant that the H2 equations leave, and the infimum of the 2-norm."""
+        paths = [one.regular for one in self.sides]
+        for careful in (True, False):
+            if found := both_steps(self.plant, paths, np.inf, careful):
+                return found
+        raise Breakdown("the Riccati equations have no solution")
+
+    def optimal(self) -> Iterator[Realization]:
+        """Yield the controller that attains the least 2-norm, if one does."""
+        with suppress(Breakdown):
+            if any(one.high_gain for one in self.sides):
+                yield from decoupling(self.backend, self.separated[0], self.regulations)
+            else:
+                yield central(self.separated[0], 0.0, self.form.plant.blocks.D22)
+
+    def suboptimal(self, least: float, level: float, peak: bool) -> Iterator[Realization]:
+        """Yield central controllers below a level, ever more carefully computed."""
+        singular = [one.high_gain for one in self.sides]
+        aims = [least + share * (level - least) for share in (_FIRST, _SECOND, _CENTRAL)]
+        for chosen, careful in ((singular, False), ([True, True], False), (singular, True)):
+            paths = self._penalized(chosen, aims if peak else aims[1:], peak, careful)
+            for refined in ((False, True) if not careful else (True,)) if paths else ():
+                if found := both_steps(self.plant, paths, aims[-1] if peak else np.inf, refined):
+                    room = max(level**2 - found[1] ** 2, 0.0) / min(self.gain.shape)
+                    slack = 0.7 * aims[-1] if peak else self.plant.sys.discrete * 0.7 * room**0.5
+                    yield central(found[0], slack, self.form.plant.blocks.D22)
+
+    def _penalized(
+        self, chosen: list[bool], aims: list[float], peak: bool, careful: bool
+    ) -> list[Path]:
+        """Return both paths, those `chosen` with penalties; or none, if no penalty serves."""
+        paths = [
+            one.regular if mark else one.path for one, mark in zip(self.sides, chosen, strict=True)
+        ]
+        plants, cores = (self.plant, self.plant.T), (self.form.core, self.form.core.T)
+        order = [k for k in (0, 1) if chosen[k]]
+        for k, aim in zip(order, aims[2 - len(order) : 2], strict=True):
+
+            def keeps(path: Path, k: int = k, aim: float = aim) -> bool:
+                trial = [paths[0], path] if k else [path, paths[1]]
+                found = both_steps(self.plant, trial, aim if peak else np.inf, careful)
+                return found is not None and (peak or found[1] <= aim)
+
+            rows = penalties(plants[k], cores[k], self.regulations[k].basis, self.sides[k].slow)
+            if (found := largest(self.sides[k].path, rows, keeps)) is None:
+                return []
+            paths[k] = self.sides[k].path.penalized(found)
+        return paths
+
+    def closed(self, K: Realization) -> tuple[Realization, Realization]:
+        """Return the controller of the given plant, and the loop."""
+        (A, B, C, D, _), D22 = K.matrices, self.form.plant.blocks.D22
+        D = D + self.gain
+        if D22.any():
+            C, D = np.hsplit(dense.solve(np.eye(len(D)) + D @ D22, np.hstack([C, D])), [len(A)])
+            A, B = A - B @ D22 @ C, B - B @ D22 @ D
+        K = Realization.standard(A, B, C, D, K.dt)
+        return self.form.restore(K), closed_loop(self.form.plant, K, self.regulations)
+
+
+# A problem's infimum, the level to keep, and controllers for it.
+Offer = Callable[[_Problem], tuple[_Problem, float, float, Iterator[Realization]]]
+
+
+def hinfsyn(plant: Plant, gamma: float | None, factor: float) -> Checked[Design]:
+    """Return a design whose peak gain is at most `gamma`, or else `factor` times the infimum."""
+
+    def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Realization]]:
+        width = min(_KNOWN / 2, (factor - 1) / 20)
+        try:
+            least = least_peak_gain(problem.plant, problem.sides, width, False)
+        except Breakdown:
+            least = least_peak_gain(problem.plant, problem.sides, width, True)
+        if gamma is not None and gamma <= least:
+            raise ValueError(
+                f"gamma={gamma:.6g} cannot be had, since gamma_min is {least:.6g}; ask for a "
+                "larger gamma, or leave it out"
+            )
+        if level := gamma or factor * least:
+            return problem, least, level, problem.suboptimal(least, level, True)
+        with suppress(ValueError):
+            problem = problem.without_feedthrough()
+            return problem, 0.0, 0.0, problem.optimal()
+        return problem, 0.0, 0.0, iter(())
+
+    return _checked("H∞ synthesis", plant, offer, True, "ask for a level with gamma=")
+
+
+def h2syn(plant: Plant, factor: float) -> Checked[Design]:
+    """Return the design of the least 2-norm, or else one within `factor` of the infimum."""
+
+    def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Realization]]:
+        problem = problem.without_feedthrough()
+        least, gains = problem.separated[1], problem.plant.gains
+        least *= least > ZERO * gains.level * gains.speed**0.5
+
+        def controllers() -> Iterator[Realization]:
+            yield from problem.optimal()
+            if least:
+                yield from problem.suboptimal(least, factor * least, False)
+
+        return problem, least, factor * least, controllers()
+
+    return _checked("H2 synthesis", plant, offer, False, "add a weight on u, and noise to y")
+
+
+def _checked(what: str, given: Plant, offer: Offer, peak: bool, remedy: str) -> Checked[Design]:
+    """Return the first design that passes the check; else the best stable one, with a warning."""
+    form, best, failures = proper(given), None, []
+    for backend, _ in backends(form.plant.sys):
+        try:
+            problem, least, level, controllers = offer(_Problem.of(backend, form))
+            for K in controllers:
+                announce("checking the closed loop")
+                found = _judged(given, problem, K, least, level, peak)
+                logger.info("%s, %s route: %s", what, backend.name, found and found.accuracy)
+                if found and found.accuracy.error <= POOR:
+                    return found
+                if level and found and (not best or found.accuracy.error < best.accuracy.error):
+                    best = found
+            if not level:
+                raise ValueError(
+                    "the infimum of the norm is 0, and no controller attains it: the loop gets "
+                    f"smaller as the gain grows without bound; {remedy}"
+                )
+        except Breakdown as failure:
+            logger.info("%s: %s", what, failure)
+            failures.append(str(failure))
+    if best is None:
+        reason = (
+            failures[0] if failures else "no controller in double precision gives a stable loop"
+        )
+        raise Breakdown(f"{what} failed: {reason}; a larger factor= asks for less gain")
+    warn(
+        f"{what}: the loop is stable, but misses its promise by a relative error of "
+        f"{best.accuracy.error:.1e}; its norm is {best.value.norm:.6g}, and the infimum "
+        f"{best.value.infimum:.6g}. A larger factor= asks for less gain"
+    )
+    return best
+
+
+def _judged(
+    given: Plant, problem: _Problem, K: Realization, least: float, level: float, peak: bool
+) -> Checked[Design] | None:
+    """Measure the loop of a controller; None if that is not stable."""
+    unit = 0.0 if level else problem.plant.gains.level
+    try:
+        K, loop = problem.closed(K)
+        found = measured(given, K, loop, peak, unit)
+    except Breakdown:
+        return None
+    if found is None or not np.isfinite(found.norm):
+        return None
+    logger.debug("infimum %.8g, level %.8g, %s", least, level, found)
+    if level:
+        # A norm below the infimum shows that the infimum is wrong.
+        miss = max(found.norm / level - 1, (least * (1 - _KNOWN) - found.norm) / level)
+    else:
+        miss = found.norm / unit / (1 if peak else problem.plant.gains.speed**0.5)
+    error = max(miss, found.distance if found.distance > _AGREES else found.unexplained)
+    design = Design(K, loop, found.norm, min(least, found.norm) if error <= POOR else least)
+    return Checked(design, Accuracy(float(error), problem.backend.name))
+
+
+def mixed_sensitivity(G: Realization, weights: Sequence[Realization]) -> Plant:
+    """Return the plant from (r, u) to (w1·e, w2·u, w3·G·u, e), where e = r − G·u."""
+    p, m = G.shape
+
+    def static(M: Array) -> Realization:
+        return Realization.static(M, None)
+
+    r, u, y = np.vsplit(np.eye(2 * p + m), [p, p + m])
+    signals = multiply(append([static(np.eye(p + m)), G]), static(np.vstack([r, u, u])[:, : p + m]))
+    mixed = multiply(static(np.vstack([r - y, u, y, r - y])), signals)
+    return Plant(multiply(append([*weights, static(np.eye(p))]), mixed), p, m)

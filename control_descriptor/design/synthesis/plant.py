@@ -51,7 +51,7 @@ class Plant:
         A, B1, B2, C1, C2, D11, D12, D21, D22 = blocks
         D = np.vstack([np.hstack([D11, D12]), np.hstack([D21, D22])])
         sys = Realization.standard(A, np.hstack([B1, B2]), np.vstack([C1, C2]), D, dt)
-        return cls(sys, *D22.shape, dual)
+        return cls(sys, D22.shape[0], D22.shape[1], dual)
 
     @cached_property
     def T(self) -> Plant:

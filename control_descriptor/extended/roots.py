@@ -8,8 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from decimal import localcontext
 from functools import cached_property
-from itertools import repeat
-from math import isqrt
+from itertools import accumulate, repeat
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -20,7 +19,7 @@ from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic
 from ..linalg.clusters import parts_at_widest_gap
 from ..linalg.region import instability, onto_boundary
-from .algebra import Subspace, inverse, kernel, solve, span
+from .algebra import Subspace, inverse, solve, span
 from .matrix import (
     NOISE,
     ONE,
@@ -50,6 +49,7 @@ class PreciseSpectrum:
         roots = map(_roots, blocks, self.polynomials, repeat(discrete))
         self._values = _joined(np.concatenate([np.zeros(0, complex), *roots]))
         self._owners = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
+        self._parts: dict[bytes, tuple[Subspace, list[Precise]]] = {}
 
     @cached_property
     def values(self) -> Array:
@@ -70,31 +70,30 @@ class PreciseSpectrum:
         return [labels == label for label in range(count)]
 
     def subspace(self, marks: Array) -> Subspace:
-        """Return the invariant subspace of the marked values."""
+        """Return the invariant subspace of the marked values.
+
+        It is the range of g(T), for the factor g of the other roots. Krylov sequences of as many
+        vectors as a value has eigenvectors span it, and they serve every g.
+        """
         n, count = len(self.M), int(np.count_nonzero(marks))
         if count in (0, n):
             return Subspace(self.M.like(np.eye(n, count)), list(range(count)))
         blocks = self._blocks_with(marks)
-        V, pivots = whole = self._of_blocks(blocks)
-        if len(pivots) == count:
+        if (key := blocks.tobytes()) not in self._parts:
+            self._parts[key] = self._of_blocks(blocks), []
+        whole, sequences = self._parts[key]
+        if (n := len(whole.pivots)) == count:
             return whole
-        T, others = (
-            self.M[pivots] @ V,
-            np.isin(self.values, self._values[blocks[self._owners]]) & ~marks,
-        )
-        if 3 * count <= len(T):
-            factor = self._factor(marks, blocks)
-            return whole.within(kernel(T.apply(_horner, factor), len(T) - count))
-        # The range of f(T), for the factor f of the other roots, is a short block Krylov space.
-        factor, width = self._factor(others, blocks), isqrt(count) + 1
-        rows = [T.T.apply(_horner, factor, generic(width, len(T)))]
-        for _ in range(width - 1):
-            rows.append(rows[-1] @ T.T)
-        part = span(block([[M] for M in rows]).T)
-        # It falls short if an eigenvalue has more eigenvectors than that.
-        return whole.within(
-            part if len(part.pivots) == count else span(T.apply(_horner, factor), count)
-        )
+        shifts, rows = self._cofactor(marks, blocks).apply(_shifts, np.eye(count, n)), []
+        for k in range(count):
+            if k == len(sequences):
+                T = self.M[whole.pivots] @ whole.basis
+                sequences.append(T.T.apply(_powers, generic(k + 1, n)[k:]))
+            rows.append([shifts @ sequences[k]])
+            part = span(block(rows).T, count if k + 1 == count else None)
+            if len(part.pivots) >= count:
+                break
+        return whole.within(part if len(part.pivots) == count else span(block(rows).T, count))
 
     def _blocks_with(self, marks: Array) -> Array:
         """Mark the blocks that have one of these values, or share a value with such a block."""
@@ -124,19 +123,19 @@ class PreciseSpectrum:
                 left.remove(k)
         return Subspace(V, pivots.tolist())
 
-    def _factor(self, marks: Array, blocks: Array) -> Precise:
-        """Return the factor of the polynomial of some blocks that has the marked roots."""
-        chosen, factor = np.isin(self._values, self.values[marks]), self.M.like(np.ones(1))
+    def _cofactor(self, marks: Array, blocks: Array) -> Precise:
+        """Return the polynomial of some blocks without its marked roots."""
+        chosen, rest = np.isin(self._values, self.values[marks]), self.M.like(np.ones(1))
         groups = [np.isin(self._values, self.values[near]) for near in self.neighbourhoods()]
         for k in np.flatnonzero(blocks):
             own, polynomial = self._owners == k, self.polynomials[k]
-            parts = [polynomial]
             if not chosen[own].all():
-                roots = [self._values[own & chosen & group] for group in groups]
-                parts = [_refined_factor(polynomial, some) for some in roots if some.size]
-            for part in parts:
-                factor = factor.apply(np.convolve, part)
-        return factor
+                for roots in (self._values[own & chosen & group] for group in groups):
+                    if roots.size:
+                        factor = _refined_factor(polynomial, roots)
+                        polynomial = polynomial.apply(_quotient, factor)
+                rest = rest.apply(np.convolve, polynomial)
+        return rest
 
 
 def _roots(M: Precise, polynomial: Precise, discrete: bool) -> Array:
@@ -235,14 +234,23 @@ def _characteristic(M: Array) -> Array:
     return P[n, ::-1]
 
 
-def _horner(M: Array, coefficients: Array, rows: Array | None = None) -> Array:
-    """Return rows·f(M) for a monic f; the rows are those of I by default."""
-    rows = decimals(np.eye(len(M))) if rows is None else rows
+def _horner(M: Array, coefficients: Array, rows: Array) -> Array:
+    """Return rows·f(M) for a monic f."""
     result, used = rows, rows.astype(bool)
     for coefficient in coefficients[1:]:
         result = product(result, M)
         result[used] += coefficient * rows[used]
     return result
+
+
+def _powers(M: Array, row: Array) -> Array:
+    """Return the rows r, r·M, r·M², … of a square matrix."""
+    return np.vstack(list(accumulate(repeat(M, len(M) - 1), product, initial=row)))
+
+
+def _shifts(polynomial: Array, ones: Array) -> Array:
+    """Return the coefficients of g, λg, λ²g, … from the lowest power up, in the shape of `ones`."""
+    return np.array([np.convolve(row, polynomial[::-1])[: len(row)] for row in ones])
 
 
 def _sylvester(A: Array, polynomial: Array, T: Array, R: Array) -> Array:
@@ -263,6 +271,10 @@ def _divide(polynomial: Array, monic: Array) -> tuple[Array, Array]:
     for i in range(len(work) - k):
         work[i + 1 : i + k + 1] -= work[i] * monic[1:]
     return work[:-k], work[-k:]
+
+
+def _quotient(polynomial: Array, monic: Array) -> Array:
+    return _divide(polynomial, monic)[0][len(monic) - 1 :]
 
 
 def _factor_equations(factor: Array, polynomial: Array) -> Array:

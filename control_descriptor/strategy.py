@@ -39,8 +39,8 @@ _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
 # Normwise errors scatter the poles of so many blocks in series by this share of A, or more.
 _LINKS, _SCATTER = 4, 1e-9
 # The errors within which a result is not given up for one with other ranks; or for one with
-# E ≠ I, or that takes long.
-_OTHER_RANKS, _OTHER_FORM = 4 * GOOD, POOR / 10
+# E ≠ I, or that takes long; or for any other.
+_OTHER_RANKS, _OTHER_FORM, _FAILED = 4 * GOOD, POOR / 10, 0.1
 
 
 def backends(G: Realization, tol: float | None = None) -> Iterator[tuple[Backend, float]]:
@@ -63,10 +63,10 @@ def backends(G: Realization, tol: float | None = None) -> Iterator[tuple[Backend
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
         )
         table = [(extended, 0.0), (second, _OTHER_FORM), (third, _OTHER_FORM)]
-    elif allows_extended(G) or not sparse:
-        table = [(entrywise, 0.0), (extended, _OTHER_FORM), (normwise, _OTHER_RANKS)]
     else:
-        table = [(entrywise, 0.0)]
+        # The small entries of a large sparse model are typed ones, which normwise ranks lose.
+        spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
+        table = [(entrywise, 0.0), (extended, _OTHER_FORM), (normwise, spare)]
     for backend, spare in table:
         if backend or allows_extended(G):
             yield backend or elimination(G, tol), spare

@@ -8,8 +8,9 @@ so Φ may lose rank anywhere.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -23,32 +24,51 @@ from ..linalg import dense
 from ..linalg.arrays import Array, generic
 from ..linalg.region import boundary_points
 from ..model.evaluation import bounded_values_at, values_at
+from ..model.moebius import from_half_plane, to_half_plane
 from ..model.realization import Realization
-from ..reduction.backend import Backend, Matrix, System
-from ..reduction.choice import on_boundary
-from ..strategy import by_backends
+from ..reduction.backend import Backend, Graph, Matrix, System
+from ..reduction.choice import Choice, on_boundary
+from ..strategy import by_backends, same_backend
 from .systems import independent_columns, inverse, real_points, value, weighted
 
 
 def stable_factors(backend: Backend, tol: float | None) -> Iterator[Realization]:
     """Yield unchecked S."""
-    Phi, rank, m = backend.G, backend.normal_rank, backend.G.shape[1]
+    Phi, rank = backend.G, backend.normal_rank
     if not rank:
-        yield Realization.static(np.zeros((0, m)), Phi.dt)
+        yield Realization.static(np.zeros((0, Phi.shape[1])), Phi.dt)
         return
-    for find in (lambda: next(backend.minimal_graphs()), backend.graph)[: 2 - backend.exact]:
-        graph = find().system
-        N, M = graph.select(slice(m)), graph.select(slice(m, None))
-        poles, zeros = backend.spectral_zeros(M, m, False), backend.spectral_zeros(N, rank, True)
-        _require_between_roots(Phi, poles.values, zeros.values, tol)
-        both = backend.block([[poles.half(), zeros.half()]])
-        if len(both) - both.shape[1] != rank:
-            raise Breakdown("spectral factor: the stable poles and zeros differ in number")
-        rows = backend.kernel(both.T, both.shape[1]).basis.T
-        shape = poles.deflated(graph.with_outputs(rows, M.outputs))
-        rows = _gain(backend, graph, shape) @ shape.outputs[:rank]
-        for S in backend.realize_fraction(shape.with_outputs(rows, shape.outputs[rank:])):
-            yield weighted(S, np.ones(rank), backend.units[m:])
+    try:
+        graph = next(backend.minimal_graphs())
+        yield from _factors(backend, graph, partial(_require_between_roots, Phi, tol=tol))
+    except Breakdown:
+        if backend.exact:
+            raise
+    if not backend.exact:
+        # The fewest decisions: a hidden mode off the boundary falls into one of the two halves by
+        # itself, and in the half plane a delay is a pole like any other.
+        image = same_backend(backend, to_half_plane(Phi), rank)
+        for S in _factors(image, image.graph(Choice("none", discrete=False))):
+            yield from_half_plane(S, Phi.dt)
+
+
+def _factors(
+    backend: Backend, found: Graph, test: Callable[[Array, Array], None] | None = None
+) -> Iterator[Realization]:
+    """Yield S from a graph of Φ, after a `test` of its poles and zeros."""
+    graph, rank, m = found.system, backend.normal_rank, backend.G.shape[1]
+    N, M = graph.select(slice(m)), graph.select(slice(m, None))
+    poles, zeros = backend.spectral_zeros(M, m, False), backend.spectral_zeros(N, rank, True)
+    if test:
+        test(poles.values, zeros.values)
+    both = backend.block([[poles.half(), zeros.half()]])
+    if len(both) - both.shape[1] != rank:
+        raise Breakdown("spectral factor: the stable poles and zeros differ in number")
+    rows = backend.kernel(both.T, both.shape[1]).basis.T
+    shape = poles.deflated(graph.with_outputs(rows, M.outputs))
+    rows = _gain(backend, graph, shape) @ shape.outputs[:rank]
+    for S in backend.realize_fraction(shape.with_outputs(rows, shape.outputs[rank:])):
+        yield weighted(S, np.ones(rank), backend.units[m:])
 
 
 def _gain(backend: Backend, graph: System, shape: System) -> Matrix:

@@ -56,3 +56,18 @@ def test_spectrum_of_a_long_filter():
     points = np.exp(1j * np.linspace(0, np.pi, 9))
     assert_allclose(np.abs(S(points)) ** 2, np.abs(np.polyval(taps, points)) ** 2 + 0.01, rtol=1e-8)
     assert np.abs(S.zeros()).max() < 1
+
+
+@pytest.mark.parametrize("delays", [[[12, 6], [11, 9]], [[9, 14, 8], [12, 10, 3]]])
+def test_spectrum_of_a_matrix_of_lags_with_dead_times(delays):
+    poles = np.array([[0.09, 0.97, 0.7], [0.64, 0.1, 0.8]])[:, : len(delays[0])]
+    den = [
+        [np.pad([1, -pole], (0, k)) for pole, k in zip(*row, strict=True)]
+        for row in zip(poles, delays, strict=True)
+    ]
+    G = cd.dss(ct.tf((1 - poles)[..., None].tolist(), den, 1))
+    S = (G.conjugate() * G + 0.01 * np.eye(G.ninputs)).factor_spectrum()
+    for z in np.exp(1j * np.array([0.01, 0.4, 1.7, 3.0])):
+        g = (1 - poles) / (z - poles) / z ** np.array(delays)
+        assert_allclose(S(z).conj().T @ S(z), g.conj().T @ g + 0.01 * np.eye(len(g.T)), atol=1e-7)
+    assert np.abs(np.linalg.eigvals(S.A - S.B @ np.linalg.solve(S.D, S.C))).max() < 1

@@ -50,7 +50,7 @@ def root_span(sys: Realization) -> Span | None:
         poles = pole_span(sys)
         if poles and (not sys.D.size or (zeros := _biproper_zero_span(sys))):
             return poles.join(zeros if sys.D.size else None)
-        bends = _bends(sys, poles)
+        bends = _bends(_with_few_signals(sys), poles)
     return poles.join(bends) if poles else bends
 
 
@@ -136,6 +136,16 @@ def _divided(sys: Realization) -> tuple[Array, Array] | None:
                 divisor = columns[:, None] * inverse * rows
                 return divisor @ A, divisor @ B
     return None
+
+
+def _with_few_signals(sys: Realization) -> Realization:
+    """Mix the signals of a large G that is far from square. It keeps its roots, and gains none."""
+    rank = min(sys.shape)
+    if sys.order <= SMALL or max(sys.shape) <= 4 * (rank + 2):
+        return sys
+    if sys.shape[0] == rank:
+        return _with_few_signals(sys.T).T
+    return sys.with_outputs(squared_down(sys, rank + 2)[0] @ sys.outputs)
 
 
 def _biproper_zero_span(sys: Realization) -> Span | None:

@@ -30,6 +30,8 @@ def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
     `careful` makes the values as accurate as the entries allow, whatever the units.
     """
     with np.errstate(all="ignore"):
+        if not careful and len(points) <= MANY and sys.order > SMALL:
+            return _plain_values(sys, tuple(points.tolist())).copy()
         if not careful or min(len(points), sys.order) <= MANY or not sys.D.size:
             return _by_elimination(sys, points, careful)
         values = np.empty((len(points), *sys.shape), complex)
@@ -138,8 +140,17 @@ def solutions(
     return X[0], Y[0]
 
 
+@remembered
+def _plain_values(sys: Realization, points: tuple[complex, ...]) -> Array:
+    """Most checks of one G sample it at the same points."""
+    return _by_elimination(sys, np.array(points), False)
+
+
 def _by_elimination(sys: Realization, points: Array, careful: bool) -> Array:
     """Return the values by one LU factorization a point."""
+    if sys.order > SMALL and 4 * sys.shape[0] < sys.shape[1]:
+        # The few outputs are the cheaper right side.
+        return _by_elimination(replace(sys).T, points, careful).mT
     return sys.C @ _states(sys, points, careful)[0] + sys.D
 
 
@@ -183,7 +194,9 @@ def _pencils(sys: Realization, points: Array) -> Iterator[Array]:
             M.reshape(len(batch), -1)[:, :: n + 1] += batch[:, None]
             yield M
         else:
-            yield batch[:, None, None] * sys.E - sys.A
+            M = batch[:, None, None] * sys.E
+            M.real -= sys.A
+            yield M
 
 
 @remembered

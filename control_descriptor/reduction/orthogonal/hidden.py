@@ -95,6 +95,9 @@ def _reduced(
     dynamics = pole_dynamics(sys, count, policy)
     dual, weak = _observable_part(form.T, dynamics, stable_uncontrollable, form.T)
     reduced = dual.T
+    if not (stable_unobservable or dynamics.suspects(unstable_only=True).any()):
+        # All poles are stable, so a second Schur form would find nothing to test.
+        return (form if reduced.order == form.order else reduced), weak
     if form.count or reduced.system.order < form.system.order or not form.system.is_standard:
         dynamics = ZeroDynamics(reduced.unforced, form.count, policy)
     else:

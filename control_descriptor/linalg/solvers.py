@@ -78,20 +78,22 @@ def real_times(M: Array, X: Array) -> Array:
 
 def solve_stack(M: Array, B: Array) -> Array:
     """Solve a stack of dense systems, which share B, entry by entry; a singular one gives NaN."""
-    sizes = np.abs(M)
     X, left = solve_each(M, B), np.arange(len(M))
-    for _ in range(3):
-        terms = sizes[left] @ np.abs(X[left]) + np.abs(B)
-        poor = ~(_defects(B - M[left] @ X[left], terms) <= 16 * EPS)
-        left = left[poor]
-        if not left.size:
+    best, least = X.copy(), np.full(len(M), np.inf)
+    for attempt in range(5):
+        terms = np.abs(M) @ np.abs(X) + np.abs(B)
+        defects = _defects(B - M @ X, terms)
+        better = defects < least[left]
+        best[left[better]], least[left[better]] = X[better], defects[better]
+        if attempt == 4 or not (poor := ~(defects <= 16 * EPS)).any():
             break
-        rows = _row_scales(np.where(np.isfinite(terms[poor]), terms[poor], 1.0))
-        scaled, right = rows * M[left], rows * B
-        better = solve_each(scaled, right)
-        better += solve_each(scaled, right - scaled @ better)
-        X[left] = np.where(np.isfinite(better), better, X[left])
-    return X
+        left, M, X, terms = left[poor], M[poor], X[poor], terms[poor]
+        # Refinement goes first, since terms that are round-off would give wrong scales.
+        rows = _row_scales(np.where(np.isfinite(terms), terms, 1.0)) if attempt else 1.0
+        scaled, right = rows * M, rows * B
+        X = solve_each(scaled, right) if attempt else X
+        X = X + solve_each(scaled, right - scaled @ X)
+    return best
 
 
 class Factored:

@@ -137,7 +137,10 @@ def test_unstable_mode_out_of_reach_has_no_solution(seed, discrete):
 
 
 def test_failure_is_not_taken_for_a_missing_solution(discrete, monkeypatch):
-    monkeypatch.setattr(Riccati, "_methods", lambda *_: [])
+    def fail(*_):
+        raise Breakdown("no solution")
+
+    monkeypatch.setattr(Riccati, "_solution", fail)
     with pytest.raises(Breakdown) as caught:
         Riccati(*random_model(0, 5, 3, 2, discrete)[:4], discrete).solve()
     assert not isinstance(caught.value, NoStabilizingSolution)

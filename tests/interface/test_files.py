@@ -215,6 +215,8 @@ def test_refusals_say_how_to_save(file, message):
         (LAG | {"Ts": 0.1, "dt": 0.2}, "Ts = 0.1 and dt = 0.2"),
         (LAG | {"Ts": -3}, "Ts = -3"),
         (LAG | {"InputDelay": 0.5}, "time delay"),
+        (LAG | {"A": np.ones((2, 2, 2))}, "save one model"),
+        ({"num": [], "den": [1, 2]}, "without coefficients"),
         (LAG | {"A": 1j}, "A has complex entries"),
         (CIRCUIT | {"E": 2.0}, "E must be 2×2"),
         (MASSES | {"C": K}, "damping or the output"),

@@ -40,7 +40,11 @@ def from_first_order(model: Candidate, keywords: dict[str, Any]) -> DescriptorSt
 
 def _order(model: Candidate) -> int:
     """Return the size of A or M, which is checked before anything is read."""
-    n = min(model.scope.shape(model.anchor))
+    if len(shape := model.scope.shape(model.anchor)) > 2:
+        raise ValueError(
+            f"{model.path} has shape {shape}; save one model, as {model.anchor}(:,:,1)"
+        )
+    n = min(shape)
     arguments.check_order(2 * n if model.form == "M" else n)
     return n
 

@@ -117,6 +117,8 @@ def _table(model: Candidate, name: str, gains: Array | None) -> Array:
         raise ValueError(f"{key} must have an entry for each output and input, and no more")
     table = np.empty(len(vectors), object)
     for k, x in enumerate(vectors):
+        if gains is None and not x.size:
+            raise ValueError(f"{key} holds a polynomial without coefficients")
         # ss2zp fills a column of zeros up with infinity.
         table[k] = arguments.real_array(x, key) if gains is None else x[~np.isinf(x)]
     return table.reshape(shape, order="F")

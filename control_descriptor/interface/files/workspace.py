@@ -346,6 +346,8 @@ def _reading(scope: Scope, key: str, given: Collection[str], named: bool) -> Can
         return model if form == "M" and not model.suffix and "K" in given else None
     if not model.has_matrices:
         gains, poles = model.shape("k"), model.key("p")
+        if form == "z" and not scope.spellings("k" + model.suffix):
+            return None
         if form == "z" and gains and poles and scope.variables[poles].kind != "cell":
             # Each output has a column of zeros and a gain.
             outputs = scope.shape(key)[1] if 0 not in scope.shape(key) else 1

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from pathlib import Path
 
 import nbformat
@@ -16,6 +17,9 @@ def execute(path: Path) -> nbformat.NotebookNode:
         for output in cell.get("outputs", []):
             if output.get("name") == "stderr":
                 raise SystemExit(f"{path.name} wrote to stderr:\n{output.text}")
+            # The progress line takes itself back with backspaces, which not every viewer obeys.
+            while re.search("[^\n\b]\b", output.get("text", "")):
+                output.text = re.sub("[^\n\b]\b", "", output.text)
     notebook.metadata.language_info = {"name": "python"}
     return notebook
 

@@ -28,7 +28,9 @@ class Descriptor(NamedTuple):
     def __repr__(self) -> str:
         return matrices.as_text(self._asdict())
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
+        if max(*self.A.shape, *self.D.shape) > ct.config.defaults["statesp.latex_maxsize"]:
+            return None  # Jupyter then shows the text, which NumPy abridges.
         return matrices.side_by_side([matrices.table(*item) for item in self._asdict().items()])
 
 

@@ -95,7 +95,8 @@ def test_descriptor_prints_as_labelled_matrices():
     assert tables(found._repr_html_()) == {
         x: [[f"{M.item():g}"]] for x, M in found._asdict().items()
     }
-    assert tables(cd.dss(plain(0, 40)).descriptor._repr_html_())["B"] == [["40×1"]]
+    assert tables(cd.dss(2).descriptor._repr_html_())["B"] == [["0×1"]]
+    assert cd.dss(plain(0, 40)).descriptor._repr_html_() is None
 
 
 @pytest.mark.parametrize(

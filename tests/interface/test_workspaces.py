@@ -215,6 +215,9 @@ def test_dots_in_names():
     assert (G.name, G.input_labels, G.output_labels) == ("v1_2", ["bus_u"], ["a_b_y"])
     assert G.descriptor_labels == ["m_x_1", "m_x_2"]
     assert ct.frequency_response(G, [1]).input_labels == ["bus_u"]
+    G.input_index, file = {"bus.u": 0}, io.BytesIO()
+    cd.savemat(file, G)
+    assert cd.loadmat(file).input_labels == ["bus_u"]
 
 
 def test_own_file_is_never_second_guessed():

@@ -36,9 +36,9 @@ def side_by_side(tables: Sequence[str]) -> str:
 def table(
     title: str, M: Array, rows: Sequence[str] = (), columns: Sequence[str] = (), split: int = -1
 ) -> str:
-    """Return a table, with rules before the row and the column `split`; of a large M, its shape."""
+    """Return a table, ruled before the row and the column `split`; of an empty M, its shape."""
     caption = f'<caption style="caption-side: top; white-space: nowrap"><b>{title}</b></caption>'
-    if not M.size or max(M.shape) > ct.config.defaults["statesp.latex_maxsize"]:
+    if not M.size:
         return f"<table>{caption}<tr><td>{M.shape[0]}×{M.shape[1]}</td></tr></table>"
 
     def cell(tag: str, text: str, i: int, j: int) -> str:

@@ -215,10 +215,10 @@ def _labels(scope: Scope, *keys: str) -> list[str]:
     """Return the names under the first of these variables; none if there are none."""
     found = [x for key in keys for x in scope.spellings(key, ("text", "cell"))]
     labels = (strings(scope.variables[found[0]], found[0]) if found else None) or []
-    # python-control reads a dot as "system.signal". A file of `savemat` gives back what it got.
-    return (
-        labels if "DescriptorFormat" in scope.variables else [x.replace(".", "_") for x in labels]
-    )
+    # python-control reads a dot as "system.signal". Other names come back as `savemat` got them.
+    is_signal = keys in (_NAMES["inputs"], _NAMES["outputs"])
+    keep = "DescriptorFormat" in scope.variables and not is_signal
+    return labels if keep else [label.replace(".", "_") for label in labels]
 
 
 def _name_states(system: DescriptorStateSpace, scope: Scope) -> None:

@@ -43,6 +43,9 @@ LARGE_RATIO_LIMIT = 3.0
 HARD_MEAN_LIMIT, HARD_WORST_LIMIT = 6.0, 30.0
 HARD_OPERATIONS = "range_factorization", "innerouter", "nrcf", "pinv"
 DIRECT_LIMIT = 6
+# In Schur forms of order 300: below that order, extended precision may take as long.
+STIFF_LIMIT = 40
+STIFF_OPERATIONS = "structure", "innerouter", "nrcf", "pinv"
 
 
 class Row(NamedTuple):
@@ -137,6 +140,19 @@ def hard(options: argparse.Namespace) -> bool:
     return met
 
 
+def stiff(options: argparse.Namespace) -> bool:
+    """One stiff model at growing order"""
+    line = ("{:>6}" + "{:>12}" * len(STIFF_OPERATIONS) + "{}").format
+    print(line("n", *STIFF_OPERATIONS, ""))
+    limit, passed = STIFF_LIMIT * _unit(300, False, options.budget), True
+    for model in map(plants.actuated, options.stiff_sizes):
+        times = [our_time(name, model, options.budget) for name in STIFF_OPERATIONS]
+        met = all(t <= limit * max(model.order / 300, 1) ** 3 for t in times)
+        print(line(model.order, *(f"{t:.3f}" for t in times), _mark(met)), flush=True)
+        passed &= met
+    return passed
+
+
 def toolbox(options: argparse.Namespace) -> bool:
     """The calls built on the factorizations, and python-control's, in Schur forms"""
     n, passed = options.toolbox_size, True
@@ -225,7 +241,7 @@ def imports(options: argparse.Namespace) -> bool:
 
 SECTIONS = {
     section.__name__: section
-    for section in (ratios, hard, toolbox, growth, memory, response, imports)
+    for section in (ratios, hard, stiff, toolbox, growth, memory, response, imports)
 }
 
 
@@ -268,6 +284,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--section", nargs="+", choices=SECTIONS, default=list(SECTIONS), help="what to run")
     add("--sizes", nargs="+", type=int, default=[10, 100, 300, 600], help="for ratios, response")
     add("--hard-sizes", nargs="+", type=int, default=[100, 300], help="for hard")
+    add("--stiff-sizes", nargs="+", type=int, default=[10, 20, 30, 40, 60, 100, 200, 300])
     add("--toolbox-size", type=int, default=300, help="for toolbox")
     add("--growth-sizes", nargs="+", type=int, default=[150, 300, 600], help="for growth")
     add("--memory-size", type=int, default=2000, help="for memory")
@@ -277,8 +294,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options.growth_sizes = sorted(set(options.growth_sizes))
     if len(options.growth_sizes) < 2:
         parser.error("--growth-sizes needs two different sizes")
-    if min(*options.hard_sizes, options.toolbox_size) < 10:
-        parser.error("--hard-sizes and --toolbox-size must be at least 10")
+    if min(*options.hard_sizes, *options.stiff_sizes, options.toolbox_size) < 10:
+        parser.error("--hard-sizes, --stiff-sizes and --toolbox-size must be at least 10")
     if min(*options.sizes, *options.growth_sizes, options.memory_size) < 1:
         parser.error("sizes must be positive")
 

@@ -70,6 +70,21 @@ def lightly_damped(n: int) -> Model:
     return Model(A, B, C, np.zeros((3, 3)), np.eye(2 * k))
 
 
+def actuated(n: int) -> Model:
+    """Return a free structure behind a fast amplifier, a delay and a PI law: seven decades.
+
+    Its order is the largest odd number up to n, and its sensor is not at the actuator.
+    """
+    rng, k = np.random.default_rng(1), (n - 3) // 2
+    speeds, zero = np.append(0, np.geomspace(3, 3000, k - 1)), np.zeros((k, k))
+    A = np.block([[zero, np.eye(k)], [-np.diag(speeds**2), -0.01 * np.diag(speeds)]])
+    force, position = rng.standard_normal((2, k))
+    body = ct.ss(A, np.append(zero[0], force), np.append(position, zero[0]), 0)
+    blocks = ([1], [1e-5, 1]), ([-5e-4, 1], [5e-4, 1]), ([1, 0.01], [1, 0])
+    G = ct.series(*(ct.ss(ct.tf(*block)) for block in blocks), body)
+    return Model(G.A, G.B, G.C, G.D, np.eye(G.nstates))
+
+
 def circuit(n: int) -> Model:
     """Return an RLC line between two current ports; every third node has no capacitance."""
     rng, k = np.random.default_rng(n), (n + 1) // 2

@@ -21,7 +21,7 @@ from ..model.realization import Realization
 from ..reduction.backend import Backend, Graph, Invariants
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.backend import Orthogonal
-from ..strategy import allows_extended, by_backends, elimination, has_wide_range, same_backend
+from ..strategy import by_backends, elimination, has_wide_range, is_quick, same_backend
 from .minimal import minimal_realization
 
 
@@ -88,7 +88,7 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
         rank = Orthogonal(sys, for_noise(tol)).normal_rank
         if rank == min(sys.shape) or tol or not has_wide_range(sys):
             return rank
-        second = elimination(sys) if allows_extended(sys) else Orthogonal(reference(sys), ENTRYWISE)
+        second = elimination(sys) if is_quick(sys) else Orthogonal(reference(sys), ENTRYWISE)
         return max(rank, second.normal_rank)
 
 

@@ -90,3 +90,6 @@ def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:
                 # So large a product is tidied only at s = ∞, where inner factors cancel nothing.
                 forms = (multiply(left, multiply(M, right)) for M in tidied(floats, middle, False))
             yield from ((form, rank) for form in forms)
+            if not Vt.order:
+                # G₂ would only come again in other units, where the next U may be better.
+                break

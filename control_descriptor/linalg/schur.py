@@ -21,6 +21,10 @@ def real_schur(M: Array) -> tuple[Array, Array]:
         with suppress(Breakdown), np.errstate(all="ignore"):
             return _from_eigenvectors(M)
     order = largest_first(M)
+    if not M.all():
+        # In block triangular form, each diagonal block keeps its eigenvalues to itself.
+        labels = connected_components(M != 0, connection="strong")[1]
+        order = order[np.argsort(-labels[order], kind="stable")]
     T, Z = dense.schur(M[np.ix_(order, order)])
     return T, Z[np.argsort(order)]
 

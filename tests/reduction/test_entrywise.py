@@ -7,9 +7,12 @@ import scipy.signal
 from numpy.testing import assert_allclose
 
 import control_descriptor as cd
+from control_descriptor.factors.density import stable_factors
 from control_descriptor.factors.division import divide_out
 from control_descriptor.linalg.rank import ENTRYWISE, NORMWISE
+from control_descriptor.linalg.schur import real_schur
 from control_descriptor.model.realization import Realization
+from control_descriptor.reduction.orthogonal.backend import Orthogonal
 from control_descriptor.reduction.orthogonal.entrywise import evidently_observable, simple_zeros
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -98,3 +101,39 @@ def test_unequal_delays_are_divided_out_of_mixed_outputs():
     assert_allclose(Gi @ Go, G(z), atol=1e-13)
     assert_allclose(Gi.conj().T @ Gi, np.eye(2), atol=1e-13)
     assert_allclose(abs(np.linalg.det(outer.D)), 14)
+
+
+def free_structure(count, rigid, p, m):
+    """Return lightly damped modes over four decades, of which the first are rigid."""
+    rng, speeds = np.random.default_rng(count), np.geomspace(3, 3e4, count)
+    speeds[:rigid] = 0
+    zero, B, C = np.zeros((count, count)), rng.normal(size=(count, m)), rng.normal(size=(p, count))
+    A = np.block([[zero, np.eye(count)], [-np.diag(speeds**2), -0.01 * np.diag(speeds)]])
+    return ct.ss(A, np.vstack([0 * B, B]), np.hstack([C, 0 * C]), 0)
+
+
+@pytest.mark.parametrize("rigid", [1, 2])
+def test_the_spectrum_of_a_free_structure_is_factored_in_double_precision(rigid):
+    G = free_structure(20, rigid, 3, 2)
+    Phi = cd.dss(G).conjugate() * cd.dss(G) + np.eye(2)
+    S = next(stable_factors(Orthogonal(Phi._realization, ENTRYWISE), None))
+    assert S.order == 40
+    for s in 1j * np.geomspace(0.01, 1e5, 8):
+        g, factor = G(s), ct.ss(*S.matrices[:4])(s)
+        wanted = g.conj().T @ g + np.eye(2)
+        assert np.abs(factor.conj().T @ factor - wanted).max() < 1e-9 * np.abs(wanted).max()
+
+
+def test_a_multiple_of_a_large_stiff_column_is_solved_for_in_double_precision():
+    G = cd.dss(free_structure(45, 1, 2, 1))
+    X = G.solve(G * cd.dss(-5, 1, 5, 0))
+    assert X.nstates == 1
+    assert_allclose(X(2j), 5 / (2j + 5), rtol=1e-9)
+
+
+def test_a_schur_form_keeps_the_poles_of_blocks_in_series():
+    G = free_structure(10, 1, 1, 1)
+    A = (ct.ss(-G.A.T, -G.C.T, G.B.T, 0) * G).A
+    T, Z = real_schur(A)
+    assert_allclose(Z @ T @ Z.T, A, atol=1e-14 * np.abs(A).max())
+    assert np.count_nonzero(T.diagonal() == 0) == 4

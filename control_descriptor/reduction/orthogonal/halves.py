@@ -14,7 +14,8 @@ import numpy as np
 
 from ...errors import Breakdown
 from ...linalg import dense
-from ...linalg.arrays import Array, block_diagonal
+from ...linalg.arrays import EPS, Array, block_diagonal
+from ...linalg.balance import balance_matrix
 from ...linalg.orthogonal import complement, split
 from ...linalg.rank import Policy
 from ...linalg.spectrum import Spectrum
@@ -65,6 +66,12 @@ class SpectralZeros:
             # A stair on the right is always followed by one on the left.
             if found.rank == rank and (left or sys.discrete or not found.stairs):
                 break
+        if policy.entrywise and spectrum is None and sys.is_standard:
+            # The units that suit the poles need not suit the zeros.
+            A, B, C, D, E = sys.matrices
+            t = balance_matrix(A - sys.discrete * E - B @ np.linalg.pinv(D) @ C)
+            sys = Realization(A * t / t[:, None], B / t[:, None], C * t, D, E, sys.dt)
+            self.columns = self.columns * np.append(t, np.ones(len(D.T)))
         self.dynamics = ZeroDynamics(sys, rank, policy, drift, spectrum)
         self.values = frequency * self.dynamics.zeros
 
@@ -97,7 +104,10 @@ def _half(spectrum: Spectrum, roots: Array, stable: bool, discrete: bool, policy
             T, Q, _ = dense.schur(T[:k, :k], output="complex", sort=lambda x: x.imag > 0)
             half = Z[:, :k] @ Q[:, :count] @ _half_chains(T[:count, :count], policy)
             bases += [half.real, half.imag]
-    return split(np.hstack(bases))[0]
+    basis = np.hstack(bases)
+    # Round-off on the states of the other half would move its integrators.
+    basis[np.linalg.norm(basis, axis=1) < 64 * EPS] = 0
+    return split(basis)[0]
 
 
 def _half_chains(T: Array, policy: Policy) -> Array:

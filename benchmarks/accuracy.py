@@ -9,7 +9,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import coprime_checks, design_checks, slicot
+from . import coprime_checks, design_checks, job_checks, slicot
 from .cases import FAMILIES, make_case, seeded
 from .disguises import DISGUISES
 from .judge import BOUND, Check, checks_for, expect, factor_degrees, failure, judge, to_system
@@ -23,7 +23,8 @@ ROW = "{:<18}{:>7}{:>12}{:>12}{:>12}{:>12}{:>10}"
 
 def toolbox_checks(case: Case) -> dict[str, Check]:
     """Return the checks of the calls that are built on the factorizations."""
-    return coprime_checks.checks_for(case) | design_checks.checks_for(case)
+    modules = coprime_checks, design_checks, job_checks
+    return {name: check for module in modules for name, check in module.checks_for(case).items()}
 
 
 def score_families(

@@ -79,13 +79,13 @@ def _model(system: Any) -> Model:
     return Model(*system.descriptor)
 
 
-def _stable_part(G: Any) -> Model:
+def stable_part(G: Any) -> Model:
     """Return the stable part; a stable G keeps its coordinates, which suit SciPy's solvers."""
     chosen = G.split().chosen
     return _model(cd.dss(G.to_ss()) if G.is_proper() and chosen.nstates == G.nstates else chosen)
 
 
-def _has_boundary_pole(case: Case) -> bool | None:
+def has_boundary_pole(case: Case) -> bool | None:
     """Whether the peak gain is infinite; None for a plant that has an eigenvalue that near."""
     poles = case.expected.poles if case.expected else case.model.finite_eigenvalues()
     distances = np.abs(np.abs(poles) - 1 if case.dt else poles.real / case.frequency)
@@ -95,7 +95,7 @@ def _has_boundary_pole(case: Case) -> bool | None:
     return near or bool(case.expected.infinite_poles and not case.dt)
 
 
-def _require_stable(model: Model, dt: float) -> None:
+def require_stable(model: Model, dt: float) -> None:
     poles = np.linalg.eigvals(model.A)
     if not model.is_standard or not np.all(np.abs(poles) < 1 if dt else poles.real < 0):
         raise Miss("X is not stable")
@@ -103,7 +103,7 @@ def _require_stable(model: Model, dt: float) -> None:
 
 def _peak_gain(case: Case, G: Any) -> float:
     gain, frequency = G.peak_gain()
-    if (infinite := _has_boundary_pole(case)) is not None:
+    if (infinite := has_boundary_pole(case)) is not None:
         expect("an infinite gain:", bool(np.isinf(gain)), infinite)
     if np.isinf(gain):
         return 0.0
@@ -121,7 +121,7 @@ def _peak_gain(case: Case, G: Any) -> float:
 
 
 def _hankel_values(case: Case, G: Any) -> float:
-    values, wanted = G.hankel_values(), slicot_hankel_values(_stable_part(G), case.dt)
+    values, wanted = G.hankel_values(), slicot_hankel_values(stable_part(G), case.dt)
     size = max(len(values), len(wanted))
     found, wanted = (np.pad(part, (0, size - len(part))) for part in (values, wanted))
     return float(np.abs(found - wanted).max(initial=0) / max([*wanted, case.scales.min()]))
@@ -139,7 +139,7 @@ def _reduce_order(case: Case, G: Any) -> float:
 
 
 def _nehari(case: Case, G: Any) -> float:
-    infinite = _has_boundary_pole(case)
+    infinite = has_boundary_pole(case)
     try:
         X, error = G.nehari()
     except np.linalg.LinAlgError:
@@ -151,14 +151,14 @@ def _nehari(case: Case, G: Any) -> float:
     if infinite:
         raise Miss("a finite error despite a pole on the boundary")
     X = _model(X)
-    _require_stable(X, case.dt)
+    require_stable(X, case.dt)
     errors = [norm(X(x) - g, 2) for x, g in zip(case.points, case.values, strict=True)]
     return float(np.max(np.abs(np.array(errors) - error) / np.maximum(case.scales, error)))
 
 
-def _matching_problem(case: Case, G: Any) -> tuple[Model, Model]:
+def matching_problem(case: Case, G: Any) -> tuple[Model, Model]:
     """Return the stable part of G with a gain near 1, and a lag into each output."""
-    plant = _stable_part(G)
+    plant = stable_part(G)
     gain = max(case.scales.min(), *(norm(plant(x), 2) for x in case.points))
     plant = plant._replace(B=plant.B / gain**0.5, C=plant.C / gain**0.5, D=plant.D / gain)
     p, rate = len(plant.D), np.array([[0.37 * case.frequency]])
@@ -167,19 +167,19 @@ def _matching_problem(case: Case, G: Any) -> tuple[Model, Model]:
 
 
 def _matching_in_energy(case: Case, G: Any) -> float:
-    plant, F = _matching_problem(case, G)
+    plant, F = matching_problem(case, G)
     X, error = cd.dss(*plant, dt=case.dt).model_matching(cd.dss(*F, dt=case.dt), weight=WEIGHT)
-    _require_stable(_model(X), case.dt)
+    require_stable(_model(X), case.dt)
     return abs(error / least_energy(plant, F, WEIGHT, case.dt) - 1)
 
 
 def _matching_in_peak_gain(case: Case, G: Any) -> float:
     """The error is what X attains, and no point allows less than a least-squares fit."""
-    plant, F = _matching_problem(case, G)
+    plant, F = matching_problem(case, G)
     system, target = cd.dss(*plant, dt=case.dt), cd.dss(*F, dt=case.dt)
     X, error = system.model_matching(target, norm="inf", weight=WEIGHT)
     X = _model(X)
-    _require_stable(X, case.dt)
+    require_stable(X, case.dt)
     gains = [norm(np.vstack([plant(x) @ X(x) - F(x), WEIGHT * X(x)]), 2) for x in case.points]
     return float(max(0.0, np.max(gains) / error - 1))
 

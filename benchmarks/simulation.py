@@ -12,6 +12,7 @@ from functools import partial
 
 import control as ct
 import numpy as np
+import scipy.linalg
 
 import control_descriptor as cd
 
@@ -20,6 +21,7 @@ from .model import Array, Model
 from .speed import best_time, hardware
 
 RATIO_LIMIT = 1.5
+TWO_SIDED_LIMIT = 3
 # Quadratic growth, with room for the caches that larger matrices outgrow.
 EXPONENT_LIMIT = 2.6
 STEP = 0.01
@@ -39,8 +41,8 @@ def signal(model: Model, samples: int) -> tuple[Array, Array]:
     return times, np.sin(np.outer(1 + np.arange(model.B.shape[1]), times))
 
 
-def ours(model: Model, dt: float, times: Array, inputs: Array) -> Array:
-    return cd.forced_response(cd.dss(*model[:5], dt), times, inputs).y
+def ours(model: Model, dt: float, times: Array, inputs: Array, causal: bool = True) -> Array:
+    return cd.forced_response(cd.dss(*model[:5], dt), times, inputs, causal=causal).y
 
 
 def theirs(model: Model, dt: float, times: Array, inputs: Array) -> Array:
@@ -64,6 +66,28 @@ def ratios(options: argparse.Namespace) -> bool:
                 met = bool(mine <= RATIO_LIMIT * other and difference < 1e-9)
                 cells = f"{mine:.4f}", f"{other:.4f}", f"{mine / other:.2f}", f"{difference:.0e}"
                 print(line(base, n, samples, *cells, "" if met else "  MISS"), flush=True)
+                passed &= met
+    return passed
+
+
+def two_sided(options: argparse.Namespace) -> bool:
+    """causal=False beside causal=True, of which it may cost three on the longest record"""
+    line = "{:<12}{:>6}{:>9}{:>11}{:>10}{:>8}{}".format
+    print(line("time base", "n", "samples", "two-sided", "causal", "ratio", ""))
+    passed = True
+    for dt, base in ((0, "continuous"), (STEP, "discrete")):
+        for n in options.sizes:
+            model = plants.square(n)
+            poles = np.linalg.eigvals(model.A)
+            # Half of the poles are unstable, but so mildly that the causal run does not overflow.
+            A = (model.A - np.median(poles.real) * model.E) / np.abs(poles).max() + 1e-3 * model.E
+            model = model._replace(A=scipy.linalg.expm(dt * A) if dt else A)
+            for samples in options.samples:
+                case = partial(ours, model, dt, *signal(model, samples))
+                both, one = (best_time(partial(case, x), options.budget) for x in (False, True))
+                met = both <= TWO_SIDED_LIMIT * one or samples < max(options.samples)
+                cells = f"{both:.4f}", f"{one:.4f}", f"{both / one:.2f}", "" if met else "  MISS"
+                print(line(base, n, samples, *cells), flush=True)
                 passed &= met
     return passed
 
@@ -110,7 +134,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     print(hardware())
     passed = True
-    for section in (ratios, steps):
+    for section in (ratios, two_sided, steps):
         print(f"\n{section.__doc__}", flush=True)
         passed &= section(options)
     return int(not passed)

@@ -9,6 +9,7 @@ model's own variables.
 from .checks.acceptance import Accuracy
 from .errors import AccuracyWarning, ImproperSystemError, SingularPencilError
 from .interface.calls.diagrams import interconnect
+from .interface.calls.faults import fault_signatures, residual_generator
 from .interface.calls.functions import (
     coimage_basis,
     coimage_factorization,
@@ -52,6 +53,7 @@ from .interface.results import (
     CoimageFactorization,
     CoprimeFactors,
     Descriptor,
+    Directions,
     DoublyCoprimeFactors,
     InnerOuter,
     LoopShaping,
@@ -60,6 +62,7 @@ from .interface.results import (
     PeakGain,
     RangeFactorization,
     ReducedOrder,
+    ResidualGenerator,
     SpecialKroneckerForm,
     Split,
     Structure,
@@ -78,6 +81,7 @@ __all__ = [
     "CoprimeFactors",
     "Descriptor",
     "DescriptorStateSpace",
+    "Directions",
     "DoublyCoprimeFactors",
     "ImproperSystemError",
     "InnerOuter",
@@ -87,6 +91,7 @@ __all__ = [
     "PeakGain",
     "RangeFactorization",
     "ReducedOrder",
+    "ResidualGenerator",
     "SingularPencilError",
     "SpecialKroneckerForm",
     "Split",
@@ -98,6 +103,7 @@ __all__ = [
     "dss",
     "dssdata",
     "factor_spectrum",
+    "fault_signatures",
     "forced_response",
     "gap",
     "h2syn",
@@ -128,6 +134,7 @@ __all__ = [
     "range_factorization",
     "rcf",
     "reduce_order",
+    "residual_generator",
     "right_nullspace",
     "savemat",
     "second_order",

@@ -10,7 +10,7 @@ from typing import Generic
 
 import numpy as np
 
-from ..checks.acceptance import GOOD, POOR, Route, checked, kept
+from ..checks.acceptance import GOOD, POOR, Route, checked, kept, unwarned, warn
 from ..checks.given import frequencies_over, own_entries
 from ..checks.magnitudes import pole_span
 from ..checks.probes import probe_points
@@ -89,6 +89,17 @@ def motion(sys: Realization) -> Motion:
     return checked(
         "standard form", [route], lambda found: _error(sys, found), order=sys.order
     ).value
+
+
+def dae_index(sys: Realization) -> int:
+    """Return the index: the state needs one derivative fewer of a drive in every equation."""
+    I = np.eye(sys.order)
+    with unwarned() as messages:
+        found = motion(Realization(sys.A, I, I, 0 * I, sys.E, sys.dt))
+    # Only the ranks matter here, not the digits of the motion.
+    if messages and found.standard.order != len(finite_poles(_pencil(sys))):
+        warn("index: two methods disagree on the ranks of the pencil; other variables may help")
+    return len(found.states)
 
 
 def careful_motion(sys: Realization) -> Motion:

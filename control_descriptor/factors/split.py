@@ -12,7 +12,7 @@ from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..checks.verdicts import holds_pole, seems_stable
 from ..errors import Breakdown
-from ..linalg.arrays import Array
+from ..linalg.arrays import EPS, Array
 from ..model.algebra import add
 from ..model.evaluation import values_at
 from ..model.realization import Realization
@@ -68,11 +68,20 @@ def parts(backend: Backend, region: Region) -> Iterator[Pair]:
     (_, B, C, D), spectrum = proper.matrices[:4], backend.spectrum(proper.A)
     marks = _marks(region, spectrum.values, G.discrete)
     (V, first), (W, second) = spectrum.restricted(marks), spectrum.restricted(~marks)
+    if not backend.exact:
+        first = _with_integrators(first, spectrum.values[marks], G.discrete)
+        second = _with_integrators(second, spectrum.values[~marks], G.discrete)
     B, k = backend.solve(backend.block([[V, W]]), B), V.shape[1]
     chosen = backend.system(first, B[:k], C @ V, D)
     rest = backend.system(second, B[k:], C @ W, D * 0.0)
     for pair in in_pairs(*(backend.realize(weighted(part, *units)) for part in (chosen, rest))):
         yield from _assembled(G, region, *pair, weighted(polynomial, *units))
+
+
+def _with_integrators(T: Array, poles: Array, discrete: bool) -> Array:
+    """Put the simple integrators of a Schur form back, as their part alone shows no round-off."""
+    offsets = T.diagonal() - discrete
+    return T - np.diag(offsets * ((poles == discrete) & (np.abs(offsets) < 100 * EPS)))
 
 
 def _at_infinity(backend: Backend, system: System, count: int) -> tuple[System, Realization]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PARTS = {
+SHARED = {
     "{tol}": """\
 tol : float, optional
     Relative rank tolerance, for data with known noise. Exact data needs none.""",
@@ -61,7 +61,7 @@ sys : system, number or array
 _IN_KIND = "the systems returned are\n    transfer functions too"
 
 
-def with_shared_parts(function: Function, parts: dict[str, str] = _PARTS) -> Function:
+def with_shared_parts(function: Function, parts: dict[str, str] = SHARED) -> Function:
     """Fill in the placeholders of the docstring."""
     text = inspect.cleandoc(function.__doc__ or "")
     for placeholder, part in parts.items():

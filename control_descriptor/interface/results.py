@@ -193,6 +193,27 @@ class PeakGain(_GainAndFrequency):
     accuracy: Accuracy | None = None
 
 
+@factor_tuple
+class _RootsAndDirections(NamedTuple):
+    roots: Array
+    inputs: Array
+    outputs: Array
+
+
+class Directions(_RootsAndDirections):
+    """Zeros or poles, with a unit column of inputs and one of outputs for each."""
+
+    accuracy: Accuracy | None = None
+
+
+@factor_tuple
+class ResidualGenerator(NamedTuple):
+    """A filter from the outputs and controls to residuals, and their response to the faults."""
+
+    filter: ct.LTI
+    fault_response: ct.LTI
+
+
 # Released pickles name these five at the top of the package, and the others in this module.
 BestFit.__module__ = ReducedOrder.__module__ = PeakGain.__module__ = "control_descriptor"
 DoublyCoprimeFactors.__module__ = Split.__module__ = "control_descriptor"

@@ -36,6 +36,7 @@ from .system.discretization import Discretization
 from .system.equations import Equations
 from .system.factorizations import Factorizations
 from .system.operators import Operators
+from .system.properties import Properties
 from .system.responses import Responses
 
 _POSITIONAL = ("A", "B", "C", "D", "E", "dt")
@@ -49,6 +50,7 @@ class DescriptorStateSpace(
     Discretization,
     Coprime,
     Approximation,
+    Properties,
     Responses,
     Display,
 ):

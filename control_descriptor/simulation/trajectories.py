@@ -76,6 +76,29 @@ class Drive:
             pieces = [rate[..., :-1] for rate in (U, *slopes)]
         return cls(step, rates, doubts, pieces)
 
+    @classmethod
+    def straight(cls, motion: Motion, U: Array, step: float) -> Drive:
+        """Join the samples by straight lines, for the derivatives too.
+
+        A sample has the slope after it, and the last one the slope before.
+        """
+        count, rises = len(motion.states), np.diff(U)
+        if motion.standard.discrete or count < 2 or not rises.any():
+            return cls.of(motion, U, step)
+        slopes = np.concatenate([rises, rises[..., -1:]], axis=-1) / step
+        rates = [U, slopes] + [np.zeros(U.shape)] * (count - 2)
+        doubts = [_SLACK * np.abs(rate).max(axis=-1) for rate in rates]
+        return cls(step, rates, doubts, [U[..., :-1], rises])
+
+
+def struck_by_corners(motion: Motion, U: Array) -> Array:
+    """Mark the outputs that get impulses where an input of straight lines bends."""
+    sizes = np.abs(U).max(axis=-1, keepdims=True)
+    bent = (np.abs(np.diff(U, 2)) > _SLACK * sizes).any(axis=(1, 2))
+    higher = [] if motion.standard.discrete else motion.derivatives[1:]
+    terms = np.hstack([motion.standard.D[:, :0], *(M[:, bent] for M in higher)])
+    return np.count_nonzero(terms, axis=1) > 0
+
 
 def _warn_of_rounded_rates(
     motion: Motion, U: Array, slopes: Array, errors: Array, step: float
@@ -115,13 +138,13 @@ class Trajectory(NamedTuple):
 def simulate(motion: Motion, drive: Drive, start: Array) -> Trajectory:
     """Return the samples from ξ = `start`, which has a column for each trace."""
     sys, length = motion.standard, drive.rates[0].shape[2]
-    transition, gains = _held(motion, drive)
+    transition, gains = held(motion.standard, drive)
     found, path = _run(motion, drive, start, transition, gains)
     speed = 1.0 if sys.discrete else 1 + np.abs(sys.A).max(initial=0.0) * drive.step
     if not EPS * speed * length * _growth(transition, length) < POOR / 10:
         # See what a change in the last digit of the dynamics does.
         moved = replace(sys, A=sys.A * (1 + EPS * generic(*sys.A.shape)))
-        other = _run(motion, drive, start, *_held(replace(motion, standard=moved), drive))[0]
+        other = _run(motion, drive, start, *held(moved, drive))[0]
         sizes = np.abs(sys.C) @ np.abs(path).max(axis=(1, 2), initial=0.0) + 1e-300
         error = (np.abs(found.outputs - other.outputs) / sizes[:, None, None]).max(initial=0.0)
         if POOR < error < np.inf:
@@ -146,16 +169,27 @@ def _run(
     motion: Motion, drive: Drive, start: Array, transition: Array, gains: Array
 ) -> tuple[Trajectory, Array]:
     """Return the samples, and those of ξ."""
-    sys, (_, traces, length) = motion.standard, drive.rates[0].shape
-    path = np.empty((length, traces, sys.order))
+    path = path_of(drive, start, transition, gains)
+    return observed(motion, drive, path), path
+
+
+def path_of(drive: Drive, start: Array, transition: Array, gains: Array) -> Array:
+    """Return the samples of ξ, from the maps of one step."""
+    _, traces, length = drive.rates[0].shape
+    path = np.empty((length, traces, len(start)))
     path[0], path[1:] = start.T, np.tensordot(np.concatenate(drive.pieces).T, gains.T, 1)
-    for before, after in zip(path, path[1:] if sys.order else (), strict=False):
+    for before, after in zip(path, path[1:] if len(start) else (), strict=False):
         after += before @ transition.T
-    signals = [path.T, *drive.rates]
+    return path.T
+
+
+def observed(motion: Motion, drive: Drive, path: Array) -> Trajectory:
+    """Return the outputs and the descriptor states that go with the samples of ξ."""
+    sys, signals = motion.standard, [path, *drive.rates]
     outputs = _combined([sys.C, sys.D, *motion.derivatives], signals)
     if motion.basis.shape[0] == sys.order and is_identity(motion.basis):
-        return Trajectory(outputs, path.T), path.T
-    return Trajectory(outputs, _combined([motion.basis, *motion.states], signals)), path.T
+        return Trajectory(outputs, path)
+    return Trajectory(outputs, _combined([motion.basis, *motion.states], signals))
 
 
 def start_after(motion: Motion, drive: Drive, before: Array) -> tuple[Array, Array]:
@@ -215,10 +249,10 @@ def _least_squares(M: Array, right: Array) -> Array:
     return dense.solve(R, Q.T @ right[rows])[np.argsort(columns)]
 
 
-def _held(motion: Motion, drive: Drive) -> tuple[Array, Array]:
+def held(sys: Realization, drive: Drive) -> tuple[Array, Array]:
     """Return the maps from ξ and from the pieces to ξ a step later."""
-    A, B = motion.standard.A, motion.standard.B
-    if motion.standard.discrete:
+    A, B = sys.A, sys.B
+    if sys.discrete:
         return A, B
     n, count = len(A), len(drive.pieces)
     # The unit of an input must not decide how often the exponential is squared.

@@ -194,3 +194,35 @@ def test_truncated_coprime_factors_need_an_invertible_denominator():
         pid.reduce_order(0, coprime=True)
     reduced, bound = pid.reduce_order(error=1, coprime=True)
     assert cd.nugap(pid, reduced) <= bound <= 1
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+@pytest.mark.parametrize("order", [0, 2, 4])
+def test_singular_perturbation_keeps_the_dc_gain_and_the_bound(order, dt):
+    G = cd.dss(*random_model(order, 6, 2, 3, dt, stable=True), dt=dt)
+    x = ct.tf("z" if dt else "s")
+    whole = G + cd.dss(np.ones((2, 3))) * cd.dss(x + 1 / (x - dt))
+    reduced, bound = whole.reduce_order(order + 2, match_dc=True)
+    stable = reduced.split().chosen
+    assert stable.dcgain() == pytest.approx(G.dcgain(), abs=1e-10) and stable.nstates == order
+    assert (G - stable).norm("inf") <= bound == pytest.approx(whole.reduce_order(order + 2).bound)
+    if order and not dt:
+        wanted = ct.balred(G.to_ss(), order, "matchdc")
+        assert stable(1j) == pytest.approx(wanted(1j), rel=1e-8)
+
+
+def test_small_dc_gain_beside_a_resonance_is_kept():
+    s = ct.tf("s")
+    G = cd.dss(1e-6 / (s + 2) + 1e3 * s / (s**2 + 0.01 * s + 1) + 30 * s / (s + 5) / (s + 9))
+    assert G.reduce_order(2, match_dc=True).system.dcgain() == pytest.approx(5e-7, rel=1e-6)
+
+
+def test_singular_perturbation_between_equal_values_and_of_coprime_factors():
+    s = ct.tf("s")
+    reduced, bound = cd.reduce_order((s**2 - s + 4) / (s**2 + s + 4), 1, match_dc=True)
+    assert (reduced(0), bound) == pytest.approx((1, 4))
+    for G in (1 / (s - 1) + 1 / (s + 1) ** 4, s + 1 / (s + 1) ** 4):
+        reduced, bound = cd.reduce_order(G, 3, coprime=True, match_dc=True)
+        assert reduced(0) == pytest.approx(G(0), abs=1e-10) and cd.nugap(G, reduced) <= bound
+    with pytest.raises(ValueError, match="higher order"):
+        cd.reduce_order(1 / s, 0, coprime=True, match_dc=True)

@@ -15,6 +15,7 @@ from ...analysis.motion import Motion, motion
 from ...errors import warn_caller
 from ...linalg.arrays import Array
 from ...simulation import trajectories as simulation
+from ...simulation.two_sided import bounded_response
 from .. import arguments
 from ..display.watching import watched
 from ..results import refuse_result
@@ -70,6 +71,8 @@ class Subject:
     @watched
     def sampled_input(self, timepts: Any, inputs: Any, transpose: bool) -> tuple[Array, Array]:
         """Return the times, and the input with a row for each channel."""
+        if isinstance(inputs, Mapping):
+            inputs, transpose = self._named_inputs(inputs, timepts), False
         U = arguments.real_array(0 if inputs is None else inputs, "inputs")
         U, dt, m = U.T if transpose else U, self.system.dt, self.system.ninputs
         if timepts is None:
@@ -87,6 +90,22 @@ class Subject:
             )
         return times, np.atleast_2d(U)
 
+    def _named_inputs(self, given: Mapping[Any, Any], timepts: Any) -> Array:
+        """Return a row for each input, from a number or the samples of some of them."""
+        rows = {key: arguments.real_array(given[key], f"inputs[{key!r}]") for key in given}
+        lengths = [row.size for row in rows.values() if row.ndim]
+        if timepts is None and not lengths:
+            raise ValueError("timepts is needed, except with input samples in discrete time")
+        U = np.zeros((self.system.ninputs, lengths[0] if timepts is None else np.size(timepts)))
+        for (key, row), k in zip(rows.items(), self.chosen(list(rows), "input"), strict=True):
+            if row.ndim and not row.size == max(row.shape) == U.shape[1]:
+                raise ValueError(
+                    f"inputs[{key!r}] must be a number or {U.shape[1]} samples, but has shape "
+                    f"{row.shape}"
+                )
+            U[k] = row.ravel()
+        return U
+
     @watched
     def run(
         self,
@@ -97,6 +116,8 @@ class Subject:
         *,
         blows: Array | None = None,
         interpolate: bool = False,
+        causal: bool = True,
+        straight: bool = False,
     ) -> Run:
         """Simulate; `blows` are the areas of impulses in the inputs, a column for each trace."""
         system, span = self.system, float(times[-1] - times[0])
@@ -104,18 +125,28 @@ class Subject:
         stride = _stride(step, system.dt)
         samples = U if stride == 1 else _interpolated(U, stride)
         found = simulation.motion_over(system._realization, span)
-        drive = simulation.Drive.of(found, samples, step)
+        drive = (simulation.Drive.straight if straight else simulation.Drive.of)(
+            found, samples, step
+        )
         start, struck = self._start(found, drive, initial_state)
         if blows is not None:
             start = found.standard.B @ blows
             direct = np.hstack([M @ blows for M in (found.standard.D, *found.derivatives)])
             struck = np.count_nonzero(direct, axis=1) > 0
-        y, x = simulation.simulate(found, drive, start)
+        y, x = (
+            simulation.simulate(found, drive, start) if causal else bounded_response(found, drive)
+        )
         shown = range(len(y)) if outputs is None else outputs
-        if names := [system.output_labels[k] for k in shown if struck[k]]:
+        if names := [system.output_labels[k] for k in shown if causal and struck[k]]:
             warn_caller(
                 f"the response of {system.name!r} has an impulse at the start in {listed(names)}, "
                 "which cannot be sampled and is left out"
+            )
+        if straight and (bent := simulation.struck_by_corners(found, samples)).any():
+            warn_caller(
+                f"the response of {system.name!r} has impulses at the corners of the input in "
+                f"{listed([system.output_labels[k] for k in np.flatnonzero(bent)])}, which are "
+                'left out; for a smooth input, leave out hold="linear"'
             )
         y = y if outputs is None else y[outputs]
         if not (finite := np.isfinite(y).all(axis=(0, 1))).all():

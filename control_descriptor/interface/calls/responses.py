@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, TypeAlias, cast
 
 import control as ct
 import numpy as np
 
+from ..arguments import flag, option
 from ..display.watching import watched
 from ..docstrings import Function, with_shared_parts
 from . import experiments
@@ -109,6 +110,9 @@ def forced_response(
     interpolate: bool = False,
     return_states: bool | None = None,
     squeeze: bool | None = None,
+    *,
+    causal: bool = True,
+    hold: str | None = None,
     **aliases: Any,
 ) -> Response:
     """Simulate the response to a sampled input, in the descriptor states.
@@ -122,8 +126,9 @@ def forced_response(
     {sysdata}
     timepts : array_like, optional
         Equally spaced times. In discrete time they are by default one for each input sample.
-    inputs : array_like or float, default 0
-        The input, with a row for each channel and a column for each time.
+    inputs : array_like, float or dict, default 0
+        The input, with a row for each channel and a column for each time. A dict gives samples or
+        a number for some inputs by name; the others are 0.
     {initial_state}
     {transpose}
     {params}
@@ -131,6 +136,13 @@ def forced_response(
         In discrete time, whether the result has all samples when `timepts` skips some.
     {return_states}
     {squeeze}
+    causal : bool, default True
+        False gives the bounded response, as of an inverse: unstable poles run backwards in time,
+        and those on the stability boundary forwards from rest. Outside the record the input then
+        keeps its first and last value, and there is no `initial_state`.
+    hold : {None, "linear"}, optional
+        "linear" takes the derivatives from the straight lines too, so that a ramp does not ring.
+        A sample has the slope after it. This has no effect in discrete time.
     {aliases}
 
     {returns}
@@ -142,13 +154,26 @@ def forced_response(
     >>> t = np.linspace(0, 1, 5)
     >>> print(cd.forced_response(ct.tf("s"), t, t**2).outputs.round(6) + 0)
     [0.  0.5 1.  1.5 2. ]
+
+    An unstable pole answers a pulse before it comes:
+
+    >>> print(cd.forced_response(ct.tf(1, [1, -2], 1), inputs=[0, 0, 1, 0], causal=False).outputs)
+    [-0.125 -0.25  -0.5    0.   ]
     """
+    causal, straight = flag(causal, "causal"), hold is not None
+    if straight:
+        option(hold, "hold", ["linear"], " or None")
+    if not causal and (isinstance(initial_state, Mapping) or np.any(initial_state)):
+        raise ValueError(
+            "causal=False fixes the state by the input alone; leave out initial_state or causal"
+        )
     if return_states is None:
         return_states = ct.config.defaults["forced_response.return_x"]
 
     def respond(subject: Subject) -> ct.TimeResponseData:
         times, U = subject.sampled_input(timepts, inputs, transpose)
-        run = subject.run(times, U[:, None], initial_state, interpolate=interpolate)
+        options = {"interpolate": interpolate, "causal": causal, "straight": straight}
+        run = subject.run(times, U[:, None], initial_state, None, blows=None, **options)
         return ct.TimeResponseData(
             run.times,
             *(signal[:, 0] for signal in run[1:]),

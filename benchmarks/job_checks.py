@@ -122,7 +122,7 @@ def _zero_directions(case: Case, G: Any) -> float:
     assert case.expected
     roots, inputs, outputs = G.zero_directions()
     expect("number of zeros", len(roots), len(case.expected.zeros))
-    errors = [0.0]
+    errors: list[Any] = [0.0]
     for root, u, y in zip(roots, inputs.T, outputs.T, strict=True):
         if np.abs(case.expected.poles - root).min(initial=np.inf) > 1e-3 * case.frequency:
             values = _around(case, root)[1]
@@ -135,7 +135,7 @@ def _pole_directions(case: Case, G: Any) -> float:
     assert case.expected
     roots, inputs, outputs = G.pole_directions()
     expect("number of poles", len(roots), len(case.expected.poles))
-    errors = [0.0]
+    errors: list[Any] = [0.0]
     for root, u, y in zip(roots, inputs.T, outputs.T, strict=True):
         if np.count_nonzero(np.abs(roots - root) < 1e-3 * case.frequency) == 1:
             steps, values = _around(case, root)

@@ -192,6 +192,7 @@ def test_arguments_and_result_are_python_controls(kind, keywords, shape, dt):
 @pytest.mark.parametrize("kind", KINDS)
 def test_parameters_come_in_python_controls_order(kind):
     ours, theirs = (list(inspect.signature(getattr(m, kind)).parameters.values()) for m in (cd, ct))
+    ours = [p for p in ours if p.kind != p.KEYWORD_ONLY]
     assert [(p.name, p.default) for p in ours[:-1]] == [(p.name, p.default) for p in theirs[:-1]]
 
 

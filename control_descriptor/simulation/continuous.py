@@ -15,7 +15,7 @@ from ..checks.acceptance import POOR, Checked, Route, checked, unwarned, warn
 from ..checks.identities import difference_error
 from ..errors import Breakdown
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, block_diagonal, entrywise_condition, power_of_two
+from ..linalg.arrays import EPS, Array, block_diagonal, entrywise_condition, generic, power_of_two
 from ..linalg.balance import equilibrate
 from ..linalg.exponential import exponential, with_input_states
 from ..linalg.logarithm import triangular_logarithm
@@ -29,6 +29,8 @@ _SINGULAR = 0.01 / EPS
 _NEAR = 1e-8
 # Poles within such an angle of the negative axis count as on it: a multiple one is scattered.
 _ANGLES = (0.0, 1e-6, 1e-3, 0.05)
+# The number of perturbed copies, and the multiple of their spread that may be round-off.
+_COPIES, _DOUBT = 6, 10
 
 
 def without_hold(standard: Realization) -> Checked[tuple[Realization, int]]:
@@ -64,26 +66,88 @@ def _growth(A: Array) -> float:
 
 def _logarithms(sys: Realization) -> Iterator[tuple[Realization, int]]:
     """Yield the system with period·[A B; 0 0] = log [A_d B_d; 0 I], for ever wider cuts."""
-    n, m = sys.order, sys.shape[1]
-    if not n:
+    if not sys.order:
         yield Realization.static(sys.D, 0), 0
         return
-    balanced, S = scipy.linalg.matrix_balance(sys.A)
+    given, last = np.hstack([sys.A, sys.B]), -1
+    for angle in _ANGLES:
+        if not (found := _logarithm(given, float(sys.dt or 1), angle, last)):
+            continue
+        L, floors, last = found
+        forms = [_cleaned(L, floors), L]
+        if not last and _growth(sys.A) > 30:
+            with suppress(Breakdown):
+                forms[:0] = _without_far_zeros(sys, L.real, floors)
+        for M in forms:
+            yield _real_system(*np.hsplit(M, [sys.order]), sys, last), last
+
+
+def _logarithm(
+    given: Array, period: float, angle: float = 0.0, last: int = -1
+) -> tuple[Array, Array, int] | None:
+    """Return [A B] for [A_d B_d], the sizes of its terms, and the number of poles in the cut.
+
+    The cut is within `angle` of the negative axis. None if it holds only `last` poles.
+    """
+    n, m = len(given), given.shape[1] - len(given)
+    balanced, S = scipy.linalg.matrix_balance(given[:, :n])
     T, Q = scipy.linalg.rsf2csf(*dense.schur(balanced))
     # S is a permutation times powers of two.
     inverse = np.divide(1, S, out=np.zeros_like(S), where=S != 0).T
-    B, period = Q.conj().T @ inverse @ sys.B, float(sys.dt or 1)
+    B = Q.conj().T @ inverse @ given[:, n:]
     units = 16 * n * power_of_two(np.abs(B).max(axis=0))
     whole = np.block([[T, B / units], [np.zeros((m, n)), np.eye(m)]])
-    last = -1
-    for angle in _ANGLES:
-        turned = np.abs(np.angle(-whole.diagonal())) <= angle
-        if (count := int(turned.sum())) > last:
-            L, last = triangular_logarithm(whole, turned)[:n] / period, count
-            A, B = Q @ L[:, :n] @ Q.conj().T, Q @ L[:, n:]
-            floors = n * (np.abs(A).max() + 1 / period), n * np.abs(B).max(axis=0)
-            for A1, B1 in (map(_cleaned, (A, B), floors), (A, B)):
-                yield _real_system(S @ A1 @ inverse, S @ B1 * units, sys, count), count
+    turned = np.abs(np.angle(-whole.diagonal())) <= angle
+    if (count := int(turned.sum())) <= last:
+        return None
+    L = triangular_logarithm(whole, turned)[:n] / period
+    A, B = Q @ L[:, :n] @ Q.conj().T, Q @ L[:, n:]
+    floors = n * np.append(np.full(n, np.abs(A).max() + 1 / period), np.abs(B).max(axis=0))
+    back = block_diagonal(inverse, np.diag(units))
+    return S @ np.hstack([A, B]) @ back, S @ np.tile(floors, (n, 1)) @ back, count
+
+
+def _without_far_zeros(sys: Realization, L: Array, floors: Array) -> list[Array]:
+    """Return forms of L = [A B] whose leading Markov parameters vanish if rounding explains them.
+
+    A mode that nearly dies out within a step is poorly determined by the samples. Its error shows
+    in C·B, C·A·B, …, and thus as a far zero. Perturbed copies tell how the data let L move.
+    """
+    given, n = np.hstack([sys.A, sys.B]), sys.order
+    # The Schur form adds errors of the size of the largest pole to all of them.
+    copies, sizes = [L], np.abs(given) + np.eye(*given.shape) * np.abs(sys.A.diagonal()).max()
+    for shares in generic(_COPIES, *given.shape):
+        if found := _logarithm(given + 4 * EPS * shares * sizes, float(sys.dt or 1)):
+            copies.append(found[0].real)
+    stack, rate = np.array(copies), np.abs(L[:, :n]).max() or 1.0
+    rows, vanishing, values, masks = sys.C, sys.D == 0, [], []
+    for _ in range(n):
+        markov = rows @ stack[..., n:]
+        spread = np.abs(markov - markov[0]).max(axis=0)
+        vanishing = vanishing & (np.abs(markov[0]) <= _DOUBT * spread)
+        if not vanishing.any():
+            break
+        values.append(markov[:, vanishing] / (spread[vanishing] + 1e-300))
+        masks.append(vanishing)
+        rows = rows @ stack[..., :n] / rate
+    if not masks:
+        return []
+    first, *others = np.hstack(values)
+    # Most of the way is a move of the data in their last digits, which leaves G(z) as it is.
+    slopes = np.vstack([np.transpose(others - first), 1e-3 * np.eye(_COPIES)])
+    shares = np.linalg.lstsq(slopes, np.pad(-first, (0, _COPIES)), rcond=None)[0]
+    moved, spread = L + np.tensordot(shares, stack[1:] - L, 1), np.abs(stack - L).max(axis=0)
+    forms = [_cleaned(moved, floors + share * spread / EPS) for share in (1, 0)]
+    for M in forms:
+        krylov = [sys.C]
+        while len(krylov) < len(masks):
+            krylov.append(krylov[-1] @ M[:, :n] / rate)
+        for b, marks in zip(M.T[n:], np.transpose(masks, (2, 0, 1)), strict=True):
+            # The rest is taken out of B, whose zero entries stay.
+            ties, units = np.array(krylov)[marks], np.abs(b) + (b != 0) * np.abs(b).max() * 1e-3
+            ties /= (np.abs(ties) @ units)[:, None] + 1e-300
+            b -= units * np.linalg.lstsq(ties * units, ties @ b, rcond=1e-10)[0]
+    return forms
 
 
 def _cleaned(M: Array, terms: Array) -> Array:

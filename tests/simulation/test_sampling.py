@@ -181,3 +181,25 @@ def test_pole_that_rounding_has_blurred_is_reported():
 def test_no_way_back(G, message):
     with pytest.raises(ValueError, match=message):
         cd.dss(G).to_continuous()
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+@pytest.mark.parametrize(
+    ("zeros", "poles"),
+    [([], [-1, -15]), ([], [-0.3, -16.9]), ([-4], [0, -1, -2, -21]), ([-1e5], [-1, -15])],
+)
+def test_way_back_from_a_fast_mode_adds_and_loses_no_zero(zeros, poles, rotated):
+    G = cd.dss(ct.tf(np.poly(zeros), np.poly(poles)))
+    if rotated:
+        U = np.linalg.qr(np.random.default_rng(0).normal(size=G.A.shape))[0]
+        G = cd.dss(U.T @ G.A @ U, U.T @ G.B, G.C @ U, 0)
+    assert G.sample(1).to_continuous().zeros().tolist() == pytest.approx(zeros, rel=1e-4)
+
+
+def test_way_back_keeps_the_relative_degree_of_each_channel():
+    G = cd.dss(
+        ct.combine_tf([[1 / (s + 1) / (s + 15), 1 / (s + 1)], [1 / (s + 2), 1 / (s + 14) / s]])
+    )
+    back = G.sample(1).to_continuous()
+    for i, j in np.ndindex(2, 2):
+        assert back[i, j].structure().infinite_zeros == G[i, j].structure().infinite_zeros

@@ -10,6 +10,7 @@ array([[1.]])
 
 from __future__ import annotations
 
+from math import factorial, perm
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,37 @@ Operand = Accurate | Array | complex
 def residual(A: Operand, X: Operand, B: Operand) -> Array:
     """Return B − A·X, rounded once."""
     return (B - Accurate.of(A) @ X).value
+
+
+def refined(A: Operand, inverse: Array, B: Operand) -> Accurate:
+    """Solve A·X = B by iterative refinement, with an `inverse` that is right to a few digits."""
+    X, last = Accurate(inverse @ Accurate.of(B).value), np.inf
+    for _ in range(12):
+        X += (step := inverse @ residual(A, X, B))
+        if not 0 < (change := np.abs(step).max(initial=0.0)) < last / 4:
+            break
+        last = change
+    return X
+
+
+def exponential(M: Operand) -> Accurate:
+    """Return exp(M), by a Taylor series and squaring; the error is about 1e-29·‖M‖."""
+    M = Accurate.of(M)
+    count = max(int(np.frexp(np.abs(M.value).sum(axis=0).max(initial=0.0))[1]), 0) + 7
+    powers = [M * 0.5**count]
+    while len(powers) < 3:
+        powers.append(powers[-1] @ powers[0])
+    # Twelve terms times 12!, which makes their coefficients integers, in groups of three.
+    total = Accurate(np.zeros(M.value.shape))
+    for first in (10, 7, 4, 1):
+        terms = [P * float(perm(12, 12 - k)) for k, P in enumerate(powers, first)]
+        total = sum(terms, powers[-1] @ total)
+    high = total.value / factorial(12)
+    low = (total - Accurate(high) * factorial(12)).value / factorial(12)
+    flow = Accurate(high, low) + np.eye(len(high))
+    for _ in range(count):
+        flow = flow @ flow
+    return flow
 
 
 def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:

@@ -79,7 +79,7 @@ def _logarithms(sys: Realization) -> Iterator[tuple[Realization, int]]:
             with suppress(Breakdown):
                 forms[:0] = _without_far_zeros(sys, L.real, floors)
         for M in forms:
-            yield _real_system(*np.hsplit(M, [sys.order]), sys, last), last
+            yield _real_system(M[:, : sys.order], M[:, sys.order :], sys, last), last
 
 
 def _logarithm(

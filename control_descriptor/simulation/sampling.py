@@ -11,7 +11,7 @@ import numpy as np
 
 from ..analysis.minimal import minimal_realization
 from ..analysis.structure import finite_poles, finite_zeros
-from ..checks.acceptance import POOR, Route, checked, unwarned, warn
+from ..checks.acceptance import GOOD, POOR, Route, checked, unwarned, warn
 from ..checks.given import reference
 from ..checks.identities import SLACK, gain_scale
 from ..checks.probes import joint_span, probe_points
@@ -19,7 +19,9 @@ from ..errors import Breakdown
 from ..extended.algebra import solve_each
 from ..extended.matrix import Precise, Precision, block, decimals
 from ..extended.singular import with_exact_integrators
-from ..linalg.arrays import EPS, Array
+from ..linalg import accurate
+from ..linalg.accurate import Accurate
+from ..linalg.arrays import EPS, Array, pencil_condition
 from ..linalg.balance import balance_matrix
 from ..linalg.exponential import exponential, with_input_states
 from ..linalg.moebius import generalized_bilinear
@@ -39,6 +41,9 @@ from .slow_zeros import (
     with_slow_gains,
     zeros_to_keep,
 )
+
+# Beyond this ratio of speeds, as with an integrator, 32 digits are too few for the flow.
+_FAST = 1e11
 
 
 def held(standard: Realization, given: Realization, period: float, method: str) -> Realization:
@@ -74,14 +79,16 @@ def _flow(M: Array, C: Array, period: float) -> Any:
     """Return exp(period·M), where M starts with the rows of [A B], and C shows the state.
 
     Squaring multiplies rounding errors by the speed of the fastest mode, which moves an integrator
-    off z = 1 and shows a hidden one. So a system with a fast mode gets a precise matrix.
+    off z = 1 and shows a hidden one. So a system with a fast mode gets more digits.
     """
     flow, n = exponential(period * M), C.shape[1]
     if not np.isfinite(flow).all():
         raise Breakdown("sampling: the matrix exponential overflows; take a shorter step")
     t = balance_matrix(M[:n, :n])
     speed = period * np.abs(M[:n, :n] * t / t[:, None]).sum(axis=0).max(initial=0.0)
-    if speed > 1 and is_quick(n):
+    if speed <= 1 or not (is_quick(n) or EPS * speed > GOOD / 10):
+        return flow
+    if is_quick(n) and (speed > _FAST or pencil_condition(M[:n, :n], M[:n, :n], 0) > _FAST):
         with suppress(Breakdown):
             given, outputs = Precision(digits=60).lift(M, C)
             A, B, _ = with_exact_integrators(given[:n, :n], given[:n, n:], outputs, np.zeros(1))
@@ -89,11 +96,14 @@ def _flow(M: Array, C: Array, period: float) -> Any:
             # The second copy has fewer digits, and shows which entries have decayed to nothing.
             twice = Precise([exact, exact], given.digits) * period
             return twice.apply(lambda X: exponential(X, len(X) + 8, decimals))
-    return flow
+    t = balance_matrix(M)
+    found = accurate.exponential(Accurate(M * t / t[:, None]) * period) * (t[:, None] / t)
+    # What is so far below the error of the plain result has decayed to nothing.
+    return found * (np.abs(found.value) > 1e-11 * np.abs(flow - found.value))
 
 
-def _floats(M: Precise | Array) -> Array:
-    return M.rounded() if isinstance(M, Precise) else M
+def _floats(M: Precise | Accurate | Array) -> Array:
+    return M.rounded() if isinstance(M, Precise) else Accurate.of(M).value
 
 
 def substituted(

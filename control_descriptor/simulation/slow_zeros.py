@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,16 +22,13 @@ from ..checks.given import reference
 from ..checks.identities import SLACK
 from ..checks.probes import joint_span
 from ..errors import Breakdown
-from ..extended.double import Double
 from ..extended.matrix import NOISE, Precision
-from ..extended.perturbed import Perturbed, block
-from ..extended.pivoting import pivots
 from ..limits import QUICK, extended_seconds
-from ..linalg.arrays import EPS, Array, size
-from ..linalg.balance import equilibrate
+from ..linalg.accurate import Accurate, refined
+from ..linalg.arrays import EPS, Array, pencil_condition, size
+from ..linalg.solvers import solve_stack
 from ..model.evaluation import bounded_values_at
 from ..model.realization import Realization
-from ..strategy import precision_for
 
 _STIFF = "leaving out the modes far above the sampling rate"
 
@@ -60,12 +58,12 @@ def with_slow_gains(
     """
     p, m = held.shape
     try:
-        wanted, (found, right, left) = _wanted_moments(given, count), _moments(held, count)
+        wanted, (found, spread, right, left) = _wanted_moments(given, count), _moments(held, count)
         wanted[p:] /= held.dt
-        misses = -found + wanted
-        gaps = (misses.value * misses.significant(SLACK * EPS / NOISE)).ravel()
     except Breakdown:
         return held
+    misses = (wanted - found).value
+    gaps = np.where(np.abs(misses) > 2 * SLACK * EPS * spread, misses, 0.0).ravel()
     if not gaps.any():
         return held
     slopes = sparse.bmat(
@@ -89,27 +87,39 @@ def with_slow_gains(
     )
 
 
-def _moments(sys: Realization, count: int) -> tuple[Perturbed, list[Array], list[Array]]:
-    """Return the first Taylor coefficients of G at zero frequency, one below the other.
+class _Moments(NamedTuple):
+    """The first Taylor coefficients of G at zero frequency, one below the other.
 
-    Also return those of (λE − A)⁻¹B and of C(λE − A)⁻¹.
+    `spread` is their standard deviation per relative error of the entries. `right` and `left` are
+    the coefficients of (λE − A)⁻¹B and of C(λE − A)⁻¹.
     """
-    A, B, C, D, E = _lifted(sys)
-    pencil, I = E - A if sys.discrete else -A, np.eye(sys.order)
-    if len(pivots(pencil, np.outer(*equilibrate(pencil.value))).rows) < sys.order:
+
+    values: Accurate
+    spread: Array
+    right: list[Array]
+    left: list[Array]
+
+
+@np.errstate(all="ignore")
+def _moments(sys: Realization, count: int) -> _Moments:
+    A, B, C, D, E = sys.matrices
+    if sys.order and pencil_condition(A, E, sys.discrete) * NOISE > 1:
         raise Breakdown("sampling: an integrator leaves no gain at zero frequency")
-    series = [pencil.solve(I)]
-    while len(series) < count:
-        series.append(-series[0] @ E @ series[-1])
-    right, left = [R @ B for R in series], [C @ R for R in series]
-    moments = block([[C @ right[0] + D], *([C @ X] for X in right[1:])])
-    return moments, [X.value for X in right], [Y.value for Y in left]
-
-
-def _lifted(sys: Realization) -> Sequence[Perturbed]:
-    if is_quick(sys.order):
-        return precision_for(sys).lift(*sys.matrices)
-    return [Double.of(M, NOISE) for M in sys.matrices]
+    pencil = Accurate(sys.discrete * E) - A
+    inverse = solve_stack(pencil.value[None], np.eye(sys.order))[0]
+    states, left = [refined(pencil, inverse, B)], [C @ inverse]
+    while len(states) < count:
+        states.append(refined(pencil, inverse, -E @ states[-1]))
+        left.append(-left[-1] @ E @ inverse)
+    right = [X.value for X in states]
+    values, variances = [C @ X + D * (k == 0) for k, X in enumerate(states)], []
+    for k in range(count):
+        terms = C**2 @ right[k] ** 2 + left[k] ** 2 @ B**2 + D**2 * (k == 0)
+        for i in range(k + 1):
+            terms += left[i] ** 2 @ (A**2 + sys.discrete * E**2) @ right[k - i] ** 2
+        variances.append(terms + (k > 0) * left[0] ** 2 @ E**2 @ right[0] ** 2)
+    stacked = Accurate(np.vstack([M.value for M in values]), np.vstack([M.low for M in values]))
+    return _Moments(stacked, np.sqrt(np.vstack(variances)), right, left)
 
 
 def check_ramp_hold(held: Realization, given: Realization) -> None:
@@ -119,7 +129,7 @@ def check_ramp_hold(held: Realization, given: Realization) -> None:
     """
     with suppress(Breakdown):
         wanted = _wanted_moments(given, 1)
-        miss = size(_moments(held, 1)[0].copies[0].astype(float) - wanted)
+        miss = size((_moments(held, 1).values - wanted).value)
         if wanted.any() and miss > POOR * size(wanted):
             warn_of_displacement(miss / size(wanted))
             return
@@ -134,9 +144,10 @@ def check_ramp_hold(held: Realization, given: Realization) -> None:
 
 
 def _wanted_moments(given: Realization, count: int) -> Array:
-    own, cleared = (_moments(sys, count)[0] for sys in (given, reference(given)))
+    own, cleared = (_moments(sys, count) for sys in (given, reference(given)))
     # A tiny entry may be round-off that hides a zero, or the very number that makes it.
-    return np.where(own.significant() & cleared.significant(), cleared.value, 0.0)
+    known = [np.abs(M.values.value) > 2 * NOISE * M.spread for M in (own, cleared)]
+    return np.where(known[0] & known[1], cleared.values.value, 0.0)
 
 
 def warn_of_displacement(error: float, remedy: str = _STIFF) -> None:

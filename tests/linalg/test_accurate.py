@@ -2,10 +2,11 @@
 
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 
-from control_descriptor.linalg.accurate import Accurate, residual
+from control_descriptor.linalg.accurate import Accurate, exponential, refined, residual
 
 exact = np.vectorize(Fraction, otypes=[object])
 
@@ -64,3 +65,19 @@ def test_refinement_solves_a_hilbert_system_to_the_last_digit():
 def test_empty_and_zero_operands(shape):
     product = np.zeros(shape[:2]) @ Accurate(np.ones(shape[1:]))
     assert np.array_equal(product.value, np.zeros(shape[::2]))
+
+
+def test_refined_solution_has_twice_the_digits():
+    rng = np.random.default_rng(0)
+    A, B = rng.normal(size=(6, 6)), rng.normal(size=(6, 2))
+    X = refined(A, np.linalg.inv(A) * (1 + 1e-5), B)
+    assert np.all(abs(exact(A) @ parts(X)[0] - exact(B)) < 1e-29)
+
+
+@pytest.mark.parametrize("speed", [0.01, 3, 1e8])
+def test_each_entry_of_the_exponential_of_a_chain(speed):
+    M = speed * (np.eye(12, k=1) + np.eye(12, k=-1) - np.diag([1] + [2] * 10 + [1]))
+    found = exponential(M)
+    with mpmath.workdps(60):
+        wanted = np.array(mpmath.expm(mpmath.matrix(M.tolist())).tolist())
+        assert np.all(abs((wanted - found.value - found.low) / wanted) < 1e-20)

@@ -203,3 +203,11 @@ def test_way_back_keeps_the_relative_degree_of_each_channel():
     back = G.sample(1).to_continuous()
     for i, j in np.ndindex(2, 2):
         assert back[i, j].structure().infinite_zeros == G[i, j].structure().infinite_zeros
+
+
+@pytest.mark.parametrize("n", [8, 80])
+def test_insulated_rod_keeps_its_heat_however_stiff(n):
+    A = 2.0**30 * (np.eye(n, k=1) + np.eye(n, k=-1) - np.diag([1] + [2] * (n - 2) + [1]))
+    sampled = cd.dss(A, np.eye(n)[0], np.ones(n), 0).sample(0.1)
+    assert_allclose(sampled.A, 1 / n, rtol=1e-14)
+    assert sampled.B.sum() == pytest.approx(0.1, rel=1e-14)

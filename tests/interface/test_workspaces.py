@@ -106,8 +106,14 @@ def test_scalars_that_are_the_model():
         assert load(lag).C == 3
     with pytest.warns(UserWarning, match="num is taken"):
         assert load(lag | SCALARS).A == -2
-    with pytest.warns(UserWarning, match="may be parameters"):
-        load(named(SCALARS, "1"))
+    for variables in (
+        named(SCALARS, "1"),
+        SCALARS | {"Ap": A, "Bp": ABC["B"]},
+        SCALARS | {"g": 9.81, "J": 2, "R": 3},
+    ):
+        with pytest.warns(UserWarning, match="may be parameters; pass variable='A"):
+            load(variables)
+        assert load(variables, variable=next(iter(variables))).A == 1e7
     with pytest.warns(UserWarning, match="pole from lqr"):
         assert load({"A": 1, "B": 1, "C": 1, "K": 3, "S": 3, "E": -2}).A == 1
 

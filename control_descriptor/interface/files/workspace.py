@@ -185,12 +185,21 @@ def find_model(
             f"{label} holds more than one model, or parameters named like one: {taken} is taken, "
             f"and not {_listed(others)}. Say which is meant, as in variable={others[0]!r}"
         )
-    elif model.rank() == Rank.OTHER_SCALARS and not wanted:
+    elif not wanted and _may_be_parameters(model, found):
         warn_caller(
             f"{model.path} and the scalars named like it are taken for a model, though they may "
             f"be parameters; pass variable={model.path!r} if that is right"
         )
     return result
+
+
+def _may_be_parameters(model: Candidate, found: list[Candidate]) -> bool:
+    """Whether the model is scalars with odd names, beside matrices, or among many others."""
+    if model.rank() != Rank.PLAIN_SCALARS or model.scope.exact:
+        return model.rank() == Rank.OTHER_SCALARS
+    numbers = [x for x in model.scope.variables.values() if x.kind in MATRICES]
+    crowded = not model.key("D") and len(numbers) > 5  # more than A, B, C, E and Ts
+    return crowded or any(x.has_matrices and not x.is_scalar() for x in found)
 
 
 def _ties(model: Candidate, rival: Candidate) -> bool:

@@ -64,6 +64,9 @@ def test_factors_alone_are_still_blocks():
     [
         (lambda G: ct.norm(G, "inf"), "sys.peak_gain()", lambda G: G.peak_gain().gain == np.inf),
         (lambda G: ct.balred(G, 2), "sys.reduce_order()", lambda G: G.reduce_order(2)),
+        (ct.norm, "sys.norm()", lambda G: G.norm() == np.inf),
+        (ct.ispassive, "sys.is_passive()", lambda G: not G.is_passive()),
+        (ct.tf, "sys.to_tf()", lambda G: G.to_tf().issiso()),
         (ct.hsvd, "sys.hankel_values()", lambda G: len(G.hankel_values()) == 2),
         (ct.root_locus_map, "sys.inv()", lambda G: ct.root_locus_map(G.inv())),
         (

@@ -115,7 +115,7 @@ def test_scalars_that_are_the_model():
             load(variables)
         assert load(variables, variable=next(iter(variables))).A == 1e7
     with pytest.warns(UserWarning, match="pole from lqr"):
-        assert load({"A": 1, "B": 1, "C": 1, "K": 3, "S": 3, "E": -2}).A == 1
+        assert load({"A": 1, "B": 1, "C": 1, "D": 0, "K": 3, "S": 3, "E": -2}).A == 1
 
 
 def test_choice_by_suffix():

@@ -119,11 +119,19 @@ def _by_square_roots(sys: Realization, form: StateMatrix) -> BalancedRealization
     # Dividing by W·V, which should be I, keeps the rounding of the large values off the small.
     W = dense.solve(W @ V, W)
     A = form.unit * (W @ form.spectrum.T @ V) + sys.discrete * np.eye(k)
+    if sys.order > SMALL and k:
+        # The corrections make up for the rows and columns left out, and short factors are quick.
+        L, R = L[:, _is_large(L.T)], R[_is_large(R)]
     corrected = _corrected(sys, form, (form.back @ L, R @ form.forth), W, V)
     errors = np.abs(corrected - values[:k])
     values[:k] = np.where(errors < values[:k] / 10, corrected, values[:k])
     balanced = Realization.standard(A, W @ B, C @ V, sys.D, sys.dt)
     return BalancedRealization(balanced, -np.sort(-values), form.poles, errors)
+
+
+def _is_large(R: Array) -> Array:
+    sizes = np.abs(R).max(axis=1)
+    return sizes >= 1e-5 * sizes.max()
 
 
 def _corrected(

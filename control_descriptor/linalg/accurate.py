@@ -97,6 +97,12 @@ class Accurate:
 Operand = Accurate | Array | complex
 
 
+def stacked(*blocks: Operand) -> Accurate:
+    """Return the blocks one below the other."""
+    parts = [Accurate.of(M) for M in blocks]
+    return Accurate(np.vstack([M.value for M in parts]), np.vstack([M.low for M in parts]))
+
+
 def residual(A: Operand, X: Operand, B: Operand) -> Array:
     """Return B − A·X, rounded once."""
     return (B - Accurate.of(A) @ X).value

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
-from .accurate import Accurate
+from .accurate import Accurate, stacked
 from .arrays import EPS, Array, block_diagonal, generic, power_of_two
 from .balance import balance_matrix
 from .region import instability
@@ -93,11 +93,11 @@ class StateMatrix:
         R and C are in those of A, or of Aᵀ if `dual`. The residual is an accurate one.
         """
         T, back = self.spectrum.T, self.forth.T if dual else self.back
-        moved, both = Accurate(R) @ (self.A.T if dual else self.A), np.vstack([C, R])
+        moved = Accurate(R) @ (self.A.T if dual else self.A)
         if self.discrete:
-            defect = moved.T @ moved + Accurate(both.T) @ np.vstack([C, -R])
+            defect = stacked(moved, C, R).T @ stacked(moved, C, -R)
         else:
-            defect = (half := R.T @ moved) + half.T + Accurate(C.T) @ C
+            defect = (half := np.vstack([R, C]).T @ stacked(moved, C / 2)) + half.T
         T, defect = T + self.discrete * np.eye(len(T)), back.T @ defect.value @ back / self.unit
         if dual:
             return gramian(T.T[::-1, ::-1], defect[::-1, ::-1], self.discrete)[::-1, ::-1]

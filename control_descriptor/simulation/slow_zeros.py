@@ -24,7 +24,7 @@ from ..checks.probes import joint_span
 from ..errors import Breakdown
 from ..extended.matrix import NOISE, Precision
 from ..limits import QUICK, extended_seconds
-from ..linalg.accurate import Accurate, refined
+from ..linalg.accurate import Accurate, refined, stacked
 from ..linalg.arrays import EPS, Array, pencil_condition, size
 from ..linalg.solvers import solve_stack
 from ..model.evaluation import bounded_values_at
@@ -118,8 +118,7 @@ def _moments(sys: Realization, count: int) -> _Moments:
         for i in range(k + 1):
             terms += left[i] ** 2 @ (A**2 + sys.discrete * E**2) @ right[k - i] ** 2
         variances.append(terms + (k > 0) * left[0] ** 2 @ E**2 @ right[0] ** 2)
-    stacked = Accurate(np.vstack([M.value for M in values]), np.vstack([M.low for M in values]))
-    return _Moments(stacked, np.sqrt(np.vstack(variances)), right, left)
+    return _Moments(stacked(*values), np.sqrt(np.vstack(variances)), right, left)
 
 
 def check_ramp_hold(held: Realization, given: Realization) -> None:

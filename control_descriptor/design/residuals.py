@@ -29,7 +29,7 @@ from ..linalg.arrays import EPS, Array, generic, power_of_two
 from ..linalg.spectrum import graded_eigenvalues
 from ..linalg.sweep import grid
 from ..model.algebra import multiply, vstack
-from ..model.evaluation import values_at
+from ..model.evaluation import bounded_values_at, values_at
 from ..model.moebius import from_half_plane
 from ..model.realization import Realization, Timebase
 from .composition import worst
@@ -102,7 +102,7 @@ def _residual(
 ) -> Checked[Pair]:
     """Return one row Q that annuls the `hidden` columns, and Q times the `seen` ones."""
     blind, visible, both = (plant.select(inputs=part) for part in (hidden, seen, hidden + seen))
-    effects = _unit_columns(values_at(visible, ranks.points, careful=True))
+    effects = _trusted(visible, ranks.points)[0]
     rows = _least_rows(partial(_needed_rows, blind, ranks.points, effects), ranks, tol)
     targets = _targets(poles, rows[-1].order)
     dynamics = _with_poles(targets, plant.dt)
@@ -111,14 +111,16 @@ def _residual(
     mixes = generic(16, len(rows)) / np.abs(values).max(axis=(0, 2))
     strengths = _strengths(mixes @ values[-len(effects) :], effects)
     mix = mixes[strengths.mean(axis=0).min(axis=1).argmax()]
-    terms, g = values_at(dynamics, nodes, careful=True)[:, 0], values_at(both, nodes, careful=True)
-    coefficients = _refined(_fit(terms, mix @ values), terms, g[..., : len(hidden)], tol)
+    terms = values_at(dynamics, nodes, careful=True)[:, 0]
+    coefficients = _refined(_fit(terms, mix @ values), terms, _trusted(blind, nodes)[0], tol)
     Q = multiply(dynamics, _gain(coefficients))
 
     def candidates() -> Iterator[Pair]:
         # The modes that the controls or the disturbances reach cancel in the response.
-        product = (terms @ coefficients)[:, None] @ g[..., len(hidden) :]
-        yield Q, multiply(dynamics, _gain(_fit(terms, product[:, 0])))
+        g, sizes = _trusted(visible, nodes)
+        product = ((terms @ coefficients)[:, None] @ (g * sizes))[:, 0]
+        weights = np.linalg.norm(g, axis=1).max(axis=1, keepdims=True)
+        yield Q, multiply(dynamics, _gain(_fit(terms * weights, product * weights)))
         with unwarned():
             minimal = minimal_realization(multiply(Q, visible), tol).value
         yield Q, minimal
@@ -181,8 +183,13 @@ def _strengths(rows: Array, effects: Array) -> Array:
     return np.abs(rows @ effects) / np.linalg.norm(rows, axis=2, keepdims=True)
 
 
-def _unit_columns(values: Array) -> Array:
-    return values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-300)
+def _trusted(sys: Realization, at: Array) -> tuple[Array, Array]:
+    """Return the values in unit columns, or shorter ones where they are noisy, and the units."""
+    values, bounds = bounded_values_at(sys, at)
+    known = np.isfinite(values + bounds).all(axis=(1, 2), keepdims=True)
+    values, bounds = np.where(known, values, 0), np.where(known, bounds, 0)
+    units = np.linalg.norm(np.abs(values) + 1e13 * bounds, axis=1, keepdims=True) + 1e-300
+    return values / units, units
 
 
 def _targets(poles: float | Array, degree: int) -> Array:
@@ -245,7 +252,7 @@ def _without_round_off(coefficients: Array, size: Array) -> Array:
 def _refined(coefficients: Array, terms: Array, blind: Array, tol: float | None) -> Array:
     """Correct a row by the values that it must annul, which are known to more digits."""
     units = np.abs(terms).max(axis=0)[:, None]
-    M = np.einsum("ak,aij->ajki", terms / units.T, _unit_columns(blind))
+    M = np.einsum("ak,aij->ajki", terms / units.T, blind)
     M, found = M.reshape(-1, coefficients.size), (coefficients * units).ravel()
     M = np.vstack([M.real, M.imag])
     found = found - np.linalg.lstsq(M, M @ found, rcond=max(1e-8, 100 * (tol or 0.0)))[0]

@@ -7,7 +7,7 @@ Both Riccati equations leave a plant whose loop has to be small, or best zero. T
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -52,8 +52,8 @@ def is_well_posed(gain: Array, D22: Array, limit: float) -> bool:
 
 def decoupling(
     backend: Backend, plant: Plant, regulations: Sequence[Regulation]
-) -> Iterator[Realization]:
-    """Yield the controller that makes the loop zero, if disturbance decoupling is possible.
+) -> Realization | None:
+    """Return the controller that makes the loop zero, if disturbance decoupling is possible.
 
     F keeps the state in the largest stable subspace that z does not show, and L keeps the error in
     the least one that w excites. N must take the second into the first.
@@ -70,8 +70,7 @@ def decoupling(
     N = cancelling_gain(
         left, np.linalg.multi_dot(factors), right, np.linalg.multi_dot([*map(np.abs, factors)])
     )
-    if N is not None:
-        yield _observer(plant, F, -L.T, N)
+    return None if N is None else _observer(plant, F, -L.T, N)
 
 
 def cancelling_gain(left: Array, M: Array, right: Array, terms: Array) -> Array | None:

@@ -14,7 +14,7 @@ import numpy as np
 from ...checks.acceptance import POOR, Accuracy, Checked, warn
 from ...errors import Breakdown
 from ...linalg import dense
-from ...linalg.arrays import Array
+from ...linalg.arrays import Array, block_diagonal
 from ...model.algebra import append, multiply
 from ...model.realization import Realization
 from ...progress import step as announce
@@ -22,7 +22,7 @@ from ...reduction.backend import Backend
 from ...strategy import backends
 from .controllers import cancelling_gain, central, decoupling, is_well_posed
 from .game import both_steps
-from .infimum import ZERO, least_peak_gain
+from .infimum import KNOWN, ZERO, least_peak_gain
 from .loop import closed_loop, measured
 from .penalties import largest, penalties
 from .plant import Path, Plant
@@ -37,8 +37,10 @@ logger = logging.getLogger(__name__)
 _FIRST, _SECOND, _CENTRAL = 0.35, 0.7, 0.97
 # The loop as returned may differ by this share from that of P and K, if rounding explains it.
 _AGREES = 3e-5
-# The infimum is promised to this share.
-_KNOWN = 5e-4
+
+
+# A controller and its loop.
+Pair = tuple[Realization, Realization]
 
 
 class Design(NamedTuple):
@@ -104,15 +106,17 @@ class _Problem:
                 return found
         raise Breakdown("the Riccati equations have no solution")
 
-    def optimal(self) -> Iterator[Realization]:
+    def optimal(self) -> Iterator[Pair]:
         """Yield the controller that attains the least 2-norm, if one does."""
         with suppress(Breakdown):
             if any(one.high_gain for one in self.sides):
-                yield from decoupling(self.backend, self.separated[0], self.regulations)
+                K = decoupling(self.backend, self.separated[0], self.regulations)
             else:
-                yield central(self.separated[0], 0.0, self.form.plant.blocks.D22)
+                K = central(self.separated[0], 0.0, self.form.plant.blocks.D22)
+            if K:
+                yield self.closed(K, np.eye(K.order))
 
-    def suboptimal(self, least: float, level: float, peak: bool) -> Iterator[Realization]:
+    def suboptimal(self, least: float, level: float, peak: bool) -> Iterator[Pair]:
         """Yield central controllers below a level, ever more carefully computed."""
         singular = [one.high_gain for one in self.sides]
         aims = [least + share * (level - least) for share in (_FIRST, _SECOND, _CENTRAL)]
@@ -122,7 +126,9 @@ class _Problem:
                 if found := both_steps(self.plant, paths, aims[-1] if peak else np.inf, refined):
                     room = max(level**2 - found[1] ** 2, 0.0) / min(self.gain.shape)
                     slack = 0.7 * aims[-1] if peak else self.plant.sys.discrete * 0.7 * room**0.5
-                    yield central(found[0], slack, self.form.plant.blocks.D22)
+                    for Q in (np.eye(self.plant.sys.order), self._aligned()):
+                        K = central(found[0].rotated(Q), slack, self.form.plant.blocks.D22)
+                        yield self.closed(K, Q)
 
     def _penalized(
         self, chosen: list[bool], aims: list[float], peak: bool, careful: bool
@@ -146,30 +152,35 @@ class _Problem:
             paths[k] = self.sides[k].path.penalized(found)
         return paths
 
-    def closed(self, K: Realization) -> tuple[Realization, Realization]:
-        """Return the controller of the given plant, and the loop."""
+    def _aligned(self) -> Array:
+        """Return a rotation after which u drives few states, and y shows few.
+
+        Large gains then stay in those rows and columns of K, and round none of the others.
+        """
+        _, _, B2, _, C2, *_ = self.form.core.blocks
+        Q = np.linalg.qr(np.hstack([B2, C2.T]), mode="complete")[0]
+        return block_diagonal(Q, np.eye(self.plant.sys.order - len(Q)))
+
+    def closed(self, K: Realization, Q: Array) -> Pair:
+        """Return the controller of the given plant and the loop, for an observer of Qᵀ·x."""
         (A, B, C, D, _), D22 = K.matrices, self.form.plant.blocks.D22
         D = D + self.gain
         if D22.any():
             C, D = np.hsplit(dense.solve(np.eye(len(D)) + D @ D22, np.hstack([C, D])), [len(A)])
             A, B = A - B @ D22 @ C, B - B @ D22 @ D
         K = Realization.standard(A, B, C, D, K.dt)
-        return self.form.restore(K), closed_loop(self.form.plant, K, self.regulations)
+        return self.form.restore(K), closed_loop(self.form.plant, K, self.regulations, Q)
 
 
 # A problem's infimum, the level to keep, and controllers for it.
-Offer = Callable[[_Problem], tuple[_Problem, float, float, Iterator[Realization]]]
+Offer = Callable[[_Problem], tuple[_Problem, float, float, Iterator[Pair]]]
 
 
 def hinfsyn(plant: Plant, gamma: float | None, factor: float) -> Checked[Design]:
     """Return a design whose peak gain is at most `gamma`, or else `factor` times the infimum."""
 
-    def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Realization]]:
-        width = min(_KNOWN / 2, (factor - 1) / 20)
-        try:
-            least = least_peak_gain(problem.plant, problem.sides, width, False)
-        except Breakdown:
-            least = least_peak_gain(problem.plant, problem.sides, width, True)
+    def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Pair]]:
+        least = least_peak_gain(problem.plant, problem.sides, min(KNOWN / 2, (factor - 1) / 20))
         if gamma is not None and gamma <= least:
             raise ValueError(
                 f"gamma={gamma:.6g} cannot be had, since gamma_min is {least:.6g}; ask for a "
@@ -188,12 +199,12 @@ def hinfsyn(plant: Plant, gamma: float | None, factor: float) -> Checked[Design]
 def h2syn(plant: Plant, factor: float) -> Checked[Design]:
     """Return the design of the least 2-norm, or else one within `factor` of the infimum."""
 
-    def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Realization]]:
+    def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Pair]]:
         problem = problem.without_feedthrough()
         least, gains = problem.separated[1], problem.plant.gains
         least *= least > ZERO * gains.level * gains.speed**0.5
 
-        def controllers() -> Iterator[Realization]:
+        def controllers() -> Iterator[Pair]:
             yield from problem.optimal()
             if least:
                 yield from problem.suboptimal(least, factor * least, False)
@@ -209,9 +220,9 @@ def _checked(what: str, given: Plant, offer: Offer, peak: bool, remedy: str) -> 
     for backend, _ in backends(form.plant.sys):
         try:
             problem, least, level, controllers = offer(_Problem.of(backend, form))
-            for K in controllers:
+            for pair in controllers:
                 announce("checking the closed loop")
-                found = _judged(given, problem, K, least, level, peak)
+                found = _judged(given, problem, pair, least, level, peak)
                 logger.info("%s, %s route: %s", what, backend.name, found and found.accuracy)
                 if found and found.accuracy.error <= POOR:
                     return found
@@ -239,13 +250,12 @@ def _checked(what: str, given: Plant, offer: Offer, peak: bool, remedy: str) -> 
 
 
 def _judged(
-    given: Plant, problem: _Problem, K: Realization, least: float, level: float, peak: bool
+    given: Plant, problem: _Problem, pair: Pair, least: float, level: float, peak: bool
 ) -> Checked[Design] | None:
     """Measure the loop of a controller; None if that is not stable."""
     unit = 0.0 if level else problem.plant.gains.level
     try:
-        K, loop = problem.closed(K)
-        found = measured(given, K, loop, peak, unit)
+        found = measured(given, *pair, peak, unit)
     except Breakdown:
         return None
     if found is None or not np.isfinite(found.norm):
@@ -253,11 +263,11 @@ def _judged(
     logger.debug("infimum %.8g, level %.8g, %s", least, level, found)
     if level:
         # A norm below the infimum shows that the infimum is wrong.
-        miss = max(found.norm / level - 1, (least * (1 - _KNOWN) - found.norm) / level)
+        miss = max(found.norm / level - 1, (least * (1 - KNOWN) - found.norm) / level)
     else:
         miss = found.norm / unit / (1 if peak else problem.plant.gains.speed**0.5)
     error = max(miss, found.distance if found.distance > _AGREES else found.unexplained)
-    design = Design(K, loop, found.norm, min(least, found.norm) if error <= POOR else least)
+    design = Design(*pair, found.norm, min(least, found.norm) if error <= POOR else least)
     return Checked(design, Accuracy(float(error), problem.backend.name))
 
 

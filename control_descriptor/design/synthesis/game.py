@@ -98,7 +98,7 @@ class Game:
             outputs = np.vstack([C, np.zeros((w, n))]), np.vstack([D / units, np.eye(w, w + m)])
             problem = Riccati(A, B / units, *outputs, False, signs)
         if self.careful:
-            X = next((s.cost for s in problem.refined_solutions() if s.error < 1e-6), None)
+            X = next((s.cost for s in problem.refined_solutions() if s.error < 1e-5), None)
         else:
             X = problem.unrefined()
         if X is None:
@@ -143,6 +143,9 @@ def both_steps(
     plant: Plant, paths: Sequence[Path], gamma: float, careful: bool = False
 ) -> tuple[Plant, float] | None:
     """Return the plant that both equations leave, and the 2-norm; None if γ cannot be kept."""
+    # The penalties of the second path are noises, against which u plays in the first game too.
+    noises = paths[1].sys.outputs[plant.blocks.B1.shape[1] :] @ paths[1].variables
+    plant = plant.T.penalized(noises).T
     if not (first := Game(plant, paths[0], careful).step(gamma)):
         return None
     path = paths[1].injected(first.worst.T, first.mix.T)

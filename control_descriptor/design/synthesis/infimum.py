@@ -6,7 +6,8 @@ semidefinite stabilizing solutions, and ρ(XY) < γ², after Glover and Doyle.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,50 +15,74 @@ from ...errors import Breakdown
 from ...limits import MANY
 from ...linalg import dense
 from ...progress import step as announce
+from ...strategy import has_wide_range
 from .game import Game
 from .plant import Plant
 from .zeros import Side
 
 # A norm below this share of the plant's typical gain is zero, as its square is round-off.
 ZERO = 1e-7
+# The infimum is confirmed to this share.
+KNOWN = 5e-4
 _MOST_STEPS = 100
 
+# Returns √ρ(XY) for a γ, or None if X or Y does not exist. It falls as γ grows, so the infimum
+# lies between the two.
+Coupling = Callable[[float], float | None]
 
-def least_peak_gain(plant: Plant, sides: Sequence[Side], width: float, careful: bool) -> float:
+
+def least_peak_gain(plant: Plant, sides: Sequence[Side], width: float) -> float:
     """Return the lower end of a bracket around the infimum, of at most this relative width."""
+    bound = max(max(side.at_infinity, side.at_zeros) for side in sides)
+    quick, careful = (_coupling(plant, sides, refined) for refined in (False, True))
+    cheap = plant.sys.order <= MANY
+
+    def keeps(gamma: float) -> bool:
+        root = careful(gamma) if gamma > bound else None
+        return root is not None and root < gamma
+
+    with suppress(Breakdown):
+        least = _search(quick, bound, min(width, 1e-7) if cheap else width, plant)
+        # One Schur form can misjudge a level, where the roots span many decades.
+        if not least or not (cheap or has_wide_range(plant.sys)):
+            return least
+        if keeps(least * (1 + KNOWN)) and not keeps(least * (1 - KNOWN / 2)):
+            return least
+    return _search(careful, bound, width, plant)
+
+
+def _coupling(plant: Plant, sides: Sequence[Side], careful: bool) -> Coupling:
     games = Game(plant, sides[0].regular, careful), Game(plant.T, sides[1].regular, careful)
     link = games[0].path.states @ games[1].path.states.T
 
     def coupling(gamma: float) -> float | None:
-        """Return √ρ(XY). It falls as γ grows, so the infimum lies between the two."""
         if (X := games[0].solution(gamma)) is None or (Y := games[1].solution(gamma)) is None:
             return None
         return float(np.abs(dense.eigvals(X @ link @ Y @ link.T)).max(initial=0.0) ** 0.5)
 
+    return coupling
+
+
+def _search(coupling: Coupling, bound: float, width: float, plant: Plant) -> float:
+    """Narrow the bracket by secants while they pay, and else by bisection."""
     if (root := coupling(np.inf)) is None:
         raise Breakdown("the Riccati equations have no solution even for an infinite γ")
-    bound = max(max(side.at_infinity, side.at_zeros) for side in sides)
-    low, high, known = max(root, bound), np.inf, [(np.inf, root)]
-    # Where a step costs little, more digits are worth having.
-    width, spans = min(width, 1e-7 if plant.sys.order <= MANY else 1), [np.inf] * 3
+    low, high, known, spans = max(root, bound), np.inf, [(np.inf, root)], [np.inf] * 3
+    zero = ZERO * plant.gains.level
     for count in range(_MOST_STEPS):
-        if high <= low * (1 + width):
-            return low
-        if low < high / 1e3 and high < ZERO * plant.gains.level:
-            return 0.0
+        if high <= low * (1 + width) or high < zero:
+            return float(low) * (high >= zero)
         announce("γ_min is between %.6g and %.6g", low, high)
         spans.append(np.log(high / low) if low else np.inf)
         gamma = _crossing(*known[-2:]) if len(known) > 1 else np.nan
-        if not count and low == bound > 0:
+        if not count and low == bound > zero:
             gamma = low * (1 + width / 2)
         elif low < gamma < high and (spans[-1] < spans[-4] / 2 or count < 4):
             gamma = np.clip(gamma, low * (1 + width / 2), high / (1 + width / 2))
         elif np.isinf(high):
-            gamma = (
-                low * 3.0 ** (count + 1) if low > ZERO * plant.gains.level else plant.gains.level
-            )
+            gamma = low * 3.0 ** (count + 1) if low > zero else plant.gains.level
         else:
-            gamma = max(np.sqrt(low) * np.sqrt(high), high / 3.0 ** (count + 1))
+            gamma = max(np.sqrt(low) * np.sqrt(high), high / 3.0 ** (count + 1), zero / 2)
         if (root := coupling(gamma)) is None:
             low = gamma
         else:

@@ -9,15 +9,13 @@ import numpy as np
 
 from ...analysis.boundary import pole_probes, schur_form
 from ...analysis.peak import peak_gain
-from ...analysis.standard import standard_form
 from ...checks.acceptance import unwarned
 from ...checks.given import reference
-from ...errors import Breakdown
+from ...extended.accurate import Accurate
 from ...linalg import dense
 from ...linalg.arrays import EPS, Array, block_diagonal, generic
 from ...linalg.region import instability
 from ...linalg.spectrum import graded_eigenvalues
-from ...model.algebra import lft
 from ...model.evaluation import bounded_values_at, norms
 from ...model.realization import Realization
 from .plant import Plant
@@ -32,23 +30,39 @@ class Measured(NamedTuple):
     unexplained: float
 
 
-def closed_loop(plant: Plant, K: Realization, regulations: Sequence[Regulation]) -> Realization:
-    """Close the loop with an observer, and cancel the modes that no controller moves.
+def closed_loop(
+    plant: Plant, K: Realization, regulations: Sequence[Regulation], Q: Array
+) -> Realization:
+    """Close the loop with an observer of Qᵀ·x, and cancel the modes that no controller moves.
 
-    The observer makes no error in those that y does not show. Those that u cannot move stay out
-    of z, where the state and its estimate move alike.
+    The states are x and the observer's error, which hardly depends on x. The large gains of K
+    cancel there, so the sums are formed to 32 digits. The error is zero in the modes that y does
+    not show, and z does not depend on those that u cannot move.
     """
-    loop = standard_form(lft(plant.sys, K, plant.ncon, plant.nmeas))
-    if loop is None or loop.order != 2 * K.order:
-        raise Breakdown("the loop is not well posed")
-    (first, second), I = regulations, np.eye(K.order)
-    if first.basis.shape == second.basis.shape == I.shape:
-        return loop
-    M, N, Md, Nd = first.path.states, first.basis, second.path.states, second.basis
-    left, right = block_diagonal(M, Nd.T), block_diagonal(N, Md.T)
-    left[len(M) :, : len(I)], right[len(I) :, : len(M)] = Nd.T @ (N @ M - I), N - Md.T @ Nd.T @ N
-    A, B, C, D, _ = loop.matrices
-    return Realization.standard(left @ A @ right, left @ B, C @ right, D, loop.dt)
+    (A, B1, B2, C1, C2, D11, D12, D21, D22), (first, second) = plant.rotated(Q).blocks, regulations
+    w, (p, m), zeros = B1.shape[1], D22.shape, np.zeros
+    y = Accurate(np.hstack([C2, 0 * C2, D21]))
+    law = K.D @ y + np.hstack([0 * K.C, K.C, zeros((m, w))])
+    inverse = dense.inv(np.eye(m) - K.D @ D22)
+    u = Accurate(inverse @ law.value)
+    u += inverse @ (law - u + K.D @ (D22 @ u)).value
+    free = np.block([[A, 0 * A, B1], [0 * A, K.A, 0 * B1], [C1, 0 * C1, D11]])
+    S = (
+        Accurate(free)
+        + np.vstack([B2, 0 * B2, D12]) @ u
+        + np.vstack([0 * K.B, K.B, zeros((len(C1), p))]) @ (y + D22 @ u)
+    )
+    M, N, Md, Nd = first.path.states, first.basis, second.path.states.T, second.basis.T
+    M, N, Md, Nd = *_in_states(M, N, Q), *_in_states(Nd, Md, Q)[::-1]
+    left = block_diagonal(np.block([[M, 0 * M], [Nd, -Nd]]), np.eye(len(C1)))
+    right = block_diagonal(np.block([[N, 0 * Md], [N, -Md]]), np.eye(w))
+    T, k = (left @ S @ right).value, len(M) + len(Nd)
+    return Realization.standard(T[:k, :k], T[:k, k:], T[k:, :k], T[k:, k:], K.dt)
+
+
+def _in_states(left: Array, right: Array, Q: Array) -> tuple[Array, Array]:
+    """Rotate the maps to fewer states and back; if none is dropped, keep the rotated ones."""
+    return (left, right) if len(left) == len(Q) else (left @ Q, Q.T @ right)
 
 
 def measured(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checks.probes import probe_points
 from ...linalg.arrays import Array
-from ...model.evaluation import norms, values_at
+from ...model.evaluation import bounded_values_at, norms
 from ...model.realization import Realization, Timebase
 
 
@@ -68,6 +68,17 @@ class Plant:
         p, m = -self.nmeas, -self.ncon
         return M[..., :p, :m], M[..., :p, m:], M[..., p:, :m], M[..., p:, m:]
 
+    def penalized(self, rows: Array) -> Plant:
+        """Append combinations of (x, u) to z."""
+        (z, y), n = np.vsplit(self.sys.outputs, [-self.nmeas]), self.sys.order
+        rows = np.insert(rows, [n] * (self.sys.shape[1] - self.ncon), 0.0, axis=1)
+        return replace(self, sys=self.sys.with_outputs(z, rows, y)) if len(rows) else self
+
+    def rotated(self, Q: Array) -> Plant:
+        """Return the plant with the state Qᵀ·x, for an orthogonal Q."""
+        A, B, C, D, _ = self.sys.matrices
+        return replace(self, sys=Realization.standard(Q.T @ A @ Q, Q.T @ B, C @ Q, D, self.sys.dt))
+
     def with_gain(self, gain: Array) -> Plant:
         """Add gain·y to u, where D22 = 0."""
         A, B, C, D, _ = self.sys.matrices
@@ -80,8 +91,9 @@ class Plant:
     def gains(self) -> Gains:
         """The medians over the span of the roots, which carry the units of the signals."""
         points = probe_points(self.sys)
-        values = values_at(self.sys, points)
-        P11, P12, P21, P22 = self.parts(np.abs(values[np.isfinite(norms(values))]))
+        values, bounds = bounded_values_at(self.sys, points)
+        values = np.where(np.abs(values) > 1e3 * bounds, np.abs(values), 0.0)
+        P11, P12, P21, P22 = self.parts(values[np.isfinite(norms(bounds))])
         inputs, outputs = _median(np.hypot.reduce(P12, 1)), _median(np.hypot.reduce(P21, 2))
         # A signal that has no path of its own takes its unit from the block between u and y.
         between = _median(P22) / np.where(outputs, outputs, np.inf)[:, None]
@@ -130,9 +142,8 @@ class Path:
 
     def injected(self, gain: Array, mix: Array) -> Path:
         """Return the path of the plant in which gain·z drives x too, and z is then mix·z."""
-        (A, B, C, D, _), H, p = self.sys.matrices, self.states @ gain, len(mix)
-        C1, D1 = np.vstack([mix @ C[:p], C[p:]]), np.vstack([mix @ D[:p], D[p:]])
-        sys = Realization.standard(A + H @ C[:p], B + H @ D[:p], C1, D1, self.sys.dt)
+        (A, B, C, D, _), H = self.sys.matrices, self.states @ gain
+        sys = Realization.standard(A + H @ C, B + H @ D, mix @ C, mix @ D, self.sys.dt)
         return Path(sys, self.variables, self.states)
 
     def disturbance(self, plant: Plant) -> tuple[Array, Array]:

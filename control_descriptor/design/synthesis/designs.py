@@ -13,13 +13,14 @@ import numpy as np
 
 from ...checks.acceptance import POOR, Accuracy, Checked, warn
 from ...errors import Breakdown
+from ...limits import MANY
 from ...linalg import dense
 from ...linalg.arrays import Array, block_diagonal
 from ...model.algebra import append, multiply
 from ...model.realization import Realization
 from ...progress import step as announce
 from ...reduction.backend import Backend
-from ...strategy import backends
+from ...strategy import backends, has_wide_range
 from .controllers import cancelling_gain, central, decoupling, is_well_posed
 from .game import both_steps
 from .infimum import KNOWN, ZERO, least_peak_gain
@@ -28,15 +29,13 @@ from .penalties import largest, penalties
 from .plant import Path, Plant
 from .proper import Proper, proper
 from .regulation import Regulation, regulation, require_apart
-from .zeros import Side, side
+from .zeros import Side, plain_side, side
 
 logger = logging.getLogger(__name__)
 
 # Shares of the way from the infimum to the level asked for. The penalties of the two sides may
 # take the first two, and the controller is the central one of the last. The gaps bound its gain.
 _FIRST, _SECOND, _CENTRAL = 0.35, 0.7, 0.97
-# The loop as returned may differ by this share from that of P and K, if rounding explains it.
-_AGREES = 3e-5
 
 
 # A controller and its loop.
@@ -65,12 +64,19 @@ class _Problem:
 
     @classmethod
     def of(cls, backend: Backend, form: Proper) -> _Problem:
-        blocks, dt = form.plant.blocks, form.plant.sys.dt
-        plant = Plant.of(blocks._replace(D22=0 * blocks.D22), dt, False)
-        both = plant, plant.T
-        found = [regulation(backend, P, form.filters(P.dual)) for P in both]
+        plant, blocks = form.plant, form.plant.blocks
+        if blocks.D22.any():
+            plant = Plant.of(blocks._replace(D22=0 * blocks.D22), plant.sys.dt, False)
+        sys, found, sides = form.plant.sys, [], []
+        # Where a reduction costs more than a Riccati equation, that may show it to be needless.
+        quick = form.plant is form.core and sys.order > MANY and not has_wide_range(sys)
+        for P in (plant, plant.T):
+            if one := quick and plain_side(P):
+                found.append(Regulation(one.path, sys.E, sys.E[:0]))
+            else:
+                found.append(regulation(backend, P, form.filters(P.dual)))
+            sides.append(one or side(backend, P, found[-1].path))
         require_apart(plant, *found)
-        sides = [side(backend, P, one.path) for P, one in zip(both, found, strict=True)]
         return cls(backend, form, plant, found, sides, 0 * blocks.D22.T)
 
     def without_feedthrough(self) -> _Problem:
@@ -137,7 +143,7 @@ class _Problem:
         paths = [
             one.regular if mark else one.path for one, mark in zip(self.sides, chosen, strict=True)
         ]
-        plants, cores = (self.plant, self.plant.T), (self.form.core, self.form.core.T)
+        plants, cores = (self.form.plant, self.form.plant.T), (self.form.core, self.form.core.T)
         order = [k for k in (0, 1) if chosen[k]]
         for k, aim in zip(order, aims[2 - len(order) : 2], strict=True):
 
@@ -180,7 +186,7 @@ def hinfsyn(plant: Plant, gamma: float | None, factor: float) -> Checked[Design]
     """Return a design whose peak gain is at most `gamma`, or else `factor` times the infimum."""
 
     def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Pair]]:
-        least = least_peak_gain(problem.plant, problem.sides, min(KNOWN / 2, (factor - 1) / 20))
+        least = least_peak_gain(problem.form.plant, problem.sides, min(KNOWN, (factor - 1) / 20))
         if gamma is not None and gamma <= least:
             raise ValueError(
                 f"gamma={gamma:.6g} cannot be had, since gamma_min is {least:.6g}; ask for a "
@@ -201,7 +207,7 @@ def h2syn(plant: Plant, factor: float) -> Checked[Design]:
 
     def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Pair]]:
         problem = problem.without_feedthrough()
-        least, gains = problem.separated[1], problem.plant.gains
+        least, gains = problem.separated[1], problem.form.plant.gains
         least *= least > ZERO * gains.level * gains.speed**0.5
 
         def controllers() -> Iterator[Pair]:
@@ -253,21 +259,23 @@ def _judged(
     given: Plant, problem: _Problem, pair: Pair, least: float, level: float, peak: bool
 ) -> Checked[Design] | None:
     """Measure the loop of a controller; None if that is not stable."""
-    unit = 0.0 if level else problem.plant.gains.level
+    unit = 0.0 if level else problem.form.plant.gains.level
     try:
         found = measured(given, *pair, peak, unit)
     except Breakdown:
         return None
     if found is None or not np.isfinite(found.norm):
         return None
-    logger.debug("infimum %.8g, level %.8g, %s", least, level, found)
+    logger.debug("infimum %.8g, level %.8g, norm %.8g", least, level, found.norm)
     if level:
         # A norm below the infimum shows that the infimum is wrong.
         miss = max(found.norm / level - 1, (least * (1 - KNOWN) - found.norm) / level)
     else:
-        miss = found.norm / unit / (1 if peak else problem.plant.gains.speed**0.5)
-    error = max(miss, found.distance if found.distance > _AGREES else found.unexplained)
-    design = Design(*pair, found.norm, min(least, found.norm) if error <= POOR else least)
+        miss = found.norm / unit / (1 if peak else problem.form.plant.gains.speed**0.5)
+    error = max(miss, found.error)
+    design = Design(
+        found.controller, pair[1], found.norm, min(least, found.norm) if error <= POOR else least
+    )
     return Checked(design, Accuracy(float(error), problem.backend.name))
 
 

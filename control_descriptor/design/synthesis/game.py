@@ -100,7 +100,7 @@ class Game:
         if self.careful:
             X = next((s.cost for s in problem.refined_solutions() if s.error < 1e-5), None)
         else:
-            X = problem.unrefined()
+            X = problem.unrefined(self.path.plain)
         if X is None:
             return None
         # X is semidefinite just if the best control is stable without w. This needs no threshold.

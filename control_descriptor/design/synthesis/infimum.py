@@ -22,7 +22,7 @@ from .zeros import Side
 
 # A norm below this share of the plant's typical gain is zero, as its square is round-off.
 ZERO = 1e-7
-# The infimum is confirmed to this share.
+# The relative width of the last bracket, which leaves room for errors within 0.1%.
 KNOWN = 5e-4
 _MOST_STEPS = 100
 
@@ -46,7 +46,7 @@ def least_peak_gain(plant: Plant, sides: Sequence[Side], width: float) -> float:
         # One Schur form can misjudge a level, where the roots span many decades.
         if not least or not (cheap or has_wide_range(plant.sys)):
             return least
-        if keeps(least * (1 + KNOWN)) and not keeps(least * (1 - KNOWN / 2)):
+        if keeps(least * (1 + 1.6 * KNOWN)) and not keeps(least * (1 - KNOWN)):
             return least
     return _search(careful, bound, width, plant)
 

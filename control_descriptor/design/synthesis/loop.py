@@ -2,32 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...analysis.boundary import pole_probes, schur_form
 from ...analysis.peak import peak_gain
-from ...checks.acceptance import unwarned
+from ...checks.acceptance import GOOD, POOR, unwarned
 from ...checks.given import reference
 from ...extended.accurate import Accurate
 from ...linalg import dense
 from ...linalg.arrays import EPS, Array, block_diagonal, generic
-from ...linalg.region import instability
+from ...linalg.region import boundary_points, instability
 from ...linalg.spectrum import graded_eigenvalues
-from ...model.evaluation import bounded_values_at, norms
+from ...model.evaluation import bounded_values_at, norms, values_at
 from ...model.realization import Realization
+from ...reduction.elimination.forms import rounded_forms
+from ...reduction.elimination.moves import Tableau
+from ...strategy import is_quick, precision_for
+from ..norms import energy
 from .plant import Plant
 from .regulation import Regulation
 
+# The loop may differ by this share from the values of P and K, if rounding K explains that.
+_AGREES = 3e-5
+
 
 class Measured(NamedTuple):
-    """The norm of a stable loop, and how far its values are from those that P and K give."""
+    """A controller, the norm of its stable loop, and the error of that loop's values."""
 
+    controller: Realization
     norm: float
-    distance: float
-    unexplained: float
+    error: float
 
 
 def closed_loop(
@@ -81,15 +89,50 @@ def measured(
             norm, frequency = peak_gain(loop).value
         if 0 < frequency < np.inf:
             places = np.append(
-                places, np.exp(1j * frequency * (loop.dt or 1)) if loop.discrete else 1j * frequency
+                places, boundary_points(np.array(frequency * (loop.dt or 1)), loop.discrete)
             )
     else:
-        norm = _energy(loop)
-    (P, P_noise), (k, k_noise), (T, noise) = (
-        bounded_values_at(sys, places) for sys in (reference(given.sys), K, loop)
-    )
-    usable = np.isfinite(norms(P_noise) + norms(k_noise) + norms(noise))
-    P, P_noise, k, k_noise, T, noise = (M[usable] for M in (P, P_noise, k, k_noise, T, noise))
+        norm = energy(loop, schur_form(loop))
+    if (distance := _distances(given, K, loop, places, unit, False)[0]) < 10 * GOOD:
+        return Measured(K, norm, distance)
+    best, least = Measured(K, norm, np.inf), np.inf
+    for form in _forms(K):
+        distance, unexplained = _distances(given, form, loop, places, unit, True)
+        if distance < least:
+            best, least = (
+                Measured(form, norm, distance if distance > _AGREES else unexplained),
+                distance,
+            )
+        if distance < POOR / 10:
+            break
+    return best
+
+
+def _forms(K: Realization) -> Iterator[Realization]:
+    """Yield realizations of K. In those of an observer, a steep roll-off can swamp its values."""
+    yield K
+    if K.order and is_quick(K):
+        precision = replace(precision_for(K), noise=EPS**2)
+        forms = rounded_forms(Tableau.of(*precision.lift(*K.matrices[:4])), K.dt)
+        yield from (form for form in forms if form.is_standard and form.order <= K.order)
+
+
+def _distances(
+    given: Plant, K: Realization, loop: Realization, places: Array, unit: float, bounded: bool
+) -> list[float]:
+    """Return how far the loop is from the values of P and K.
+
+    If `bounded`, that is less what rounding P explains; and then less what rounding all does.
+    """
+    systems = reference(given.sys) if bounded else given.sys, K, loop
+    pairs = [
+        bounded_values_at(sys, places)
+        if bounded
+        else (values_at(sys, places), np.zeros((len(places), *sys.shape)))
+        for sys in systems
+    ]
+    usable = np.isfinite(sum(norms(M) for M in pairs[0]))
+    (P, P_noise), (k, k_noise), (T, noise) = ((a[usable], b[usable]) for a, b in pairs)
     P11, P12, P21, P22 = given.parts(P)
     y = dense.solve(np.eye(given.nmeas) - P22 @ k, P21)
     z = P12 @ dense.inv(np.eye(given.ncon) - k @ P22)
@@ -99,8 +142,7 @@ def measured(
     given_noise = norms(N11 + N12 @ u + v @ (N21 + N22 @ u))
     noise = given_noise + norms(noise + z @ k_noise @ y)
     size = max(norms(T).max(initial=0.0), unit, 1e-300)
-    shares = (np.max(distances - 10 * M, initial=0.0) / size for M in (given_noise, noise))
-    return Measured(norm, *shares)
+    return [float(np.max(distances - 10 * M, initial=0.0) / size) for M in (given_noise, noise)]
 
 
 def _stable_poles(loop: Realization) -> Array | None:
@@ -116,9 +158,3 @@ def _stable_poles(loop: Realization) -> Array | None:
         if -instability(other + loop.discrete, loop.discrete).max() < margins.min() / 2:
             return None
     return poles
-
-
-def _energy(loop: Realization) -> float:
-    form = schur_form(loop)
-    states = form.observability(loop.C @ form.back) @ form.forth @ loop.B if loop.order else 0.0
-    return float(np.hypot(np.linalg.norm(states), loop.discrete * np.linalg.norm(loop.D)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checks.probes import probe_points
 from ...linalg.arrays import Array
-from ...model.evaluation import bounded_values_at, norms
+from ...model.evaluation import bounded_values_at, norms, values_at
 from ...model.realization import Realization, Timebase
 
 
@@ -91,9 +91,11 @@ class Plant:
     def gains(self) -> Gains:
         """The medians over the span of the roots, which carry the units of the signals."""
         points = probe_points(self.sys)
-        values, bounds = bounded_values_at(self.sys, points)
-        values = np.where(np.abs(values) > 1e3 * bounds, np.abs(values), 0.0)
-        P11, P12, P21, P22 = self.parts(values[np.isfinite(norms(bounds))])
+        values = np.abs(values_at(self.sys, points))
+        if not values.min() > 1e-8 * values.max():
+            values, bounds = map(np.abs, bounded_values_at(self.sys, points))
+            values[values < 1e3 * bounds] = 0
+        P11, P12, P21, P22 = self.parts(values[np.isfinite(norms(values))])
         inputs, outputs = _median(np.hypot.reduce(P12, 1)), _median(np.hypot.reduce(P21, 2))
         # A signal that has no path of its own takes its unit from the block between u and y.
         between = _median(P22) / np.where(outputs, outputs, np.inf)[:, None]
@@ -114,12 +116,14 @@ def _median(M: Array) -> Array:
 class Path:
     """A system that gives the z of a plant, and whose state and input are `variables`·(x, u).
 
-    The state does not depend on u. Any outputs after those of z are penalties.
+    The state does not depend on u. Any outputs after those of z are penalties. A `plain` path
+    is well scaled, and has no zero that is not stable.
     """
 
     sys: Realization
     variables: Array
     states: Array
+    plain: bool = False
 
     @classmethod
     def of(cls, sys: Realization, variables: Array, order: int) -> Path:
@@ -138,13 +142,13 @@ class Path:
         """Return the same path, for the plant in which F·x is added to u."""
         change = np.eye(sum(F.shape))
         change[F.shape[1] :, : F.shape[1]] = F
-        return Path(self.sys, self.variables @ change, self.states)
+        return replace(self, variables=self.variables @ change)
 
     def injected(self, gain: Array, mix: Array) -> Path:
         """Return the path of the plant in which gain·z drives x too, and z is then mix·z."""
         (A, B, C, D, _), H = self.sys.matrices, self.states @ gain
         sys = Realization.standard(A + H @ C, B + H @ D, mix @ C, mix @ D, self.sys.dt)
-        return Path(sys, self.variables, self.states)
+        return replace(self, sys=sys)
 
     def disturbance(self, plant: Plant) -> tuple[Array, Array]:
         """Return the matrices by which w enters the path's state and outputs."""

@@ -71,16 +71,14 @@ def proper(given: Plant) -> Proper:
             "the path from w to z is improper, so its gain is infinite, and no static feedback "
             "from y to u makes it proper; give the weight in that path more poles"
         )
-    core = minimal_realization(closed.standard).value
-    plant = core_plant = replace(given, sys=with_balanced_states(core))
+    balanced, source = with_balanced_states(closed.standard), closed.standard.source
+    core = minimal_realization(balanced.derived_from(source) if source else balanced).value
+    plant = core_plant = replace(given, sys=core)
     at_u = [M[:, -given.ncon :] for M in closed.derivatives]
     at_y = [np.vstack([part[2].T, 0 * part[3].T]) for part in parts]
-    lags = []
-    for coefficients in (at_u, at_y):
-        plant, lag = _with_lags(plant, coefficients)
-        plant = plant.T
-        lags.append(lag)
-    return Proper(plant, core_plant, (lags[0], lags[1]), gain)
+    plant, at_input = _with_lags(plant, at_u)
+    dual, at_output = _with_lags(plant.T, at_y)
+    return Proper(dual.T if at_output.order else plant, core_plant, (at_input, at_output), gain)
 
 
 def _gains(plant: Plant, found: Motion) -> Iterator[Array]:

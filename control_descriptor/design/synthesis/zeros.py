@@ -15,9 +15,10 @@ import numpy as np
 from ...analysis.boundary import gains
 from ...checks.given import own_entries
 from ...linalg import dense
-from ...linalg.arrays import Array
+from ...linalg.arrays import Array, condition
 from ...linalg.balance import equilibrate
 from ...linalg.orthogonal import complement
+from ...linalg.riccati import Riccati
 from ...model.algebra import append
 from ...model.realization import Realization
 from ...model.scaling import scale
@@ -88,6 +89,22 @@ def deflated(backend: Backend, sys: Realization, zeros: Zeros) -> Deflation:
 def not_stable(discrete: bool) -> Zeros:
     """Return the region outside the open stability region, with infinity."""
     return lambda zero: bool(np.isinf(zero) or not inside(np.array(zero), discrete))
+
+
+def plain_side(plant: Plant) -> Side | None:
+    """Return the whole path, if doubling shows that it has no zero or mode in the way."""
+    (A, _, B2, C1, _, D11, D12, *_), sys = plant.blocks, plant.sys
+    if (
+        len(D12) < plant.ncon
+        or not condition(np.linalg.qr(D12 / np.abs(D12).max(axis=0).clip(1e-300))[1]) < 1e4
+    ):
+        return None
+    if not Riccati(A, B2, C1, D12, sys.discrete).certified_solution():
+        return None
+    variables = np.eye(sum(B2.shape))
+    path = Path(Realization.standard(A, B2, C1, D12, sys.dt), variables, sys.E, plain=True)
+    bound = 0.0 if sys.discrete else gains((complement(D12).T @ D11)[None])[0]
+    return Side(path, path, float(bound), 0.0, False, False)
 
 
 def side(backend: Backend, plant: Plant, path: Path) -> Side:

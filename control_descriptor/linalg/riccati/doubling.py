@@ -24,6 +24,17 @@ def double(A: Array, B: Array, C: Array, limit: int) -> tuple[Array, float]:
     return H, float(2.0**steps * max(sizes))
 
 
+def double_if_rising(A: Array, G: Array, H: Array) -> Array | None:
+    """Solve X = H + AᵀX(I + GX)⁻¹A for the indefinite G of a game; None if it has no value.
+
+    The iterates are the values of ever longer games. They rise, until one of those has none.
+    """
+    try:
+        return _on_matrices(A, G, H, 0, 32, rising=True)[1]
+    except Breakdown:
+        return None
+
+
 def _on_factors(A: Array, B: Array, C: Array, steps: int, limit: int) -> tuple[Array, Array, int]:
     """Return what `_on_matrices` does, for G = BBᵀ and H = CᵀC, while their rank is low."""
     n = len(A)
@@ -44,18 +55,24 @@ def _on_factors(A: Array, B: Array, C: Array, steps: int, limit: int) -> tuple[A
     return _on_matrices(A, B @ B.T, C.T @ C, steps, limit)
 
 
-def _on_matrices(A: Array, G: Array, H: Array, steps: int, limit: int) -> tuple[Array, Array, int]:
+def _on_matrices(
+    A: Array, G: Array, H: Array, steps: int, limit: int, rising: bool = False
+) -> tuple[Array, Array, int]:
     """Return the limits of G and H, and the number of steps."""
     identity = np.eye(len(A))
     while _running(A, steps, limit):
         if thin := _low_rank(A, steps):
             Q, P = thin
             WQ, WGP = np.hsplit(dense.solve(identity + G @ H, np.hstack([Q, G @ P.T])), 2)
-            dual, primal, steps = _on_matrices(P @ WQ, P @ WGP, (Q.T @ H) @ WQ, steps, limit)
+            dual, primal, steps = _on_matrices(
+                P @ WQ, P @ WGP, (Q.T @ H) @ WQ, steps, limit, rising
+            )
             return G + Q @ dual @ Q.T, H + P.T @ primal @ P, steps
         W = dense.inv(identity + G @ H)
-        WA = W @ A
+        WA, last = W @ A, H.trace()
         A, G, H = A @ WA, G + A @ W @ G @ A.T, H + A.T @ H @ WA
+        if rising and H.trace() < last - 1e-6 * abs(last):
+            raise Breakdown("doubling: the iterates fall")
         steps += 1
     return G, H, steps
 

@@ -22,7 +22,7 @@ from ..moebius import Moebius, to_disc
 from ..orthogonal import complement
 from ..powers import typical_speed
 from ..region import instability, is_stable
-from .doubling import double
+from .doubling import double, double_if_rising
 from .hamiltonian import (
     by_qz,
     by_schur,
@@ -141,13 +141,18 @@ class Riccati:
             raise NoStabilizingSolution("the input cannot move a mode that is not stable")
         return found
 
-    def unrefined(self) -> Array | None:
-        """Return the X of a continuous problem from one Schur form, for a step of a search.
+    def unrefined(self, doubling: bool = False) -> Array | None:
+        """Return the X of a continuous problem by one method, for a step of a search.
 
-        None says that this form shows no stabilizing solution.
+        None says that the method shows no stabilizing solution. It is a Schur form, or `doubling`
+        for a well scaled system without unstable zeros, whose X is wanted only if semidefinite.
         """
         problem, t = self._scaled()
-        X = by_schur_if_parted(problem._hamiltonian())
+        if doubling:
+            A, B, C, signs = problem._symplectic()
+            X = double_if_rising(A, B * signs @ B.T, C.T * self.J @ C)
+        else:
+            X = by_schur_if_parted(problem._hamiltonian())
         return None if X is None else (X + X.T) / 2 / t / t[:, None]
 
     def solutions(self, detectable: bool, graded_only: bool = False) -> Iterator[Solution]:

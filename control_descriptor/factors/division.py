@@ -1,4 +1,4 @@
-"""Inner-outer factors of an invertible G, by dividing out one unstable zero at a time.
+"""Inner-outer factors of a G of full row rank, by dividing out one unstable zero at a time.
 
 Only C and D change. No state is mixed with another, so the outer factor keeps the scales that the
 user's A keeps apart.
@@ -52,7 +52,7 @@ def divide_out(sys: Realization, zeros: Array, delays: int = 0) -> tuple[Realiza
             A, Y, W = np.array([[zero.real]]), y.real[None], w.real[None]
         basis = Realization.standard(A, -Y, np.zeros((p, len(A))), np.eye(p), sys.dt)
         law = next(floats.inner_feedbacks(basis, np.ones(p), detectable=False))
-        rows = law.new_input @ np.vstack([np.pad(W, ((0, 0), (0, p))), rows])
+        rows = law.new_input @ np.vstack([np.pad(W, ((0, 0), (0, sys.shape[1]))), rows])
         inner = multiply(inner, law.loop)
     law = conventional(floats, Feedback(rows, inner))
     return law.loop, sys.with_outputs(law.new_input)
@@ -102,6 +102,6 @@ def _linearized(sys: Realization, point: complex) -> tuple[Array, Array, complex
         raise Breakdown("dividing out a zero: it lies on a pole")
     rows, columns = equilibrate(np.abs(value) + np.abs((point - sys.discrete) * slope))
     U, _, Vh = dense.svd(rows[:, None] * value * columns)
-    y, v = rows * U[:, -1].conj(), columns * Vh[-1].conj()
+    y, v = rows * U[:, -1].conj(), columns * Vh[len(U) - 1].conj()
     y = y / np.linalg.norm(y)
     return y, y @ YE, (y @ value @ v) / (y @ slope @ v)

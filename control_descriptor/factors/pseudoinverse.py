@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
 from ..analysis.minimal import minimal_realizations, tidied
 from ..analysis.structure import normal_rank
-from ..checks.acceptance import Checked, Route, kept
+from ..checks.acceptance import GOOD, Checked, Route, kept
 from ..checks.given import reference
-from ..checks.identities import pinv_error
+from ..checks.identities import inner_defect, pinv_error
 from ..checks.magnitudes import evident_rank, has_invertible_mass
+from ..checks.probes import probe_points
 from ..checks.roots import vanishes_at_zero_frequency
+from ..errors import Breakdown
 from ..limits import LARGE
 from ..linalg.rank import ENTRYWISE
 from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
+from ..model.evaluation import values_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend
 from ..reduction.orthogonal.backend import Orthogonal
 from ..strategy import by_backends, elimination, has_wide_range, is_quick, is_typed, same_backend
-from .range import range_factors
+from .range import Factors, range_factors
 
 # G⁺, and the normal rank.
 Inverse = tuple[Realization, int]
@@ -73,16 +77,30 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
     ).map(lambda found: found[0])
 
 
+def _inner_bases(backend: Backend) -> Iterator[Factors]:
+    """Yield U and G₁. A rough first U goes second, as it is far cheaper to test than G⁺."""
+    found = range_factors(backend, "none", None, True)
+    for U, G1 in islice(found, backend.name == "entrywise"):
+        if U.order and inner_defect(values_at(U, probe_points(backend.G))).max() > GOOD / 2:
+            with suppress(Breakdown):
+                yield from islice(found, 1)
+        yield U, G1
+    yield from found
+
+
 def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:
     """Yield V~·G₂⁻¹·U~, from G = U·G₂·V with U inner, V co-inner and G₂ invertible."""
     G, floats = backend.G, Orthogonal(backend.G, ENTRYWISE) if backend.exact else backend
     # With full row rank U = I, and G need not be reduced twice.
     whole = backend.exact and normal_rank(G) == G.shape[0]
     unit = Realization.static(np.eye(G.shape[0]), G.dt)
-    for U, G1 in [(unit, G)] if whole else range_factors(backend, "none", None, True):
+    for U, G1 in [(unit, G)] if whole else _inner_bases(backend):
         if not (rank := U.shape[1]):
             yield Realization.static(np.zeros(G.shape[::-1]), G.dt), 0
-        for Vt, G2t in range_factors(same_backend(backend, G1.T, rank), "none", None, True):
+        rest: Iterable[Factors] = [(Realization.static(np.eye(rank), G.dt), G1.T)]
+        if whole or rank < G.shape[1]:
+            rest = range_factors(same_backend(backend, G1.T, rank), "none", None, True)
+        for Vt, G2t in rest:
             left, middle, right = conjugate(Vt.T), compact_inverse(G2t.T), conjugate(U)
             if G.discrete or left.order + middle.order + right.order <= LARGE:
                 forms = tidied(floats, multiply(left, multiply(middle, right)))
@@ -90,6 +108,3 @@ def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:
                 # So large a product is tidied only at s = ∞, where inner factors cancel nothing.
                 forms = (multiply(left, multiply(M, right)) for M in tidied(floats, middle, False))
             yield from ((form, rank) for form in forms)
-            if not Vt.order:
-                # G₂ would only come again in other units, where the next U may be better.
-                break

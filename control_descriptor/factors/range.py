@@ -53,7 +53,7 @@ def range_factors(
         rest = [backend.given] if on_equations else realizations(backend, graph)
         yield from ((R, X) for X in (rest if rank else [nothing]))
         return
-    if inner and p == m == rank and keeps_states(backend, graph, basis, on_equations):
+    if inner and p == rank and keeps_states(backend, graph, basis, on_equations):
         with suppress(Breakdown):
             yield divide_out(G, basis.zeros, basis.system.order - len(basis.zeros))
     if on_equations and not backend.exact:

@@ -55,6 +55,13 @@ def test_slow_modes_and_zeros_beside_a_fast_lag_are_kept(count):
     assert factors.accuracy.route == "entrywise"
 
 
+def test_the_zeros_of_a_wide_stiff_system_are_divided_out():
+    G, zeros = actuated(50)
+    factors = (G * cd.dss(-7, [[7, 1]], 1, [[0, 1]])).innerouter()
+    assert_same_roots(factors.inner.poles(), -zeros[zeros.real > 0], 1e-10)
+    assert factors.accuracy.route == "entrywise" and factors.accuracy.error < 1e-9
+
+
 @pytest.mark.parametrize("dual", [False, True])
 @pytest.mark.parametrize("hidden", [[], [0.5]])
 def test_a_filter_with_a_zero_inside_the_disc_keeps_its_states(dual, hidden):

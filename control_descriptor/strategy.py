@@ -43,8 +43,13 @@ _LINKS, _SCATTER = 4, 1e-9
 _OTHER_RANKS, _OTHER_FORM, _FAILED = 4 * GOOD, POOR / 10, 0.1
 
 
-def backends(G: Realization, tol: float | None = None) -> Iterator[tuple[Backend, float]]:
-    """Yield the back end for G and then the second opinions, each with an error that spares it."""
+def backends(
+    G: Realization, tol: float | None = None, cascades: bool = True
+) -> Iterator[tuple[Backend, float]]:
+    """Yield the back end for G and then the second opinions, each with an error that spares it.
+
+    `cascades` says that the result keeps blocks in series apart, so that their zeros are of use.
+    """
     G = for_tolerance(G, tol)
     normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
     extended = None  # It is set up when it is due, as that takes samples of G.
@@ -57,7 +62,7 @@ def backends(G: Realization, tol: float | None = None) -> Iterator[tuple[Backend
             (extended, _OTHER_RANKS * (not sparse)),
             (entrywise, _OTHER_RANKS),
         ]
-    elif is_quick(G) or _is_sensitive_cascade(reference(G)) and allows_extended(G):
+    elif is_quick(G) or cascades and _is_sensitive_cascade(reference(G)) and allows_extended(G):
         # A dense A is probably computed, so its small entries are round-off.
         second, third = (
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
@@ -81,6 +86,7 @@ def by_backends(
     *,
     shortcuts: Iterable[Route[Result]] = (),
     on_equations: Algorithm[Result] | None = None,
+    cascades: bool = True,
 ) -> Checked[Result]:
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
@@ -89,7 +95,7 @@ def by_backends(
     """
 
     def routes() -> Iterator[Route[Result]]:
-        for backend, spare in backends(G, tol):
+        for backend, spare in backends(G, tol, cascades):
             yield Route(backend.name, partial(algorithm, backend), spare, not backend.exact)
         if on_equations and tol is None:
             last: list[Backend] = [elimination(G)] if allows_extended(G) else []

@@ -126,6 +126,9 @@ def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
 def finite_zeros(sys: Realization) -> Array:
     """Return the finite eigenvalues of the system pencil, hidden modes included."""
     if _has_more_modes(reference(sys), sys):
+        # Its own entries hold round-off, so they serve only if it has hidden modes too.
+        if (least := structure(sys)).mcmillan_degree == np.count_nonzero(sys.E.any(axis=0)):
+            return least.zeros
         sys = replace(sys)
 
     def measure(found: Invariants) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 from ..limits import QUICK, SMALL, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, is_identity
-from ..model import algebra
 from ..model.evaluation import careful_values_at, exact_values_at, norms, values_of_all
 from ..model.realization import Realization
 from .acceptance import GOOD, POOR, Measurement, good_error
@@ -133,10 +132,6 @@ def coprime_error(G: Realization, graph: Realization, tol: float | None = None) 
 
 def pinv_error(G: Realization, inverse: Realization, rank: int, tol: float | None = None) -> float:
     """Measure the distance to the pointwise pseudo-inverse, over that matrix's condition."""
-    if G.shape == (rank, rank) and inverse.order == reference(G).order + rank:
-        # The equations of G, read backwards, are exact.
-        if all(map(np.array_equal, algebra.inverse(reference(G)).matrices, inverse.matrices)):
-            return Measurement(0.0, round_off(G))
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         (g, got), scale = values, gain_scale(values[0])

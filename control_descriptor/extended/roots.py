@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from decimal import localcontext
 from functools import cached_property
-from itertools import accumulate, repeat
+from itertools import repeat
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -245,7 +245,10 @@ def _horner(M: Array, coefficients: Array, rows: Array) -> Array:
 
 def _powers(M: Array, row: Array) -> Array:
     """Return the rows r, r·M, r·M², … of a square matrix."""
-    return np.vstack(list(accumulate(repeat(M, len(M) - 1), product, initial=row)))
+    rows = [row]
+    while len(rows) < len(M):
+        rows.append(product(rows[-1], M))
+    return np.vstack(rows)
 
 
 def _shifts(polynomial: Array, ones: Array) -> Array:

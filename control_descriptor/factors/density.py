@@ -114,7 +114,8 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
         error = identity_error(identity, [sys, S], points, tol)
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
-    return by_backends("spectral factor", sys, tol, lambda one: stable_factors(one, tol), measure)
+    algorithm = partial(stable_factors, tol=tol)
+    return by_backends("spectral factor", sys, tol, algorithm, measure, cascades=False)
 
 
 def _require_between_roots(sys: Realization, poles: Array, zeros: Array, tol: float | None) -> None:

@@ -130,8 +130,12 @@ def test_idle_states_turn_no_safeguard_of_sampling_off(count):
     idle = cd.dss(-np.diag(np.linspace(1, 2, count)), np.ones(count), np.zeros(count), 0)
     G = coupling_stages(*STAGES)
     assert abs((G + idle).sample(1e-3)(1)) < 1e-14
-    with pytest.warns(cd.AccuracyWarning, match="zeros near z = 1"):
-        (cd.dss(G.to_ss()) + idle).sample(1e-4, "tustin")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        sampled = (cd.dss(G.to_ss()) + idle).sample(1e-4, "tustin")
+    # Rounding decides whether the four zeros stay at z = 1. If they do not, the user is told.
+    told = any("zeros near z = 1" in str(warning.message) for warning in caught)
+    assert told or sampled.structure().zeros.tolist() == [1] * 4
 
 
 def test_a_double_zero_that_rounding_has_split_is_no_slow_root():

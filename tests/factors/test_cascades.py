@@ -71,3 +71,17 @@ def test_spectrum_of_a_matrix_of_lags_with_dead_times(delays):
         g = (1 - poles) / (z - poles) / z ** np.array(delays)
         assert_allclose(S(z).conj().T @ S(z), g.conj().T @ g + 0.01 * np.eye(len(g.T)), atol=1e-7)
     assert np.abs(np.linalg.eigvals(S.A - S.B @ np.linalg.solve(S.D, S.C))).max() < 1
+
+
+def test_dead_times_make_no_finite_zeros():
+    delays, poles = np.array([[6, 7], [4, 12]]), np.array([[0.5, 0.9], [0.7, 0.8]])
+    den = [
+        [np.pad([1, -pole], (0, k)) for pole, k in zip(*row, strict=True)]
+        for row in zip(poles, delays, strict=True)
+    ]
+    G = cd.dss(ct.tf(np.ones((2, 2, 1)).tolist(), den, 1))
+    # det G = 0 where (z − 0.9)(z − 0.7) = z⁷·(z − 0.5)(z − 0.8).
+    roots = np.roots(np.polysub(np.pad(np.poly([0.5, 0.8]), (0, 7)), np.poly([0.9, 0.7])))
+    zeros = G.zeros()
+    assert len(zeros) == G.structure().zeros.size
+    assert_allclose(np.poly(zeros[np.abs(zeros) > 1e-3]), np.poly(roots), atol=1e-9)

@@ -19,6 +19,7 @@ from scipy.sparse.csgraph import connected_components
 from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked
 from .checks.given import for_tolerance, reference
 from .checks.magnitudes import pole_span, root_span
+from .checks.roots import has_faint_mode
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
 from .limits import BEARABLE, QUICK, extended_seconds
@@ -57,11 +58,10 @@ def backends(
     if tol is not None:
         table = [(normwise, 0.0), (extended, 0.0)]
     elif not has_wide_range(G):
-        table = [
-            (normwise, 0.0),
-            (extended, _OTHER_RANKS * (not sparse)),
-            (entrywise, _OTHER_RANKS),
-        ]
+        yield normwise, 0.0
+        table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_FORM)]
+        if is_quick(G):
+            table = [(extended, _OTHER_RANKS * (not sparse)), (entrywise, _OTHER_RANKS)]
     elif is_quick(G) or cascades and _is_sensitive_cascade(reference(G)) and allows_extended(G):
         # A dense A is probably computed, so its small entries are round-off.
         second, third = (
@@ -130,7 +130,8 @@ def has_wide_range(sys: Realization) -> bool:
     if not sys.order or extended_seconds(sys.order, Precision().digits) > BEARABLE / 6:
         # Sparse entries are typed ones, and here some poles are too slow or fast to resolve.
         return bool(np.count_nonzero(sys.A) < 10 * sys.order and not pole_span(sys))
-    A, B, C, _, E = scaled_connected(sys, NORMWISE).system.matrices
+    scaled = scaled_connected(sys, NORMWISE).system
+    A, B, C, _, E = scaled.matrices
     if np.count_nonzero(A) < 0.8 * A.size:
         # Springs that cancel in a rigid motion can hide a slow pole from every sample.
         with suppress(Breakdown):
@@ -141,7 +142,9 @@ def has_wide_range(sys: Realization) -> bool:
         sizes = np.abs(M[M != 0])
         if sizes.max(initial=0.0) > _ENTRY_RANGE * sizes.min(initial=np.inf):
             return True
-    return False
+    # In a chain of unlike masses, a fast mode moves a few of them and hardly the far ends.
+    typed = B.size and C.size and is_typed(sys)
+    return bool(typed and (has_faint_mode(scaled) or has_faint_mode(scaled.T)))
 
 
 @remembered

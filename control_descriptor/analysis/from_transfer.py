@@ -19,7 +19,7 @@ from ..errors import Breakdown
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, condition
 from ..linalg.rank import NORMWISE, Policy
-from ..model.algebra import add, hstack
+from ..model.algebra import add, hstack, multiply
 from ..model.evaluation import generic_points
 from ..model.realization import Realization, Timebase
 from ..model.scaling import scale, with_balanced_states
@@ -186,12 +186,20 @@ def _column(entries: Sequence[Entry], dt: Timebase, exact: bool) -> Realization:
                 break
         else:
             blocks.append((den, [num if k == i else num[:0] for k in range(len(entries))]))
-    sys = Realization.static(np.zeros((len(entries), 1)), dt)
-    for den, numerators in blocks:
-        length = max(len(den), *map(len, numerators))
+    # The blocks share their delays or integrators: each taps one chain, and stays strictly proper.
+    taps = [
+        max(min(int(np.flatnonzero(den)[0]), len(den) - max(map(len, numerators)) - 1), 0)
+        for den, numerators in blocks
+    ]
+    if np.count_nonzero(taps) < 2:
+        taps = [0] * len(blocks)
+    parts, n = [], max(taps)
+    for (den, numerators), tap in zip(blocks, taps, strict=True):
+        length = max(len(den) - tap, *map(len, numerators))
         padded = np.array([np.pad(num, (0, length - len(num))) for num in numerators])
-        sys = add(sys, _companion(padded, den, dt, exact))
-    return sys
+        parts.append(_companion(padded, den[tap:], dt, exact))
+    D, C = np.hsplit(np.eye(n + 1)[taps], [1])
+    return multiply(hstack(parts), Realization.standard(np.eye(n, k=-1), np.eye(n, 1), C, D, dt))
 
 
 def _quotient(multiple: Array, divisor: Array) -> Array | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -38,11 +38,10 @@ class BalancedRealization:
     poles: Array
     errors: Array | float = 0.0
 
-    @property
-    def is_resolved(self) -> bool:
-        """Whether each value has its digits, however small it is."""
-        complete = np.size(self.errors) == len(self.values)
-        return complete and bool(np.all(self.errors <= _RESOLVED * self.values))
+    def resolves(self, count: int) -> bool:
+        """Whether so many leading values have their digits, however small they are."""
+        values, errors = self.values[:count], np.atleast_1d(self.errors)[:count]
+        return len(errors) == len(values) and bool(np.all(errors <= _RESOLVED * values))
 
     def truncated(self, order: int) -> Realization:
         """Return the first `order` states, or fewer if those would not be stable.
@@ -62,11 +61,11 @@ class BalancedRealization:
 
 
 def balanced_realization(
-    sys: Realization, scale: float = 0.0, sharp: bool = False
+    sys: Realization, scale: float = 0.0, sharp: Callable[[BalancedRealization], int] | None = None
 ) -> Checked[BalancedRealization]:
     """Balance a stable system. Errors are relative to its Hankel norm, or to a larger `scale`.
 
-    `sharp` asks for the digits of each Hankel value, if the model is small and of wide range.
+    `sharp` counts the values whose own digits matter; a small model of wide range gets them.
     """
     if not sys.order:
         return Checked(BalancedRealization(sys, np.zeros(0), np.zeros(0)), Accuracy(0.0, "exact"))
@@ -96,8 +95,9 @@ def balanced_realization(
         Route("extended", extended, POOR / 20 if scale else 0.0),
     ]
     found = checked("balancing", routes, measure, None, sys.order)
-    unresolved = found.accuracy.route != "extended" and not found.value.is_resolved
-    if sharp and unresolved and has_wide_range(sys) and takes_at_most(BEARABLE / 6):
+    if not sharp or found.accuracy.route == "extended" or found.value.resolves(sharp(found.value)):
+        return found
+    if has_wide_range(sys) and takes_at_most(BEARABLE / 6):
         return checked("balancing", routes[::-1], measure, None, sys.order)
     return found
 

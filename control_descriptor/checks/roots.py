@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import Breakdown
+from ..limits import MANY
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, size
+from ..linalg.arrays import EPS, Array, generic, size
 from ..linalg.balance import balance_matrix, equilibrate
 from ..linalg.moebius import to_disc
 from ..linalg.powers import die_out
 from ..linalg.region import instability
 from ..linalg.solvers import log_determinants
+from ..linalg.spectrum import rough_eigenvalues
 from ..model.evaluation import bounded_values_at, careful_values_at, norms, values_at
 from ..model.realization import Realization
 from .acceptance import POOR
@@ -53,9 +56,10 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
         known = zero_candidates(sys, rank, span)[0]
         if seen.size or _has_false_root(zero_pencil(sys, rank), zeros, known, span):
             return 1.0
-        return float(
-            poles is not None and _has_false_root(sys, poles, pole_candidates(sys, span), span)
-        )
+        if poles is None:
+            return 0.0
+        false_pole = _has_false_root(sys, poles, pole_candidates(sys, span), span)
+        return float(false_pole or _keeps_rank(sys, rank, zeros, poles, span))
     points = _points(sys)
     logarithms, bounds = log_determinants(*bounded_values_at(sys, points))
     if poles is None:
@@ -94,12 +98,46 @@ def exceeds_rank(sys: Realization, rank: int) -> bool:
         return False
     sys = reference(sys)
     points = _points(sys)
-    for value, bound in zip(*bounded_values_at(sys, points[:: 1 + len(points) // 6]), strict=True):
-        if np.isfinite(bound).all():
-            scales = np.outer(*equilibrate(bound))
-            if CLEAR * dense.svd(scales * value, compute_uv=False)[rank] > size(scales * bound):
+    values, bounds = bounded_values_at(sys, points[:: 1 + len(points) // 6])
+    return _some_rank_exceeds(rank, values, bounds / CLEAR)
+
+
+def _keeps_rank(sys: Realization, rank: int, zeros: Array, poles: Array, span: Span | None) -> bool:
+    """Whether G clearly keeps its rank all around a supposed zero that is apart from the poles."""
+    zeros = np.unique(zeros[zeros.imag >= 0])
+    steps = 1e-5 * np.maximum(np.abs(zeros - sys.discrete), span.low if span else 1.0)
+    apart = np.flatnonzero(_gaps(zeros, poles) > 100 * steps)
+    chosen = apart[:: 1 + len(apart) // MANY]
+    values, bounds = bounded_values_at(sys, zeros[chosen])
+    changes = np.abs(values_at(sys, (zeros + steps)[chosen], careful=True) - values)
+    return _some_rank_exceeds(rank - 1, values, bounds / CLEAR + changes)
+
+
+def _some_rank_exceeds(rank: int, values: Array, doubts: Array) -> bool:
+    """Whether no change of the entries within their doubts brings some matrix down to this rank."""
+    for value, doubt in zip(values, doubts, strict=True):
+        if np.isfinite(doubt).all():
+            scales = np.outer(*equilibrate(doubt))
+            if dense.svd(scales * value, compute_uv=False)[rank] > size(scales * doubt):
                 return True
     return False
+
+
+@np.errstate(all="ignore")
+def has_faint_mode(sys: Realization) -> bool:
+    """Whether the entries determine that the outputs see a mode, by less than a norm resolves.
+
+    Across a pole, the values jump by its residue over the distance; elsewhere by their slope.
+    """
+    poles = rough_eigenvalues(sys.A, sys.E)
+    poles, probe = poles[poles.imag >= 0], replace(sys, B=generic(sys.order, 1), D=sys.D[:, :1])
+    points = poles + np.outer([1e-11, -1e-11, 1e-10, -1e-10], poles * (0.6 + 0.8j))
+    values, bounds = (
+        M.reshape(2, 2, len(poles), -1, 1) for M in bounded_values_at(probe, points.ravel())
+    )
+    near, far = map(norms, values[:, 0] - values[:, 1])
+    clear = (near > 5 * far) & (near > _SLACK * norms(bounds[0, 0]))
+    return bool(np.any(clear & (far < norms(values[1].sum(axis=0)))))
 
 
 def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -> Array:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
-from ..analysis.hankel import balanced_realization
+from ..analysis.boundary import schur_form
+from ..analysis.hankel import BalancedRealization, balanced_realization
 from ..analysis.peak import peak_gain
 from ..analysis.standard import standard_form
-from ..checks.acceptance import Checked
+from ..checks.acceptance import GOOD, Checked
 from ..checks.given import own_entries
 from ..factors.split import split
 from ..linalg.gramians import StateMatrix
@@ -29,9 +33,17 @@ def two_norm(sys: Realization, tol: float | None = None) -> float:
         return np.inf
     terms = terms if sys.discrete else []
     for part in parts:
-        form = balanced_realization(part, sharp=True).value
+        form = balanced_realization(part, sharp=partial(_states_with_energy, part)).value
         terms.append(form.system.C * np.sqrt(form.values[: form.system.order]))
     return float(np.hypot.reduce(np.concatenate([M.ravel() for M in terms]), initial=0.0))
+
+
+def _states_with_energy(sys: Realization, form: BalancedRealization) -> int:
+    """Count the balanced states that make up the 2-norm. A fast one may have a tiny value."""
+    sums = np.cumsum(np.sum(form.system.C**2, axis=0) * form.values[: form.system.order])
+    whole = energy(replace(sys, D=0 * sys.D), schur_form(sys)) ** 2
+    reached = np.flatnonzero(np.abs(sums - whole) <= GOOD * whole)
+    return int(reached[0]) + 1 if reached.size else sys.order
 
 
 def _has_feedthrough(sys: Realization, tol: float | None) -> bool:

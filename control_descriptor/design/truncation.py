@@ -50,7 +50,8 @@ def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
 
 def hankel_values(sys: Realization, tol: float | None = None) -> Array:
     """Return the Hankel singular values of the stable part, largest first."""
-    return balanced_realization(stable_part(sys, tol).value[0], sharp=True).value.values.copy()
+    stable = stable_part(sys, tol).value[0]
+    return balanced_realization(stable, sharp=lambda _: stable.order).value.values.copy()
 
 
 def reduce_order(
@@ -101,7 +102,11 @@ def _truncation(
     sys: Realization, order: int | None, error: float | None, inherited: float, match_dc: bool
 ) -> Checked[tuple[Realization, float]]:
     """Return the truncation of a stable system that has the error `inherited`, and its bound."""
-    form = balanced_realization(sys, sharp=True)
+
+    def up_to_the_cut(found: BalancedRealization) -> int:
+        return 1 + (int(np.count_nonzero(_bounds(found, 0.0) > error)) if order is None else order)
+
+    form = balanced_realization(sys, sharp=up_to_the_cut)
     bounds = _bounds(form.value, form.accuracy.error + inherited)
     if order is None:
         order = int(np.count_nonzero(bounds > error))

@@ -43,13 +43,20 @@ class Precision:
     digits: int = 110
 
     def lift(self, *matrices: Array) -> list[Precise]:
-        """Take given matrices in; the errors of all their entries are independent."""
-        rng, lifted = np.random.default_rng(0), []
+        """Take given matrices in, each number with an error of its own.
+
+        Numbers with equal mantissas were rounded alike, and get the same. So the copies keep the
+        symmetries of a model, and the coincidences of its roots.
+        """
+        mantissas = np.abs(np.frexp(np.concatenate([M.ravel() for M in matrices]))[0])
+        numbers, places = np.unique(mantissas, return_inverse=True)
+        rng, shape, lifted = np.random.default_rng(0), (2, len(numbers)), []
+        errors = self.noise * rng.uniform(0.5, 1.5, shape) * rng.choice([-1, 1], shape)
         for M in matrices:
-            exact, shape = decimals(M), (2, *M.shape)
-            shares = self.noise * rng.uniform(0.5, 1.5, shape) * rng.choice([-1, 1], shape)
+            exact, shares = decimals(M), decimals(errors[:, places[: M.size]].reshape(2, *M.shape))
             with localcontext(context(self.digits)):
-                lifted.append(Precise([exact, *(exact + decimals(shares * M))], self.digits))
+                lifted.append(Precise([exact, *(exact + shares * exact)], self.digits))
+            places = places[M.size :]
         return lifted
 
 
@@ -130,6 +137,12 @@ class Precise(Perturbed):
     def significant(self, share: float = 1.0) -> Array:
         with localcontext(context(12)):
             return np.abs(self.copies[0]) > self.spread() * Decimal.from_float(2 * share)
+
+    def is_round_off(self) -> bool:
+        """Whether each copy is zero but for the arithmetic, whose errors grow as digits go."""
+        with localcontext(context(12)):
+            sizes = [np.abs(M).max(initial=ZERO) for M in self.copies]
+            return all(size.scaleb(4 * k) <= sizes[-1] for k, size in enumerate(sizes[::-1]))
 
     def pivot(self, required: bool = False) -> tuple[int, int] | None:
         """Return the largest of the best determined entries; None if none is significant."""

@@ -85,3 +85,25 @@ def test_dead_times_make_no_finite_zeros():
     zeros = G.zeros()
     assert len(zeros) == G.structure().zeros.size
     assert_allclose(np.poly(zeros[np.abs(zeros) > 1e-3]), np.poly(roots), atol=1e-9)
+
+
+def test_zeros_of_a_cascade_survive_the_cancellation_of_one_of_them():
+    zeros = np.round(np.geomspace(0.32, 3.1, 34), 3)
+    zeros[20] = 2 * zeros[10]
+    leads = ct.series(*(ct.ss(-2 * w, 1, -w, 1) for w in zeros))
+    found = cd.dss(ct.ss(np.diag([-0.11, -7.0]), [[1], [1]], np.eye(2), 0) * leads).structure()
+    left = np.setdiff1d(zeros, 2 * zeros)
+    assert found.mcmillan_degree == 2 + len(left)
+    assert_allclose(np.sort(-found.zeros.real), left, rtol=1e-9)
+
+
+def test_entries_with_dead_times_share_their_delay_line():
+    delays = [[10, 13, 9], [11, 12, 4]]
+    poles = [[0.61, 0.92, 0.77], [0.98, 0.93, 0.96]]
+    den = [
+        [np.pad([1, -pole], (0, k)) for pole, k in zip(*row, strict=True)]
+        for row in zip(poles, delays, strict=True)
+    ]
+    G, z = cd.dss(ct.tf(np.ones((2, 3, 1)).tolist(), den, 1)), np.exp(0.3j)
+    assert G.nstates == 6 + 13 + 11
+    assert_allclose(G(z), 1 / (z - np.array(poles)) / z ** np.array(delays), rtol=1e-9)

@@ -87,7 +87,7 @@ class Nulled(NamedTuple):
     """The motions that keep some outputs at zero, as a system in the `variables` that stay free.
 
     The lists hold the orders of those outputs' infinite zeros, and their left minimal indices.
-    `exact` says that each output which was found idle is zero by its pattern. `whole` is the given
+    `exact` says that each output which was found idle is zero for any errors. `whole` is the given
     system, changed within its errors so that these motions keep them exactly at zero.
     """
 
@@ -122,7 +122,7 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
             S = _solved(S, i - 1, j)
             del variables[j]
             n, count, derived = n - 1, count - 1, derived + 1
-        exact = exact and not any(M[n : n + count].any() for M in S.copies)
+        exact = exact and S[n : n + count].is_round_off()
         S = S[others(len(S), range(n, n + count))]
         idle, count, stair = idle + [stair] * count, derived, stair + 1
     return Nulled(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, exact, sys)

@@ -1,0 +1,40 @@
+"""Modes and ranks that the entries of a sparse model determine, far below its norm."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+import control_descriptor as cd
+from control_descriptor.checks.roots import has_faint_mode, zero_error
+from control_descriptor.model.realization import Realization
+
+
+def chain(masses, springs):
+    """A force on the last of some masses in a row; its position, and that of the middle one."""
+    n, stretch = len(masses), np.eye(len(masses)) - np.eye(len(masses), k=-1)
+    K, states = stretch.T @ np.diag(springs) @ stretch, np.eye(2 * n)
+    A = np.block([[0 * K, np.eye(n)], [-K, -K / 4096 - np.eye(n) / 64]])
+    E = scipy.linalg.block_diag(np.eye(n), np.diag(masses))
+    return A, states[:, -1:], states[[n - 1, n // 2]], np.zeros((2, 1)), E
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_mode_of_a_chain_of_unlike_masses_counts(seed):
+    rng = np.random.default_rng(seed)
+    matrices = chain(10 ** rng.uniform(-1, 1, 13), np.round(10 ** rng.uniform(2, 5, 13)))
+    found = cd.dss(*matrices).structure()
+    assert (found.mcmillan_degree, len(found.zeros), found.left_indices) == (26, 0, [24])
+
+
+def test_like_masses_have_no_faint_mode():
+    system = Realization(*chain(np.ones(13), np.full(13, 3.0)), 0)
+    assert not has_faint_mode(system) and not has_faint_mode(system.T)
+
+
+def test_check_refutes_a_zero_of_one_mix_of_the_outputs():
+    # [s + 3; s + 3 + 1e-3]/((s + 1)(s + 2)) has no zero, and with 0 for 1e-3 it has one.
+    A, B, poles = np.array([[-3.0, -2], [1, 0]]), np.eye(2, 1), np.array([-2.0, -1])
+    for offset, error in ((1e-3, 1.0), (0.0, 0.0)):
+        C = np.array([[1, 3], [1, 3 + offset]])
+        system = Realization.standard(A, B, C, np.zeros((2, 1)), 0)
+        assert zero_error(system, 1, np.array([-3.0 + 0j]), poles) == error

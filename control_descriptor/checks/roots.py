@@ -56,10 +56,9 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
         known = zero_candidates(sys, rank, span)[0]
         if seen.size or _has_false_root(zero_pencil(sys, rank), zeros, known, span):
             return 1.0
-        if poles is None:
-            return 0.0
-        false_pole = _has_false_root(sys, poles, pole_candidates(sys, span), span)
-        return float(false_pole or _keeps_rank(sys, rank, zeros, poles, span))
+        if poles is not None and _has_false_root(sys, poles, pole_candidates(sys, span), span):
+            return 1.0
+        return float(bool(zeros.size) and _keeps_rank(sys, rank, zeros, span))
     points = _points(sys)
     logarithms, bounds = log_determinants(*bounded_values_at(sys, points))
     if poles is None:
@@ -102,11 +101,11 @@ def exceeds_rank(sys: Realization, rank: int) -> bool:
     return _some_rank_exceeds(rank, values, bounds / CLEAR)
 
 
-def _keeps_rank(sys: Realization, rank: int, zeros: Array, poles: Array, span: Span | None) -> bool:
+def _keeps_rank(sys: Realization, rank: int, zeros: Array, span: Span | None) -> bool:
     """Whether G clearly keeps its rank all around a supposed zero that is apart from the poles."""
     zeros = np.unique(zeros[zeros.imag >= 0])
     steps = 1e-5 * np.maximum(np.abs(zeros - sys.discrete), span.low if span else 1.0)
-    apart = np.flatnonzero(_gaps(zeros, poles) > 100 * steps)
+    apart = np.flatnonzero(_gaps(zeros, pole_candidates(sys, span)) > 100 * steps)
     chosen = apart[:: 1 + len(apart) // MANY]
     values, bounds = bounded_values_at(sys, zeros[chosen])
     changes = np.abs(values_at(sys, (zeros + steps)[chosen], careful=True) - values)
@@ -133,7 +132,7 @@ def has_faint_mode(sys: Realization) -> bool:
     poles, probe = poles[poles.imag >= 0], replace(sys, B=generic(sys.order, 1), D=sys.D[:, :1])
     points = poles + np.outer([1e-11, -1e-11, 1e-10, -1e-10], poles * (0.6 + 0.8j))
     values, bounds = (
-        M.reshape(2, 2, len(poles), -1, 1) for M in bounded_values_at(probe, points.ravel())
+        M.reshape(2, 2, len(poles), *probe.shape) for M in bounded_values_at(probe, points.ravel())
     )
     near, far = map(norms, values[:, 0] - values[:, 1])
     clear = (near > 5 * far) & (near > _SLACK * norms(bounds[0, 0]))

@@ -31,6 +31,7 @@ def test_like_masses_have_no_faint_mode():
     assert not has_faint_mode(system) and not has_faint_mode(system.T)
 
 
+@np.errstate(all="ignore")
 def test_check_refutes_a_zero_of_one_mix_of_the_outputs():
     # [s + 3; s + 3 + 1e-3]/((s + 1)(s + 2)) has no zero, and with 0 for 1e-3 it has one.
     A, B, poles = np.array([[-3.0, -2], [1, 0]]), np.eye(2, 1), np.array([-2.0, -1])

@@ -101,7 +101,7 @@ def finite_poles(sys: Realization) -> Array:
 
     def algorithm(backend: Backend) -> Iterator[Array]:
         # The poles are the zeros of the system without signals.
-        plain = [graded_eigenvalues(sys.A)] if sys.is_standard and not backend.exact else []
+        plain = [graded_eigenvalues(sys.A, True)] if sys.is_standard and not backend.exact else []
         if not plain or _has_moved_integrator(sys, plain[0]):
             yield backend.invariants().finite
         yield from plain

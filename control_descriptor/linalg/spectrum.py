@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import Breakdown
 from ..limits import LARGE
 from . import dense
+from .accurate import Accurate
 from .arrays import EPS, Array, generic, is_identity, size
 from .balance import balance_matrix
 from .schur import largest_first, real_schur
@@ -185,18 +187,37 @@ class Spectrum:
         return gaps
 
 
-def graded_eigenvalues(M: Array) -> Array:
-    """Return the eigenvalues of M; if its entries determine the small ones well, so do these."""
+def graded_eigenvalues(M: Array, refined: bool = False) -> Array:
+    """Return the eigenvalues of M; if its entries determine the small ones well, so do these.
+
+    If they are to be `refined`, the simple ones get a step of Newton's method.
+    """
     if len(M) > 2 and not M.all():
         # Blocks in series keep their own poles, however ill conditioned the whole is.
         count, labels = connected_components(M != 0, connection="strong")
         if count > 1:
             blocks = (M[np.ix_(labels == k, labels == k)] for k in range(count))
-            return np.concatenate([graded_eigenvalues(block) for block in blocks])
+            return np.concatenate([graded_eigenvalues(block, refined) for block in blocks])
     t = balance_matrix(M)
     M = M * t / t[:, None]
     order = largest_first(M)
-    return dense.eigvals(M[np.ix_(order, order)]).astype(complex)
+    M = M[np.ix_(order, order)]
+    return _refined_eigenvalues(M) if refined and len(M) > 2 else dense.eigvals(M).astype(complex)
+
+
+def _refined_eigenvalues(M: Array) -> Array:
+    values, V = (X.astype(complex) for X in dense.eig(M))
+    with suppress(Breakdown):
+        left = dense.inv(V)
+        steps = np.sum(left.T * (M @ V - V * values), axis=0)
+        if np.any(np.abs(steps) > 1e-12 * np.abs(values)):
+            steps = np.sum(left.T * (Accurate(M) @ V - Accurate(V) * values).value, axis=0)
+            gaps = np.sort(np.abs(values[:, None] - values), axis=1)[:, 1]
+            better = np.where(np.abs(steps) < gaps / 100, values + steps, values)
+            upper = better[values.imag > 0]
+            better[values.imag < 0], real = upper.conj(), values.imag == 0
+            return np.where(real, better.real, better)
+    return values
 
 
 def rough_eigenvalues(A: Array, E: Array) -> Array:

@@ -19,6 +19,7 @@ from ...extended.matrix import Precise, block
 from ...extended.roots import PreciseSpectrum
 from ...limits import BEARABLE, extended_seconds
 from ...linalg import dense
+from ...linalg.spectrum import graded_eigenvalues
 
 # A pivot that is chosen for its place stands out from its errors by this much.
 _SURE = 1e9
@@ -87,8 +88,8 @@ class Nulled(NamedTuple):
     """The motions that keep some outputs at zero, as a system in the `variables` that stay free.
 
     The lists hold the orders of those outputs' infinite zeros, and their left minimal indices.
-    `exact` says that each output which was found idle is zero for any errors. `whole` is the given
-    system, changed within its errors so that these motions keep them exactly at zero.
+    `depth` is the last stair at which an output was idle only within its errors. `whole` is the
+    given system, changed within its errors so that these motions keep them exactly at zero.
     """
 
     system: Tableau
@@ -96,7 +97,7 @@ class Nulled(NamedTuple):
     rank: int
     infinite_zeros: list[int]
     left_indices: list[int]
-    exact: bool
+    depth: int | None
     whole: Tableau
 
 
@@ -109,7 +110,7 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
     S, n, variables = sys.S, sys.order, list(range(sys.S.shape[1]))
     solved: list[int] = []
     idle: list[int] = []
-    stair, exact = 0, True
+    stair, depth = 0, None
     while count:
         while pivot := S[n : n + count, n:].pivot():
             S = _solved(S, n + pivot[0], n + pivot[1])
@@ -122,10 +123,10 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
             S = _solved(S, i - 1, j)
             del variables[j]
             n, count, derived = n - 1, count - 1, derived + 1
-        exact = exact and S[n : n + count].is_round_off()
+        depth = depth if S[n : n + count].is_round_off() else stair
         S = S[others(len(S), range(n, n + count))]
         idle, count, stair = idle + [stair] * count, derived, stair + 1
-    return Nulled(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, exact, sys)
+    return Nulled(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, depth, sys)
 
 
 def _state_to_solve(S: Precise, n: int, count: int) -> tuple[int, int] | None:
@@ -148,12 +149,12 @@ def output_nulling(sys: Tableau) -> tuple[Nulled, Subspace]:
     """Return the zero dynamics, and the (x, u) that their variables stand for.
 
     Each stair lets the errors of a fast mode grow beside the slow ones, until these look hidden.
-    So unless its cut is exact, the staircase holds only independent outputs, and a test for each
-    eigenvalue tells what the others see.
+    Where they can have grown much, the staircase holds only independent outputs, and a test for
+    each eigenvalue tells what the others see.
     """
     p, variables = sys.shape[0], np.eye(sys.S.shape[1])
     nulled = nulling_staircase(sys.with_outputs(sys.outputs, variables), p)
-    if nulled.exact or not nulled.system.order:
+    if nulled.depth is None or not nulled.system.order or _grows_little(sys.A, nulled.depth):
         return nulled._replace(whole=sys), Subspace(nulled.system.outputs, nulled.variables)
     rows = span(_sample(sys) if nulled.infinite_zeros else sys.matrices[3], nulled.rank).pivots
     wider = nulling_staircase(
@@ -168,7 +169,7 @@ def output_nulling(sys: Tableau) -> tuple[Nulled, Subspace]:
     system = Tableau(block([[S[unseen.pivots[:count]]], [S[n + spare :]]]), count)
     motions = Subspace(system.outputs, [wider.variables[k] for k in unseen.pivots])
     indices = nulling_staircase(deflate(sys, motions), p).left_indices
-    found = Nulled(system, motions.pivots, nulled.rank, nulled.infinite_zeros, indices, False, sys)
+    found = Nulled(system, motions.pivots, nulled.rank, nulled.infinite_zeros, indices, None, sys)
     return found, motions
 
 
@@ -232,6 +233,14 @@ def raise_feedthrough_rank(sys: Tableau, T: Precise) -> tuple[Tableau, Precise]:
         T = block([[steered.remainder(T[:n])], [idle.remainder(T[n:])], [T[steered.pivots]]])
         sys = Tableau(S, len(steered.rest))
     return sys, T
+
+
+def _grows_little(A: Precise, stairs: int) -> bool:
+    """Whether so many powers of A lift its fastest mode by at most four decades over the rest."""
+    poles = graded_eigenvalues(A.copies[0].astype(float))
+    speeds = np.abs(np.append(poles, poles - 1))
+    ratio = speeds.max() / speeds[speeds > 0].min()
+    return bool(stairs * np.log10(ratio) <= 4)
 
 
 def _solved(S: Precise, i: int, j: int) -> Precise:

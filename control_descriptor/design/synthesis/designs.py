@@ -28,7 +28,7 @@ from .loop import closed_loop, measured
 from .penalties import largest, penalties
 from .plant import Path, Plant
 from .proper import Proper, proper
-from .regulation import Regulation, regulation, require_apart
+from .regulation import Regulation, regulation, require_apart, require_hidden
 from .zeros import Side, plain_side, side
 
 logger = logging.getLogger(__name__)
@@ -77,6 +77,7 @@ class _Problem:
                 found.append(regulation(backend, P, form.filters(P.dual)))
             sides.append(one or side(backend, P, found[-1].path))
         require_apart(plant, *found)
+        require_hidden(form.core, sum(len(one.modes) for one in found))
         return cls(backend, form, plant, found, sides, 0 * blocks.D22.T)
 
     def without_feedthrough(self) -> _Problem:
@@ -149,10 +150,16 @@ class _Problem:
 
             def keeps(path: Path, k: int = k, aim: float = aim) -> bool:
                 trial = [paths[0], path] if k else [path, paths[1]]
+                if peak and not k and chosen[1]:
+                    # The penalties count too at the zeros that the other path is still without.
+                    rows = path.sys.outputs[len(self.plant.blocks.C1) :] @ path.variables
+                    if self.sides[1].bound(self.plant.penalized(rows).T) > aim:
+                        return False
                 found = both_steps(self.plant, trial, aim if peak else np.inf, careful)
                 return found is not None and (peak or found[1] <= aim)
 
             rows = penalties(plants[k], cores[k], self.regulations[k].basis, self.sides[k].slow)
+            rows *= aim / plants[k].gains.level / (1 if peak else plants[k].gains.speed**0.5)
             if (found := largest(self.sides[k].path, rows, keeps)) is None:
                 return []
             paths[k] = self.sides[k].path.penalized(found)

@@ -33,7 +33,7 @@ Coupling = Callable[[float], float | None]
 
 def least_peak_gain(plant: Plant, sides: Sequence[Side], width: float) -> float:
     """Return the lower end of a bracket around the infimum, of at most this relative width."""
-    bound = max(max(side.at_infinity, side.at_zeros) for side in sides)
+    bound = max(sides[0].bound(plant), sides[1].bound(plant.T))
     quick, careful = (_coupling(plant, sides, refined) for refined in (False, True))
     cheap = plant.sys.order <= MANY
 

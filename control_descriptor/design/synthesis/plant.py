@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks.probes import probe_points
+from ...linalg import dense
 from ...linalg.arrays import Array
+from ...linalg.spectrum import rough_eigenvalues
 from ...model.evaluation import bounded_values_at, norms, values_at
 from ...model.realization import Realization, Timebase
 
@@ -89,13 +91,20 @@ class Plant:
 
     @cached_property
     def gains(self) -> Gains:
-        """The medians over the span of the roots, which carry the units of the signals."""
-        points = probe_points(self.sys)
+        """The medians near the poles, which carry the units of the signals."""
+        sys, points = self.sys, probe_points(self.sys)
+        poles = dense.eigvals(sys.A) if sys.is_standard else rough_eigenvalues(sys.A, sys.E)
+        if poles.size:
+            # A stiff lag adds decades to the span, but only one pole.
+            speeds, marks = (np.abs(x - sys.discrete).clip(1e-300) for x in (poles, points))
+            points = points[np.abs(np.log(speeds)[:, None] - np.log(marks)).argmin(axis=1)]
+        points, counts = np.unique(points, return_counts=True)
         values = np.abs(values_at(self.sys, points))
         if not values.min() > 1e-8 * values.max():
             values, bounds = map(np.abs, bounded_values_at(self.sys, points))
             values[values < 1e3 * bounds] = 0
-        P11, P12, P21, P22 = self.parts(values[np.isfinite(norms(values))])
+        counts *= np.isfinite(norms(values))
+        P11, P12, P21, P22 = self.parts(np.repeat(values, counts, axis=0))
         inputs, outputs = _median(np.hypot.reduce(P12, 1)), _median(np.hypot.reduce(P21, 2))
         # A signal that has no path of its own takes its unit from the block between u and y.
         between = _median(P22) / np.where(outputs, outputs, np.inf)[:, None]
@@ -104,7 +113,7 @@ class Plant:
         inputs = np.where(inputs, inputs, level * between.max(axis=0))
         inputs[inputs == 0] = 1.0
         outputs = np.where(outputs, outputs, level * (_median(P22) / inputs).max(axis=1))
-        speed = float(_median(np.abs(points - self.sys.discrete)))
+        speed = float(_median(np.abs(np.repeat(points, counts) - sys.discrete)))
         return Gains(level, inputs, np.where(outputs, outputs, 1.0), speed)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from ...analysis.boundary import gains
 from ...checks.given import own_entries
 from ...linalg import dense
-from ...linalg.arrays import Array, condition
+from ...linalg.arrays import Array, block_diagonal, condition
 from ...linalg.balance import equilibrate
 from ...linalg.orthogonal import complement
 from ...linalg.riccati import Riccati
@@ -45,16 +45,22 @@ class Deflation(NamedTuple):
 class Side(NamedTuple):
     """A path, its part with the unstable zeros alone, and the bounds on the peak gain.
 
-    These hold at s = ∞ and at the finite zeros on the boundary. `high_gain` tells that D12 lacks
-    full column rank, and `slow` that a mode on the boundary may be out of the sight of z.
+    At each finite zero on the boundary, one of `blocked` takes [B1; D11] to the part of z that u
+    does not reach. `high_gain` tells that the path is singular, and `slow` that a mode on the
+    boundary may be out of the sight of z.
     """
 
     path: Path
     regular: Path
     at_infinity: float
-    at_zeros: float
+    blocked: list[Array]
     high_gain: bool
     slow: bool
+
+    def bound(self, plant: Plant) -> float:
+        """Return the gain from the plant's w that no u changes, at infinity or at those zeros."""
+        w = np.vstack([plant.blocks.B1, plant.blocks.D11])
+        return max([self.at_infinity, *(float(gains((M @ w)[None])[0]) for M in self.blocked)])
 
 
 def deflated(backend: Backend, sys: Realization, zeros: Zeros) -> Deflation:
@@ -104,7 +110,7 @@ def plain_side(plant: Plant) -> Side | None:
     variables = np.eye(sum(B2.shape))
     path = Path(Realization.standard(A, B2, C1, D12, sys.dt), variables, sys.E, plain=True)
     bound = 0.0 if sys.discrete else gains((complement(D12).T @ D11)[None])[0]
-    return Side(path, path, float(bound), 0.0, False, False)
+    return Side(path, path, float(bound), [], False, False)
 
 
 def side(backend: Backend, plant: Plant, path: Path) -> Side:
@@ -114,17 +120,15 @@ def side(backend: Backend, plant: Plant, path: Path) -> Side:
     marginal = whole.zeros[on_boundary(whole.zeros, discrete)]
     infinite = 0 if discrete else whole.infinite
     regular = (deflated(backend, sys, "unstable") if infinite or marginal.size else whole).path
-    outer, at_zeros = path.then(whole.path), 0.0
-    for zero in np.unique(marginal[marginal.imag >= 0]):
-        count = int(np.count_nonzero(marginal == zero))
-        at_zeros = max(
-            at_zeros, _bound_at(outer.sys, np.vstack(outer.disturbance(plant)), zero, count)
-        )
+    outer = path.then(whole.path)
+    lift = block_diagonal(outer.states, np.eye(outer.sys.shape[0], sys.shape[0]))
+    zeros, counts = np.unique(marginal[marginal.imag >= 0], return_counts=True)
+    blocked = [_blocked(outer.sys, *pair) @ lift for pair in zip(zeros, counts, strict=True)]
     rank = regular.sys.shape[1] - (regular.sys.shape[0] > sys.shape[0])
     at_infinity = 0.0 if discrete else _bound_at_infinity(sys, plant.blocks.D11, rank - infinite)
     wide = rank < sys.shape[1]
     singular = bool(wide or infinite or marginal.size), bool(wide or marginal.size)
-    return Side(path, path.then(regular), at_infinity, at_zeros, *singular)
+    return Side(path, path.then(regular), at_infinity, blocked, *singular)
 
 
 def pencil(sys: Realization, point: complex) -> Array:
@@ -142,12 +146,12 @@ def left_kernel(sys: Realization, point: complex, least: int = 0, most: int | No
     return U[:, len(U) - count :].conj().T * rows
 
 
-def _bound_at(sys: Realization, disturbance: Array, zero: complex, count: int) -> float:
-    """Return the gain from w to those directions of z that u does not reach at a zero."""
+def _blocked(sys: Realization, zero: complex, count: int) -> Array:
+    """Return the map from a disturbance of x and z to what u does not reach of z at a zero."""
     always = sys.shape[0] - sys.shape[1]
     rows = left_kernel(sys, zero, always + 1, min(always + count, sys.shape[0]))
     root = np.linalg.qr(rows[:, sys.order :].conj().T)[1]
-    return float(gains(dense.solve(root.conj().T, rows @ disturbance)[None])[0])
+    return dense.solve(root.conj().T, rows)
 
 
 def _bound_at_infinity(sys: Realization, D11: Array, rank: int) -> float:

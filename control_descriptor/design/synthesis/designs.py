@@ -20,7 +20,7 @@ from ...model.algebra import append, multiply
 from ...model.realization import Realization
 from ...progress import step as announce
 from ...reduction.backend import Backend
-from ...strategy import backends, has_wide_range
+from ...strategy import backends
 from .controllers import cancelling_gain, central, decoupling, is_well_posed
 from .game import both_steps
 from .infimum import KNOWN, ZERO, least_peak_gain
@@ -63,13 +63,13 @@ class _Problem:
     gain: Array
 
     @classmethod
-    def of(cls, backend: Backend, form: Proper) -> _Problem:
+    def of(cls, backend: Backend, form: Proper, first: bool) -> _Problem:
         plant, blocks = form.plant, form.plant.blocks
         if blocks.D22.any():
             plant = Plant.of(blocks._replace(D22=0 * blocks.D22), plant.sys.dt, False)
         sys, found, sides = form.plant.sys, [], []
         # Where a reduction costs more than a Riccati equation, that may show it to be needless.
-        quick = form.plant is form.core and sys.order > MANY and not has_wide_range(sys)
+        quick = first and form.plant is form.core and sys.order > MANY
         for P in (plant, plant.T):
             if one := quick and plain_side(P):
                 found.append(Regulation(one.path, sys.E, sys.E[:0]))
@@ -230,9 +230,9 @@ def h2syn(plant: Plant, factor: float) -> Checked[Design]:
 def _checked(what: str, given: Plant, offer: Offer, peak: bool, remedy: str) -> Checked[Design]:
     """Return the first design that passes the check; else the best stable one, with a warning."""
     form, best, failures = proper(given), None, []
-    for backend, _ in backends(form.plant.sys):
+    for count, (backend, _) in enumerate(backends(form.plant.sys)):
         try:
-            problem, least, level, controllers = offer(_Problem.of(backend, form))
+            problem, least, level, controllers = offer(_Problem.of(backend, form, not count))
             for pair in controllers:
                 announce("checking the closed loop")
                 found = _judged(given, problem, pair, least, level, peak)

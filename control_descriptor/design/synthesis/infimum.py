@@ -44,7 +44,8 @@ def least_peak_gain(plant: Plant, sides: Sequence[Side], width: float) -> float:
     with suppress(Breakdown):
         least = _search(quick, bound, min(width, 1e-7) if cheap else width, plant)
         # One Schur form can misjudge a level, where the roots span many decades.
-        if not least or not (cheap or has_wide_range(plant.sys)):
+        plain = all(side.path.plain for side in sides)
+        if not least or plain or not (cheap or has_wide_range(plant.sys)):
             return least
         if keeps(least * (1 + 1.6 * KNOWN)) and not keeps(least * (1 - KNOWN)):
             return least

@@ -3,6 +3,8 @@
 Both Riccati equations leave a plant whose loop has to be small, or best zero. The controller is
 
     x̂′ = A·x̂ + B2·u + L·(y − C2·x̂),    u = F·x̂ + N·(y − C2·x̂).
+
+It is held as [A B; C D] to 32 digits, since the rounding of a large B2·F would swamp A.
 """
 
 from __future__ import annotations
@@ -14,6 +16,7 @@ import numpy as np
 
 from ...errors import Breakdown
 from ...linalg import dense
+from ...linalg.accurate import Accurate, stacked
 from ...linalg.arrays import Array, block_diagonal, entrywise_condition, generic
 from ...linalg.balance import equilibrate
 from ...linalg.orthogonal import complement
@@ -28,7 +31,7 @@ from .zeros import NULL, deflated, not_stable
 _ILL_POSED = 1e3
 
 
-def central(plant: Plant, slack: float, D22: Array) -> Realization:
+def central(plant: Plant, slack: float, D22: Array) -> Accurate:
     """Return the controller that makes the loop zero, for invertible D12 and D21.
 
     If that takes an infinite gain around D22, the loop is a constant of norm up to `slack`.
@@ -52,7 +55,7 @@ def is_well_posed(gain: Array, D22: Array, limit: float) -> bool:
 
 def decoupling(
     backend: Backend, plant: Plant, regulations: Sequence[Regulation]
-) -> Realization | None:
+) -> Accurate | None:
     """Return the controller that makes the loop zero, if disturbance decoupling is possible.
 
     F keeps the state in the largest stable subspace that z does not show, and L keeps the error in
@@ -115,7 +118,8 @@ def _stabilizing(sys: Realization) -> Array:
     raise Breakdown("no feedback is found that stabilizes the plant")
 
 
-def _observer(plant: Plant, F: Array, L: Array, N: Array) -> Realization:
+def _observer(plant: Plant, F: Array, L: Array, N: Array) -> Accurate:
     A, _, B2, _, C2, *_ = plant.blocks
-    B, C = L + B2 @ N, F - N @ C2
-    return Realization.standard(A + B2 @ F - B @ C2, B, C, N, plant.sys.dt)
+    innovation = np.hstack([-C2, np.eye(len(C2))])
+    u = Accurate(F).padded(0, len(C2)) + Accurate(N) @ innovation
+    return stacked(Accurate(A).padded(0, len(C2)) + B2 @ u + Accurate(L) @ innovation, u)

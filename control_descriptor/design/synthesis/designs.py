@@ -15,6 +15,7 @@ from ...checks.acceptance import POOR, Accuracy, Checked, warn
 from ...errors import Breakdown
 from ...limits import MANY
 from ...linalg import dense
+from ...linalg.accurate import Accurate, refined, stacked
 from ...linalg.arrays import Array, block_diagonal
 from ...model.algebra import append, multiply
 from ...model.realization import Realization
@@ -28,7 +29,7 @@ from .loop import closed_loop, measured
 from .penalties import largest, penalties
 from .plant import Path, Plant
 from .proper import Proper, proper
-from .regulation import Regulation, regulation, require_apart, require_hidden
+from .regulation import Regulation, regulation, require_apart
 from .zeros import Side, plain_side, side
 
 logger = logging.getLogger(__name__)
@@ -38,8 +39,8 @@ logger = logging.getLogger(__name__)
 _FIRST, _SECOND, _CENTRAL = 0.35, 0.7, 0.97
 
 
-# A controller and its loop.
-Pair = tuple[Realization, Realization]
+# A controller's [A B; C D], and its loop.
+Pair = tuple[Accurate, Realization]
 
 
 class Design(NamedTuple):
@@ -77,7 +78,6 @@ class _Problem:
                 found.append(regulation(backend, P, form.filters(P.dual)))
             sides.append(one or side(backend, P, found[-1].path))
         require_apart(plant, *found)
-        require_hidden(form.core, sum(len(one.modes) for one in found))
         return cls(backend, form, plant, found, sides, 0 * blocks.D22.T)
 
     def without_feedthrough(self) -> _Problem:
@@ -121,7 +121,7 @@ class _Problem:
             else:
                 K = central(self.separated[0], 0.0, self.form.plant.blocks.D22)
             if K:
-                yield self.closed(K, np.eye(K.order))
+                yield from self.closed(K, self.plant.sys.E)
 
     def suboptimal(self, least: float, level: float, peak: bool) -> Iterator[Pair]:
         """Yield central controllers below a level, ever more carefully computed."""
@@ -129,13 +129,13 @@ class _Problem:
         aims = [least + share * (level - least) for share in (_FIRST, _SECOND, _CENTRAL)]
         for chosen, careful in ((singular, False), ([True, True], False), (singular, True)):
             paths = self._penalized(chosen, aims if peak else aims[1:], peak, careful)
-            for refined in ((False, True) if not careful else (True,)) if paths else ():
-                if found := both_steps(self.plant, paths, aims[-1] if peak else np.inf, refined):
+            for exact in ((False, True) if not careful else (True,)) if paths else ():
+                if found := both_steps(self.plant, paths, aims[-1] if peak else np.inf, exact):
                     room = max(level**2 - found[1] ** 2, 0.0) / min(self.gain.shape)
                     slack = 0.7 * aims[-1] if peak else self.plant.sys.discrete * 0.7 * room**0.5
                     for Q in (np.eye(self.plant.sys.order), self._aligned()):
                         K = central(found[0].rotated(Q), slack, self.form.plant.blocks.D22)
-                        yield self.closed(K, Q)
+                        yield from self.closed(K, Q)
 
     def _penalized(
         self, chosen: list[bool], aims: list[float], peak: bool, careful: bool
@@ -174,15 +174,19 @@ class _Problem:
         Q = np.linalg.qr(np.hstack([B2, C2.T]), mode="complete")[0]
         return block_diagonal(Q, np.eye(self.plant.sys.order - len(Q)))
 
-    def closed(self, K: Realization, Q: Array) -> Pair:
-        """Return the controller of the given plant and the loop, for an observer of Qᵀ·x."""
-        (A, B, C, D, _), D22 = K.matrices, self.form.plant.blocks.D22
-        D = D + self.gain
+    def closed(self, K: Accurate, Q: Array) -> Iterator[Pair]:
+        """Yield the given plant's controller and the loop, for an observer of Qᵀ·x.
+
+        First it is rounded as it stands. Then it is exact, for the check to find it a better form.
+        """
+        n, D22 = len(Q), self.form.plant.blocks.D22
+        K += block_diagonal(0 * Q, self.gain)
         if D22.any():
-            C, D = np.hsplit(dense.solve(np.eye(len(D)) + D @ D22, np.hstack([C, D])), [len(A)])
-            A, B = A - B @ D22 @ C, B - B @ D22 @ D
-        K = Realization.standard(A, B, C, D, K.dt)
-        return self.form.restore(K), closed_loop(self.form.plant, K, self.regulations, Q)
+            M = K[n:, n:] @ D22 + np.eye(len(self.gain))
+            u = refined(M, dense.inv(M.value), K[n:])
+            K = stacked(K[:n] - K[:n, n:] @ (D22 @ u), u)
+        for one in (Accurate(K.value), K):
+            yield self.form.restore(one), closed_loop(self.form.plant, one, self.regulations, Q)
 
 
 # A problem's infimum, the level to keep, and controllers for it.

@@ -9,16 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.boundary import pole_probes, schur_form
+from ...analysis.minimal import minimal_realization
 from ...analysis.peak import peak_gain
+from ...analysis.structure import finite_poles
 from ...checks.acceptance import GOOD, POOR, unwarned
 from ...checks.given import reference
-from ...extended.accurate import Accurate
 from ...linalg import dense
+from ...linalg.accurate import Accurate, refined, stacked
 from ...linalg.arrays import EPS, Array, block_diagonal, generic
 from ...linalg.region import boundary_points, instability
 from ...linalg.spectrum import graded_eigenvalues
+from ...model.algebra import lft
 from ...model.evaluation import bounded_values_at, norms, values_at
-from ...model.realization import Realization
+from ...model.realization import Realization, Timebase
 from ...reduction.elimination.forms import rounded_forms
 from ...reduction.elimination.moves import Tableau
 from ...strategy import is_quick, precision_for
@@ -39,7 +42,7 @@ class Measured(NamedTuple):
 
 
 def closed_loop(
-    plant: Plant, K: Realization, regulations: Sequence[Regulation], Q: Array
+    plant: Plant, K: Accurate, regulations: Sequence[Regulation], Q: Array
 ) -> Realization:
     """Close the loop with an observer of Qᵀ·x, and cancel the modes that no controller moves.
 
@@ -48,24 +51,27 @@ def closed_loop(
     not show, and z does not depend on those that u cannot move.
     """
     (A, B1, B2, C1, C2, D11, D12, D21, D22), (first, second) = plant.rotated(Q).blocks, regulations
-    w, (p, m), zeros = B1.shape[1], D22.shape, np.zeros
-    y = Accurate(np.hstack([C2, 0 * C2, D21]))
-    law = K.D @ y + np.hstack([0 * K.C, K.C, zeros((m, w))])
-    inverse = dense.inv(np.eye(m) - K.D @ D22)
-    u = Accurate(inverse @ law.value)
-    u += inverse @ (law - u + K.D @ (D22 @ u)).value
-    free = np.block([[A, 0 * A, B1], [0 * A, K.A, 0 * B1], [C1, 0 * C1, D11]])
-    S = (
-        Accurate(free)
-        + np.vstack([B2, 0 * B2, D12]) @ u
-        + np.vstack([0 * K.B, K.B, zeros((len(C1), p))]) @ (y + D22 @ u)
+    w, m = B1.shape[1], plant.ncon
+    n, y = len(A), Accurate(np.hstack([C2, 0 * C2, D21]))
+    # The observer's own state, and the measurement less D22·u, in terms of (x, x̂, w).
+    signals = stacked(np.eye(n, 2 * n + w, n), y)
+    M = np.eye(m) - K[n:, n:] @ D22
+    u = refined(M, dense.inv(M.value), K[n:] @ signals)
+    S = stacked(
+        np.hstack([A, 0 * A, B1]) + B2 @ u,
+        K[:n] @ signals + K[:n, n:] @ (D22 @ u),
+        np.hstack([C1, 0 * C1, D11]) + D12 @ u,
     )
     M, N, Md, Nd = first.path.states, first.basis, second.path.states.T, second.basis.T
     M, N, Md, Nd = *_in_states(M, N, Q), *_in_states(Nd, Md, Q)[::-1]
     left = block_diagonal(np.block([[M, 0 * M], [Nd, -Nd]]), np.eye(len(C1)))
     right = block_diagonal(np.block([[N, 0 * Md], [N, -Md]]), np.eye(w))
-    T, k = (left @ S @ right).value, len(M) + len(Nd)
-    return Realization.standard(T[:k, :k], T[:k, k:], T[k:, :k], T[k:, k:], K.dt)
+    return _system(left @ S @ right, len(M) + len(Nd), plant.sys.dt)
+
+
+def _system(matrix: Accurate, n: int, dt: Timebase) -> Realization:
+    S = matrix.value
+    return Realization.standard(S[:n, :n], S[:n, n:], S[n:, :n], S[n:, n:], dt)
 
 
 def _in_states(left: Array, right: Array, Q: Array) -> tuple[Array, Array]:
@@ -74,7 +80,7 @@ def _in_states(left: Array, right: Array, Q: Array) -> tuple[Array, Array]:
 
 
 def measured(
-    given: Plant, K: Realization, loop: Realization, peak: bool, unit: float
+    given: Plant, exact: Accurate, loop: Realization, peak: bool, unit: float
 ) -> Measured | None:
     """Return the peak gain or the 2-norm, or None unless the loop is stable beyond rounding.
 
@@ -93,27 +99,43 @@ def measured(
             )
     else:
         norm = energy(loop, schur_form(loop))
+    K = _system(exact, len(exact.value) - given.ncon, loop.dt)
+    whole = loop.order == 2 * K.order and not exact.low.any()
+
+    def is_stable(form: Realization) -> bool:
+        return whole and form is K or stabilizes(given, form)
+
     if (distance := _distances(given, K, loop, places, unit, False)[0]) < 10 * GOOD:
-        return Measured(K, norm, distance)
-    best, least = Measured(K, norm, np.inf), np.inf
-    for form in _forms(K):
+        return Measured(K, norm, distance) if is_stable(K) else None
+    best, least = None, np.inf
+    for form in _forms(K, exact):
         distance, unexplained = _distances(given, form, loop, places, unit, True)
-        if distance < least:
+        if distance < least and is_stable(form):
             best, least = (
                 Measured(form, norm, distance if distance > _AGREES else unexplained),
                 distance,
             )
-        if distance < POOR / 10:
+        if least < POOR / 10:
             break
     return best
 
 
-def _forms(K: Realization) -> Iterator[Realization]:
+def stabilizes(given: Plant, K: Realization) -> bool:
+    """Whether K stabilizes the block from u to y, by no decision that the design has made."""
+    (p, m), sys = K.shape[::-1], given.sys
+    with unwarned():
+        block = minimal_realization(sys.select(slice(-p, None), slice(-m, None))).value
+        poles = finite_poles(lft(block, K, m, p))
+    return bool(np.all(instability(poles, sys.discrete) < 0))
+
+
+def _forms(K: Realization, exact: Accurate) -> Iterator[Realization]:
     """Yield realizations of K. In those of an observer, a steep roll-off can swamp its values."""
     yield K
     if K.order and is_quick(K):
         precision = replace(precision_for(K), noise=EPS**2)
-        forms = rounded_forms(Tableau.of(*precision.lift(*K.matrices[:4])), K.dt)
+        high, low = precision.lift(exact.value, exact.low)
+        forms = rounded_forms(Tableau(high + low, K.order), K.dt)
         yield from (form for form in forms if form.is_standard and form.order <= K.order)
 
 

@@ -18,6 +18,7 @@ from ...analysis.motion import Motion, motion
 from ...analysis.standard import require_regular
 from ...errors import Breakdown, SingularPencilError
 from ...linalg import dense
+from ...linalg.accurate import Accurate
 from ...linalg.arrays import Array, block_diagonal, generic
 from ...linalg.balance import equilibrate
 from ...model.algebra import lft, multiply
@@ -46,13 +47,12 @@ class Proper:
         counts = self.core.sys.order, self.lags[0].order, self.lags[1].order
         return np.repeat([False, dual, not dual], counts)
 
-    def restore(self, K: Realization) -> Realization:
-        """Return the controller of the given plant, from an observer of this one."""
-        (A, B, C, D, _), (after, before) = K.matrices, self.lags
-        B, C, D = B @ before.D.T, after.D @ C, after.D @ D @ before.D.T
-        B[self.filters(False)] -= before.C.T
-        C[:, self.filters(True)] += after.C
-        return Realization.standard(A, B, C, D + self.gain, K.dt)
+    def restore(self, K: Accurate) -> Accurate:
+        """Return [A B; C D] of the given plant's controller, from an observer of this one."""
+        (after, before), I = self.lags, self.plant.sys.E
+        B, C = -I[:, self.filters(False)] @ before.C.T, after.C @ I[self.filters(True)]
+        K = block_diagonal(I, after.D) @ K @ block_diagonal(I, before.D.T)
+        return K + np.block([[0 * I, B], [C, self.gain]])
 
 
 def proper(given: Plant) -> Proper:

@@ -19,10 +19,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ...analysis.minimal import minimal_realization
-from ...analysis.structure import finite_poles
-from ...checks.acceptance import unwarned
-from ...errors import Breakdown
 from ...linalg import dense
 from ...linalg.arrays import Array
 from ...linalg.balance import equilibrate
@@ -81,17 +77,6 @@ def require_apart(plant: Plant, unmoved: Regulation, unseen: Regulation) -> None
             f"the mode at {_named(plant, pole[None])} is not stable, and can be neither moved by u "
             "nor seen in y, so it stays in the path from w to z; make that pole stable"
         )
-
-
-def require_hidden(plant: Plant, count: int) -> None:
-    """Confirm that the block from u to y lacks so many poles, since the loop leaves them out."""
-    if not count:
-        return
-    with unwarned():
-        block = minimal_realization(plant.sys.select(slice(-plant.nmeas, None), slice(-plant.ncon, None)))
-        stay = [~inside(finite_poles(sys), sys.discrete) for sys in (plant.sys, block.value)]
-    if count > stay[0].sum() - stay[1].sum():
-        raise Breakdown("a mode that is not stable is too weakly coupled to u or y")
 
 
 def _unmoved(backend: Backend, sys: Realization) -> tuple[Array, Array]:

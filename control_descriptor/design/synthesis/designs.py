@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks.acceptance import POOR, Accuracy, Checked, warn
+from ...checks.acceptance import POOR, Accuracy, Checked, Result, warn
 from ...errors import Breakdown
 from ...limits import MANY
 from ...linalg import dense
 from ...linalg.accurate import Accurate, refined, stacked
-from ...linalg.arrays import Array, block_diagonal
+from ...linalg.arrays import Array
 from ...model.algebra import append, multiply
 from ...model.realization import Realization
 from ...progress import step as announce
@@ -25,7 +25,7 @@ from ...strategy import backends
 from .controllers import cancelling_gain, central, decoupling, is_well_posed
 from .game import both_steps
 from .infimum import KNOWN, ZERO, least_peak_gain
-from .loop import closed_loop, measured
+from .loop import Measured, closed_loop, measured, realized
 from .penalties import largest, penalties
 from .plant import Path, Plant
 from .proper import Proper, proper
@@ -121,24 +121,23 @@ class _Problem:
             else:
                 K = central(self.separated[0], 0.0, self.form.plant.blocks.D22)
             if K:
-                yield from self.closed(K, self.plant.sys.E)
+                yield from self.closed(K)
 
     def suboptimal(self, least: float, level: float, peak: bool) -> Iterator[Pair]:
         """Yield central controllers below a level, ever more carefully computed."""
-        singular = [one.high_gain for one in self.sides]
+        singular = tuple(one.high_gain for one in self.sides)
         aims = [least + share * (level - least) for share in (_FIRST, _SECOND, _CENTRAL)]
-        for chosen, careful in ((singular, False), ([True, True], False), (singular, True)):
+        attempts = (singular, False), ((True, True), False), (singular, True)
+        for chosen, careful in dict.fromkeys(attempts):
             paths = self._penalized(chosen, aims if peak else aims[1:], peak, careful)
             for exact in ((False, True) if not careful else (True,)) if paths else ():
                 if found := both_steps(self.plant, paths, aims[-1] if peak else np.inf, exact):
                     room = max(level**2 - found[1] ** 2, 0.0) / min(self.gain.shape)
                     slack = 0.7 * aims[-1] if peak else self.plant.sys.discrete * 0.7 * room**0.5
-                    for Q in (np.eye(self.plant.sys.order), self._aligned()):
-                        K = central(found[0].rotated(Q), slack, self.form.plant.blocks.D22)
-                        yield from self.closed(K, Q)
+                    yield from self.closed(central(found[0], slack, self.form.plant.blocks.D22))
 
     def _penalized(
-        self, chosen: list[bool], aims: list[float], peak: bool, careful: bool
+        self, chosen: Sequence[bool], aims: list[float], peak: bool, careful: bool
     ) -> list[Path]:
         """Return both paths, those `chosen` with penalties; or none, if no penalty serves."""
         paths = [
@@ -159,34 +158,25 @@ class _Problem:
                 return found is not None and (peak or found[1] <= aim)
 
             rows = penalties(plants[k], cores[k], self.regulations[k].basis, self.sides[k].slow)
-            rows *= aim / plants[k].gains.level / (1 if peak else plants[k].gains.speed**0.5)
+            rows *= aim / plants[0].gains.norm(peak)
             if (found := largest(self.sides[k].path, rows, keeps)) is None:
                 return []
             paths[k] = self.sides[k].path.penalized(found)
         return paths
 
-    def _aligned(self) -> Array:
-        """Return a rotation after which u drives few states, and y shows few.
-
-        Large gains then stay in those rows and columns of K, and round none of the others.
-        """
-        _, _, B2, _, C2, *_ = self.form.core.blocks
-        Q = np.linalg.qr(np.hstack([B2, C2.T]), mode="complete")[0]
-        return block_diagonal(Q, np.eye(self.plant.sys.order - len(Q)))
-
-    def closed(self, K: Accurate, Q: Array) -> Iterator[Pair]:
-        """Yield the given plant's controller and the loop, for an observer of Qᵀ·x.
+    def closed(self, K: Accurate) -> Iterator[Pair]:
+        """Yield the given plant's controller and the loop, for an observer of this plant.
 
         First it is rounded as it stands. Then it is exact, for the check to find it a better form.
         """
-        n, D22 = len(Q), self.form.plant.blocks.D22
-        K += block_diagonal(0 * Q, self.gain)
+        n, D22 = self.plant.sys.order, self.form.plant.blocks.D22
+        K += np.pad(self.gain, (n, 0))
         if D22.any():
             M = K[n:, n:] @ D22 + np.eye(len(self.gain))
             u = refined(M, dense.inv(M.value), K[n:])
             K = stacked(K[:n] - K[:n, n:] @ (D22 @ u), u)
         for one in (Accurate(K.value), K):
-            yield self.form.restore(one), closed_loop(self.form.plant, one, self.regulations, Q)
+            yield self.form.restore(one), closed_loop(self.form.plant, one, self.regulations)
 
 
 # A problem's infimum, the level to keep, and controllers for it.
@@ -219,7 +209,7 @@ def h2syn(plant: Plant, factor: float) -> Checked[Design]:
     def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Pair]]:
         problem = problem.without_feedthrough()
         least, gains = problem.separated[1], problem.form.plant.gains
-        least *= least > ZERO * gains.level * gains.speed**0.5
+        least *= least > ZERO * gains.norm(False)
 
         def controllers() -> Iterator[Pair]:
             yield from problem.optimal()
@@ -233,18 +223,30 @@ def h2syn(plant: Plant, factor: float) -> Checked[Design]:
 
 def _checked(what: str, given: Plant, offer: Offer, peak: bool, remedy: str) -> Checked[Design]:
     """Return the first design that passes the check; else the best stable one, with a warning."""
-    form, best, failures = proper(given), None, []
+    form, spare, failures = proper(given), [], []
     for count, (backend, _) in enumerate(backends(form.plant.sys)):
         try:
             problem, least, level, controllers = offer(_Problem.of(backend, form, not count))
-            for pair in controllers:
+            gains = form.plant.gains
+            for K, loop in controllers:
                 announce("checking the closed loop")
-                found = _judged(given, problem, pair, least, level, peak)
-                logger.info("%s, %s route: %s", what, backend.name, found and found.accuracy)
-                if found and found.accuracy.error <= POOR:
-                    return found
-                if level and found and (not best or found.accuracy.error < best.accuracy.error):
-                    best = found
+                if not (found := _unless_broken(measured, loop, peak)):
+                    continue
+                logger.info("%s: infimum %.8g, norm %.8g", backend.name, least, found.norm)
+                # A norm below the infimum shows that the infimum is wrong.
+                below = least * (1 - KNOWN) - found.norm
+                miss = max(found.norm - level, below) / (level or gains.norm(peak))
+                unit = 0.0 if level else gains.level
+                trial = _Trial(miss, K, found, unit, least, backend.name)
+                if miss <= POOR:
+                    if not (design := _unless_broken(trial.design, given)):
+                        continue
+                    if design.accuracy.error <= POOR:
+                        return design
+                    trial = trial._replace(miss=design.accuracy.error)
+                spare.append(trial)
+                if below > 0:
+                    break
             if not level:
                 raise ValueError(
                     "the infimum of the norm is 0, and no controller attains it: the loop gets "
@@ -253,41 +255,41 @@ def _checked(what: str, given: Plant, offer: Offer, peak: bool, remedy: str) -> 
         except Breakdown as failure:
             logger.info("%s: %s", what, failure)
             failures.append(str(failure))
-    if best is None:
-        reason = (
-            failures[0] if failures else "no controller in double precision gives a stable loop"
-        )
-        raise Breakdown(f"{what} failed: {reason}; a larger factor= asks for less gain")
-    warn(
-        f"{what}: the loop is stable, but misses its promise by a relative error of "
-        f"{best.accuracy.error:.1e}; its norm is {best.value.norm:.6g}, and the infimum "
-        f"{best.value.infimum:.6g}. A larger factor= asks for less gain"
-    )
-    return best
+    for trial in sorted(spare, key=lambda one: one.miss):
+        if design := _unless_broken(trial.design, given):
+            warn(
+                f"{what}: the loop is stable, but misses its promise by a relative error of "
+                f"{design.accuracy.error:.1e}; its norm is {design.value.norm:.6g}, and the "
+                f"infimum {design.value.infimum:.6g}. A larger factor= asks for less gain"
+            )
+            return design
+    reason = failures[0] if failures else "no controller in double precision gives a stable loop"
+    raise Breakdown(f"{what} failed: {reason}; a larger factor= asks for less gain")
 
 
-def _judged(
-    given: Plant, problem: _Problem, pair: Pair, least: float, level: float, peak: bool
-) -> Checked[Design] | None:
-    """Measure the loop of a controller; None if that is not stable."""
-    unit = 0.0 if level else problem.form.plant.gains.level
-    try:
-        found = measured(given, *pair, peak, unit)
-    except Breakdown:
-        return None
-    if found is None or not np.isfinite(found.norm):
-        return None
-    logger.debug("infimum %.8g, level %.8g, norm %.8g", least, level, found.norm)
-    if level:
-        # A norm below the infimum shows that the infimum is wrong.
-        miss = max(found.norm / level - 1, (least * (1 - KNOWN) - found.norm) / level)
-    else:
-        miss = found.norm / unit / (1 if peak else problem.form.plant.gains.speed**0.5)
-    error = max(miss, found.error)
-    design = Design(
-        found.controller, pair[1], found.norm, min(least, found.norm) if error <= POOR else least
-    )
-    return Checked(design, Accuracy(float(error), problem.backend.name))
+class _Trial(NamedTuple):
+    """A controller whose loop has been measured, and the share by which that misses its level."""
+
+    miss: float
+    controller: Accurate
+    found: Measured
+    unit: float
+    least: float
+    route: str
+
+    def design(self, given: Plant) -> Checked[Design] | None:
+        """Round the controller and check it on the given plant; None unless it stabilizes."""
+        if not (pair := realized(given, self.controller, self.found, self.unit)):
+            return None
+        (loop, norm, _), error = self.found, max(self.miss, pair[1])
+        least = min(self.least, norm) if error <= POOR else self.least
+        return Checked(Design(pair[0], loop, norm, least), Accuracy(float(error), self.route))
+
+
+def _unless_broken(step: Callable[..., Result | None], *arguments: object) -> Result | None:
+    with suppress(Breakdown):
+        return step(*arguments)
+    return None
 
 
 def mixed_sensitivity(G: Realization, weights: Sequence[Realization]) -> Plant:

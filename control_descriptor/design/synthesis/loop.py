@@ -34,36 +34,33 @@ _AGREES = 3e-5
 
 
 class Measured(NamedTuple):
-    """A controller, the norm of its stable loop, and the error of that loop's values."""
+    """A stable loop, its norm, and the boundary points at which it is compared."""
 
-    controller: Realization
+    loop: Realization
     norm: float
-    error: float
+    places: Array
 
 
-def closed_loop(
-    plant: Plant, K: Accurate, regulations: Sequence[Regulation], Q: Array
-) -> Realization:
-    """Close the loop with an observer of Qᵀ·x, and cancel the modes that no controller moves.
+def closed_loop(plant: Plant, K: Accurate, regulations: Sequence[Regulation]) -> Realization:
+    """Close the loop with an observer, and cancel the modes that no controller moves.
 
     The states are x and the observer's error, which hardly depends on x. The large gains of K
     cancel there, so the sums are formed to 32 digits. The error is zero in the modes that y does
     not show, and z does not depend on those that u cannot move.
     """
-    (A, B1, B2, C1, C2, D11, D12, D21, D22), (first, second) = plant.rotated(Q).blocks, regulations
+    (A, B1, B2, C1, C2, D11, D12, D21, D22), (first, second) = plant.blocks, regulations
     w, m = B1.shape[1], plant.ncon
     n, y = len(A), Accurate(np.hstack([C2, 0 * C2, D21]))
     # The observer's own state, and the measurement less D22·u, in terms of (x, x̂, w).
     signals = stacked(np.eye(n, 2 * n + w, n), y)
-    M = np.eye(m) - K[n:, n:] @ D22
-    u = refined(M, dense.inv(M.value), K[n:] @ signals)
+    around = np.eye(m) - K[n:, n:] @ D22
+    u = refined(around, dense.inv(around.value), K[n:] @ signals)
     S = stacked(
         np.hstack([A, 0 * A, B1]) + B2 @ u,
         K[:n] @ signals + K[:n, n:] @ (D22 @ u),
         np.hstack([C1, 0 * C1, D11]) + D12 @ u,
     )
     M, N, Md, Nd = first.path.states, first.basis, second.path.states.T, second.basis.T
-    M, N, Md, Nd = *_in_states(M, N, Q), *_in_states(Nd, Md, Q)[::-1]
     left = block_diagonal(np.block([[M, 0 * M], [Nd, -Nd]]), np.eye(len(C1)))
     right = block_diagonal(np.block([[N, 0 * Md], [N, -Md]]), np.eye(w))
     return _system(left @ S @ right, len(M) + len(Nd), plant.sys.dt)
@@ -74,18 +71,8 @@ def _system(matrix: Accurate, n: int, dt: Timebase) -> Realization:
     return Realization.standard(S[:n, :n], S[:n, n:], S[n:, :n], S[n:, n:], dt)
 
 
-def _in_states(left: Array, right: Array, Q: Array) -> tuple[Array, Array]:
-    """Rotate the maps to fewer states and back; if none is dropped, keep the rotated ones."""
-    return (left, right) if len(left) == len(Q) else (left @ Q, Q.T @ right)
-
-
-def measured(
-    given: Plant, exact: Accurate, loop: Realization, peak: bool, unit: float
-) -> Measured | None:
-    """Return the peak gain or the 2-norm, or None unless the loop is stable beyond rounding.
-
-    Distances are relative to the loop's gain, or to `unit` if that is larger.
-    """
+def measured(loop: Realization, peak: bool) -> Measured | None:
+    """Return the peak gain or the 2-norm, or None unless the loop is stable beyond rounding."""
     poles = _stable_poles(loop)
     if poles is None:
         return None
@@ -94,11 +81,21 @@ def measured(
         with unwarned():
             norm, frequency = peak_gain(loop).value
         if 0 < frequency < np.inf:
-            places = np.append(
-                places, boundary_points(np.array(frequency * (loop.dt or 1)), loop.discrete)
-            )
+            top = boundary_points(np.array(frequency * (loop.dt or 1)), loop.discrete)
+            places = np.append(places, top)
     else:
         norm = energy(loop, schur_form(loop))
+    return Measured(loop, norm, places) if np.isfinite(norm) else None
+
+
+def realized(
+    given: Plant, exact: Accurate, found: Measured, unit: float
+) -> tuple[Realization, float] | None:
+    """Return a stabilizing form of a controller, and the distance of its loop from that measured.
+
+    Distances are relative to the loop's gain, or to `unit` if that is larger.
+    """
+    loop, _, places = found
     K = _system(exact, len(exact.value) - given.ncon, loop.dt)
     whole = loop.order == 2 * K.order and not exact.low.any()
 
@@ -106,15 +103,12 @@ def measured(
         return whole and form is K or stabilizes(given, form)
 
     if (distance := _distances(given, K, loop, places, unit, False)[0]) < 10 * GOOD:
-        return Measured(K, norm, distance) if is_stable(K) else None
+        return (K, distance) if is_stable(K) else None
     best, least = None, np.inf
     for form in _forms(K, exact):
         distance, unexplained = _distances(given, form, loop, places, unit, True)
         if distance < least and is_stable(form):
-            best, least = (
-                Measured(form, norm, distance if distance > _AGREES else unexplained),
-                distance,
-            )
+            best, least = (form, distance if distance > _AGREES else unexplained), distance
         if least < POOR / 10:
             break
     return best

@@ -38,6 +38,10 @@ class Gains(NamedTuple):
     outputs: Array
     speed: float
 
+    def norm(self, peak: bool) -> float:
+        """Return a typical peak gain from w to z, or a typical 2-norm."""
+        return self.level * (1 if peak else self.speed**0.5)
+
 
 @dataclass(frozen=True)
 class Plant:
@@ -76,11 +80,6 @@ class Plant:
         rows = np.insert(rows, [n] * (self.sys.shape[1] - self.ncon), 0.0, axis=1)
         return replace(self, sys=self.sys.with_outputs(z, rows, y)) if len(rows) else self
 
-    def rotated(self, Q: Array) -> Plant:
-        """Return the plant with the state Qᵀ·x, for an orthogonal Q."""
-        A, B, C, D, _ = self.sys.matrices
-        return replace(self, sys=Realization.standard(Q.T @ A @ Q, Q.T @ B, C @ Q, D, self.sys.dt))
-
     def with_gain(self, gain: Array) -> Plant:
         """Add gain·y to u, where D22 = 0."""
         A, B, C, D, _ = self.sys.matrices
@@ -92,12 +91,17 @@ class Plant:
     @cached_property
     def gains(self) -> Gains:
         """The medians near the poles, which carry the units of the signals."""
+        if self.dual:
+            # Where a unit is free, both paths must take the same.
+            found = self.T.gains
+            return found._replace(inputs=found.outputs, outputs=found.inputs)
         sys, points = self.sys, probe_points(self.sys)
         poles = dense.eigvals(sys.A) if sys.is_standard else rough_eigenvalues(sys.A, sys.E)
-        if poles.size:
-            # A stiff lag adds decades to the span, but only one pole.
-            speeds, marks = (np.abs(x - sys.discrete).clip(1e-300) for x in (poles, points))
-            points = points[np.abs(np.log(speeds)[:, None] - np.log(marks)).argmin(axis=1)]
+        speeds, marks = np.abs(poles - sys.discrete), np.abs(points - sys.discrete)
+        if (moving := speeds[speeds > marks.min()]).size:
+            # A stiff lag adds decades to the span, but only one pole. Integrators count as slow.
+            ratios = speeds.clip(moving.min())[:, None] / marks
+            points = points[np.abs(np.log(ratios)).argmin(axis=1)]
         points, counts = np.unique(points, return_counts=True)
         values = np.abs(values_at(self.sys, points))
         if not values.min() > 1e-8 * values.max():
@@ -111,14 +115,17 @@ class Plant:
         through = (between / np.where(inputs, inputs, np.inf)).max()
         level = float(_median(norms(P11))) or 1 / (through or 1.0)
         inputs = np.where(inputs, inputs, level * between.max(axis=0))
-        inputs[inputs == 0] = 1.0
+        # If that unit is free, u moves the state about as far as w does.
+        reach = np.linalg.norm(sys.B, axis=0)
+        free = level * reach[-self.ncon :] / (reach[: -self.ncon].max() or 1.0)
+        inputs = np.where(inputs, inputs, np.where(free, free, 1.0))
         outputs = np.where(outputs, outputs, level * (_median(P22) / inputs).max(axis=1))
         speed = float(_median(np.abs(np.repeat(points, counts) - sys.discrete)))
         return Gains(level, inputs, np.where(outputs, outputs, 1.0), speed)
 
 
 def _median(M: Array) -> Array:
-    return np.median(M, axis=0) if len(M) else np.zeros(M.shape[1:])
+    return np.sort(M, axis=0)[(len(M) - 1) // 2] if len(M) else np.zeros(M.shape[1:])
 
 
 @dataclass(frozen=True)

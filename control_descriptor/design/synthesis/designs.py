@@ -24,7 +24,7 @@ from ...reduction.backend import Backend
 from ...strategy import backends
 from .controllers import cancelling_gain, central, decoupling, is_well_posed
 from .game import both_steps
-from .infimum import KNOWN, ZERO, least_peak_gain
+from .infimum import KNOWN, least_peak_gain, negligible
 from .loop import Measured, closed_loop, measured, realized
 from .penalties import largest, penalties
 from .plant import Path, Plant
@@ -208,8 +208,8 @@ def h2syn(plant: Plant, factor: float) -> Checked[Design]:
 
     def offer(problem: _Problem) -> tuple[_Problem, float, float, Iterator[Pair]]:
         problem = problem.without_feedthrough()
-        least, gains = problem.separated[1], problem.form.plant.gains
-        least *= least > ZERO * gains.norm(False)
+        least = problem.separated[1]
+        least *= least > negligible(problem.plant, problem.sides, False)
 
         def controllers() -> Iterator[Pair]:
             yield from problem.optimal()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from ...limits import MANY
 from ...linalg import dense
 from ...progress import step as announce
 from ...strategy import has_wide_range
+from .controllers import cancelling_gain
 from .game import Game
 from .plant import Plant
 from .zeros import Side
 
 # A norm below this share of the plant's typical gain is zero, as its square is round-off.
-ZERO = 1e-7
+_ZERO = 1e-7
 # The relative width of the last bracket, which leaves room for errors within 0.1%.
 KNOWN = 5e-4
 _MOST_STEPS = 100
@@ -31,25 +33,40 @@ _MOST_STEPS = 100
 Coupling = Callable[[float], float | None]
 
 
+def negligible(plant: Plant, sides: Sequence[Side], peak: bool) -> float:
+    """Return the norm that counts as zero; none does, unless u can cancel w in each regular path.
+
+    A weight with a very slow pole can make the typical gain far larger than a true infimum.
+    """
+    for P, side in zip((plant, plant.T), sides, strict=True):
+        path, (B1, D11) = side.regular, side.regular.disturbance(P)
+        sizes = np.outer(np.abs(path.states).sum(axis=1), np.abs(P.blocks.B1).sum(axis=0))
+        left, terms = np.vstack([path.sys.B, path.sys.D]), np.vstack([sizes, np.abs(D11)])
+        if cancelling_gain(left, np.vstack([B1, D11]), np.eye(B1.shape[1]), terms) is None:
+            return 0.0
+    return _ZERO * plant.gains.norm(peak)
+
+
 def least_peak_gain(plant: Plant, sides: Sequence[Side], width: float) -> float:
     """Return the lower end of a bracket around the infimum, of at most this relative width."""
     bound = max(sides[0].bound(plant), sides[1].bound(plant.T))
     quick, careful = (_coupling(plant, sides, refined) for refined in (False, True))
     cheap = plant.sys.order <= MANY
+    search = partial(_search, bound, plant.gains.level, negligible(plant, sides, True))
 
     def keeps(gamma: float) -> bool:
         root = careful(gamma) if gamma > bound else None
         return root is not None and root < gamma
 
     with suppress(Breakdown):
-        least = _search(quick, bound, min(width, 1e-7) if cheap else width, plant)
+        least = search(quick, min(width, 1e-7) if cheap else width)
         # One Schur form can misjudge a level, where the roots span many decades.
         plain = all(side.path.plain for side in sides)
         if not least or plain or not (cheap or has_wide_range(plant.sys)):
             return least
         if keeps(least * (1 + 1.6 * KNOWN)) and not keeps(least * (1 - KNOWN)):
             return least
-    return _search(careful, bound, width, plant)
+    return search(careful, width)
 
 
 def _coupling(plant: Plant, sides: Sequence[Side], careful: bool) -> Coupling:
@@ -64,24 +81,23 @@ def _coupling(plant: Plant, sides: Sequence[Side], careful: bool) -> Coupling:
     return coupling
 
 
-def _search(coupling: Coupling, bound: float, width: float, plant: Plant) -> float:
+def _search(bound: float, typical: float, zero: float, coupling: Coupling, width: float) -> float:
     """Narrow the bracket by secants while they pay, and else by bisection."""
     if (root := coupling(np.inf)) is None:
         raise Breakdown("the Riccati equations have no solution even for an infinite γ")
     low, high, known, spans = max(root, bound), np.inf, [(np.inf, root)], [np.inf] * 3
-    zero = ZERO * plant.gains.level
     for count in range(_MOST_STEPS):
         if high <= low * (1 + width) or high < zero:
             return float(low) * (high >= zero)
         announce("γ_min is between %.6g and %.6g", low, high)
         spans.append(np.log(high / low) if low else np.inf)
         gamma = _crossing(*known[-2:]) if len(known) > 1 else np.nan
-        if not count and low == bound > zero:
+        if not count and low == bound > _ZERO * typical:
             gamma = low * (1 + width / 2)
         elif low < gamma < high and (spans[-1] < spans[-4] / 2 or count < 4):
             gamma = np.clip(gamma, low * (1 + width / 2), high / (1 + width / 2))
         elif np.isinf(high):
-            gamma = low * 3.0 ** (count + 1) if low > zero else plant.gains.level
+            gamma = low * 3.0 ** (count + 1) if low > _ZERO * typical else typical
         else:
             gamma = max(np.sqrt(low) * np.sqrt(high), high / 3.0 ** (count + 1), zero / 2)
         if (root := coupling(gamma)) is None:

@@ -30,7 +30,7 @@ from .plant import Plant
 from .regulation import Regulation
 
 # The loop may differ by this share from the values of P and K, if rounding K explains that.
-_AGREES = 3e-5
+AGREES = 3e-5
 
 
 class Measured(NamedTuple):
@@ -108,7 +108,7 @@ def realized(
     for form in _forms(K, exact):
         distance, unexplained = _distances(given, form, loop, places, unit, True)
         if distance < least and is_stable(form):
-            best, least = (form, distance if distance > _AGREES else unexplained), distance
+            best, least = (form, distance if distance > AGREES else unexplained), distance
         if least < POOR / 10:
             break
     return best

@@ -8,9 +8,11 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ...checks.acceptance import Checked
+from ...checks.acceptance import Checked, unwarned, warn
+from ...checks.probes import probe_points
 from ...design import synthesis
 from ...design.synthesis.designs import Design
+from ...design.synthesis.loop import AGREES
 from ...design.synthesis.plant import Plant
 from ...model.realization import Realization
 from ..arguments import real_number, size
@@ -98,7 +100,8 @@ def hinfsyn(
     """
     system, plant = _plant(P, nmeas, ncon)
     design = synthesis.hinfsyn(plant, _level(gamma), _factor(factor))
-    return in_kind(P, _named(system, design))
+    K, loop, *levels = _named(system, design)
+    return Synthesis(in_kind(P, K), _loop_in_kind(P, loop), *levels)
 
 
 @watched
@@ -214,7 +217,7 @@ def mixsyn(
         (system.input_labels, system.output_labels),
         (None, None),
     )
-    return MixedSensitivity(in_kind(g, K), in_kind(g, loop), design.value[2:])
+    return MixedSensitivity(in_kind(g, K), _loop_in_kind(g, loop), design.value[2:])
 
 
 def _plant(P: Any, nmeas: Any, ncon: Any) -> tuple[DescriptorStateSpace, Plant]:
@@ -229,6 +232,22 @@ def _plant(P: Any, nmeas: Any, ncon: Any) -> tuple[DescriptorStateSpace, Plant]:
                 f"{other}, but is {count}"
             )
     return system, Plant(system._realization, int(nmeas), int(ncon))
+
+
+def _loop_in_kind(model: Any, loop: DescriptorStateSpace) -> ct.LTI:
+    """Convert a loop, whose errors count beside its peak gain and not deep in a stop band."""
+    with unwarned() as messages:
+        converted = in_kind(model, loop)
+    if messages:
+        points = probe_points(loop._realization)
+        values = loop(points, squeeze=False)
+        error = np.abs(converted(points, squeeze=False) - values).max() / np.abs(values).max()
+        if not error <= AGREES:
+            warn(
+                f"as a transfer function, closed_loop has a relative error of {error:.1e}; pass "
+                "the plant as dss(...) to get it in state-space form"
+            )
+    return converted
 
 
 def _level(gamma: Any) -> float | None:

@@ -46,11 +46,14 @@ class Precision:
         """Take given matrices in, each number with an error of its own.
 
         Numbers with equal mantissas were rounded alike, and get the same. So the copies keep the
-        symmetries of a model, and the coincidences of its roots.
+        symmetries of a model, and the coincidences of its roots; unless an entry may be round-off,
+        which only independent errors of the others would cover.
         """
-        mantissas = np.abs(np.frexp(np.concatenate([M.ravel() for M in matrices]))[0])
-        numbers, places = np.unique(mantissas, return_inverse=True)
-        rng, shape, lifted = np.random.default_rng(0), (2, len(numbers)), []
+        sizes = [np.abs(M.ravel()) for M in matrices]
+        places = np.unique(np.frexp(np.concatenate(sizes))[0], return_inverse=True)[1]
+        if any(np.any((0 < x) & (x < self.noise * x.max(initial=0.0))) for x in sizes):
+            places = np.arange(len(places))
+        rng, shape, lifted = np.random.default_rng(0), (2, len(places)), []
         errors = self.noise * rng.uniform(0.5, 1.5, shape) * rng.choice([-1, 1], shape)
         for M in matrices:
             exact, shares = decimals(M), decimals(errors[:, places[: M.size]].reshape(2, *M.shape))

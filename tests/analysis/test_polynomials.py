@@ -1,6 +1,7 @@
 """to_tf: lowest terms, exact degrees and exact roots at the origin."""
 
 import control as ct
+import mpmath
 import numpy as np
 import pytest
 from interface_cases import assert_values, plain, rotated, with_derivative
@@ -74,3 +75,13 @@ def test_polynomials_that_cannot_hold_the_system_are_not_passed_off():
         cd.dss(np.diag(poles), np.ones(30), np.ones(30), 0, dt=1).to_tf()
     with pytest.raises(np.linalg.LinAlgError, match="overflow"):
         cd.dss(np.diag(-1e12 * np.arange(1, 31)), np.ones(30), np.ones(30), 0).to_tf()
+
+
+@pytest.mark.parametrize("delay", [0.00217, 0.93, 68.5])
+def test_poles_of_a_long_pade_approximation_are_those_of_its_coefficients(delay):
+    num, den = ct.pade(delay, 20)
+    den = np.convolve(den, [1, 1 / (31 * delay)])
+    with mpmath.workdps(60):
+        wanted = np.array(mpmath.polyroots(den.tolist(), maxsteps=400, extraprec=400), complex)
+    poles = cd.dss(ct.tf(num, den)).poles()
+    assert np.all(np.abs(poles[:, None] / wanted - 1).min(axis=0) < 1e-7)

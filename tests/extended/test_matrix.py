@@ -22,6 +22,16 @@ def test_what_cancels_to_round_off_does_not():
     assert nullity([[0.1, 0.3], [0.1 * 7, 2.1]]) == 1
 
 
+def test_copies_keep_equal_numbers_equal():
+    (M,) = Precision().lift(np.array([[0.1, -0.1, 0.4, 0.3]]))
+    assert (M[:, :1] + M[:, 1:2]).is_round_off() and (M[:, :1] * 4.0 - M[:, 2:3]).is_round_off()
+    assert not (M[:, :1] * 3.0 - M[:, 3:]).is_round_off()
+
+
+def test_round_off_among_equal_numbers_does_not_count():
+    assert nullity([[1.0, -1.0, 0.0], [0.0, 1.0, -1.0], [1.0, 2e-17, -1.0]]) == 1
+
+
 ARITHMETICS = {"double": lambda M: Double.of(M, 3e-14), "precise": lambda M: Precision().lift(M)[0]}
 both = pytest.mark.parametrize("lift", ARITHMETICS.values(), ids=ARITHMETICS)
 

@@ -40,8 +40,8 @@ _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
 # Normwise errors scatter the poles of so many blocks in series by this share of A, or more.
 _LINKS, _SCATTER = 4, 1e-9
 # The errors within which a result is not given up for one with other ranks; or for one with
-# E ≠ I, or that takes long; or for any other.
-_OTHER_RANKS, _OTHER_FORM, _FAILED = 4 * GOOD, POOR / 10, 0.1
+# E ≠ I; or for one that takes seconds; or for any other.
+_OTHER_RANKS, _OTHER_FORM, _SLOW, _FAILED = 4 * GOOD, POOR / 10, POOR / 2, 0.1
 
 
 def backends(
@@ -59,7 +59,7 @@ def backends(
         table = [(normwise, 0.0), (extended, 0.0)]
     elif not has_wide_range(G):
         yield normwise, 0.0
-        table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_FORM)]
+        table = [(entrywise, _OTHER_RANKS), (extended, _SLOW)]
         if is_quick(G):
             table = [(extended, _OTHER_RANKS * (not sparse)), (entrywise, _OTHER_RANKS)]
     elif is_quick(G) or cascades and _is_sensitive_cascade(reference(G)) and allows_extended(G):
@@ -71,7 +71,7 @@ def backends(
     else:
         # The small entries of a large sparse model are typed ones, which normwise ranks lose.
         spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
-        table = [(entrywise, 0.0), (extended, _OTHER_FORM), (normwise, spare)]
+        table = [(entrywise, 0.0), (extended, _SLOW), (normwise, spare)]
     for backend, spare in table:
         if backend or allows_extended(G):
             yield backend or elimination(G, tol), spare
@@ -100,7 +100,8 @@ def by_backends(
         if on_equations and tol is None:
             last: list[Backend] = [elimination(G)] if allows_extended(G) else []
             for backend in [*last, Orthogonal(G, ENTRYWISE)]:
-                yield Route("descriptor", partial(on_equations, backend), _OTHER_FORM, False, True)
+                spare = _SLOW if backend.exact and not is_quick(G) else _OTHER_FORM
+                yield Route("descriptor", partial(on_equations, backend), spare, False, True)
 
     return checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
 

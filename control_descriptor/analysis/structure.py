@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import structural_rank
 
 from ..checks.acceptance import POOR, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
-from ..checks.roots import eigenvalue_error, stop_band_error, zero_error
+from ..checks.roots import eigenvalue_error, exceeds_rank, stop_band_error, zero_error
 from ..extended.matrix import NOISE
 from ..linalg.arrays import Array, entrywise_condition
 from ..linalg.rank import ENTRYWISE, for_noise
@@ -86,7 +86,7 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
     """Return the rank that G has at almost every point."""
     with np.errstate(all="ignore"):
         rank = Orthogonal(sys, for_noise(tol)).normal_rank
-        if rank == min(sys.shape) or tol or not has_wide_range(sys):
+        if rank == min(sys.shape) or tol or not (has_wide_range(sys) or exceeds_rank(sys, rank)):
             return rank
         second = elimination(sys) if is_quick(sys) else Orthogonal(reference(sys), ENTRYWISE)
         return max(rank, second.normal_rank)
@@ -101,10 +101,13 @@ def finite_poles(sys: Realization) -> Array:
 
     def algorithm(backend: Backend) -> Iterator[Array]:
         # The poles are the zeros of the system without signals.
-        plain = [graded_eigenvalues(sys.A, True)] if sys.is_standard and not backend.exact else []
-        if not plain or _has_moved_integrator(sys, plain[0]):
+        plain = sys.is_standard and not backend.exact
+        if not plain or _has_moved_integrator(sys, refined := graded_eigenvalues(sys.A, True)):
             yield backend.invariants().finite
-        yield from plain
+        if plain:
+            yield refined
+            # The errors of poles that are too sensitive to refine cancel in their product.
+            yield graded_eigenvalues(sys.A)
 
     return by_backends("poles", free, None, algorithm, partial(eigenvalue_error, free)).value
 

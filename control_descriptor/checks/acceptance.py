@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from ..errors import AccuracyWarning, Breakdown, warn_caller
-from ..limits import SMALL
+from ..limits import MANY, SMALL
 from ..model.realization import Realization, remembered
 from ..progress import step as announce
 
@@ -116,14 +116,14 @@ def checked(
     """
     allowance = 0.0 if tol is None else 100 * tol
     good = max(good_error(order), allowance)
-    # A route's next results cost little at low orders, and may gain several digits.
-    excellent = max(GOOD / 100, allowance) if order <= SMALL else good
     best: Checked[Result] | None = None
     least, failures = np.inf, []
     for route in routes:
         if least <= max(route.spare, good) and not (route.keeps_equations and _is_open(best)):
             continue
-        errors: list[float] = []
+        # A route's next results cost little at low orders, and may gain several digits.
+        cheap = order <= (SMALL if route.refining else MANY)
+        errors, excellent = list[float](), max(GOOD / 100, allowance) if cheap else good
         try:
             for result in route.candidates():
                 announce("checking the result")

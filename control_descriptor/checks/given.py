@@ -169,8 +169,11 @@ def _alike(sys: Realization, cleared: Realization, apart: bool) -> bool:
 
     Round-off that stands far `apart` from the other entries may swamp a deep roll-off.
     """
-    frequencies = frequencies_over(root_span(cleared), sys.discrete, sys.order)
-    points = boundary_points(frequencies, sys.discrete)
+    span = root_span(cleared)
+    points = boundary_points(frequencies_over(span, sys.discrete, sys.order), sys.discrete)
+    if sys.discrete and span and span.high > 2 and not apart:
+        # Along a cascade, products of small feedthroughs place the zeros far outside the circle.
+        points = np.append(points, span.high * np.exp(1.41j))
     if sys.order > SMALL and sys.D.size:
         # Careful solves are dear here, and plain ones that agree cannot do so by accident.
         if _agree(values_at(sys, points), values_at(cleared, points), 0.0, apart):

@@ -104,7 +104,7 @@ def _truncation(
     """Return the truncation of a stable system that has the error `inherited`, and its bound."""
 
     def up_to_the_cut(found: BalancedRealization) -> int:
-        return 1 + (int(np.count_nonzero(_bounds(found, 0.0) > error)) if order is None else order)
+        return int(np.count_nonzero(_bounds(found, 0.0) > error)) if order is None else order + 1
 
     form = balanced_realization(sys, sharp=up_to_the_cut)
     bounds = _bounds(form.value, form.accuracy.error + inherited)

@@ -42,7 +42,9 @@ def normalized_graph(G: Realization, tol: float | None = None) -> Checked[Realiz
     if tol is None and (graph := by_eigenvectors(G)):
         return graph
     measure, shortcut = partial(graph_error, G, tol=tol), Route("doubling", partial(by_doubling, G))
-    return by_backends("coprime factorization", G, tol, inner_graphs, measure, shortcuts=[shortcut])
+    return by_backends(
+        "coprime factorization", G, tol, inner_graphs, measure, shortcuts=[shortcut], cascades=False
+    )
 
 
 def by_eigenvectors(G: Realization) -> Checked[Realization] | None:

@@ -107,3 +107,18 @@ def test_entries_with_dead_times_share_their_delay_line():
     G, z = cd.dss(ct.tf(np.ones((2, 3, 1)).tolist(), den, 1)), np.exp(0.3j)
     assert G.nstates == 6 + 13 + 11
     assert_allclose(G(z), 1 / (z - np.array(poles)) / z ** np.array(delays), rtol=1e-9)
+
+
+def test_products_of_small_feedthroughs_are_no_round_off():
+    gains = np.round(np.linspace(0.05, 0.6, 24), 3) * (-1) ** np.arange(24)
+    cells = ct.series(*(ct.ss(-a, 1, 1 - a * a, a, 1) for a in gains))
+    zeros = cd.dss(ct.ss(0.9, 1, 0.1, 0, 1) * cells).zeros()
+    assert_allclose(np.sort(zeros), np.sort(-1 / gains), rtol=1e-9)
+
+
+def test_long_chain_of_tanks_has_rank_one():
+    lags = np.geomspace(1, 30, 80)
+    A, states = (np.eye(80, k=-1) - np.eye(80)) / lags[:, None], np.eye(80)
+    G = cd.dss(A, states[:, [0, 26]], states[-1:], 0)
+    X = G.solve(G[:, 0])
+    assert_allclose(G(0.01j) @ X(0.01j), G(0.01j)[:, :1], rtol=1e-9)

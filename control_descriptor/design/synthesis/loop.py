@@ -18,6 +18,7 @@ from ...linalg import dense
 from ...linalg.accurate import Accurate, refined, stacked
 from ...linalg.arrays import EPS, Array, block_diagonal, generic
 from ...linalg.region import boundary_points, instability
+from ...linalg.solvers import solve_stack
 from ...linalg.spectrum import graded_eigenvalues
 from ...model.algebra import lft
 from ...model.evaluation import bounded_values_at, norms, values_at
@@ -150,11 +151,15 @@ def _distances(
     usable = np.isfinite(sum(norms(M) for M in pairs[0]))
     (P, P_noise), (k, k_noise), (T, noise) = ((a[usable], b[usable]) for a, b in pairs)
     P11, P12, P21, P22 = given.parts(P)
-    y = dense.solve(np.eye(given.nmeas) - P22 @ k, P21)
-    z = P12 @ dense.inv(np.eye(given.ncon) - k @ P22)
-    distances = norms(P11 + P12 @ k @ y - T)
+    # u and y are solved for together, since the terms of K·y may cancel.
+    (count, p, m), I = P22.shape, np.eye(sum(P22.shape[1:]))
+    M = I - np.block([[np.zeros((count, m, m)), k], [P22, np.zeros((count, p, p))]])
+    W = solve_stack(M, I)
+    u, y = np.split(W[..., m:] @ P21, [m], axis=1)
+    z, v = np.split(P12 @ W[:, :m], [m], axis=2)
+    distances = norms(P11 + P12 @ u - T)
     N11, N12, N21, N22 = given.parts(P_noise)
-    u, v, y, z = np.abs(k @ y), np.abs(z @ k), np.abs(y), np.abs(z)
+    u, v, y, z = map(np.abs, (u, v, y, z))
     given_noise = norms(N11 + N12 @ u + v @ (N21 + N22 @ u))
     noise = given_noise + norms(noise + z @ k_noise @ y)
     size = max(norms(T).max(initial=0.0), unit, 1e-300)

@@ -17,7 +17,9 @@ from ...linalg.arrays import Array, block_diagonal
 from ...progress import step as announce
 from .plant import Path, Plant
 
-_LARGEST = 3.0
+# The largest ε on u, beyond which the loop is only sluggish; and on y, whose typical gain may be
+# that at a weight's slow pole.
+_LARGEST = 3.0, 3e4
 
 
 def penalties(plant: Plant, core: Plant, basis: Array, slow: bool) -> Array:
@@ -44,7 +46,7 @@ def largest(path: Path, rows: Array, keeps: Callable[[Path], bool]) -> Array | N
         groups = list(np.unique(labels))
         while groups:
             trial = np.where(labels == (group := groups.pop(0)), ratio * sizes, sizes)
-            if trial.max() <= _LARGEST and serves(trial):
+            if np.all(trial <= np.repeat(_LARGEST, [m, len(rows) - m])) and serves(trial):
                 sizes = trial
                 groups.append(group)
     return sizes[:, None] * rows

@@ -49,7 +49,10 @@ class Drive:
 
     @classmethod
     def of(cls, motion: Motion, U: Array, step: float) -> Drive:
-        """Join the samples by straight lines, and by a spline where derivatives are needed."""
+        """Join the samples by straight lines, and by a spline where derivatives are needed.
+
+        A spline would ring at the corners of ramps, so these give a first derivative themselves.
+        """
         count, length = max(len(motion.states), 1), U.shape[-1]
         doubts = [np.zeros(U.shape[:2])] * count
         if motion.standard.discrete:
@@ -60,6 +63,8 @@ class Drive:
             return cls(step, [U] + [np.zeros(U.shape)] * (count - 1), doubts, pieces[:1])
         if count == 1:
             return cls(step, [U], doubts, pieces)
+        if count == 2 and _has_only_ramps(U):
+            return cls.straight(motion, U, step)
         degree = (count + 1) | 1
         slopes, errors = np.empty((degree, *U.shape)), np.zeros((count - 1, *U.shape[:2]))
         for i, j in np.ndindex(U.shape[:2]):
@@ -93,11 +98,23 @@ class Drive:
 
 def struck_by_corners(motion: Motion, U: Array) -> Array:
     """Mark the outputs that get impulses where an input of straight lines bends."""
-    sizes = np.abs(U).max(axis=-1, keepdims=True)
-    bent = (np.abs(np.diff(U, 2)) > _SLACK * sizes).any(axis=(1, 2))
+    bent = _corners(U).any(axis=(1, 2))
     higher = [] if motion.standard.discrete else motion.derivatives[1:]
     terms = np.hstack([motion.standard.D[:, :0], *(M[:, bent] for M in higher)])
     return np.count_nonzero(terms, axis=1) > 0
+
+
+def _corners(U: Array) -> Array:
+    return np.abs(np.diff(U, 2)) > _SLACK * np.abs(U).max(axis=-1, keepdims=True)
+
+
+def _has_only_ramps(U: Array) -> bool:
+    """Whether the signals have corners, and are straight to rounding between them."""
+    corners, sizes = _corners(U), np.abs(U).max(axis=-1, keepdims=True)
+    bent = np.abs(np.diff(U, 2)) > _MET * sizes
+    # A corner between two samples bends both.
+    curved = (bent != corners).any() or (bent[..., 2:] & bent[..., :-2]).any()
+    return bool(0 < 2 * corners.sum() < corners.size and not curved)
 
 
 def _warn_of_rounded_rates(

@@ -96,6 +96,7 @@ def test_ramp_does_not_ring():
     ramp = np.clip((t - 0.3) / 0.2, 0, 1)
     slope = 5.0 * ((t > 0.295) & (t < 0.495))
     assert cd.forced_response(s, t, ramp, hold="linear").outputs == pytest.approx(slope, abs=1e-11)
+    assert cd.forced_response(s, t, ramp).outputs == pytest.approx(slope, abs=1e-11)
     wanted = slope + ct.forced_response(1 / (s + 1), t, ramp).outputs
     found = cd.forced_response(s + 1 / (s + 1), t, ramp, hold="linear").outputs
     assert found == pytest.approx(wanted, abs=1e-11)

@@ -118,8 +118,9 @@ def forced_response(
     """Simulate the response to a sampled input, in the descriptor states.
 
     The input is zero before the start, and straight between its samples. Where its derivatives
-    are needed they come from a spline, and an improper system sees that spline throughout. In
-    discrete time future samples are used instead, and the last one is held.
+    are needed they come from a spline, and an improper system sees that spline throughout; only
+    the first derivative of plain ramps is their slope. In discrete time future samples are used
+    instead, and the last one is held.
 
     Parameters
     ----------
@@ -141,7 +142,7 @@ def forced_response(
         and those on the stability boundary forwards from rest. Outside the record the input then
         keeps its first and last value, and there is no `initial_state`.
     hold : {None, "linear"}, optional
-        "linear" takes the derivatives from the straight lines too, so that a ramp does not ring.
+        "linear" takes the derivatives from the straight lines, whatever the input, so none rings.
         A sample has the slope after it. This has no effect in discrete time.
     {aliases}
 

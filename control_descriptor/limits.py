@@ -19,6 +19,13 @@ MANY = 24
 # From this order on, a few products and inverses are quicker than one eigendecomposition.
 LARGE = 150
 
+# Entries in the work arrays of one batch of points. This bounds the memory, and changes no result.
+BATCH = 2**18
+
+# SciPy's BLAS gives more entries than this to its threads, which then compete with NumPy's. It is
+# also about the most unknowns for which one dense solve costs less than a reduction.
+ENTRIES = 2000
+
 # Seconds of `extended_seconds`. Within the first, extended precision goes first where it is the
 # safer; within the second it is tried when double precision has failed.
 QUICK, BEARABLE = 1.0, 60.0

@@ -54,7 +54,7 @@ def backends(
     G = for_tolerance(G, tol)
     normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
     extended = None  # It is set up when it is due, as that takes samples of G.
-    sparse = _is_sparse(G)
+    sparse = _is_mostly_zero(G)
     if tol is not None:
         table = [(normwise, 0.0), (extended, 0.0)]
     elif not has_wide_range(G):
@@ -173,7 +173,7 @@ def is_quick(sys: Realization, copies: int = 1) -> bool:
 
 def is_typed(sys: Realization) -> bool:
     """Whether a system is sparse, as one is that somebody wrote down, and quick to reduce."""
-    return bool(sys.order and _is_sparse(reference(sys)) and is_quick(sys))
+    return bool(sys.order and _is_mostly_zero(reference(sys)) and is_quick(sys))
 
 
 def allows_extended(sys: Realization) -> bool:
@@ -194,5 +194,5 @@ def precision_for(sys: Realization, noise: float = NOISE) -> Precision:
     return Precision(noise, int(min(80 + sys.order * (1 + decades / 2), 400)))
 
 
-def _is_sparse(sys: Realization) -> bool:
+def _is_mostly_zero(sys: Realization) -> bool:
     return bool(2 * np.count_nonzero(sys.A) <= sys.A.size)

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import Breakdown
-from ..limits import MANY, SMALL
+from ..limits import BATCH, MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, power_of_two
 from ..linalg.balance import balance_matrix
@@ -26,8 +26,6 @@ from .structure import finite_poles
 
 # Partial fractions serve where rounding changes them by less than this share of the peak.
 _MODAL_ERROR = 1e-8
-# Entries in the work array of one batch of points.
-_BATCH = 2**19
 
 
 @dataclass(frozen=True)
@@ -167,7 +165,7 @@ def by_substitution(sys: Realization) -> Sampler:
         T, B, C = np.array(T.T[::-1, ::-1]), C.T[::-1], B.T[:, ::-1]
 
     def at(places: Array) -> Array:
-        if len(places) > 1 + _BATCH // B.size:
+        if len(places) > 1 + BATCH // B.size:
             return np.concatenate([at(half) for half in np.array_split(places, 2)])
         shifts = np.repeat(places - sys.discrete, B.shape[1]) / form.unit
         X = substitute(T, T.diagonal()[:, None] - shifts, np.tile(-B, len(places)))

@@ -12,7 +12,7 @@ import numpy as np
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..errors import Breakdown
 from ..extended.matrix import NOISE
-from ..limits import SMALL
+from ..limits import BATCH, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, pencil_condition
 from ..linalg.balance import balance_signals
@@ -29,8 +29,6 @@ from .standard import standard_form
 from .structure import finite_poles
 
 _MOST_SUSPECTS = 40
-# Entries in the values of one batch of frequencies.
-_BATCH = 2**21
 # The share by which a level lies above the highest gain found.
 _MARGIN = 1e-10
 
@@ -89,7 +87,7 @@ def _summit(samples: Sampler, standard: Realization | None) -> tuple[float, floa
     frequencies = grid(samples.poles)
 
     def gain(frequencies: Array) -> Array:
-        batches = np.array_split(frequencies, 1 + len(frequencies) * channels // _BATCH)
+        batches = np.array_split(frequencies, 1 + len(frequencies) * channels // BATCH)
         return np.concatenate([gains(samples.values(batch)) for batch in batches])
 
     channels = standard.D.size if standard else 1

@@ -5,15 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import hessenberg, lapack
 
+from ..limits import ENTRIES
 from .arrays import EPS, Array, generic, size
 from .clusters import clusters
 from .orthogonal import split
 from .rank import Policy
 from .spectrum import Spectrum, lengths
 from .staircase import staircase
-
-# The refinement of a subspace solves a dense system in all of its entries.
-_MAX_UNKNOWNS = 1600
 
 
 def unobservable(
@@ -83,7 +81,7 @@ def _refined(V: Array, M: Array, C: Array) -> Array:
     others. That C annihilates it pins it down, so that dropping it adds no error to the data.
     """
     n, k = V.shape
-    if not 0 < k * (n - k) <= _MAX_UNKNOWNS:
+    if not 0 < k * (n - k) <= ENTRIES:
         return V
     best, least = V, np.inf
     for _ in range(3):

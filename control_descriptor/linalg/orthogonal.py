@@ -3,11 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from ..limits import ENTRIES
 from . import dense
 from .arrays import Array
-
-# SciPy's BLAS gives larger arrays than this to its threads, which then compete with NumPy's.
-_PANEL = 2000
 
 
 class Compression:
@@ -66,7 +64,7 @@ class Compression:
 def _reflectors(M: Array) -> tuple[Array, Array]:
     """Return the packed QR factors of M, and the triangular T with Q = I − V·T·Vᵀ."""
     count = M.shape[1]
-    if M.size <= _PANEL or count == 1:
+    if M.size <= ENTRIES or count == 1:
         return lapack.dgeqrt(count, M)[:2]
     packed, weights = np.linalg.qr(M, mode="raw")
     Vt = np.triu(packed, 1) + np.eye(*packed.shape)

@@ -13,15 +13,12 @@ import scipy.sparse
 from ..errors import Breakdown
 from ..extended.algebra import solve
 from ..extended.matrix import Precise, block, decimals
-from ..limits import LARGE, MANY, SMALL
+from ..limits import BATCH, LARGE, MANY, SMALL
 from ..linalg.arrays import EPS, Array, condition
 from ..linalg.solvers import Factored, solve_each, solve_shifted, solve_stack, sparse_log_modulus
 from .many_points import by_schur_form
 from .realization import Realization, remembered
 from .scaling import Scaled
-
-# Entries in the matrices of one batch of points.
-_BATCH = 2**17
 
 
 def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
@@ -169,8 +166,8 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
         return (
             parts[0] if len(parts) == 1 else [np.concatenate(X) for X in zip(*parts, strict=True)]
         )
-    entries = max(sys.B.size, sys.C.size, len(_sparse(sys)[0])) if _sparse(sys) else _BATCH
-    count = max(_BATCH // entries, 1)
+    entries = max(sys.B.size, sys.C.size, len(_sparse(sys)[0])) if _sparse(sys) else BATCH
+    count = max(BATCH // entries, 1)
     if len(points) <= count:
         with suppress(Breakdown):
             M = _sparse_pencils(sys, points) if _sparse(sys) else next(_pencils(sys, points))[0]
@@ -185,7 +182,7 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
 
 def _pencils(sys: Realization, points: Array) -> Iterator[Array]:
     """Yield λE − A in stacks of a modest size."""
-    n, count = sys.order, max(_BATCH // max(sys.A.size, 1), 1)
+    n, count = sys.order, max(BATCH // max(sys.A.size, 1), 1)
     for start in range(0, len(points), count):
         batch = points[start : start + count]
         if sys.is_standard:

@@ -9,14 +9,13 @@ import numpy as np
 import scipy.linalg
 
 from ..errors import Breakdown
+from ..limits import BATCH
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.solvers import real_times
 from ..linalg.spectrum import substitute
 from .realization import Realization
 
-# Entries in the work arrays of one batch of points.
-_BATCH = 2**20
 _REFINEMENTS = 5
 _ACCURACY = 1e-11
 _STALLED_ACCURACY = 1e-9
@@ -50,7 +49,7 @@ def by_schur_form(sys: Realization, points: Array) -> Array:
         factors = np.where(columns == shift, EPS * shift, columns - shift)
         return Z @ substitute(T, T.diagonal()[:, None] + 1 / factors, W @ rhs / factors)
 
-    count = max(1, _BATCH // sys.B.size)
+    count = max(1, BATCH // sys.B.size)
     for start in range(0, len(points), count):
         values[start : start + count] = _refine(sys, points[start : start + count], solve)
     return values

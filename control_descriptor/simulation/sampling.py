@@ -36,7 +36,7 @@ from .slow_zeros import (
     check_ramp_hold,
     displacement,
     is_ill_conditioned,
-    is_quick,
+    is_quickly_sampled,
     warn_of_displacement,
     with_slow_gains,
     zeros_to_keep,
@@ -86,9 +86,11 @@ def _flow(M: Array, C: Array, period: float) -> Any:
         raise Breakdown("sampling: the matrix exponential overflows; take a shorter step")
     t = balance_matrix(M[:n, :n])
     speed = period * np.abs(M[:n, :n] * t / t[:, None]).sum(axis=0).max(initial=0.0)
-    if speed <= 1 or not (is_quick(n) or EPS * speed > GOOD / 10):
+    if speed <= 1 or not (is_quickly_sampled(n) or EPS * speed > GOOD / 10):
         return flow
-    if is_quick(n) and (speed > _FAST or pencil_condition(M[:n, :n], M[:n, :n], 0) > _FAST):
+    if is_quickly_sampled(n) and (
+        speed > _FAST or pencil_condition(M[:n, :n], M[:n, :n], 0) > _FAST
+    ):
         with suppress(Breakdown):
             given, outputs = Precision(digits=60).lift(M, C)
             A, B, _ = with_exact_integrators(given[:n, :n], given[:n, n:], outputs, np.zeros(1))
@@ -142,7 +144,7 @@ def _substituted_standard(
     sys: Realization, step: float, alpha: float, period: float
 ) -> Realization:
     sampled = bilinear(_entries(sys), step, alpha, period)
-    if sampled.is_standard and sys.order and is_quick(sys.order):
+    if sampled.is_standard and sys.order and is_quickly_sampled(sys.order):
         # The zeros at the image of infinity stay together only if each entry is right.
         with suppress(Breakdown):
             own = Tableau.of(*precision_for(sys).lift(*_entries(sys).matrices[:4]))

@@ -33,7 +33,7 @@ from ..model.realization import Realization
 _STIFF = "leaving out the modes far above the sampling rate"
 
 
-def is_quick(order: int) -> bool:
+def is_quickly_sampled(order: int) -> bool:
     """Whether a system of this order is quickly sampled in extended precision."""
     return extended_seconds(order, Precision.digits) <= QUICK
 

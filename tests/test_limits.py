@@ -93,12 +93,22 @@ def test_no_order_is_compared_with_a_number_elsewhere():
     assert not found
 
 
+def stiff_plant(n, seed):
+    rng = np.random.default_rng(seed)
+    A = -np.logspace(-3, 4, n)[:, None] * (np.eye(n) + 0.3 * rng.standard_normal((n, n)) / n**0.5)
+    return cd.dss(A, rng.standard_normal((n, 2)), rng.standard_normal((3, n)), 0)
+
+
 @pytest.mark.parametrize("n", [32, 33])
 def test_a_dense_stiff_plant_needs_no_extended_precision(n):
-    rng = np.random.default_rng(0)
-    A = -np.logspace(-3, 4, n)[:, None] * (np.eye(n) + 0.3 * rng.standard_normal((n, n)) / n**0.5)
-    G = cd.dss(A, rng.standard_normal((n, 2)), rng.standard_normal((3, n)), 0)
+    G = stiff_plant(n, 0)
     inner, outer = models(factors := G.innerouter())
     assert factors.accuracy.route == "entrywise"
     assert_inner(inner, 0)
     assert_product(model(G), inner, outer, 1j * np.logspace(-4, 5, 10))
+
+
+@pytest.mark.parametrize("seed", [2, 5, 8])
+def test_slow_modes_of_a_large_stiff_plant_are_no_zeros(seed):
+    G = stiff_plant(100, seed)
+    assert G.structure().left_indices == [98] and G.innerouter().inner.nstates == 98

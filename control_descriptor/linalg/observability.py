@@ -45,6 +45,9 @@ def unobservable(
         # A cluster and its conjugate are done together, once.
         if (simple & select).any():
             part = _in_cluster(spectrum, select, C, policy, noise)
+            if part.size and policy.entrywise and _all_seen(spectrum, group, C, policy):
+                # The stairs of slow modes are small beside the fast ones, but no errors.
+                part = part[:, :0]
             if part.shape[1] == np.count_nonzero(select):
                 hidden |= select
             else:
@@ -111,15 +114,25 @@ def _unseen(
     spectrum: Spectrum, indices: Array, C: Array, policy: Policy, noise: float, what: str
 ) -> Array:
     """Tell for some simple eigenvalues whether C annihilates their eigenvectors."""
-    vectors = spectrum.vectors[:, indices]
-    with np.errstate(all="ignore"):
-        seen = lengths(spectrum.rotate(C @ spectrum.Z) @ (vectors / lengths(vectors)))
-    errors = np.full(len(indices), noise)
+    seen, errors = _seen(spectrum, indices, C), np.full(len(indices), noise)
     doubtful = (seen > noise) & (seen <= policy.ceiling)
     if doubtful.any():
         growth = spectrum.sensitivities(generic(len(C)) @ C, indices[doubtful])
         errors[doubtful] = policy.drift(noise * (1 + spectrum.scale * growth))
     return policy.negligible(seen, errors, what)
+
+
+@np.errstate(all="ignore")
+def _all_seen(spectrum: Spectrum, indices: Array, C: Array, policy: Policy) -> bool:
+    """Whether C sees each eigenvector by more than its error; a multiple root has a large one."""
+    growth = spectrum.scale * spectrum.sensitivities(generic(len(C)) @ C, indices)
+    return bool(np.all(_seen(spectrum, indices, C) > policy.ceiling + policy.noise * growth))
+
+
+@np.errstate(all="ignore")
+def _seen(spectrum: Spectrum, indices: Array, C: Array) -> Array:
+    vectors = spectrum.vectors[:, indices]
+    return lengths(spectrum.rotate(C @ spectrum.Z) @ (vectors / lengths(vectors)))
 
 
 def _in_cluster(spectrum: Spectrum, select: Array, C: Array, policy: Policy, noise: float) -> Array:

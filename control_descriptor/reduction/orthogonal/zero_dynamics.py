@@ -161,13 +161,18 @@ class ZeroDynamics:
         return self._settled(doubtful) if doubtful.any() else zeros
 
     def refined_zeros(self) -> Array:
-        """Return the same, each as accurate as the entries of a sparse system allow."""
-        count = len(self.regular.spectrum.values)
-        return self._settled(np.ones(count, bool)) if self._refinable and count else self.zeros
+        """Return the same, each as accurate as the entries allow where these are trusted."""
+        spectrum = self.regular.spectrum
+        if not (self._refinable and spectrum.values.size):
+            return self.zeros
+        errors = EPS * spectrum.scale * spectrum.conditions * self.operator.stretch(spectrum.values)
+        # A dense solve is dear, and is spent only where the Schur form has lost many digits.
+        rough = is_sparse(self._given) | (errors > 1e-7 * np.abs(self.zeros))
+        return self._settled(rough) if rough.any() else self.zeros
 
     @property
     def _refinable(self) -> bool:
-        return bool(self.policy.entrywise and self.rank and is_sparse(self._given))
+        return bool(self.policy.entrywise and self.rank)
 
     def _settled(self, refined: Array | None) -> Array:
         # What the cuts threw away shows how large the errors really are.

@@ -45,9 +45,11 @@ def unobservable(
         # A cluster and its conjugate are done together, once.
         if (simple & select).any():
             part = _in_cluster(spectrum, select, C, policy, noise)
-            if part.size and policy.entrywise and _all_seen(spectrum, group, C, policy):
-                # The stairs of slow modes are small beside the fast ones, but no errors.
-                part = part[:, :0]
+            if part.size and policy.entrywise:
+                # The stairs of slow modes are small beside the fast ones, and may pass for errors.
+                few = _doubtful(spectrum, select, C, policy)
+                if np.count_nonzero(few) < part.shape[1]:
+                    part = _in_cluster(spectrum, few, C, policy, noise)
             if part.shape[1] == np.count_nonzero(select):
                 hidden |= select
             else:
@@ -123,10 +125,12 @@ def _unseen(
 
 
 @np.errstate(all="ignore")
-def _all_seen(spectrum: Spectrum, indices: Array, C: Array, policy: Policy) -> bool:
-    """Whether C sees each eigenvector by more than its error; a multiple root has a large one."""
+def _doubtful(spectrum: Spectrum, select: Array, C: Array, policy: Policy) -> Array:
+    """Keep the marks whose eigenvectors C sees within their errors, as of a multiple root."""
+    indices, marks = np.flatnonzero(select), select.copy()
     growth = spectrum.scale * spectrum.sensitivities(generic(len(C)) @ C, indices)
-    return bool(np.all(_seen(spectrum, indices, C) > policy.ceiling + policy.noise * growth))
+    marks[indices] = ~(_seen(spectrum, indices, C) > policy.ceiling + policy.noise * growth)
+    return marks | marks[spectrum.partners]
 
 
 @np.errstate(all="ignore")
@@ -137,6 +141,8 @@ def _seen(spectrum: Spectrum, indices: Array, C: Array) -> Array:
 
 def _in_cluster(spectrum: Spectrum, select: Array, C: Array, policy: Policy, noise: float) -> Array:
     """Return the unobservable part of the invariant subspace of one cluster."""
+    if not select.any():
+        return np.zeros((len(select), 0))
     T, Z = spectrum.reorder(select)
     n, k = len(T), int(select.sum())
     C, block, growth = C @ Z, T[:k, :k], 0.0

@@ -107,7 +107,8 @@ def finite_poles(sys: Realization) -> Array:
         if plain:
             yield refined
             # The errors of poles that are too sensitive to refine cancel in their product.
-            yield graded_eigenvalues(sys.A)
+            if eigenvalue_error(free, refined) > POOR / 10:
+                yield graded_eigenvalues(sys.A)
 
     return by_backends("poles", free, None, algorithm, partial(eigenvalue_error, free)).value
 

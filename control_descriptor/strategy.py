@@ -16,7 +16,7 @@ from itertools import chain
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked
+from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked, warn
 from .checks.given import for_tolerance, reference
 from .checks.magnitudes import pole_span, root_span
 from .checks.roots import has_faint_mode
@@ -31,6 +31,7 @@ from .model.realization import Realization, remembered
 from .model.scaling import with_balanced_states
 from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
+from .reduction.elimination.graph import shows_every_mode
 from .reduction.orthogonal.backend import Orthogonal
 from .reduction.orthogonal.hidden import scaled_connected
 
@@ -103,7 +104,15 @@ def by_backends(
                 spare = _SLOW if backend.exact and not is_quick(G) else _OTHER_FORM
                 yield Route("descriptor", partial(on_equations, backend), spare, False, True)
 
-    return checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
+    found = checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
+    # Only a determinant would show that zeros are missing.
+    unseen = cascades and found.accuracy.route == "entrywise" and G.shape[0] != G.shape[1]
+    if unseen and _is_sensitive_cascade(reference(G)) and not allows_extended(G):
+        warn(
+            f"{what}: so long a cascade is beyond extended precision, and zeros that its channels "
+            "share may be missed; treat the shared blocks apart"
+        )
+    return found
 
 
 def elimination(G: Realization, tol: float | None = None) -> Elimination:
@@ -166,6 +175,15 @@ def _is_sensitive_cascade(sys: Realization) -> bool:
     return bool(np.abs(moved[:, None] - poles).min(axis=1).max() > _SCATTER * size(A))
 
 
+def _is_minimal_cascade(sys: Realization) -> bool:
+    """Whether blocks in series pass a single signal on, and evidently hide no mode."""
+    order, third = np.argsort(np.count_nonzero(sys.A, axis=1), kind="stable"), sys.order // 3
+    if not _is_sensitive_cascade(sys):
+        return False
+    link = sys.A[np.ix_(order[-third:], order[:third])]
+    return bool(np.linalg.matrix_rank(link) == 1 and all(map(shows_every_mode, (sys, sys.T))))
+
+
 def is_quick(sys: Realization, copies: int = 1) -> bool:
     """Whether extended precision is quick on so many copies of the states, if they all fill in."""
     return extended_seconds(copies * reference(sys).order, precision_for(sys).digits) <= QUICK
@@ -178,12 +196,15 @@ def is_typed(sys: Realization) -> bool:
 
 def allows_extended(sys: Realization) -> bool:
     """Whether extended precision takes a bearable time. A step that fills in asks again."""
-    A, _, _, _, E = reference(sys).matrices
+    given = reference(sys)
+    A, _, _, _, E = given.matrices
     # The inverse of any but a diagonal E would fill A.
     filled = (
         1.0 if np.count_nonzero(E) > len(E) else min(9 * np.count_nonzero(A) / (A.size or 1), 1)
     )
-    return filled * extended_seconds(len(A), precision_for(sys).digits) <= BEARABLE
+    seconds = filled * extended_seconds(len(A), precision_for(sys).digits)
+    # A minimal cascade needs no long staircase, and its blocks stay apart.
+    return seconds <= BEARABLE or seconds / 30 <= BEARABLE and _is_minimal_cascade(given)
 
 
 def precision_for(sys: Realization, noise: float = NOISE) -> Precision:

@@ -122,3 +122,19 @@ def test_long_chain_of_tanks_has_rank_one():
     G = cd.dss(A, states[:, [0, 26]], states[-1:], 0)
     X = G.solve(G[:, 0])
     assert_allclose(G(0.01j) @ X(0.01j), G(0.01j)[:, :1], rtol=1e-9)
+
+
+def tapped_line(count):
+    line = ct.series(*[ct.ss(-2, 1, 4, -1)] * count)
+    return cd.vstack([1, line]) * line * ct.ss(-0.1, 1, 0.1, 0)
+
+
+def test_shared_zeros_of_a_hundred_cells():
+    assert_allclose(tapped_line(52).zeros(), np.full(52, 2.0))
+
+
+def test_cascade_beyond_extended_precision_says_so(monkeypatch):
+    monkeypatch.setattr("control_descriptor.strategy.BEARABLE", 0.0)
+    with pytest.warns(cd.AccuracyWarning, match="shared blocks apart"):
+        tapped_line(24).structure()
+    assert len(cd.dss(ct.series(*[ct.ss(-2, 1, 4, -1)] * 24)).structure().zeros) == 24

@@ -23,6 +23,7 @@ import control_descriptor as cd
 from benchmarks import speed_plants
 from benchmarks.cases import seeded
 from benchmarks.model import Model
+from control_descriptor.extended.matrix import Precision
 from control_descriptor.factors.division import divide_out
 from control_descriptor.factors.normalized import (
     by_doubling,
@@ -32,6 +33,7 @@ from control_descriptor.factors.normalized import (
 )
 from control_descriptor.factors.range import range_factors
 from control_descriptor.linalg.rank import Policy
+from control_descriptor.reduction.elimination.graph import minimal_graph, shows_every_mode
 from control_descriptor.reduction.orthogonal.backend import Orthogonal
 from control_descriptor.reduction.orthogonal.feedback import poles_to_move
 from control_descriptor.reduction.orthogonal.shortcut import generic_basis
@@ -175,3 +177,17 @@ def test_hidden_modes_that_are_not_stable_stay_out_of_the_factors(
     assert_inner(inner, dt)
     assert_irreducible(inner)
     assert_product(plant, inner, outer, boundary(dt))
+
+
+@pytest.mark.parametrize("hidden", ["nothing", "a pole on a zero", "a twin", "a rounded zero"])
+def test_hautus_test_agrees_with_the_staircase(hidden, monkeypatch):
+    zero = {"a pole on a zero": 3.0, "a rounded zero": 3.0000000000000004}.get(hidden, 2.5)
+    lead = cd.dss(-7, 1, zero - 7, 1)
+    lags = cd.dss(-3, 1, 1, 0) * cd.dss(-3, 1, 1, 0) + cd.dss(
+        -3 if hidden == "a twin" else -4, 1, 1, 0
+    )
+    G = (lead * lags)._realization
+    assert shows_every_mode(G) == (hidden == "nothing")
+    quick = minimal_graph(G, Precision()).system.order
+    replace_everywhere(monkeypatch, shows_every_mode, lambda _: False)
+    assert minimal_graph(replace(G), Precision()).system.order == quick == 4 - (hidden != "nothing")

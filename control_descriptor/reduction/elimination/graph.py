@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import Breakdown
 from ...extended.algebra import echelon, others
-from ...extended.matrix import Precise, Precision, block
+from ...extended.matrix import NOISE, Precise, Precision, block
 from ...extended.roots import PreciseSpectrum
 from ...extended.singular import with_exact_integrators, with_exact_links, with_exact_rank
+from ...linalg.rank import ENTRYWISE
+from ...linalg.spectrum import graded_eigenvalues
 from ...model.realization import Realization, remembered
+from ...model.scaling import with_balanced_states
 from ...progress import step as announce
 from ..backend import Invariants
+from ..orthogonal.entrywise import evidently_observable
 from .forms import fraction_forms, with_constraints
 from .moves import (
     Tableau,
@@ -107,13 +112,27 @@ def minimal_graph(sys: Realization, precision: Precision) -> Graph:
     if nulled.rank != count:
         raise Breakdown("the pencil λE − A is singular within the errors of its entries")
     system, T = nulled.system, T[nulled.variables]
-    found, left = uncontrollable(system)
-    system = Tableau(block([[found.whole.S.T], [system.outputs]]), system.order)
-    system = deflate(system.T, padded(left, system.shape[0])).T
-    system, T = raise_feedthrough_rank(system, T[[*left.rest, *range(len(left.basis), len(T))]])
-    # The graph has no zeros but the unobservable modes.
-    found, unseen = output_nulling(system)
-    system, T = deflate(found.whole, unseen), unseen.remainder(T)
+    exact = precision.noise <= NOISE
+    if not (exact and shows_every_mode(sys.T)):
+        found, left = uncontrollable(system)
+        system = Tableau(block([[found.whole.S.T], [system.outputs]]), system.order)
+        system = deflate(system.T, padded(left, system.shape[0])).T
+        system, T = raise_feedthrough_rank(system, T[[*left.rest, *range(len(left.basis), len(T))]])
+    if not (exact and shows_every_mode(sys)):
+        # The graph has no zeros but the unobservable modes.
+        found, unseen = output_nulling(system)
+        system, T = deflate(found.whole, unseen), unseen.remainder(T)
     if system.shape[1] != m:
         raise Breakdown("the pencil λE − A is singular within the errors of its entries")
     return Graph(system, T, sys)
+
+
+@remembered
+def shows_every_mode(sys: Realization) -> bool:
+    """The shortcut past a staircase, where a Hautus test in double precision leaves no doubt."""
+    if not (sys.order and sys.is_standard):
+        return False
+    with suppress(Breakdown):
+        scaled = with_balanced_states(sys)
+        return bool(evidently_observable(scaled, graded_eigenvalues(scaled.A), ENTRYWISE).all())
+    return False

@@ -435,6 +435,22 @@ def test_integrator_of_a_weight_on_a_zero_of_the_plant():
     assert cd.mixsyn(G, 1 / (s + 0.1)).gamma_min == pytest.approx(10, rel=1e-3)
 
 
+def test_gain_beyond_double_precision_asks_for_more_room():
+    G, w1 = 1 / (s + 1) ** 12, (s / 2 + 1) / s
+    with pytest.raises(np.linalg.LinAlgError, match="double precision.*larger factor="):
+        cd.mixsyn(cd.dss(G), w1)
+    design = cd.mixsyn(cd.dss(G), w1, factor=2)
+    assert design.gamma_min == pytest.approx(0.5) and 0.5 < design.gamma < 1
+
+
+def test_infimum_of_zero_with_more_sensors_than_controls():
+    A, B, C, *_ = plant("regular")
+    P = ct.ss(A, B[:, [0, 1, 0, 1]], np.vstack([C[:4], C[:4]]), 0)
+    for call in (cd.hinfsyn, cd.h2syn):
+        with pytest.raises(ValueError, match="infimum of the norm is 0"):
+            call(P, 4, 2)
+
+
 def test_improper_path_is_named():
     with pytest.raises(ValueError, match="from w to z is improper.*more poles"):
         cd.mixsyn(1 / (s + 1), s + 1)

@@ -263,7 +263,8 @@ def _checked(what: str, given: Plant, offer: Offer, peak: bool, remedy: str) -> 
                 f"infimum {design.value.infimum:.6g}. A larger factor= asks for less gain"
             )
             return design
-    reason = failures[0] if failures else "no controller in double precision gives a stable loop"
+    reason = "no controller in double precision gives a stable loop"
+    reason = failures[0] if len(failures) > count else reason
     raise Breakdown(f"{what} failed: {reason}; a larger factor= asks for less gain")
 
 

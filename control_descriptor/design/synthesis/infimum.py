@@ -15,14 +15,14 @@ import numpy as np
 from ...errors import Breakdown
 from ...limits import MANY
 from ...linalg import dense
+from ...linalg.orthogonal import complement
 from ...progress import step as announce
 from ...strategy import has_wide_range
-from .controllers import cancelling_gain
 from .game import Game
 from .plant import Plant
 from .zeros import Side
 
-# A norm below this share of the plant's typical gain is zero, as its square is round-off.
+# A norm below this share of the plant's typical gain may be round-off.
 _ZERO = 1e-7
 # The relative width of the last bracket, which leaves room for errors within 0.1%.
 KNOWN = 5e-4
@@ -40,9 +40,11 @@ def negligible(plant: Plant, sides: Sequence[Side], peak: bool) -> float:
     """
     for P, side in zip((plant, plant.T), sides, strict=True):
         path, (B1, D11) = side.regular, side.regular.disturbance(P)
-        sizes = np.outer(np.abs(path.states).sum(axis=1), np.abs(P.blocks.B1).sum(axis=0))
-        left, terms = np.vstack([path.sys.B, path.sys.D]), np.vstack([sizes, np.abs(D11)])
-        if cancelling_gain(left, np.vstack([B1, D11]), np.eye(B1.shape[1]), terms) is None:
+        left = complement(np.vstack([path.sys.B, path.sys.D])).T @ np.vstack([B1, D11])
+        terms = np.abs(path.states).sum() * np.abs(P.blocks.B1).sum(axis=0) + np.abs(D11).sum(
+            axis=0
+        )
+        if np.any(np.abs(left) > _ZERO * terms):
             return 0.0
     return _ZERO * plant.gains.norm(peak)
 

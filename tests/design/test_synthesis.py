@@ -274,6 +274,38 @@ def test_infimum_of_zero_that_is_attained():
         assert_allclose(K(1j), -P[0, 0](1j) / P[0, 1](1j))
 
 
+@pytest.mark.parametrize(
+    ("B", "C", "D"),
+    [
+        # The least gain that decouples is infinite around D22.
+        ([[1, 1, -1]], [[1], [0]], [[0, 0, 0], [-1, 0, 2]]),
+        # One combination of the inputs does nothing.
+        ([[-1, -2, -1]], [[1], [1], [-1]], [[0, 0, 0], [2, 0, 0], [2, 2, 1]]),
+    ],
+)
+def test_decoupling_with_a_spare_input_has_a_modest_gain(B, C, D):
+    P = matrices(ct.ss(-2, B, C, D))
+    for given, counts in ((P, (len(C) - 1, 2)), (P.T, (2, len(C) - 1))):
+        K = cd.h2syn(cd.dss(*given), *counts)
+        assert peak(given, K) < 1e-12 and max(np.abs(M).max() for M in K.descriptor) < 1e3
+
+
+def test_decoupling_leaves_no_pole_at_the_origin():
+    B, C = [[-2, -1, -1], [-2, -1, -2]], [[-1, 0], [0, -1], [-2, -2]]
+    P = ct.ss(np.diag([1, -1]), B, C, [[0, -1, 0], [0, 0, 0], [0, 0, 2]])
+    K = cd.hinfsyn(P, 2, 2).controller
+    assert stable_loop(matrices(P), K, 0)[1].real.max() < -0.1 and peak(matrices(P), K) < 1e-12
+
+
+def test_pole_at_the_nyquist_frequency():
+    A = np.diag([-0.5, 0.5, 0, 0, -1]) - np.diag([0, 1, 0, 0], 1) - np.diag([0, 0, 0, 1], -1)
+    B = [[0, -1, 0], [0, -2, 1], [1, 2, 1], [0, -2, 1], [0, -2, 0]]
+    P = matrices(ct.ss(A, B, [[0, -2, -2, 0, -1], [2, 0, -1, 1, 1]], [[0, 0, 0], [1, 0, 0]], 1))
+    designs = [cd.hinfsyn(cd.dss(*given, 1), 1, 1) for given in (P, P.T)]
+    assert designs[0].gamma_min == pytest.approx(designs[1].gamma_min, rel=1e-3)
+    assert_kept(designs[0], peak(P, designs[0].controller, 1))
+
+
 def test_h2_infimum_of_zero_asks_for_a_weight_and_noise():
     with pytest.raises(ValueError, match="infimum of the norm is 0.*weight on u, and noise to y"):
         cd.h2syn(ct.ss(1, [[1, 1]], [[1], [1]], 0), 1, 1)

@@ -22,7 +22,7 @@ from ...model.realization import Realization
 from ...progress import step as announce
 from ...reduction.backend import Backend
 from ...strategy import backends
-from .controllers import cancelling_gain, central, decoupling, is_well_posed
+from .controllers import cancelling_gain, central, decoupling
 from .game import both_steps
 from .infimum import KNOWN, least_peak_gain, negligible
 from .loop import Measured, closed_loop, measured, realized
@@ -85,8 +85,8 @@ class _Problem:
         _, _, B2, _, C2, D11, D12, D21, _ = self.plant.blocks
         if self.plant.sys.discrete or not D11.any():
             return self
-        gain = cancelling_gain(D12, D11, D21, np.abs(D11))
-        if gain is None or not is_well_posed(gain, self.form.plant.blocks.D22, 1e12):
+        gain = cancelling_gain(D12, D11, D21, np.abs(D11), self.form.plant.blocks.D22)
+        if gain is None:
             raise ValueError(
                 "the 2-norm is infinite for every controller, since no finite gain from y to u "
                 "cancels the feedthrough D11 from w to z; make the weights in that path strictly "
@@ -117,7 +117,7 @@ class _Problem:
         """Yield the controller that attains the least 2-norm, if one does."""
         with suppress(Breakdown):
             if any(one.high_gain for one in self.sides):
-                K = decoupling(self.backend, self.separated[0], self.regulations)
+                K = decoupling(self.backend, self.separated[0], self.regulations, self.form.plant)
             else:
                 K = central(self.separated[0], 0.0, self.form.plant.blocks.D22)
             if K:
@@ -159,7 +159,7 @@ class _Problem:
 
             rows = penalties(plants[k], cores[k], self.regulations[k].basis, self.sides[k].slow)
             rows *= aim / plants[0].gains.norm(peak)
-            if (found := largest(self.sides[k].path, rows, keeps)) is None:
+            if (found := largest(self.sides[k].path, rows, keeps, k == order[-1])) is None:
                 return []
             paths[k] = self.sides[k].path.penalized(found)
         return paths
@@ -282,7 +282,7 @@ class _Trial(NamedTuple):
         """Round the controller and check it on the given plant; None unless it stabilizes."""
         if not (pair := realized(given, self.controller, self.found, self.unit)):
             return None
-        (loop, norm, _), error = self.found, max(self.miss, pair[1])
+        (loop, norm, *_), error = self.found, max(self.miss, pair[1])
         least = min(self.least, norm) if error <= POOR else self.least
         return Checked(Design(pair[0], loop, norm, least), Accuracy(float(error), self.route))
 

@@ -21,7 +21,7 @@ import numpy as np
 
 from ...errors import Breakdown
 from ...linalg import dense
-from ...linalg.arrays import Array, block_diagonal, entrywise_condition
+from ...linalg.arrays import Array, block_diagonal, entrywise_condition, generic
 from ...linalg.region import is_stable
 from ...linalg.riccati import Riccati
 from ...model.moebius import to_half_plane
@@ -69,7 +69,7 @@ class Game:
         A, B, I, w = sys.A, self.path.sys.B, sys.E, sys.shape[1] - m
         if sys.discrete and entrywise_condition(A + I, np.abs(A) + I) > 1e8:
             # A feedback leaves X as it is, and moves the pole at z = −1.
-            F = np.vstack([np.zeros((w, len(A))), 0.3 * np.linalg.pinv(B)])
+            F = np.vstack([np.zeros((w, len(A))), 0.3 * np.linalg.pinv(B) @ generic(*A.shape)])
             sys = sys.closed(F, np.eye(w + m))
         A, B, C, D, _ = to_half_plane(sys).matrices
         Q, root = np.linalg.qr(D[:, w:])

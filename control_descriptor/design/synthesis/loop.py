@@ -29,17 +29,22 @@ from ...strategy import is_quick, precision_for
 from ..norms import energy
 from .plant import Plant
 from .regulation import Regulation
+from .zeros import NULL
 
 # The loop may differ by this share from the values of P and K, if rounding K explains that.
 AGREES = 3e-5
 
 
 class Measured(NamedTuple):
-    """A stable loop, its norm, and the boundary points at which it is compared."""
+    """A stable loop, its norm, and the boundary points at which it is compared.
+
+    `clear` tells that no pole is so near the boundary as the round-off in A could put it.
+    """
 
     loop: Realization
     norm: float
     places: Array
+    clear: bool
 
 
 def closed_loop(plant: Plant, K: Accurate, regulations: Sequence[Regulation]) -> Realization:
@@ -86,7 +91,9 @@ def measured(loop: Realization, peak: bool) -> Measured | None:
             places = np.append(places, top)
     else:
         norm = energy(loop, schur_form(loop))
-    return Measured(loop, norm, places) if np.isfinite(norm) else None
+    margin = -instability(poles, loop.discrete).max(initial=-np.inf)
+    clear = margin > NULL * np.abs(loop.A).max(initial=0.0)
+    return Measured(loop, norm, places, clear) if np.isfinite(norm) else None
 
 
 def realized(
@@ -96,9 +103,10 @@ def realized(
 
     Distances are relative to the loop's gain, or to `unit` if that is larger.
     """
-    loop, _, places = found
+    loop, _, places, clear = found
     K = _system(exact, len(exact.value) - given.ncon, loop.dt)
-    whole = loop.order == 2 * K.order and not exact.low.any()
+    # The loop's own poles tell if they are all there, clear of round-off, and those of this K.
+    whole = clear and loop.order == 2 * K.order and not exact.low.any()
 
     def is_stable(form: Realization) -> bool:
         return whole and form is K or stabilizes(given, form)
@@ -154,9 +162,8 @@ def _distances(
     # u and y are solved for together, since the terms of K·y may cancel.
     (count, p, m), I = P22.shape, np.eye(sum(P22.shape[1:]))
     M = I - np.block([[np.zeros((count, m, m)), k], [P22, np.zeros((count, p, p))]])
-    W = solve_stack(M, I)
-    u, y = np.split(W[..., m:] @ P21, [m], axis=1)
-    z, v = np.split(P12 @ W[:, :m], [m], axis=2)
+    u, y = np.split(_solved(M, np.pad(P21, ((0, 0), (m, 0), (0, 0)))), [m], axis=1)
+    z, v = np.split(_solved(M.mT, np.pad(P12.mT, ((0, 0), (0, p), (0, 0)))).mT, [m], axis=2)
     distances = norms(P11 + P12 @ u - T)
     N11, N12, N21, N22 = given.parts(P_noise)
     u, v, y, z = map(np.abs, (u, v, y, z))
@@ -164,6 +171,11 @@ def _distances(
     noise = given_noise + norms(noise + z @ k_noise @ y)
     size = max(norms(T).max(initial=0.0), unit, 1e-300)
     return [float(np.max(distances - 10 * M, initial=0.0) / size) for M in (given_noise, noise)]
+
+
+def _solved(M: Array, B: Array) -> Array:
+    """Solve a stack of systems entry by entry, each for its own right side."""
+    return np.reshape([solve_stack(a[None], b) for a, b in zip(M, B, strict=True)], B.shape)
 
 
 def _stable_poles(loop: Realization) -> Array | None:

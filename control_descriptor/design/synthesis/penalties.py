@@ -17,8 +17,8 @@ from ...linalg.arrays import Array, block_diagonal
 from ...progress import step as announce
 from .plant import Path, Plant
 
-# The largest ε on u, beyond which the loop is only sluggish; and on y, whose typical gain may be
-# that at a weight's slow pole.
+# Beyond the first ε the loop is only sluggish. That on y may reach the second, as its typical gain
+# may be that at a weight's slow pole; but not while the other path would pay for it with gain.
 _LARGEST = 3.0, 3e4
 
 
@@ -29,9 +29,10 @@ def penalties(plant: Plant, core: Plant, basis: Array, slow: bool) -> Array:
     return np.roll(block_diagonal(outputs, np.diag(plant.gains.inputs)), plant.ncon, axis=0)
 
 
-def largest(path: Path, rows: Array, keeps: Callable[[Path], bool]) -> Array | None:
+def largest(path: Path, rows: Array, keeps: Callable[[Path], bool], last: bool) -> Array | None:
     """Return the rows, each times as large an ε as `keeps` the level; None if none does."""
     m = path.sys.shape[1]
+    limits = np.repeat([_LARGEST[0], _LARGEST[last]], [m, len(rows) - m])
 
     def serves(sizes: Array) -> bool:
         announce("penalties from %.0e to %.0e", sizes.min(), sizes.max())
@@ -46,7 +47,7 @@ def largest(path: Path, rows: Array, keeps: Callable[[Path], bool]) -> Array | N
         groups = list(np.unique(labels))
         while groups:
             trial = np.where(labels == (group := groups.pop(0)), ratio * sizes, sizes)
-            if np.all(trial <= np.repeat(_LARGEST, [m, len(rows) - m])) and serves(trial):
+            if np.all(trial <= limits) and serves(trial):
                 sizes = trial
                 groups.append(group)
     return sizes[:, None] * rows

@@ -97,7 +97,9 @@ def cancelling_gain(left: Array, M: Array, right: Array, terms: Array, D22: Arra
     return next((gain for gain, limit in choices if _is_well_posed(gain, D22, limit)), None)
 
 
-def _friend(backend: Backend, plant: Plant, regulation: Regulation, speed: float) -> tuple[Array, Array]:
+def _friend(
+    backend: Backend, plant: Plant, regulation: Regulation, speed: float
+) -> tuple[Array, Array]:
     """Return a stabilizing F that keeps z at zero on a subspace, and rows that annihilate that."""
     (old, basis, _), n = regulation, plant.sys.order
     sys = replace(old.sys, C=plant.blocks.C1 @ basis, D=plant.blocks.D12)

@@ -284,7 +284,9 @@ class _Trial(NamedTuple):
             return None
         (loop, norm, *_), error = self.found, max(self.miss, pair[1])
         least = min(self.least, norm) if error <= POOR else self.least
-        return Checked(Design(pair[0], loop, norm, least), Accuracy(float(error), self.route))
+        return Checked(
+            Design(pair[0], loop, float(norm), float(least)), Accuracy(float(error), self.route)
+        )
 
 
 def _unless_broken(step: Callable[..., Result | None], *arguments: object) -> Result | None:

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import control_descriptor as cd
 from benchmarks import synthesis_cases as cases
+from benchmarks.exact_arithmetic import eigenvalues, value
 from benchmarks.model import Model, random_rotation
 from benchmarks.synthesis import our_verdict, regular_plant
 from control_descriptor.design.synthesis import designs, loop
@@ -144,6 +145,16 @@ def test_high_gain_beside_an_undamped_mode():
     weights = ((s / 1.4 + 0.4) / (s + 0.004)) ** 2, None, (s + 2) / (s / 100 + 4)
     design = cd.mixsyn(cd.dss(G), *weights)
     assert_kept(design, mixed_peak(G, weights, design.controller))
+
+
+def test_loop_that_is_far_from_normal():
+    A, B = [[1, 0, 1], [0, -1, 1], [-2, 1, 0]], [[1, -1, 0], [0, 1, 2], [0, -2, -1]]
+    P = matrices(ct.ss(A, B, [[-2, -1, -2], [0, -1, -1], [-2, 0, 0]], 0))
+    design = cd.hinfsyn(cd.dss(*P), 2, 1)
+    T = cases.closed(P, matrices(design.controller))
+    poles = eigenvalues(T.A, T.E)
+    assert len(poles) == 6 and poles.real.max() < 0
+    assert_kept(design, max(np.linalg.norm(value(T, x)) for x in cases.sweep(poles, 0, 8)))
 
 
 def test_stiff_lag_and_an_idle_integrator():

@@ -175,8 +175,8 @@ class _Problem:
             M = K[n:, n:] @ D22 + np.eye(len(self.gain))
             u = refined(M, dense.inv(M.value), K[n:])
             K = stacked(K[:n] - K[:n, n:] @ (D22 @ u), u)
-        for one in (Accurate(K.value), K):
-            yield self.form.restore(one), closed_loop(self.form.plant, one, self.regulations)
+        for one, schur in ((Accurate(K.value), False), (K, False), (K, True)):
+            yield self.form.restore(one), closed_loop(self.form.plant, one, self.regulations, schur)
 
 
 # A problem's infimum, the level to keep, and controllers for it.

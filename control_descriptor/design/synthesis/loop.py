@@ -47,12 +47,15 @@ class Measured(NamedTuple):
     clear: bool
 
 
-def closed_loop(plant: Plant, K: Accurate, regulations: Sequence[Regulation]) -> Realization:
+def closed_loop(
+    plant: Plant, K: Accurate, regulations: Sequence[Regulation], schur: bool
+) -> Realization:
     """Close the loop with an observer, and cancel the modes that no controller moves.
 
     The states are x and the observer's error, which hardly depends on x. The large gains of K
     cancel there, so the sums are formed to 32 digits. The error is zero in the modes that y does
-    not show, and z does not depend on those that u cannot move.
+    not show, and z does not depend on those that u cannot move. In the states of a `schur` form,
+    rounding spares the poles of a loop that is far from normal.
     """
     (A, B1, B2, C1, C2, D11, D12, D21, D22), (first, second) = plant.blocks, regulations
     w, m = B1.shape[1], plant.ncon
@@ -69,7 +72,12 @@ def closed_loop(plant: Plant, K: Accurate, regulations: Sequence[Regulation]) ->
     M, N, Md, Nd = first.path.states, first.basis, second.path.states.T, second.basis.T
     left = block_diagonal(np.block([[M, 0 * M], [Nd, -Nd]]), np.eye(len(C1)))
     right = block_diagonal(np.block([[N, 0 * Md], [N, -Md]]), np.eye(w))
-    return _system(left @ S @ right, len(M) + len(Nd), plant.sys.dt)
+    S, k = left @ S @ right, len(M) + len(Nd)
+    if schur and k:
+        Q = dense.schur(S.value[:k, :k])[1]
+        S = S @ block_diagonal(Q, np.eye(w))
+        S = stacked(refined(Q, Q.T, S[:k]), S[k:])
+    return _system(S, k, plant.sys.dt)
 
 
 def _system(matrix: Accurate, n: int, dt: Timebase) -> Realization:

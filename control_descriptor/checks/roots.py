@@ -115,8 +115,8 @@ def _keeps_rank(sys: Realization, rank: int, zeros: Array, span: Span | None) ->
 def _some_rank_exceeds(rank: int, values: Array, doubts: Array) -> bool:
     """Whether no change of the entries within their doubts brings some matrix down to this rank."""
     for value, doubt in zip(values, doubts, strict=True):
-        if np.isfinite(doubt).all():
-            scales = np.outer(*equilibrate(doubt))
+        # A sample that has underflowed tells nothing.
+        if np.isfinite(doubt).all() and np.isfinite(scales := np.outer(*equilibrate(doubt))).all():
             if dense.svd(scales * value, compute_uv=False)[rank] > size(scales * doubt):
                 return True
     return False

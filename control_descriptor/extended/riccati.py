@@ -15,6 +15,7 @@ from ..limits import BEARABLE, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import generic
 from ..linalg.moebius import TO_HALF_PLANE
+from ..linalg.region import is_stable
 from ..linalg.riccati import Riccati
 from ..linalg.slicot import lyapunov
 from ..progress import step as announce
@@ -98,8 +99,9 @@ def _refined(
         if not change < last / 4:
             raise Breakdown("Riccati equation: the refinement does not converge")
         X, last = X + (step + step.T) / 2, change
-    # Only the stabilizing solution is definite.
-    dense.cholesky(X.value)
+    if not is_stable(loop.value, discrete):
+        # Rounding can scatter the poles of the loop. Only the stabilizing solution is definite.
+        dense.cholesky(X.value)
     return F @ T, root
 
 

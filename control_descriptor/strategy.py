@@ -31,8 +31,8 @@ from .model.realization import Realization, remembered
 from .model.scaling import with_balanced_states
 from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
-from .reduction.elimination.graph import shows_every_mode
 from .reduction.orthogonal.backend import Orthogonal
+from .reduction.orthogonal.entrywise import shows_every_mode
 from .reduction.orthogonal.hidden import scaled_connected
 
 Algorithm = Callable[[Backend], Iterable[Result]]

@@ -18,11 +18,12 @@ from ..checks.identities import difference_error
 from ..errors import Breakdown
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, condition
-from ..linalg.rank import NORMWISE, Policy
+from ..linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ..model.algebra import add, hstack, multiply
 from ..model.evaluation import generic_points
 from ..model.realization import Realization, Timebase
 from ..model.scaling import scale, with_balanced_states
+from ..reduction.orthogonal.entrywise import shows_every_mode
 from ..reduction.orthogonal.graph import minimal_forms
 from ..reduction.orthogonal.hidden import scaled_connected
 from ..strategy import allows_extended, elimination, has_wide_range
@@ -31,6 +32,8 @@ from .minimal import minimal_realization, minimal_realizations, realization_erro
 Entry = tuple[Array, Array]
 # A polynomial that is this share of its terms at a computed root has no root there.
 _APART = 1e-5
+# The Hautus test asks for about the same margin, as coefficients are often computed.
+_COMPUTED = replace(ENTRYWISE, ceiling=_APART / 10)
 
 
 def realize(
@@ -68,10 +71,14 @@ def realize(
 
 
 def _in_lowest_terms(rows: list[list[Entry]], origin: int, dt: Timebase) -> Iterator[Realization]:
-    """Yield the companion form of a proper scalar G if it plainly has no common root."""
-    num, den = rows[0][0]
-    if len(rows) == len(rows[0]) == 1 and 0 < len(num) <= len(den) and _are_coprime(num, den):
-        yield with_balanced_states(_stacks(rows, origin, dt)[0])
+    """Yield the companion forms of a proper G as they stand, if they plainly hide no mode."""
+    (num, den), sys = rows[0][0], min(_stacks(rows, origin, dt), key=lambda sys: sys.order)
+    if sys.shape == (1, 1):
+        minimal = 0 < len(num) <= len(den) and _are_coprime(num, den)
+    else:
+        minimal = all(shows_every_mode(one, _COMPUTED) for one in (sys, sys.T))
+    if minimal:
+        yield with_balanced_states(sys)
 
 
 def _are_coprime(first: Array, second: Array) -> bool:

@@ -33,8 +33,9 @@ from control_descriptor.factors.normalized import (
 )
 from control_descriptor.factors.range import range_factors
 from control_descriptor.linalg.rank import Policy
-from control_descriptor.reduction.elimination.graph import minimal_graph, shows_every_mode
+from control_descriptor.reduction.elimination.graph import minimal_graph
 from control_descriptor.reduction.orthogonal.backend import Orthogonal
+from control_descriptor.reduction.orthogonal.entrywise import shows_every_mode
 from control_descriptor.reduction.orthogonal.feedback import poles_to_move
 from control_descriptor.reduction.orthogonal.shortcut import generic_basis
 
@@ -189,5 +190,5 @@ def test_hautus_test_agrees_with_the_staircase(hidden, monkeypatch):
     G = (lead * lags)._realization
     assert shows_every_mode(G) == (hidden == "nothing")
     quick = minimal_graph(G, Precision()).system.order
-    replace_everywhere(monkeypatch, shows_every_mode, lambda _: False)
+    replace_everywhere(monkeypatch, shows_every_mode, lambda *_: False)
     assert minimal_graph(replace(G), Precision()).system.order == quick == 4 - (hidden != "nothing")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +12,10 @@ from ...extended.algebra import echelon, others
 from ...extended.matrix import NOISE, Precise, Precision, block
 from ...extended.roots import PreciseSpectrum
 from ...extended.singular import with_exact_integrators, with_exact_links, with_exact_rank
-from ...linalg.rank import ENTRYWISE
-from ...linalg.spectrum import graded_eigenvalues
 from ...model.realization import Realization, remembered
-from ...model.scaling import with_balanced_states
 from ...progress import step as announce
 from ..backend import Invariants
-from ..orthogonal.entrywise import evidently_observable
+from ..orthogonal.entrywise import shows_every_mode
 from .forms import fraction_forms, with_constraints
 from .moves import (
     Tableau,
@@ -125,14 +121,3 @@ def minimal_graph(sys: Realization, precision: Precision) -> Graph:
     if system.shape[1] != m:
         raise Breakdown("the pencil λE − A is singular within the errors of its entries")
     return Graph(system, T, sys)
-
-
-@remembered
-def shows_every_mode(sys: Realization) -> bool:
-    """The shortcut past a staircase, where a Hautus test in double precision leaves no doubt."""
-    if not (sys.order and sys.is_standard):
-        return False
-    with suppress(Breakdown):
-        scaled = with_balanced_states(sys)
-        return bool(evidently_observable(scaled, graded_eigenvalues(scaled.A), ENTRYWISE).all())
-    return False

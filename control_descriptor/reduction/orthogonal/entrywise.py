@@ -7,18 +7,21 @@ zero entries of a sparse system are exact, and sparse solves keep them so.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ...errors import Breakdown
 from ...linalg.arrays import Array, generic
-from ...linalg.rank import Policy
+from ...linalg.rank import ENTRYWISE, Policy
 from ...linalg.region import instability, onto_boundary
 from ...linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ...model.algebra import inverse
 from ...model.evaluation import log_moduli, solutions_at
-from ...model.realization import Realization
+from ...model.realization import Realization, remembered
+from ...model.scaling import with_balanced_states
 
 # A number is determined if the errors of the entries change it by less than this share.
 _DETERMINED = 1e-3
@@ -58,6 +61,17 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
         with np.errstate(invalid="ignore"):
             seen[~seen] = np.ptp(logs, axis=0) < _DETERMINED
     return seen[places]
+
+
+@remembered
+def shows_every_mode(sys: Realization, policy: Policy = ENTRYWISE) -> bool:
+    """Whether E = I and the Hautus test leaves no doubt of any mode, which spares a staircase."""
+    if not (sys.C.size and sys.is_standard):
+        return False
+    with suppress(Breakdown):
+        scaled = with_balanced_states(sys)
+        return bool(evidently_observable(scaled, graded_eigenvalues(scaled.A), policy).all())
+    return False
 
 
 @np.errstate(all="ignore")

@@ -29,7 +29,7 @@ from .loop import Measured, closed_loop, measured, realized
 from .penalties import largest, penalties
 from .plant import Path, Plant
 from .proper import Proper, proper
-from .regulation import Regulation, regulation, require_apart
+from .regulation import OutOfReach, Regulation, regulation, require_apart
 from .zeros import Side, plain_side, side
 
 logger = logging.getLogger(__name__)
@@ -254,7 +254,7 @@ def _checked(what: str, given: Plant, offer: Offer, peak: bool, remedy: str) -> 
                 )
         except Breakdown as failure:
             logger.info("%s: %s", what, failure)
-            failures.append(str(failure))
+            failures.append(failure)
     for trial in sorted(spare, key=lambda one: one.miss):
         if design := _unless_broken(trial.design, given):
             warn(
@@ -263,8 +263,10 @@ def _checked(what: str, given: Plant, offer: Offer, peak: bool, remedy: str) -> 
                 f"infimum {design.value.infimum:.6g}. A larger factor= asks for less gain"
             )
             return design
+    if refusal := next((one for one in failures if isinstance(one, OutOfReach)), None):
+        raise ValueError(str(refusal))
     reason = "no controller in double precision gives a stable loop"
-    reason = failures[0] if len(failures) > count else reason
+    reason = str(failures[0]) if len(failures) > count else reason
     raise Breakdown(f"{what} failed: {reason}; a larger factor= asks for less gain")
 
 

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from ...errors import Breakdown
 from ...linalg import dense
 from ...linalg.arrays import Array
 from ...linalg.balance import equilibrate
@@ -35,6 +36,10 @@ from .zeros import NULL, deflated, left_kernel, pencil
 _ROUND_OFF = 1e-13
 # The regulator equations count as solved with this relative residual.
 _SOLVED = 1e-7
+
+
+class OutOfReach(Breakdown):
+    """A mode makes the gain infinite, as far as one back end can tell."""
 
 
 class Regulation(NamedTuple):
@@ -61,7 +66,7 @@ def regulation(backend: Backend, plant: Plant, filters: Array) -> Regulation:
         disturbance = np.vstack([B1[rest], D11]), modes @ B1
         solution = _solution(sys, dynamics, drive, *disturbance)
         if solution is None:
-            raise ValueError(_refusal(plant, dense.eigvals(dynamics)))
+            raise OutOfReach(_refusal(plant, dense.eigvals(dynamics)))
         variables[:, :n] -= solution @ modes @ kept.T
     return Regulation(Path.of(sys, variables, n), kept @ basis, modes @ kept.T)
 
@@ -73,7 +78,7 @@ def require_apart(plant: Plant, unmoved: Regulation, unseen: Regulation) -> None
         rows = dense.svd(overlap)[0][:, :1].T @ unmoved.modes
         poles = dense.eigvals(unmoved.modes @ plant.sys.A @ np.linalg.pinv(unmoved.modes))
         pole = poles[np.abs(poles - (rows @ plant.sys.A @ np.linalg.pinv(rows))[0]).argmin()]
-        raise ValueError(
+        raise OutOfReach(
             f"the mode at {_named(plant, pole[None])} is not stable, and can be neither moved by u "
             "nor seen in y, so it stays in the path from w to z; make that pole stable"
         )

@@ -147,6 +147,22 @@ def test_high_gain_beside_an_undamped_mode():
     assert_kept(design, mixed_peak(G, weights, design.controller))
 
 
+def test_infimum_that_a_slow_weight_sets_at_zero_frequency():
+    # One input cannot hold two outputs, so S has the gain 1 at s = 0.
+    G = cd.vstack([1 / (s * (s + 1)), 1 / ((s + 2) * (s**2 + 1))])
+    design = cd.mixsyn(G, (s / 2 + 0.1) / (s + 1e-4), 0.1 + s / 10, 0.5)
+    assert design.gamma_min == pytest.approx(1000, rel=1e-4)
+
+
+def test_h2_optimum_that_needs_an_infinite_gain_around_d22():
+    # With y = w + u and z = w + v + u, the optimum u = −w leaves y = 0.
+    P = Model(np.zeros((0, 0)), np.zeros((0, 3)), np.zeros((2, 0)), np.eye(2, 3), np.eye(0))
+    P.D[:] = [[1, 1, 1], [1, 0, 1]]
+    K = cd.h2syn(cd.dss(*P, 1), 1, 1)
+    gain = K.D.item() / (1 - K.D.item())
+    assert abs(K.D.item()) < 1e3 and 1 < np.hypot(1 + gain, 1) <= 1.01
+
+
 def test_loop_that_is_far_from_normal():
     A, B = [[1, 0, 1], [0, -1, 1], [-2, 1, 0]], [[1, -1, 0], [0, 1, 2], [0, -2, -1]]
     P = matrices(ct.ss(A, B, [[-2, -1, -2], [0, -1, -1], [-2, 0, 0]], 0))

@@ -44,6 +44,8 @@ def central(plant: Plant, slack: float, D22: Array) -> Accurate:
         N = left @ (loop - D11) @ right
         if _is_well_posed(N, D22, _ILL_POSED):
             break
+    if not _is_well_posed(N, D22, 1 / NULL):
+        raise Breakdown("the controller needs an infinite gain around D22")
     return _observer(plant, -left @ C1, B1 @ right, N)
 
 

@@ -45,9 +45,9 @@ class Deflation(NamedTuple):
 class Side(NamedTuple):
     """A path, its part with the unstable zeros alone, and the bounds on the peak gain.
 
-    At each finite zero on the boundary, one of `blocked` takes [B1; D11] to the part of z that u
-    does not reach. `high_gain` tells that the path is singular, and `slow` that a mode on the
-    boundary may be out of the sight of z.
+    At each finite zero on the boundary, and at zero frequency, one of `blocked` takes [B1; D11]
+    to the part of z that u does not reach. `high_gain` tells that the path is singular, and `slow`
+    that a mode on the boundary may be out of the sight of z.
     """
 
     path: Path
@@ -123,7 +123,11 @@ def side(backend: Backend, plant: Plant, path: Path) -> Side:
     outer = path.then(whole.path)
     lift = block_diagonal(outer.states, np.eye(outer.sys.shape[0], sys.shape[0]))
     zeros, counts = np.unique(marginal[marginal.imag >= 0], return_counts=True)
-    blocked = [_blocked(outer.sys, *pair) @ lift for pair in zip(zeros, counts, strict=True)]
+    points = dict(zip(zeros, counts, strict=True))
+    if outer.sys.shape[0] > outer.sys.shape[1]:
+        # A weight peaks at zero frequency, where the Riccati equation sees a slow pole poorly.
+        points.setdefault(complex(discrete), 0)
+    blocked = [_blocked(outer.sys, *pair) @ lift for pair in points.items()]
     rank = regular.sys.shape[1] - (regular.sys.shape[0] > sys.shape[0])
     at_infinity = 0.0 if discrete else _bound_at_infinity(sys, plant.blocks.D11, rank - infinite)
     wide = rank < sys.shape[1]
@@ -147,9 +151,12 @@ def left_kernel(sys: Realization, point: complex, least: int = 0, most: int | No
 
 
 def _blocked(sys: Realization, zero: complex, count: int) -> Array:
-    """Return the map from a disturbance of x and z to what u does not reach of z at a zero."""
+    """Return the map from a disturbance of x and z to what u does not reach of z at a point.
+
+    `count` zeros lie there.
+    """
     always = sys.shape[0] - sys.shape[1]
-    rows = left_kernel(sys, zero, always + 1, min(always + count, sys.shape[0]))
+    rows = left_kernel(sys, zero, always + bool(count), min(always + count, sys.shape[0]))
     root = np.linalg.qr(rows[:, sys.order :].conj().T)[1]
     return dense.solve(root.conj().T, rows)
 

@@ -585,6 +585,13 @@ def test_check_finds_a_controller_that_is_not_that_of_the_loop():
     assert errors[0] < 1e-12 and errors[1] > 1e-3
 
 
+def test_check_does_not_excuse_a_loop_that_rounding_changes_everywhere():
+    # I − K·D22 is 1e-15, so the loop has a gain of 1e15 that no digit of P fixes.
+    given = Plant(Realization.static(np.array([[0.0, 1], [1, 1]]), 0), 1, 1)
+    found = loop.measured(Realization.static(np.array([[5e14]]), 0), True)
+    assert loop.realized(given, Accurate(np.array([[1 - 1e-15]])), found, 0.0)[1] > 0.1
+
+
 def test_check_finds_an_unstable_cancellation():
     given = Plant(cd.dss(SINGULAR)._realization, 1, 1)
     for zero, stable in ((-1, True), (1, False)):

@@ -178,6 +178,8 @@ def _distances(
     given_noise = norms(N11 + N12 @ u + v @ (N21 + N22 @ u))
     noise = given_noise + norms(noise + z @ k_noise @ y)
     size = max(norms(T).max(initial=0.0), unit, 1e-300)
+    # Rounding P excuses points near its poles, but not a loop that it changes everywhere.
+    given_noise *= given_noise.min(initial=np.inf) < AGREES * size
     return [float(np.max(distances - 10 * M, initial=0.0) / size) for M in (given_noise, noise)]
 
 

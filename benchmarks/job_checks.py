@@ -79,7 +79,7 @@ def _norm(case: Case, G: Any) -> float:
     if has_boundary_pole(case):
         expect("an infinite norm:", bool(np.isinf(found)), True)
         return 0.0
-    causal, rest = (Model(*part.descriptor) for part in G.split("causal"))
+    causal, rest = (_balanced(Model(*part.descriptor)) for part in G.split("causal"))
     if case.dt:
         step = solve(rest.A, rest.E)
         parts = [causal[:3], (step, step @ solve(rest.A, rest.B), rest.C)]
@@ -96,6 +96,14 @@ def _norm(case: Case, G: Any) -> float:
     scale = case.scales.max() * case.frequency**0.5
     present = norm(rest(0)) / scale if case.dt else 0.0
     return float(max(abs(found**2 - wanted**2) / max(wanted, scale) ** 2, present))
+
+
+def _balanced(model: Model) -> Model:
+    """Rescale the states, as a dense Lyapunov solver needs."""
+    A, B, C, D, E = model
+    S = np.block([[np.abs(A), np.abs(B).sum(1, keepdims=True)], [np.abs(C).sum(0), np.zeros(1)]])
+    t = scipy.linalg.matrix_balance(S, permute=False, separate=True)[1][0][:-1]
+    return Model(A * t / t[:, None], B / t[:, None], C * t, D, E * t / t[:, None])
 
 
 def _is_passive(case: Case, G: Any) -> float:

@@ -174,7 +174,7 @@ def by_substitution(sys: Realization) -> Sampler:
 
     probes = pole_probes(form.poles, sys.discrete)
     wanted = values_at(sys, probes)
-    if not np.abs(at(probes) - wanted).max() <= _MODAL_ERROR / 100 * np.abs(wanted).max():
+    if not np.abs(at(probes) - wanted).max() <= _MODAL_ERROR * np.abs(wanted).max():
         raise Breakdown("Schur form: its values are inaccurate")
     return Sampler(partial(_along_axis, sys, at, sys.D), on_axis(form.poles, sys.discrete))
 

@@ -214,7 +214,8 @@ def _precise_motion(sys: Realization) -> Motion | None:
     A, E, B, C, D = Precision(digits=_DIGITS).lift(sys.A, sys.E, sys.B, sys.C, sys.D)
     with suppress(Breakdown), np.errstate(all="ignore"):
         parts = _Decoupled(Decoupling.of(A, E), E, B, C, D)
-        scales = TimeScales(parts.pencil.dynamics)
+        # The poles near z = 0 are delays, not slow modes, and parting them makes G cancel.
+        scales = TimeScales(parts.pencil.dynamics, sweeps=0 if sys.discrete else 3)
         return parts.motion(sys, scales.dynamics, scales.into, scales.out_of)
     return None
 

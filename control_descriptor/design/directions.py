@@ -73,7 +73,9 @@ def pole_directions(sys: Realization, tol: float | None) -> Checked[Directions]:
     def at(pole: complex, count: int) -> tuple[Array, Array]:
         V, W = _null_vectors(A, E, pole, count)
         terms = (np.abs(A) + abs(pole) * np.abs(E)) @ np.abs(V)
-        residuals.append(np.abs((A - pole * E) @ V).max() / (terms.max() or np.abs(A).max() or 1))
+        # At the origin the terms themselves may be round-off.
+        size = terms.max() if pole else np.abs(A).max() * np.abs(V).max()
+        residuals.append(np.abs((A - pole * E) @ V).max() / (size or 1))
         # Poles that are simple but equal share a residue of higher rank.
         mass = W.conj().T @ E @ V if V.shape[1] == count > 1 else np.eye(V.shape[1])
         outputs, _, inputs = dense.svd(C @ V @ dense.solve(mass, W.conj().T @ B))

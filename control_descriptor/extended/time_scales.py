@@ -11,7 +11,6 @@ from ..linalg.balance import balance_matrix
 from .algebra import inverse
 from .matrix import Precise
 
-_SWEEPS = 3
 # Modes within this ratio share a time scale.
 _LEVEL = 1e-3
 
@@ -25,10 +24,10 @@ class TimeScales:
     which decouples modes of very different speeds.
     """
 
-    def __init__(self, J: Precise) -> None:
+    def __init__(self, J: Precise, sweeps: int) -> None:
         M = _unperturbed(J)
         self._forth = M.like(np.eye(len(M)))
-        for _ in range(_SWEEPS):
+        for _ in range(sweeps):
             U = M.like(_upper_factor(M.value))
             M = U @ M @ inverse(U)
             L = M.like(_upper_factor(M.value.T).T)

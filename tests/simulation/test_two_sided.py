@@ -132,3 +132,23 @@ def test_inputs_by_name(dt):
 def test_bad_arguments(options, error, text):
     with pytest.raises(error, match=text):
         cd.forced_response(cd.dss(-1, 1, 1, 0), [0, 1, 2], **options)
+
+
+def test_delays_of_an_improper_system_are_no_slow_modes():
+    num = [
+        [[-16, 48, -78, 55, -36, 12, -2], [4, -8, 8, -4, 1]],
+        [[-48, 144, -222, 183, -108, 36, -6], [12, -24, 24, -12, 3]],
+        [[22, -33, 93, -46, 36, -12, 2], [-4, 8, -8, 4, -1]],
+        [[-16, 36, -84, 73, -36, 12, -2], [4, -8, 8, -4, 1]],
+    ]
+    den = [
+        [[2, 3, 0, 0, 0], [1, 0, 0, 0]],
+        [[2, 3, 0, 0, 0], [1, 0, 0, 0]],
+        [[2, 5, 7, 6, 0, 0, 0], [1, 1, 2, 0, 0, 0]],
+        [[4, 4, -3, 0, 0, 0], [2, -1, 0, 0, 0]],
+    ]
+    G = ct.tf(num, den, 1)
+    delayed = ct.step_response(G[0, 0] / z**2, np.arange(6)).outputs
+    assert cd.step_response(G, np.arange(4)).outputs[0, 0] == pytest.approx(delayed[2:])
+    steady = bounded(G, np.arange(3), np.ones((2, 3))).outputs
+    assert steady[:, 0] == pytest.approx(G(1).real.sum(axis=1))

@@ -82,7 +82,7 @@ def _in_sections(sys: Tableau, dt: Timebase) -> Realization:
     for _ in range(sum(nulled.infinite_zeros)):
         gain, C = C @ B, C @ A
     zeros, poles = (PreciseSpectrum(M, bool(dt)).values for M in (nulled.system.A, A))
-    return cascade(zeros, poles, gain.rounded().item(), dt).trusted()
+    return with_balanced_states(cascade(zeros, poles, gain.rounded().item(), dt)).trusted()
 
 
 def _controller_form(sys: Tableau, origin: float) -> Tableau:

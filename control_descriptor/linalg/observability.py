@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import hessenberg, lapack
+from scipy.linalg import lapack
 
 from ..limits import ENTRIES
 from .arrays import EPS, Array, generic, size
@@ -63,20 +63,26 @@ def unobservable(
     return _refined(basis, spectrum.M / spectrum.scale, C)
 
 
+@np.errstate(all="ignore")
 def is_evidently_observable(M: Array, row: Array) -> bool:
     """Whether the determinant of the observability matrix hardly moves with errors in the data.
 
     It has the factor row·x for each eigenvector x, and is a product of the subdiagonal entries of
-    a Hessenberg form. Two such forms cost a fifth of an eigendecomposition.
+    a Hessenberg form. Arnoldi's method gives these in NumPy, whose threads SciPy's would hinder.
     """
     n = len(M)
-    bordered = np.zeros((n + 1, n + 1))
-    bordered[1:, 0], bordered[1:, 1:] = row / np.linalg.norm(row), M.T / size(M)
-    errors = 1e-13 * np.outer(*generic(2, n + 1))
-    first, second = (
-        hessenberg(X, check_finite=False).diagonal(-1) for X in (bordered, bordered + errors)
-    )
-    return bool(abs(np.arange(n, 0, -1) @ np.log(np.abs(first / second))) < 1e-5)
+    errors, logs = 1e-13 * np.outer(*generic(2, n + 1)), []
+    for E in (0 * errors, errors):
+        X, Q, v = M / size(M) + E[1:, 1:], np.empty((n, n)), row / np.linalg.norm(row) + E[0, 1:]
+        steps = np.empty(n)
+        for k in range(n):
+            steps[k] = (v @ v) ** 0.5
+            Q[k] = v / steps[k]
+            v, basis = Q[k] @ X, Q[: k + 1]
+            v -= basis @ v @ basis
+            v -= basis @ v @ basis
+        logs.append(np.log(steps))
+    return bool(abs(np.arange(n, 0, -1) @ (logs[0] - logs[1])) < 1e-5)
 
 
 def _refined(V: Array, M: Array, C: Array) -> Array:

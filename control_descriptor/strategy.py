@@ -41,7 +41,7 @@ _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
 # Normwise errors scatter the poles of so many blocks in series by this share of A, or more.
 _LINKS, _SCATTER = 4, 1e-9
 # The errors within which a result is not given up for one with other ranks; or for one with
-# E ≠ I; or for one that takes seconds; or for any other.
+# E ≠ I; or for one that takes seconds or has fewer digits; or for any other.
 _OTHER_RANKS, _OTHER_FORM, _SLOW, _FAILED = 4 * GOOD, POOR / 10, POOR / 2, 0.1
 
 
@@ -68,7 +68,7 @@ def backends(
         second, third = (
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
         )
-        table = [(extended, 0.0), (second, _OTHER_FORM), (third, _OTHER_FORM)]
+        table = [(extended, 0.0), (second, _SLOW), (third, _SLOW)]
     else:
         # The small entries of a large sparse model are typed ones, which normwise ranks lose.
         spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS

@@ -13,7 +13,11 @@ from control_descriptor.linalg.rank import ENTRYWISE, NORMWISE
 from control_descriptor.linalg.schur import real_schur
 from control_descriptor.model.realization import Realization
 from control_descriptor.reduction.orthogonal.backend import Orthogonal
-from control_descriptor.reduction.orthogonal.entrywise import evidently_observable, simple_zeros
+from control_descriptor.reduction.orthogonal.entrywise import (
+    evidently_observable,
+    shows_every_mode,
+    simple_zeros,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -144,3 +148,14 @@ def test_a_schur_form_keeps_the_poles_of_blocks_in_series():
     T, Z = real_schur(A)
     assert_allclose(Z @ T @ Z.T, A, atol=1e-14 * np.abs(A).max())
     assert np.count_nonzero(T.diagonal() == 0) == 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_round_off_that_comes_again_shows_no_mode(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(50):
+        # Two integrators that one output sums: their difference is hidden.
+        A, C = np.diag([0, 0, *-rng.uniform(1, 9, 2)]), rng.standard_normal((2, 4))
+        C[1, :2] = 0
+        system = Realization.standard(A, np.ones((4, 1)), C, np.zeros((2, 1)), 0)
+        assert not shows_every_mode(system)

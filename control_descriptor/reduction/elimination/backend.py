@@ -12,6 +12,7 @@ from ...extended import algebra
 from ...extended.matrix import Precise, Precision, block
 from ...extended.riccati import inner_law, quick_inner_law
 from ...extended.roots import PreciseSpectrum
+from ...limits import QUICK, extended_seconds
 from ...linalg.arrays import Array
 from ...linalg.region import instability
 from ...model.realization import Realization
@@ -86,7 +87,10 @@ class Elimination:
     ) -> Iterator[Feedback]:
         system = system.with_outputs(system.outputs * units[:, None])
         unperturbed = Tableau(Precise(system.S.copies[[0, 0]], system.S.digits), system.order)
-        for method, loop in ((quick_inner_law, unperturbed), (inner_law, system)):
+        methods = [(quick_inner_law, unperturbed), (inner_law, system)]
+        # The second works on the Hamiltonian in all digits, and seldom gains any.
+        quick = extended_seconds(2 * system.order, system.S.digits) <= QUICK
+        for method, loop in methods[: 1 + quick]:
             F, root = method(*system.matrices, self.G.discrete)
             new_input = root @ block([[-F, np.eye(len(F))]])
             yield Feedback(new_input, loop.closed(F, algebra.inverse(root)))

@@ -54,10 +54,13 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
         if seen.all():
             break
         mix, W, logs = generic(count, sys.shape[0]), generic(count, sys.order).T, []
-        for one, values in zip(copies, poles, strict=True):
+        # A pivot that is round-off has few bits and may come again, but does not follow a factor.
+        for one, values, factor in zip(copies, poles, (1.0, 1.2371, 1.7093), strict=True):
             nearest = values[np.abs(points[~seen, None] - values).argmin(axis=1)]
-            bordered = replace(one, B=W, C=mix @ one.C, D=np.zeros((count, count)))
-            logs.append(log_moduli(inverse(bordered), nearest))
+            matrices = one.A, W, mix @ one.C, np.zeros((count, count)), one.E
+            A, B, C, D, E = (factor * M for M in matrices)
+            bordered = inverse(Realization(A, B, C, D, E, sys.dt))
+            logs.append(log_moduli(bordered, nearest) - bordered.order * np.log(factor))
         with np.errstate(invalid="ignore"):
             seen[~seen] = np.ptp(logs, axis=0) < _DETERMINED
     return seen[places]

@@ -153,7 +153,7 @@ class ZeroDynamics:
     def zeros(self) -> Array:
         """The finite zeros, in the order of the regular part's Schur form."""
         zeros = self._settled(None)
-        if not (self._refinable and zeros.size):
+        if not (self._refinable and zeros.size and is_sparse(self._given)):
             return zeros
         # Beside a very fast root, slow ones are joined, or put on the boundary, for no good reason.
         joined = np.count_nonzero(zeros[:, None] == zeros, axis=1) > 1

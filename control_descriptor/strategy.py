@@ -41,8 +41,8 @@ _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
 # Normwise errors scatter the poles of so many blocks in series by this share of A, or more.
 _LINKS, _SCATTER = 4, 1e-9
 # The errors within which a result is not given up for one with other ranks; or for one with
-# E ≠ I; or for one that takes seconds or has fewer digits; or for any other.
-_OTHER_RANKS, _OTHER_FORM, _SLOW, _FAILED = 4 * GOOD, POOR / 10, POOR / 2, 0.1
+# E ≠ I, from fewer digits, or that takes seconds; or for any other.
+_OTHER_RANKS, _OTHER_WAY, _FAILED = 4 * GOOD, POOR / 2, 0.1
 
 
 def backends(
@@ -68,11 +68,11 @@ def backends(
         second, third = (
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
         )
-        table = [(extended, 0.0), (second, _SLOW), (third, _SLOW)]
+        table = [(extended, 0.0), (second, _OTHER_WAY), (third, _OTHER_WAY)]
     else:
         # The small entries of a large sparse model are typed ones, which normwise ranks lose.
         spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
-        table = [(entrywise, 0.0), (extended, _SLOW), (normwise, spare)]
+        table = [(entrywise, 0.0), (extended, _OTHER_WAY), (normwise, spare)]
     for backend, spare in table:
         if backend or allows_extended(G):
             yield backend or elimination(G, tol), spare
@@ -101,8 +101,7 @@ def by_backends(
         if on_equations and tol is None:
             last: list[Backend] = [elimination(G)] if allows_extended(G) else []
             for backend in [*last, Orthogonal(G, ENTRYWISE)]:
-                spare = _SLOW if backend.exact and not is_quick(G) else _OTHER_FORM
-                yield Route("descriptor", partial(on_equations, backend), spare, False, True)
+                yield Route("descriptor", partial(on_equations, backend), _OTHER_WAY, False, True)
 
     found = checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
     # Only a determinant would show that zeros are missing.

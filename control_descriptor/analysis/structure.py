@@ -21,6 +21,7 @@ from ..model.realization import Realization
 from ..reduction.backend import Backend, Graph, Invariants
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.backend import Orthogonal
+from ..reduction.orthogonal.entrywise import is_sparse
 from ..strategy import by_backends, elimination, has_wide_range, is_quick, same_backend
 from .minimal import minimal_realization
 
@@ -86,7 +87,10 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
     """Return the rank that G has at almost every point."""
     with np.errstate(all="ignore"):
         rank = Orthogonal(sys, for_noise(tol)).normal_rank
-        if rank == min(sys.shape) or tol or not (has_wide_range(sys) or exceeds_rank(sys, rank)):
+        if rank == min(sys.shape) or tol:
+            return rank
+        # Along a sparse chain a gain may be tiny; in a dense model that much may be round-off.
+        if not (has_wide_range(sys) or is_sparse(sys) and exceeds_rank(sys, rank)):
             return rank
         second = elimination(sys) if is_quick(sys) else Orthogonal(reference(sys), ENTRYWISE)
         return max(rank, second.normal_rank)

@@ -70,13 +70,16 @@ def balanced_realization(
     if not sys.order:
         return Checked(BalancedRealization(sys, np.zeros(0), np.zeros(0)), Accuracy(0.0, "exact"))
 
+    # A caller that returns no Hankel value measures its own result.
+    refined = sharp is not None or sys.order <= SMALL
+
     def takes_at_most(seconds: float) -> bool:
         # The iterations for the Gramians and their product cost about 15 reductions.
         return 15 * extended_seconds(sys.order, precision_for(sys).digits) <= seconds
 
     def square_roots() -> Iterator[BalancedRealization]:
-        yield _by_square_roots(sys, schur_form(sys))
-        yield _by_square_roots(sys, rescaled(sys, schur_form(sys)))
+        yield _by_square_roots(sys, schur_form(sys), refined)
+        yield _by_square_roots(sys, rescaled(sys, schur_form(sys)), refined)
 
     @cache
     def extended() -> list[BalancedRealization]:
@@ -102,7 +105,7 @@ def balanced_realization(
     return found
 
 
-def _by_square_roots(sys: Realization, form: StateMatrix) -> BalancedRealization:
+def _by_square_roots(sys: Realization, form: StateMatrix, refined: bool) -> BalancedRealization:
     B, C = form.forth @ sys.B, sys.C @ form.back
     R, L = form.observability(C), form.controllability(B)
     H, terms = R @ L, (np.abs(R) @ np.abs(L)).max()
@@ -119,13 +122,15 @@ def _by_square_roots(sys: Realization, form: StateMatrix) -> BalancedRealization
     # Dividing by W·V, which should be I, keeps the rounding of the large values off the small.
     W = dense.solve(W @ V, W)
     A = form.unit * (W @ form.spectrum.T @ V) + sys.discrete * np.eye(k)
+    balanced = Realization.standard(A, W @ B, C @ V, sys.D, sys.dt)
+    if not refined:
+        return BalancedRealization(balanced, values, form.poles)
     if sys.order > SMALL and k:
         # The corrections make up for the rows and columns left out, and short factors are quick.
         L, R = L[:, _is_large(L.T)], R[_is_large(R)]
     corrected = _corrected(sys, form, (form.back @ L, R @ form.forth), W, V)
     errors = np.abs(corrected - values[:k])
     values[:k] = np.where(errors < values[:k] / 10, corrected, values[:k])
-    balanced = Realization.standard(A, W @ B, C @ V, sys.D, sys.dt)
     return BalancedRealization(balanced, -np.sort(-values), form.poles, errors)
 
 

@@ -151,7 +151,10 @@ def _pencil(G: Realization, F: Realization) -> Realization:
 def side_by_side(G: Realization, F: Realization) -> Realization:
     """Return [G F], which knows the given coefficients if G or F does."""
     both = _joined(G, F)
-    return both.derived_from(_joined(reference(G), reference(F))) if G.source or F.source else both
+    # An F that was made from the matrices of G lies in their range, not the coefficients'.
+    if not F.source and (not G.source or both.order < G.order + F.order):
+        return both
+    return both.derived_from(_joined(reference(G), reference(F)))
 
 
 def _joined(G: Realization, F: Realization) -> Realization:

@@ -150,11 +150,10 @@ def _pencil(G: Realization, F: Realization) -> Realization:
 
 def side_by_side(G: Realization, F: Realization) -> Realization:
     """Return [G F], which knows the given coefficients if G or F does."""
-    both = _joined(G, F)
+    both, given = _joined(G, F), _joined(reference(G), reference(F))
     # An F that was made from the matrices of G lies in their range, not the coefficients'.
-    if not F.source and (not G.source or both.order < G.order + F.order):
-        return both
-    return both.derived_from(_joined(reference(G), reference(F)))
+    made = both.order == reference(F).order < given.order and reference(G).order > G.order
+    return both.derived_from(given) if (G.source or F.source) and not made else both
 
 
 def _joined(G: Realization, F: Realization) -> Realization:

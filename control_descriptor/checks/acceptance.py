@@ -138,7 +138,7 @@ def checked(
                 ):
                     best, least = Checked(result, Accuracy(total, route.name)), error
                 # An error that more care does not change comes from the route's decisions.
-                stalled = route.refining and _stalled(errors)
+                stalled = _stalled(errors) if route.refining else not cheap and _recurs(errors)
                 if error <= excellent or stalled or min(errors[:-1], default=np.inf) <= good:
                     break
         except Breakdown as failure:
@@ -174,6 +174,12 @@ def _is_open(best: Checked[Result] | None) -> bool:
 
 def _stalled(errors: list[float]) -> bool:
     return len(errors) >= 3 and max(errors[-3:]) < 1.25 * min(errors[-3:])
+
+
+def _recurs(errors: list[float]) -> bool:
+    """Whether another form of a result that is nearly right has come to the same least error."""
+    least = min(errors[:-3], default=np.inf)
+    return least < 1e-2 and least / 1.25 < errors[-1] < 1.25 * least
 
 
 def warn(message: str) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -199,11 +200,14 @@ class Riccati:
             try:
                 X = method()
                 for left in reversed(range(_ROUNDS)):
-                    solution = problem._newton(problem._solution(X), T)
-                    if stable := is_stable(solution.loop[0], self.discrete):
-                        yield replace(solution, F=solution.F @ T, coordinates=T)
+                    keep = False
+                    # An X that is large beyond rounding may have the wrong sign, and give no gain.
+                    with suppress(Breakdown):
+                        solution = problem._newton(problem._solution(X), T)
+                        if is_stable(solution.loop[0], self.discrete):
+                            keep = solution.error < 0.1
+                            yield replace(solution, F=solution.F @ T, coordinates=T)
                     if left:
-                        keep = stable and solution.error < 0.1
                         forth, back, X = unit_gramian(solution.X if keep else (X + X.T) / 2)
                         problem, T = problem._changed(forth, back), forth @ T
                         X = X if keep else dict(problem._methods(False))[name]()

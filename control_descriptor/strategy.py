@@ -176,9 +176,9 @@ def _is_sensitive_cascade(sys: Realization) -> bool:
 
 def _is_minimal_cascade(sys: Realization) -> bool:
     """Whether blocks in series pass a single signal on, and evidently hide no mode."""
-    order, third = np.argsort(np.count_nonzero(sys.A, axis=1), kind="stable"), sys.order // 3
     if not _is_sensitive_cascade(sys):
         return False
+    order, third = np.argsort(np.count_nonzero(sys.A, axis=1), kind="stable"), sys.order // 3
     link = sys.A[np.ix_(order[-third:], order[:third])]
     return bool(np.linalg.matrix_rank(link) == 1 and all(map(shows_every_mode, (sys, sys.T))))
 

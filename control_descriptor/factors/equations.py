@@ -150,10 +150,13 @@ def _pencil(G: Realization, F: Realization) -> Realization:
 
 def side_by_side(G: Realization, F: Realization) -> Realization:
     """Return [G F], which knows the given coefficients if G or F does."""
-    both, given = _joined(G, F), _joined(reference(G), reference(F))
+    both = _joined(G, F)
+    if not (G.source or F.source):
+        return both
+    given = _joined(reference(G), reference(F))
     # An F that was made from the matrices of G lies in their range, not the coefficients'.
     made = both.order == reference(F).order < given.order and reference(G).order > G.order
-    return both.derived_from(given) if (G.source or F.source) and not made else both
+    return both if made else both.derived_from(given)
 
 
 def _joined(G: Realization, F: Realization) -> Realization:

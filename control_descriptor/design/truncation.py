@@ -104,10 +104,10 @@ def _truncation(
     """Return the truncation of a stable system that has the error `inherited`, and its bound."""
 
     def up_to_the_cut(found: BalancedRealization) -> int:
-        return int(np.count_nonzero(_bounds(found, 0.0) > error)) if order is None else order + 1
+        return int(np.count_nonzero(_bounds(found, 0.0, error) > error)) if order is None else order + 1
 
     form = balanced_realization(sys, sharp=up_to_the_cut)
-    bounds = _bounds(form.value, form.accuracy.error + inherited)
+    bounds = _bounds(form.value, form.accuracy.error + inherited, error)
     if order is None:
         order = int(np.count_nonzero(bounds > error))
     if order >= sys.order and (error is not None or form.value.system.order == sys.order):
@@ -158,11 +158,16 @@ def _perturbed(sys: Realization, form: BalancedRealization, order: int) -> Reali
     return replace(reduced, D=reduced.D + (wanted - found))
 
 
-def _bounds(form: BalancedRealization, error: float) -> Array:
-    """Return the bound for each order: twice the values dropped, and rounding where it shows."""
-    bounds = 2 * np.cumsum(form.values[::-1])[::-1]
-    rounding = (4 * error + 8 * EPS) * form.values.max(initial=0.0)
-    return np.append(np.where(rounding > 1e-9 * bounds, bounds + rounding, bounds), 0.0)
+def _bounds(form: BalancedRealization, error: float, wanted: float | None) -> Array:
+    """Return the bound for each order: twice the values dropped, and rounding.
+
+    A sum that is the `wanted` bound to nine digits meets it.
+    """
+    sums = 2 * np.cumsum(form.values[::-1])[::-1]
+    bounds = sums + (4 * error + 8 * EPS) * form.values.max(initial=0.0)
+    if wanted is not None:
+        bounds[(sums <= wanted) & (wanted < bounds) & (bounds <= (1 + 1e-9) * sums)] = wanted
+    return np.append(bounds, 0.0)
 
 
 def _has_quotient(graph: Realization, p: int) -> bool:

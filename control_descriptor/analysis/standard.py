@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import SingularPencilError
-from ..linalg.arrays import condition, size
+from ..linalg.arrays import condition, pencil_condition, size
 from ..linalg.balance import equilibrate
 from ..model.evaluation import generic_points
 from ..model.realization import Realization
@@ -29,9 +29,7 @@ def require_regular(sys: Realization) -> None:
     """Raise `SingularPencilError` if λE − A is singular for every λ."""
     if sys.is_standard:
         return
-    M = 1.37 * (size(sys.A) or 1.0) / (size(sys.E) or 1.0) * sys.E - sys.A
-    rows, columns = equilibrate(np.abs(M) + np.abs(sys.A))
-    if condition(rows[:, None] * M * columns) < 1e10:
+    if pencil_condition(sys.A, sys.E, 1.37 * (size(sys.A) or 1.0) / (size(sys.E) or 1.0)) < 1e12:
         return
     scaled = scale(sys.select([], []))
     for point in generic_points(scaled):

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse import csc_matrix
 
 from ..errors import Breakdown
 from ..limits import LARGE
 from . import dense
 from .arrays import Array, condition, power_of_two
+from .solvers import solve_definite
 
 
 def balance_pencil(
@@ -103,18 +107,34 @@ def _negligible(squares: Array, n: int, level: float) -> Array:
 
 
 class _Equilibration:
-    """Finds u, v, w such that uᵢ·(P + wQ)ᵢⱼ·vⱼ has the row and column sums of its weights."""
+    """Finds u, v, w such that uᵢ·(P + wQ)ᵢⱼ·vⱼ has the row and column sums of its weights.
+
+    The unknowns x are their logarithms. Newton's method works on the list of the nonzero entries.
+    """
 
     def __init__(self, P: Array, Q: Array, free: bool) -> None:
         n = len(Q)
         self.P, self.Q = P, np.zeros(P.shape)
         self.Q[:n, :n] = Q
-        self.patterns = _weights(P), _weights(self.Q)
-        self.targets = self._sums(*self.patterns)
+        self.patterns = first, second = _weights(P), _weights(self.Q)
+        both = first + second
+        self.targets = np.concatenate([both.sum(axis=1), both.sum(axis=0), [second.sum()]])
         self.free = free and Q.any()
         # Two large, dense systems in series fill three quarters.
         self.dense = np.count_nonzero(P[:n, :n]) > (0.8 if n <= LARGE else 0.7) * n * n
         self.cuts = np.cumsum(P.shape)
+
+    @cached_property
+    def _places(self) -> tuple[Array, ...]:
+        return np.nonzero(self.P + self.Q)
+
+    @cached_property
+    def _entries(self) -> Array:
+        return np.array([self.P[self._places], self.Q[self._places]])
+
+    @cached_property
+    def _weights(self) -> Array:
+        return np.array([pattern[self._places] for pattern in self.patterns])
 
     def solve(self, discount_tiny: bool) -> tuple[Array, Array, float]:
         """Return u, v and w; `discount_tiny` allows that tiny entries may be rounding errors."""
@@ -125,17 +145,12 @@ class _Equilibration:
                     return self._factors(x)
         else:
             x = self._least_squares()
-        weights = self.patterns
         for _ in range(4):
             self._converge(x)
             # Entries that stay tiny are no links. Many of them, all pulling one way, would skew
             # a long chain exponentially, so they lose their say.
-            P, Q = (
-                np.minimum(weight, 1e4 * part)
-                for weight, part in zip(weights, self._scaled(x), strict=True)
-            )
-            targets = self._sums(P, Q)
-            if not discount_tiny or np.abs(targets - self.targets).sum() * len(P) < 100:
+            targets = self._sums(np.minimum(self._weights, 1e4 * self._scaled(x)))
+            if not discount_tiny or np.abs(targets - self.targets).sum() * len(self.P) < 100:
                 break
             self.targets = targets
         return self._factors(x)
@@ -143,10 +158,10 @@ class _Equilibration:
     def _converge(self, x: Array) -> None:
         for _ in range(60):
             self._sweep(x)
-            P, Q = self._scaled(x)
-            step = self._newton(P, Q, self.targets - self._sums(P, Q))
+            entries = self._scaled(x)
+            step = self._newton(entries, self.targets - self._sums(entries))
             longest = np.abs(step).max()
-            x += self._damped(x, step * min(1.0, 20 / max(longest, 1.0)))
+            x += self._best_multiple(x, step * min(1.0, 20 / max(longest, 1.0)))
             if longest < 0.2:
                 break
 
@@ -154,15 +169,13 @@ class _Equilibration:
         """Whether any frequency is as good as another, as for a chain of integrators."""
         push = np.zeros(len(self.targets))
         push[-1] = 1.0
-        return bool(self.free and self._newton(*self.patterns, push)[-1] > 1e4)
+        return bool(self.free and self._newton(self._weights, push)[-1] > 1e4)
 
     def _least_squares(self) -> Array:
         """Fit the logarithms of the entries: a start that is free of units."""
-        logs = [
-            pattern * np.log(np.divide(M, pattern, out=np.ones(M.shape), where=M > 0))
-            for M, pattern in zip((self.P, self.Q), self.patterns, strict=True)
-        ]
-        return np.clip(self._newton(*self.patterns, -self._sums(*logs)), -200, 200)
+        weights, M = self._weights, self._entries
+        logs = weights * np.log(np.divide(M, weights, out=np.ones(M.shape), where=M > 0))
+        return np.clip(self._newton(weights, -self._sums(logs)), -200, 200)
 
     def _sweep(self, x: Array) -> float:
         """Meet the row, column and frequency sums in turn; return the largest change."""
@@ -176,25 +189,36 @@ class _Equilibration:
             x[-1] = np.log(self.targets[-1] / (weighted @ v))
         return float(np.abs(x - before).max())
 
-    def _newton(self, P: Array, Q: Array, right: Array) -> Array:
-        """Solve with the Hessian at the scaled entries P and Q, by eliminating the rows."""
-        rows = len(P)
+    def _newton(self, entries: Array, right: Array) -> Array:
+        """Solve with the Hessian at these scaled entries of P and Q."""
+        (i, j), (rows, last), both = self._places, self.cuts, entries.sum(axis=0)
         # The ridge settles the scalings that change no entry.
-        diagonal = self._sums(P, Q) + 1e-9 * (self.targets + 1)
+        diagonal = self._sums(entries) + 1e-9 * (self.targets + 1)
         diagonal[-1] += 1e-6 if self.free else 1e100
-        coupling = np.column_stack([P + Q, Q.sum(axis=1)])
-        reduced = coupling / diagonal[:rows, None]
-        H = np.diag(diagonal[rows:])
-        H[-1, :-1] = H[:-1, -1] = Q.sum(axis=0)
-        tail = dense.solve(H - coupling.T @ reduced, right[rows:] - right[:rows] @ reduced)
-        return np.append(right[:rows] / diagonal[:rows] - reduced @ tail, tail)
+        border = self._sums(entries * [[0], [1]])[:-1]
+        if rows >= LARGE and len(i) <= 12 * rows:
+            every = np.arange(last + 1)
+            i, j = np.append(i, every[:-1]), np.append(rows + j, np.full(last, last))
+            values = np.concatenate([both, border, both, border, diagonal])
+            places = np.concatenate([i, j, every]), np.concatenate([j, i, every])
+            return solve_definite(csc_matrix((values, places)), right)
+        # The rows are eliminated first.
+        root, coupling = np.sqrt(diagonal[:rows]), np.zeros((rows, last + 1 - rows))
+        coupling[i, j], coupling[:, -1] = both / root[i], border[:rows] / root
+        H, head = np.diag(diagonal[rows:]), right[:rows] / root
+        H[-1, :-1] = H[:-1, -1] = border[rows:]
+        tail = dense.solve(H - coupling.T @ coupling, right[rows:] - head @ coupling)
+        return np.append((head - coupling @ tail) / root, tail)
 
-    def _damped(self, x: Array, step: Array) -> Array:
+    def _best_multiple(self, x: Array, step: Array) -> Array:
+        """Search along Newton's step, which is far too short where the cost is an exponential."""
         cost = self._cost(x)
         for _ in range(20):
-            if self._cost(x + step) <= cost:
+            if (least := self._cost(x + step)) <= cost:
                 break
             step = step / 2
+        while 0.2 < np.abs(step).max() < 10 and (cost := self._cost(x + 2 * step)) < least:
+            step, least = 2 * step, cost
         return step
 
     def _cost(self, x: Array) -> float:
@@ -206,14 +230,14 @@ class _Equilibration:
         factors, (rows, columns) = np.exp(x), self.cuts
         return factors[:rows], factors[rows:columns], float(factors[-1])
 
-    def _scaled(self, x: Array) -> tuple[Array, Array]:
-        u, v, w = self._factors(x)
-        return u[:, None] * self.P * v, (w * u)[:, None] * self.Q * v
+    def _scaled(self, x: Array) -> Array:
+        (u, v, w), (i, j) = self._factors(x), self._places
+        return u[i] * [[1.0], [w]] * self._entries * v[j]
 
-    @staticmethod
-    def _sums(P: Array, Q: Array) -> Array:
-        both = P + Q
-        return np.concatenate([both.sum(axis=1), both.sum(axis=0), [Q.sum()]])
+    def _sums(self, entries: Array) -> Array:
+        both = entries[0] + entries[1]
+        sums = map(np.bincount, self._places, (both, both), self.P.shape)
+        return np.concatenate([*sums, [entries[1].sum()]])
 
 
 def _weights(M: Array) -> Array:

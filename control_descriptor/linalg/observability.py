@@ -69,20 +69,26 @@ def is_evidently_observable(M: Array, row: Array) -> bool:
 
     It has the factor row·x for each eigenvector x, and is a product of the subdiagonal entries of
     a Hessenberg form. Arnoldi's method gives these in NumPy, whose threads SciPy's would hinder.
+    The errors are those of a second run in single precision, which costs a third.
     """
-    n = len(M)
-    errors, logs = 1e-13 * np.outer(*generic(2, n + 1)), []
-    for E in (0 * errors, errors):
-        X, Q, v = M / size(M) + E[1:, 1:], np.empty((n, n)), row / np.linalg.norm(row) + E[0, 1:]
-        steps = np.empty(n)
+    n, logs = len(M), []
+    M = (M - np.trace(M) / n * np.eye(n)) / size(M)
+    errors = 1e-7 / n * np.outer(*generic(2, n + 1))
+    for E, kind in ((0 * errors, float), (errors, np.float32)):
+        X, v = (M + E[1:, 1:]).astype(kind), (row / np.linalg.norm(row) + E[0, 1:]).astype(kind)
+        Q, squares = np.empty((n, n), kind), np.empty(n)
         for k in range(n):
-            steps[k] = (v @ v) ** 0.5
-            Q[k] = v / steps[k]
-            v, basis = Q[k] @ X, Q[: k + 1]
-            v -= basis @ v @ basis
-            v -= basis @ v @ basis
-        logs.append(np.log(steps))
-    return bool(abs(np.arange(n, 0, -1) @ (logs[0] - logs[1])) < 1e-5)
+            basis, squares[k] = Q[:k], v @ v
+            for _ in range(2):
+                v -= basis @ v @ basis
+                before, squares[k] = squares[k], v @ v
+                # Orthogonality is lost only where most of the vector cancels.
+                if squares[k] > before / 4:
+                    break
+            Q[k] = v / float(squares[k]) ** 0.5
+            v = Q[k] @ X
+        logs.append(np.log(squares) / 2)
+    return bool(abs(np.arange(n, 0, -1) @ (logs[0] - logs[1])) < 0.3)
 
 
 def _refined(V: Array, M: Array, C: Array) -> Array:

@@ -165,12 +165,18 @@ def sparse_log_modulus(M: Any) -> float:
         return -np.inf
 
 
-def _sparse_factors(M: Any) -> Any:
+def solve_definite(M: Any, right: Array) -> Array:
+    """Solve with a sparse positive definite matrix, which needs no pivoting."""
+    return _sparse_factors(M, definite=True).solve(right)
+
+
+def _sparse_factors(M: Any, definite: bool = False) -> Any:
     # COLAMD bears a few full rows, but does badly on a full block, as of coupled inductors.
-    order = "MMD_AT_PLUS_A" if M.nnz > 12 * M.shape[0] else "COLAMD"
+    order = "MMD_AT_PLUS_A" if definite or M.nnz > 12 * M.shape[0] else "COLAMD"
+    options = {"Equil": False, "SymmetricMode": definite}
     try:
         return scipy.sparse.linalg.splu(
-            M.tocsc(), order, relax=1, panel_size=1, options={"Equil": False}
+            M.tocsc(), order, float(not definite), relax=1, panel_size=1, options=options
         )
     except RuntimeError as failure:
         # That is how SuperLU reports a singular matrix.

@@ -30,9 +30,18 @@ _ROUNDING = 1e-9
 # The last digits, which round-off may reach. The perturbed copies lack twelve of them.
 _SPARE = 24
 
-decimals: Any = np.frompyfunc(Decimal.from_float, 1, 1)
+_from_float = np.frompyfunc(Decimal.from_float, 1, 1)
 _adjusted = np.frompyfunc(Decimal.adjusted, 1, 1)
 _exponents = np.frompyfunc(lambda x: x.adjusted() if x else -(10**6), 1, 1)
+
+
+def decimals(M: Any) -> Any:
+    """Convert floats exactly. Most entries of most matrices are zero, and cost nothing."""
+    if np.ndim(M) < 2:
+        return _from_float(M)
+    converted, used = np.full(M.shape, ZERO), M != 0
+    converted[used] = _from_float(M[used])
+    return converted
 
 
 @dataclass(frozen=True)
@@ -56,9 +65,11 @@ class Precision:
         rng, shape, lifted = np.random.default_rng(0), (2, len(places)), []
         errors = self.noise * rng.uniform(0.5, 1.5, shape) * rng.choice([-1, 1], shape)
         for M in matrices:
-            exact, shares = decimals(M), decimals(errors[:, places[: M.size]].reshape(2, *M.shape))
+            copies, used = np.repeat(decimals(M)[None], 3, axis=0), M != 0
+            shares = decimals(errors[:, places[: M.size][used.ravel()]])
             with localcontext(context(self.digits)):
-                lifted.append(Precise([exact, *(exact + shares * exact)], self.digits))
+                copies[1:, used] += shares * copies[0, used]
+            lifted.append(Precise(copies, self.digits))
             places = places[M.size :]
         return lifted
 
@@ -138,8 +149,11 @@ class Precise(Perturbed):
             return super().spread()
 
     def significant(self, share: float = 1.0) -> Array:
+        marks = np.array(self.copies[0].astype(bool) if self.shape else bool(self.copies[0]))
+        used = self[marks]
         with localcontext(context(12)):
-            return np.abs(self.copies[0]) > self.spread() * Decimal.from_float(2 * share)
+            marks[marks] = np.abs(used.copies[0]) > used.spread() * Decimal.from_float(2 * share)
+        return marks
 
     def is_round_off(self) -> bool:
         """Whether each copy is zero but for the arithmetic, whose errors grow as digits go."""
@@ -149,24 +163,25 @@ class Precise(Perturbed):
 
     def pivot(self, required: bool = False) -> tuple[int, int] | None:
         """Return the largest of the best determined entries; None if none is significant."""
-        if not self.copies[0].size:
+        i, j = np.nonzero(self.copies[0])
+        if not self.copies[0].size or not (i.size or required):
             return None
-        with localcontext(context(12)):
-            top = np.unravel_index(np.argmax(np.abs(self.copies[0])), self.shape)
-            value = self.copies[0][top]
-            if all(abs(M[top] - value).scaleb(10) < abs(value) for M in self.copies[1:]):
-                return int(top[0]), int(top[1])
-        usable = self.copies[0] != ZERO if required else self.significant()
-        if not usable.any():
+        entries = self[i, j]
+        if i.size:
+            with localcontext(context(12)):
+                top = np.argmax(np.abs(entries.copies[0]))
+                value, *moved = entries.copies[:, top]
+                if all(abs(other - value).scaleb(10) < abs(value) for other in moved):
+                    return int(i[top]), int(j[top])
+        usable = np.arange(i.size) if required else np.flatnonzero(entries.significant())
+        if not usable.size:
             if required:
                 raise Breakdown("extended precision: a matrix has less than its known rank")
             return None
-        sizes = _exponents(self.copies[0]).astype(int)
-        digits = np.where(
-            usable, np.minimum(sizes - _exponents(self.spread()).astype(int), 12), -99
-        )
-        i, j = np.nonzero(digits >= digits.max() - 2)
-        best = np.argmax([value.copy_abs() for value in self.copies[0][i, j]])
+        entries = entries[usable]
+        digits = (_exponents(entries.copies[0]) - _exponents(entries.spread())).astype(int)
+        sure = np.flatnonzero(np.minimum(digits, 12) >= min(digits.max(), 12) - 2)
+        best = usable[sure[np.argmax([value.copy_abs() for value in entries.copies[0][sure]])]]
         return int(i[best]), int(j[best])
 
     def rounded(self) -> Array:

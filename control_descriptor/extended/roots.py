@@ -49,6 +49,9 @@ class PreciseSpectrum:
         roots = map(_roots, blocks, self.polynomials, repeat(discrete))
         self._values = _joined(np.concatenate([np.zeros(0, complex), *roots]))
         self._owners = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
+        # Blocks that no chain of entries joins, as those of a transfer matrix, stay apart.
+        self._components = np.zeros(len(blocks), int)
+        self._components[labels] = diagonal_blocks(self._links | self._links.T)
         self._parts: dict[bytes, tuple[Subspace, list[Precise]]] = {}
 
     @cached_property
@@ -60,6 +63,7 @@ class PreciseSpectrum:
         """
         return np.sort_complex(self._values)
 
+    @cached_property
     def neighbourhoods(self) -> list[Array]:
         """Mark the groups of values that lie close together, each with its conjugates."""
         upper = self.values.real + 1j * np.abs(self.values.imag)
@@ -70,21 +74,29 @@ class PreciseSpectrum:
         return [labels == label for label in range(count)]
 
     def subspace(self, marks: Array) -> Subspace:
-        """Return the invariant subspace of the marked values.
+        """Return the invariant subspace of the marked values."""
+        n, count = len(self.M), int(np.count_nonzero(marks))
+        if count in (0, n):
+            return Subspace(self.M.like(np.eye(n, count)), list(range(count)))
+        chosen, components = np.isin(self._values, self.values[marks]), self._components[self._owners]
+        parts = [self._part(chosen & (components == k)) for k in np.unique(components[chosen])]
+        pivots = [pivot for part in parts for pivot in part.pivots]
+        basis = block([[part.basis for part in parts]])
+        return Subspace(basis[:, np.argsort(pivots)], sorted(pivots))
+
+    def _part(self, chosen: Array) -> Subspace:
+        """Return that of some `_values` of one component.
 
         It is the range of g(T), for the factor g of the other roots. Krylov sequences of as many
         vectors as a value has eigenvectors span it, and they serve every g.
         """
-        n, count = len(self.M), int(np.count_nonzero(marks))
-        if count in (0, n):
-            return Subspace(self.M.like(np.eye(n, count)), list(range(count)))
-        blocks = self._blocks_with(marks)
+        blocks, count = self._blocks_with(chosen), int(np.count_nonzero(chosen))
         if (key := blocks.tobytes()) not in self._parts:
             self._parts[key] = self._of_blocks(blocks), []
         whole, sequences = self._parts[key]
         if (n := len(whole.pivots)) == count:
             return whole
-        shifts, rows = self._cofactor(marks, blocks).apply(_shifts, np.eye(count, n)), []
+        shifts, rows = self._cofactor(chosen, blocks).apply(_shifts, np.eye(count, n)), []
         for k in range(count):
             if k == len(sequences):
                 T = self.M[whole.pivots] @ whole.basis
@@ -95,10 +107,11 @@ class PreciseSpectrum:
                 break
         return whole.within(part if len(part.pivots) == count else span(block(rows).T, count))
 
-    def _blocks_with(self, marks: Array) -> Array:
-        """Mark the blocks that have one of these values, or share a value with such a block."""
-        blocks, values = np.zeros(len(self.polynomials), bool), self.values[marks]
-        while not blocks[owners := self._owners[np.isin(self._values, values)]].all():
+    def _blocks_with(self, chosen: Array) -> Array:
+        """Mark the blocks with these values, and those of the component that share one of theirs."""
+        blocks, values = np.zeros(len(self.polynomials), bool), self._values[chosen]
+        inside = self._components[self._owners] == self._components[self._owners[chosen][0]]
+        while not blocks[owners := self._owners[np.isin(self._values, values) & inside]].all():
             blocks[owners] = True
             values = self._values[blocks[self._owners]]
         return blocks
@@ -106,10 +119,11 @@ class PreciseSpectrum:
     def _of_blocks(self, blocks: Array) -> Subspace:
         """Return the invariant subspace of some blocks, by substitution through the others."""
         labels, pivots = self._labels, np.flatnonzero(blocks[self._labels])
-        V, left = self.M.like(np.eye(len(labels))[:, pivots]), list(range(len(blocks)))
+        V = self.M.like(np.eye(len(labels))[:, pivots])
+        left = np.flatnonzero(self._components == self._components[blocks][0]).tolist()
         # The rows of T = M[pivots]·V that a block needs are those of the blocks upstream.
         T, coupled = self.M[np.ix_(pivots, pivots)], self._links & (labels[:, None] != labels)
-        while left and not blocks.all():
+        while not blocks[left].all():
             waiting = labels[coupled[:, np.isin(labels, left)].any(axis=1)]
             for k in np.setdiff1d(left, waiting):
                 rows, used = labels == k, V.copies.astype(bool).any(axis=(0, 2))
@@ -123,10 +137,10 @@ class PreciseSpectrum:
                 left.remove(k)
         return Subspace(V, pivots.tolist())
 
-    def _cofactor(self, marks: Array, blocks: Array) -> Precise:
-        """Return the polynomial of some blocks without its marked roots."""
-        chosen, rest = np.isin(self._values, self.values[marks]), self.M.like(np.ones(1))
-        groups = [np.isin(self._values, self.values[near]) for near in self.neighbourhoods()]
+    def _cofactor(self, chosen: Array, blocks: Array) -> Precise:
+        """Return the polynomial of some blocks without its chosen roots."""
+        rest = self.M.like(np.ones(1))
+        groups = [np.isin(self._values, self.values[near]) for near in self.neighbourhoods]
         for k in np.flatnonzero(blocks):
             own, polynomial = self._owners == k, self.polynomials[k]
             if not chosen[own].all():
@@ -330,24 +344,31 @@ def _multiples(
     polynomial: Precise, roots: Array, discrete: bool
 ) -> Iterator[tuple[Array, complex]]:
     """Yield the groups of roots that the data cannot tell from one root, each with its place."""
-    pending = [np.arange(len(roots))]
+    pending, single = [np.arange(len(roots))], []
     while pending:
         group = pending.pop()
-        k, centre = len(group), roots[group].mean()
+        if (k := len(group)) == 1:
+            single.append(group[0])
+            continue
+        centre = roots[group].mean()
         radius = np.abs(roots[group] - centre).max()
         room = np.abs(np.delete(roots, group) - centre).min(initial=np.inf)
-        if k == 1 or radius < 0.3 * min(room, abs(centre)):
-            exact, *copies = _expansions(polynomial, centre, k)
+        if radius < 0.3 * min(room, abs(centre)):
+            exact, *copies = _expansions(polynomial, np.array([centre]), k)[:, :, 0]
             moves = np.array(copies) - exact
             if radius <= 100 * EPS * abs(centre) or _is_multiple(exact, moves):
                 yield group, _settled(centre, moves[:, -1] / k, room, discrete)
                 continue
         pending.extend(group[part] for part in parts_at_widest_gap(roots[group]))
+    steps = _expansions(polynomial, roots[single], 1)[:, 0]
+    for k, moves in zip(single, (steps[1:] - steps[0]).T, strict=True):
+        room = np.abs(np.delete(roots, k) - roots[k]).min(initial=np.inf)
+        yield np.array([k]), _settled(roots[k], moves, room, discrete)
 
 
-def _expansions(polynomial: Precise, centre: complex, count: int) -> list[Array]:
+def _expansions(polynomial: Precise, centres: Array, count: int) -> Array:
     with localcontext(context(polynomial.digits)):
-        return [_taylor(copy, np.array([centre]), count)[:, 0] for copy in polynomial.copies]
+        return np.array([_taylor(copy, centres, count) for copy in polynomial.copies])
 
 
 def _is_multiple(exact: Array, moves: Array) -> bool:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linalg.arrays import EPS, Array
+from ..linalg.arrays import EPS, Array, entrywise_condition
 from .algebra import kernel, others, span
 from .matrix import Precise, diagonal_blocks
 
@@ -60,7 +60,12 @@ def with_exact_integrators(
 
     Those that no input drives, or no output shows, are exactly hidden too.
     """
-    V = kernel(A - origin).basis
+    still = A - origin
+    terms = np.abs(A.copies[0].astype(float)) + np.abs(A.like(origin).copies[0].astype(float))
+    errors = EPS * terms + still.spread().astype(float)
+    if entrywise_condition(still.copies[0].astype(float), errors) < 1e-3:
+        return A, B, C
+    V = kernel(still).basis
     if not V.shape[1]:
         return A, B, C
     W = kernel((A - origin).T, len(A) - V.shape[1]).basis

@@ -136,11 +136,11 @@ def _state_to_solve(S: Precise, n: int, count: int) -> tuple[int, int] | None:
     """
     rows, links = S[n : n + count, :n], S.copies[0][:n].astype(bool)
     reached, size = links[:, n:].any(axis=1), 0
-    while size < (size := int(np.count_nonzero(reached))) < n:
-        if (pivot := rows[:, reached].pivot()) and rows[pivot[0], reached][pivot[1]].significant(
-            _SURE
-        ):
-            return pivot[0], int(np.flatnonzero(reached)[pivot[1]])
+    used = rows.copies[0].astype(bool).any(axis=0)
+    while used.any() and size < (size := int(np.count_nonzero(reached))) < n:
+        if (used & reached).any() and (pivot := (near := rows[:, reached]).pivot()):
+            if near[pivot].significant(_SURE):
+                return pivot[0], int(np.flatnonzero(reached)[pivot[1]])
         reached = reached | links[:, :n][:, reached].any(axis=1)
     return rows.pivot()
 
@@ -258,7 +258,7 @@ def _unobservable(A: Precise, C: Precise) -> tuple[Subspace, Precise]:
         raise Breakdown("hidden modes: the order is too high for extended precision")
     spectrum, whole = PreciseSpectrum(A, False), block([[A], [C]])
     kept, hidden, defects = [A[:, :0]], [A[:, :0]], [whole[:, :0]]
-    for marks in spectrum.neighbourhoods():
+    for marks in spectrum.neighbourhoods:
         V, pivots = spectrum.subspace(marks)
         nulled = nulling_staircase(
             Tableau(block([[A[pivots] @ V], [C @ V], [V]]), len(pivots)), len(C)

@@ -12,8 +12,10 @@ from scipy.sparse.csgraph import structural_rank
 
 from ..checks.acceptance import POOR, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
+from ..checks.magnitudes import evident_rank
 from ..checks.roots import eigenvalue_error, exceeds_rank, stop_band_error, zero_error
 from ..extended.matrix import NOISE
+from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition
 from ..linalg.rank import ENTRYWISE, for_noise
 from ..linalg.spectrum import graded_eigenvalues
@@ -86,6 +88,8 @@ def structure_error(sys: Realization, found: Structure, tol: float | None = None
 def normal_rank(sys: Realization, tol: float | None = None) -> int:
     """Return the rank that G has at almost every point."""
     with np.errstate(all="ignore"):
+        if not tol and sys.order > SMALL and evident_rank(reference(sys)):
+            return min(sys.shape)
         rank = Orthogonal(sys, for_noise(tol)).normal_rank
         if rank == min(sys.shape) or tol:
             return rank
@@ -104,15 +108,19 @@ def finite_poles(sys: Realization) -> Array:
     free = replace(own).select([], []).trusted()
 
     def algorithm(backend: Backend) -> Iterator[Array]:
-        # The poles are the zeros of the system without signals.
         plain = sys.is_standard and not backend.exact
-        if not plain or _has_moved_integrator(sys, refined := graded_eigenvalues(sys.A, True)):
+        late = plain and not _has_moved_integrator(sys, refined := graded_eigenvalues(sys.A, True))
+        # The poles are the zeros of the system without signals. Its scaling evens out a chain
+        # with a drift, which LAPACK's balancing leaves far from normal.
+        if not late:
             yield backend.invariants().finite
         if plain:
             yield refined
             # The errors of poles that are too sensitive to refine cancel in their product.
             if eigenvalue_error(free, refined) > POOR / 10:
                 yield graded_eigenvalues(sys.A)
+                if late:
+                    yield backend.invariants().finite
 
     return by_backends("poles", free, None, algorithm, partial(eigenvalue_error, free)).value
 

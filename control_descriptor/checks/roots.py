@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import Breakdown
-from ..limits import MANY
+from ..limits import MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic, size
 from ..linalg.balance import balance_matrix, equilibrate
@@ -34,9 +34,9 @@ _SLACK = 2000.0
 def eigenvalue_error(sys: Realization, poles: Array) -> float:
     """Measure how far det(λE − A) is from a multiple of the polynomial with these roots."""
     sys = reference(sys)
-    points = _points(sys)
+    points, shares = _points_beside(sys, poles)
     logarithms, bounds = pencil_determinants(sys, points)
-    return _variation(logarithms - _log_product(points, poles), bounds)
+    return _variation(logarithms - _log_product(points, poles), bounds, shares)
 
 
 def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -> float:
@@ -59,14 +59,14 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
         if poles is not None and _has_false_root(sys, poles, pole_candidates(sys, span), span):
             return 1.0
         return float(bool(zeros.size) and _keeps_rank(sys, rank, zeros, span))
-    points = _points(sys)
+    points, shares = _points_beside(sys, zeros if poles is None else np.append(zeros, poles))
     logarithms, bounds = log_determinants(*bounded_values_at(sys, points))
     if poles is None:
         volumes, more = pencil_determinants(sys, points)
         logarithms, bounds = logarithms + volumes, bounds + more
     else:
         logarithms = logarithms + _log_product(points, poles)
-    return _variation(logarithms - _log_product(points, zeros), bounds)
+    return _variation(logarithms - _log_product(points, zeros), bounds, shares)
 
 
 @np.errstate(all="ignore")
@@ -275,15 +275,38 @@ def _log_product(points: Array, roots: Array) -> Array:
     return np.log(points[:, None] - np.asarray(roots, complex)).sum(axis=1)
 
 
-def _variation(logarithms: Array, bounds: Array) -> float:
-    """Return how far some numbers, given by their logarithms, differ beyond their bounds."""
+def _points_beside(sys: Realization, roots: Array) -> tuple[Array, Array]:
+    """Return `_points` and more beside some roots, with their relative distances from those.
+
+    Near the boundary the errors of roots far from it cancel, but beside a root its own error shows.
+    The most crowded roots are taken, and others from all over. The first points get a distance 0.
+    """
+    far = _points(sys)
+    roots, counts = np.unique(roots[np.isfinite(roots)], return_counts=True)
+    gaps, sizes = np.abs(roots[:, None] - roots), np.abs(roots - sys.discrete)
+    np.fill_diagonal(gaps, np.inf)
+    shares = np.minimum(gaps.min(axis=1, initial=np.inf) / np.where(sizes, sizes, 1), 1) / 4
+    upper, most = np.flatnonzero((roots.imag >= 0) & (sizes > 0)), 8 if sys.order <= SMALL else 3
+    crowded = upper[np.argsort((shares * (counts == 1))[upper], kind="stable")[:most]]
+    chosen = np.union1d(crowded, upper[len(upper) // (2 * most) :: 1 + len(upper) // most])
+    near = (roots + shares * sizes * np.exp(1.21j))[chosen]
+    return np.append(far, near), np.append(np.zeros(len(far)), shares[chosen])
+
+
+def _variation(logarithms: Array, bounds: Array, shares: Array) -> float:
+    """Return how far some numbers, given by their logarithms, differ beyond their bounds.
+
+    Beside a root, the difference times the relative distance in `shares` is the error of that root.
+    """
     usable = np.isfinite(logarithms) & (_SLACK * bounds < 0.1)
     if not usable.any():
         return 0.0
-    logarithms, bounds = logarithms[usable], _SLACK * bounds[usable]
-    best = bounds.argmin()
+    logarithms, bounds, shares = logarithms[usable], _SLACK * bounds[usable], shares[usable]
+    best = (bounds + shares.astype(bool)).argmin()
     errors = np.abs(np.expm1(logarithms - logarithms[best])) - bounds - bounds[best]
-    return float(np.clip(errors.max(), 0.0, 1.0))
+    errors = np.clip(errors, 0.0, 1.0)
+    # Six digits of a sensitive root are not worth another route.
+    return float(np.where(shares > 0, errors * shares * (errors * shares > POOR), errors).max())
 
 
 def _room(points: Array, discrete: bool) -> Array:

@@ -74,6 +74,12 @@ def solutions_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     return X, Y.mT
 
 
+def left_solutions_at(sys: Realization, points: Array) -> Array:
+    """Return the second of these alone."""
+    dual = Realization(sys.A.T, sys.C.T, sys.C[:1], np.zeros((1, len(sys.C))), sys.E.T, sys.dt)
+    return _states(dual, points, True)[0].mT
+
+
 def exact_values_at(sys: Realization, points: Array) -> Array:
     """Return G at a few points, computed in many digits from the entries as they stand."""
     values, n = np.full((len(points), *sys.shape), complex(np.nan)), sys.order

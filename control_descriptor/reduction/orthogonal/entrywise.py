@@ -19,7 +19,7 @@ from ...linalg.rank import ENTRYWISE, Policy
 from ...linalg.region import instability, onto_boundary
 from ...linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ...model.algebra import inverse
-from ...model.evaluation import log_moduli, solutions_at
+from ...model.evaluation import left_solutions_at, log_moduli, solutions_at
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
 
@@ -43,9 +43,8 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
         graded_eigenvalues(one.A) if one.is_standard else rough_eigenvalues(one.A, one.E)
         for one in copies
     ]
-    marks = np.zeros(len(suspects), bool)
     if min(map(len, poles)) < len(suspects):
-        return marks
+        return np.zeros(len(suspects), bool)
     points = _matched(suspects, poles[0])
     points, places = np.unique(points.real + 1j * np.abs(points.imag), return_inverse=True)
     seen = np.zeros(len(points), bool)
@@ -63,7 +62,43 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
             logs.append(log_moduli(bordered, nearest) - bordered.order * np.log(factor))
         with np.errstate(invalid="ignore"):
             seen[~seen] = np.ptp(logs, axis=0) < _DETERMINED
+    if not seen.all():
+        seen[~seen] = _has_residue(sys, points[~seen], poles[0], policy)
     return seen[places]
+
+
+def evidently_no_zeros(
+    sys: Realization, rank: int, suspects: Array, others: Array, policy: Policy
+) -> Array:
+    """Mark the simple zeros of a square mix of the signals whose motions the outputs do see.
+
+    `others` are all the eigenvalues of the zero dynamics.
+    """
+    pencil, right = _zero_pencil(sys, rank)
+    outputs = np.hstack([sys.C, sys.D @ right.T])
+    pencil = replace(pencil, C=outputs, D=np.zeros((len(outputs), rank)))
+    return _has_residue(pencil, suspects, others, policy)
+
+
+@np.errstate(all="ignore")
+def _has_residue(sys: Realization, points: Array, poles: Array, policy: Policy) -> Array:
+    """Mark the simple poles at which the copies agree on the residue of an entry of C(λE − A)⁻¹.
+
+    A mode that lives far along a chain reaches the outputs by less than rounding. But so does all
+    else that starts there, so the jump of that entry across the pole stands out.
+    """
+    gaps = np.sort(np.abs(points[:, None] - np.append(poles, [np.inf] * 2)), axis=1)[:, 1]
+    gaps = np.minimum(gaps, 1 + np.abs(points))
+    simple, marks = gaps > policy.separation * np.abs(points), np.zeros(len(points), bool)
+    sys, residues = replace(sys, B=sys.B[:, :0], D=sys.D[:, :0]), []
+    # Without a pole the product grows with the square of the step.
+    for seed, share in enumerate((1e-4, 1.7e-4j, 2.9e-4)):
+        steps, copy = share * gaps[simple], _perturbed(sys, policy, seed)
+        rows = left_solutions_at(copy, np.append(points[simple] + steps, points[simple] - steps))
+        residues.append(steps[:, None, None] * np.subtract(*np.split(rows, 2)))
+    spread = np.abs(residues[1:] - residues[0]).max(axis=0)
+    marks[simple] = np.any(spread + 1e-280 < _DETERMINED * np.abs(residues[0]), axis=(1, 2))
+    return marks
 
 
 @remembered
@@ -84,9 +119,7 @@ def simple_zeros(sys: Realization, rank: int, rough: Array, marks: Array, policy
     This is Newton's method on the reciprocal of a generic entry of the inverse system pencil.
     A zero that is within its error of the stability boundary, or of the origin, is put on it.
     """
-    (A, B, C, D, E), (p, m) = sys.matrices, sys.shape
-    left, right = (np.eye(k) if k == rank else generic(rank, k) for k in (p, m))
-    pencil = inverse(Realization(A, B @ right.T, left @ C, left @ D @ right.T, E, sys.dt))
+    pencil = _zero_pencil(sys, rank)[0]
     u, v = generic(2, pencil.order)
     pencil = replace(pencil, B=v[:, None], C=u[None], D=np.zeros((1, 1)))
     gaps = np.abs(rough[:, None] - rough)
@@ -113,6 +146,13 @@ def simple_zeros(sys: Realization, rank: int, rough: Array, marks: Array, policy
     zeros = np.where(simple, np.where(np.abs(zeros) <= errors, 0, zeros), np.nan)
     partners = np.abs(rough[:, None] - rough.conj()).argmin(axis=1)
     return np.where(rough.imag < 0, zeros[partners].conj(), zeros)
+
+
+def _zero_pencil(sys: Realization, rank: int) -> tuple[Realization, Array]:
+    """Return the inverse of a square mix of the signals, and the mix of the inputs."""
+    (A, B, C, D, E), (p, m) = sys.matrices, sys.shape
+    left, right = (np.eye(k) if k == rank else generic(rank, k) for k in (p, m))
+    return inverse(Realization(A, B @ right.T, left @ C, left @ D @ right.T, E, sys.dt)), right
 
 
 def _perturbed(sys: Realization, policy: Policy, seed: int) -> Realization:

@@ -24,7 +24,7 @@ def without_disconnected_states(sys: Realization) -> Realization:
     if not links.diagonal().all() and not sys.is_standard:
         # Equation i then need not be the one that determines state i.
         return sys
-    used = _reached(links, sys.B) & _reached(links.T, sys.C.T)
+    used = reached(links, sys.B) & reached(links.T, sys.C.T)
     if used.all():
         return sys
     A, E = sys.A[used][:, used], sys.E[used][:, used]
@@ -127,11 +127,12 @@ def _observable_part(
     )
 
 
-def _reached(links: Array, B: Array) -> Array:
-    reached = np.count_nonzero(B, axis=1) > 0
-    if not reached.any() or (reached := reached | links[:, reached].any(axis=1)).all():
-        return reached
+def reached(links: Array, B: Array) -> Array:
+    """Mark the states to which the nonzero entries lead from those in B."""
+    marks = np.count_nonzero(B, axis=1) > 0
+    if not marks.any() or (marks := marks | links[:, marks].any(axis=1)).all():
+        return marks
     # One search, from a further node that leads to all that is reached so far.
-    graph = csr_matrix(np.pad(np.vstack([links.T, reached]), ((0, 0), (0, 1))))
-    reached[breadth_first_order(graph, len(links), return_predecessors=False)[1:]] = True
-    return reached
+    graph = csr_matrix(np.pad(np.vstack([links.T, marks]), ((0, 0), (0, 1))))
+    marks[breadth_first_order(graph, len(links), return_predecessors=False)[1:]] = True
+    return marks

@@ -17,7 +17,7 @@ from ...linalg.spectrum import Operator, Spectrum
 from ...linalg.staircase import Staircase
 from ...model.realization import Realization, remembered
 from ..choice import on_boundary
-from .entrywise import is_sparse, simple_zeros
+from .entrywise import evidently_no_zeros, is_sparse, simple_zeros
 from .transformations import Step, constrain, raise_feedthrough_rank
 
 # An eigenvalue this close to the boundary, in scaled data, may be on it.
@@ -111,7 +111,8 @@ class ZeroDynamics:
     @cached_property
     def unobserved(self) -> Array:
         """A basis of the right structure and the zeros together."""
-        return self.output_nulling()
+        whole = Part(np.eye(self.system.order), self.spectrum)
+        return self._confirmed(whole, self.output_nulling(), self._given)
 
     @cached_property
     def steering(self) -> Array:
@@ -130,7 +131,17 @@ class ZeroDynamics:
             scale=self.operator.scale,
             drift=self.drift,
         )
-        return self._restrict(part, fixed)
+        return self._restrict(part, self._confirmed(part, fixed, self._given.T, dual=True))
+
+    def _confirmed(self, part: Part, basis: Array, given: Realization, dual: bool = False) -> Array:
+        """Take the modes that the entries show to be no zeros out of an invariant subspace."""
+        if not (0 < self.rank < given.shape[0] and basis.shape[1] and is_sparse(given)):
+            return basis
+        M = part.spectrum.M.T if dual else part.spectrum.M
+        spectrum = Spectrum.of(basis.T @ M @ basis, self.operator.scale)
+        values, others = (self.operator.eigenvalues(s.values) for s in (spectrum, self.spectrum))
+        seen = evidently_no_zeros(given, self.rank, values, others, self.policy)
+        return basis @ spectrum.subspace(~(seen | seen[spectrum.partners])) if seen.any() else basis
 
     @cached_property
     def right(self) -> Array:
@@ -153,7 +164,7 @@ class ZeroDynamics:
     def zeros(self) -> Array:
         """The finite zeros, in the order of the regular part's Schur form."""
         zeros = self._settled(None)
-        if not (self._refinable and zeros.size and is_sparse(self._given)):
+        if not (self.policy.entrywise and zeros.size and is_sparse(self._given)):
             return zeros
         # Beside a very fast root, slow ones are joined, or put on the boundary, for no good reason.
         joined = np.count_nonzero(zeros[:, None] == zeros, axis=1) > 1
@@ -163,16 +174,12 @@ class ZeroDynamics:
     def refined_zeros(self) -> Array:
         """Return the same, each as accurate as the entries allow where these are trusted."""
         spectrum = self.regular.spectrum
-        if not (self._refinable and spectrum.values.size):
+        if not (self.policy.entrywise and spectrum.values.size):
             return self.zeros
         errors = EPS * spectrum.scale * spectrum.conditions * self.operator.stretch(spectrum.values)
         # A dense solve is dear, and is spent only where the Schur form has lost many digits.
         rough = is_sparse(self._given) | (errors > 1e-7 * np.abs(self.zeros))
         return self._settled(rough) if rough.any() else self.zeros
-
-    @property
-    def _refinable(self) -> bool:
-        return bool(self.policy.entrywise and self.rank)
 
     def _settled(self, refined: Array | None) -> Array:
         # What the cuts threw away shows how large the errors really are.

@@ -60,7 +60,7 @@ def backends(
         table = [(normwise, 0.0), (extended, 0.0)]
     elif not has_wide_range(G):
         yield normwise, 0.0
-        table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_RANKS)]
+        table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
         if is_quick(G):
             table = [(extended, _OTHER_RANKS * (not sparse)), (entrywise, _OTHER_RANKS)]
     elif is_quick(G) or cascades and _is_sensitive_cascade(reference(G)) and allows_extended(G):

@@ -123,7 +123,9 @@ def checked(
             continue
         # A route's next results cost little at low orders, and may gain several digits.
         cheap = order <= (SMALL if route.refining else MANY)
-        errors, excellent = list[float](), max(GOOD / 100, allowance) if cheap else good
+        # Else a route ends at the error that would have spared it.
+        excellent = max(GOOD / 100, allowance) if cheap else max(good, route.spare)
+        errors = list[float]()
         try:
             for result in route.candidates():
                 announce("checking the result")

@@ -17,7 +17,7 @@ import numpy as np
 from ..checks.acceptance import POOR, Checked
 from ..checks.given import reference
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
-from ..checks.probes import probe_points
+from ..checks.probes import probe_points, resonant_points
 from ..checks.verdicts import has_unstable_root
 from ..errors import Breakdown
 from ..linalg import dense
@@ -30,6 +30,7 @@ from ..reduction.backend import Backend, Graph, Matrix, System
 from ..reduction.choice import Choice, on_boundary
 from ..strategy import by_backends, same_backend
 from .systems import independent_columns, inverse, real_points, value, weighted
+from .wilson import factors_on_given_states, refined_factors
 
 
 def stable_factors(backend: Backend, tol: float | None) -> Iterator[Realization]:
@@ -40,16 +41,22 @@ def stable_factors(backend: Backend, tol: float | None) -> Iterator[Realization]
         return
     try:
         graph = next(backend.minimal_graphs())
-        yield from _factors(backend, graph, partial(_require_between_roots, Phi, tol=tol))
+        for S in _factors(backend, graph, partial(_require_between_roots, Phi, tol=tol)):
+            yield S
+            if not backend.exact:
+                yield from refined_factors(Phi, S)
     except Breakdown:
         if backend.exact:
             raise
     if not backend.exact:
-        # The fewest decisions: a hidden mode off the boundary falls into one of the two halves by
-        # itself, and in the half plane a delay is a pole like any other.
+        # The rest keeps all modes, and so takes the fewest decisions. A hidden one off the boundary
+        # falls into one of the two halves by itself, and in the half plane a delay is like any pole.
+        if rank == Phi.shape[1]:
+            yield from factors_on_given_states(Phi)
         image = same_backend(backend, to_half_plane(Phi), rank)
         for S in _factors(image, image.graph(Choice("none", discrete=False))):
-            yield from_half_plane(S, Phi.dt)
+            yield (S := from_half_plane(S, Phi.dt))
+            yield from refined_factors(Phi, S)
 
 
 def _factors(
@@ -111,7 +118,8 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
         return norms(adjoint(s) @ s - phi) / scale, noise[0] / scale
 
     def measure(S: Realization) -> float:
-        error = identity_error(identity, [sys, S], points, tol)
+        # The poles of Φ pair up across the boundary, and an error in a close pair shows only there.
+        error = identity_error(identity, [sys, S], np.append(points, resonant_points(S)), tol)
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
     algorithm = partial(stable_factors, tol=tol)

@@ -75,14 +75,16 @@ def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Arr
         rounding = 8 * EPS * (np.abs(rhs) + np.abs(A) @ np.abs(X) + EX_size * np.abs(columns))
         exact = (np.abs(residual) <= rounding).reshape(n, -1, m).all(axis=(0, 2))
         step = solve(residual, columns)
-        X = X + step
+        before, X = np.abs(X), X + step
+        # A solve that gains no digit makes small corrections too, but its states keep growing.
+        growing = np.abs(X) > 1.1 * before + 1e-22 * before.max(axis=0)
         found = real_times(C, X).reshape(p, -1, m) + D[:, None]
         noise = EPS * np.outer(np.abs(C).sum(axis=1), np.abs(step).max(axis=0))
         change = (np.abs(real_times(C, step)) + noise).reshape(p, -1, m)
         peak, worst = np.abs(found).max(axis=(0, 2)), change.max(axis=(0, 2))
         settled = (change <= _ACCURACY * (np.abs(found) + 1e-8 * peak[:, None])).all(axis=(0, 2))
         stalled = (0.1 * previous < worst) & (worst <= _STALLED_ACCURACY * peak)
-        done = exact | settled | stalled
+        done = exact | (settled | stalled) & ~growing.reshape(n, -1, m).any(axis=(0, 2))
         values[active[done]] = found[:, done].transpose(1, 0, 2)
         active, previous, X = active[~done], worst[~done], X[:, np.repeat(~done, m)]
         if not active.size:

@@ -31,6 +31,6 @@ ENTRIES = 2000
 QUICK, BEARABLE = 1.0, 60.0
 
 
-def extended_seconds(order: int, digits: int) -> float:
+def extended_seconds(order: float, digits: int) -> float:
     """Estimate the time of a dense reduction in extended precision, on one core."""
     return 1.2e-5 * order**3 * (1 + (digits / 150) ** 2)

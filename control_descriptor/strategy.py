@@ -46,11 +46,12 @@ _OTHER_RANKS, _OTHER_WAY, _FAILED = 4 * GOOD, POOR / 2, 0.1
 
 
 def backends(
-    G: Realization, tol: float | None = None, cascades: bool = True
+    G: Realization, tol: float | None = None, cascades: bool = True, copies: float = 1.0
 ) -> Iterator[tuple[Backend, float]]:
     """Yield the back end for G and then the second opinions, each with an error that spares it.
 
     `cascades` says that the result keeps blocks in series apart, so that their zeros are of use.
+    The work in extended precision is that of reducing so many `copies` of the states.
     """
     G = for_tolerance(G, tol)
     normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
@@ -63,7 +64,9 @@ def backends(
         table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
         if is_quick(G):
             table = [(extended, _OTHER_RANKS * (not sparse)), (entrywise, _OTHER_RANKS)]
-    elif is_quick(G) or cascades and _is_sensitive_cascade(reference(G)) and allows_extended(G):
+    elif is_quick(G, copies) or (
+        cascades and _is_sensitive_cascade(reference(G)) and allows_extended(G)
+    ):
         # A dense A is probably computed, so its small entries are round-off.
         second, third = (
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
@@ -88,6 +91,7 @@ def by_backends(
     shortcuts: Iterable[Route[Result]] = (),
     on_equations: Algorithm[Result] | None = None,
     cascades: bool = True,
+    copies: float = 1.0,
 ) -> Checked[Result]:
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
@@ -96,7 +100,7 @@ def by_backends(
     """
 
     def routes() -> Iterator[Route[Result]]:
-        for backend, spare in backends(G, tol, cascades):
+        for backend, spare in backends(G, tol, cascades, copies):
             yield Route(backend.name, partial(algorithm, backend), spare, not backend.exact)
         if on_equations and tol is None:
             last: list[Backend] = [elimination(G)] if allows_extended(G) else []
@@ -183,7 +187,7 @@ def _is_minimal_cascade(sys: Realization) -> bool:
     return bool(np.linalg.matrix_rank(link) == 1 and all(map(shows_every_mode, (sys, sys.T))))
 
 
-def is_quick(sys: Realization, copies: int = 1) -> bool:
+def is_quick(sys: Realization, copies: float = 1.0) -> bool:
     """Whether extended precision is quick on so many copies of the states, if they all fill in."""
     return extended_seconds(copies * reference(sys).order, precision_for(sys).digits) <= QUICK
 

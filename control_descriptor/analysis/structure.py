@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import structural_rank
 from ..checks.acceptance import POOR, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
 from ..checks.magnitudes import evident_rank
-from ..checks.roots import eigenvalue_error, exceeds_rank, stop_band_error, zero_error
+from ..checks.roots import eigenvalue_error, exceeds_rank, misses_slope_at_infinity, stop_band_error, zero_error
 from ..extended.matrix import NOISE
 from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition
@@ -80,6 +80,11 @@ def structure_error(sys: Realization, found: Structure, tol: float | None = None
     orders = found.infinite_zeros + found.right_indices + found.left_indices
     if found.mcmillan_degree != len(found.zeros) + sum(orders):
         return 1.0
+    rank, slope = found.normal_rank, sum(found.infinite_poles) - sum(found.infinite_zeros)
+    # Without minimal indices, the degree has confirmed the orders at infinity.
+    if not tol and rank and sum(found.right_indices + found.left_indices) and found.infinite_zeros:
+        if misses_slope_at_infinity(sys, rank, slope):
+            return 1.0
     # Joining the roots that known noise has scattered changes their product.
     return 0.0 if tol else zero_error(sys, found.normal_rank, found.zeros, found.poles)
 

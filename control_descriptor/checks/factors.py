@@ -13,10 +13,12 @@ from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
 from ..model.scaling import scale
 from .acceptance import POOR
+from .given import reference
 from .identities import coprime_error
+from .magnitudes import root_span
 from .phase import count_unstable_zeros
 from .probes import joint_span
-from .roots import has_unstable_pole, is_evidently_outer, keeps_infinite_zero, rank_drops
+from .roots import has_unstable_pole, is_evidently_outer, keeps_infinite_zero, nearly_loses_rank, rank_drops
 
 
 class Chosen(Protocol):
@@ -70,6 +72,19 @@ def misplaces_roots(
     # In discrete time, the count takes in the zeros at infinity.
     barred = chosen.zeros in ("none", "stable") or (chosen.zeros == "infinite" and not G.discrete)
     return barred and count_unstable_zeros(R, rank, span) > 0
+
+
+def shifts_zeros(G: Realization, R: Realization, X: Realization, chosen: Chosen) -> bool:
+    """Whether the wrong factor nearly loses its rank at a zero of G.
+
+    In factors that have lost digits, a zero of several channels is no longer exactly one.
+    """
+    G, rank = reference(G), R.shape[1]
+    if G.shape == (rank, rank):
+        return False
+    zeros = rank_drops(G, rank, root_span(G), lambda values: np.ones(len(values), bool))
+    marks = chosen.contains(zeros)
+    return any(nearly_loses_rank(S, rank, z) for S, z in ((X, zeros[marks]), (R, zeros[~marks])))
 
 
 def graph_error(G: Realization, graph: Realization, tol: float | None = None) -> float:

@@ -23,7 +23,7 @@ from ..model.realization import Realization
 from .acceptance import POOR
 from .candidates import pole_candidates, zero_candidates, zero_pencil
 from .given import frequencies_over, reference
-from .magnitudes import CLEAR, Span, pencil_determinants, root_span
+from .magnitudes import CLEAR, Span, pencil_determinants, root_span, squared_down
 
 Region = Callable[[Array], Array]
 
@@ -157,6 +157,23 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
     # Where G is not square, nearly losing rank is common and is no zero.
     share = 0.05 if sys.shape == (rank, rank) else 1e-8
     return points[_falls(sys, rank, points, steps, share)]
+
+
+def nearly_loses_rank(sys: Realization, rank: int, points: Array) -> bool:
+    """Whether G dips to a thousandth of what it is beside one of these points."""
+    return bool(_falls(sys, rank, points, 0.02 * _room(points, sys.discrete), 1e-3).any())
+
+
+@np.errstate(all="ignore")
+def misses_slope_at_infinity(sys: Realization, rank: int, slope: int) -> bool:
+    """Whether a minor of order `rank` is seen to grow with another power beyond all roots."""
+    sys = reference(sys)
+    far = max(span.high if (span := root_span(sys)) else 1.0, sys.discrete) * np.exp(1.41j)
+    values, bounds = bounded_values_at(sys, far * np.array([1e3, 1e4, 1e5]))
+    left, right = squared_down(sys, rank)
+    logs, errors = log_determinants(left @ values @ right, np.abs(left) @ bounds @ np.abs(right))
+    slopes = np.diff(logs.real) / np.log(10)
+    return bool(np.all(errors < CLEAR) and np.all(np.abs(slopes - slope) > 0.9))
 
 
 def vanishes_at_zero_frequency(sys: Realization) -> bool:

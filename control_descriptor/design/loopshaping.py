@@ -11,8 +11,9 @@ import numpy as np
 from ..analysis.hankel import balanced_realization
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
-from ..checks.acceptance import Checked, Route, checked
+from ..checks.acceptance import Checked, Route, checked, unwarned
 from ..errors import Breakdown, ImproperSystemError
+from ..factors.normalized import normalized_graph
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, condition
 from ..linalg.orthogonal import complement
@@ -21,7 +22,7 @@ from ..linalg.riccati import Riccati, unit_gramian
 from ..model.algebra import multiply
 from ..model.moebius import from_half_plane, to_half_plane
 from ..model.realization import Realization
-from .robustness import graph, ncfmargin
+from .robustness import graph, margin_with_transpose
 
 # Beyond this γ, rounding the controller's matrices alone can use up the margin 1/γ.
 _MAX_GAMMA = 1e6
@@ -90,7 +91,12 @@ def ncfsyn(
     def miss(design: tuple[Realization, float]) -> float:
         # A margin above 1/γ_min shows that γ_min is wrong.
         try:
-            share = ncfmargin(shaped, design[0], tol) * design[1]
+            # The margin needs few digits of the controller's graph, and has its own check.
+            with unwarned():
+                graph(dual := design[0].T, tol)
+                if normalized_graph(dual, tol).accuracy.error > 1e-3:
+                    return 1.0
+            share = margin_with_transpose(shaped, dual, tol) * design[1]
         except Breakdown:
             return np.inf
         return max(1 - share * factor, share - 1, 0.0) if share else np.inf

@@ -63,6 +63,11 @@ def gap(G1: Realization, G2: Realization, tol: float | None = None) -> float:
 
 def ncfmargin(G: Realization, K: Realization, tol: float | None = None) -> float:
     """Return 1/‖(Ñ_K·N + M̃_K·M)⁻¹‖∞ if that inverse is stable and proper, and else 0."""
+    return margin_with_transpose(G, K.T, tol)
+
+
+def margin_with_transpose(G: Realization, Kt: Realization, tol: float | None) -> float:
+    """Return the same for K = Ktᵀ, whose left factors are the right ones of Kt."""
     if not min(G.shape):
         return 1.0
 
@@ -73,7 +78,7 @@ def ncfmargin(G: Realization, K: Realization, tol: float | None = None) -> float
         # Squared, since a sharp minimum is then a parabola.
         return -(dense.svd(loop(plant, controller), compute_uv=False)[:, -1] ** 2)
 
-    pair = _Pair(G, K.T, tol)
+    pair = _Pair(G, Kt, tol)
     least, place = pair.extreme(closeness)
     if -least <= _NO_MARGIN**2 or pair.winds(loop, place):
         return 0.0
@@ -152,7 +157,8 @@ class _Pair:
             doubts[np.isinf(frequencies)] = 0
             (p, m), usable = sys.shape, noise < 1e-3 * (1 + norms(values))
             U, sizes, Vh = dense.svd(values[usable])
-            least = sizes[:, -1] ** 2
+            # Beside a pole of one direction, the gain in the others is lost in rounding.
+            least = np.maximum(sizes[:, -1] - 10 * noise[usable], 0) ** 2
             angles = noise[usable] / np.sqrt(1 + least) / np.sqrt(1 + least * (p == m))
             sizes, U = np.pad(sizes, ((0, 0), (0, m)))[:, None, :m], U @ np.eye(p, m)
             found = np.concatenate([U * sizes, adjoint(Vh)], axis=1) / np.hypot(1, sizes)

@@ -204,6 +204,8 @@ class Precise(Perturbed):
 
 def diagonal_blocks(M: Array) -> Array:
     """Label the irreducible diagonal blocks of a square matrix."""
+    if M.all():
+        return np.zeros(len(M), int)
     # Squaring is quicker than SciPy's search at the orders that decimals allow.
     reach = M.astype(bool) | np.eye(len(M), dtype=bool)
     for _ in range(len(M).bit_length()):
@@ -226,11 +228,11 @@ def gauss(M: Array, B: Array | None = None) -> tuple[Array, Decimal]:
             raise Breakdown("extended precision: a matrix is singular")
         rows, columns = (k + 1 + np.flatnonzero(line[k + 1 :]) for line in (X[:, k], X[k]))
         X[k, columns] /= pivot
-        X[np.ix_(rows, columns)] -= np.outer(X[rows, k], X[k, columns])
+        X[rows[:, None], columns] -= X[rows, k, None] * X[k, columns]
         volume *= abs(pivot)
     for k in reversed(range(n)):
         rows, columns = np.flatnonzero(X[:k, k]), n + np.flatnonzero(X[k, n:])
-        X[np.ix_(rows, columns)] -= np.outer(X[rows, k], X[k, columns])
+        X[rows[:, None], columns] -= X[rows, k, None] * X[k, columns]
     return X[:, n:], volume
 
 

@@ -283,11 +283,13 @@ def _sylvester(A: Array, polynomial: Array, T: Array, R: Array) -> Array:
 
 
 def _divide(polynomial: Array, monic: Array) -> tuple[Array, Array]:
-    k = len(monic) - 1
-    work = np.append(np.full(k, ZERO), polynomial)
-    for i in range(len(work) - k):
-        work[i + 1 : i + k + 1] -= work[i] * monic[1:]
-    return work[:-k], work[-k:]
+    # The divisors are short, and lists are quicker than arrays for that.
+    k, terms = len(monic) - 1, list(enumerate(monic[1:], 1))
+    work = [ZERO] * k + list(polynomial)
+    for i in range(k, len(work) - k):
+        for j, coefficient in terms:
+            work[i + j] -= work[i] * coefficient
+    return np.array(work[:-k], object), np.array(work[-k:], object)
 
 
 def _quotient(polynomial: Array, monic: Array) -> Array:

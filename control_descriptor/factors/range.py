@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from ..analysis.minimal import realizations
-from ..checks.acceptance import POOR, Checked, Route, kept
-from ..checks.factors import misplaces_roots, placement_error
+from ..checks.acceptance import GOOD, POOR, Checked, Route, kept
+from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference
 from ..checks.identities import difference_error, product_error
 from ..checks.magnitudes import evident_rank
@@ -87,6 +87,8 @@ def range_factorization(
         # Noise may put a zero on either side.
         if error < POOR and tol is None:
             if misplaces_roots(G, *factors, choice, isinstance(poles, str), inner):
+                return 1.0
+            if error > GOOD / 100 and shifts_zeros(G, *factors, choice):
                 return 1.0
         return max(error, placement_error(G, factors[0], np.asarray(poles))) if assigned else error
 

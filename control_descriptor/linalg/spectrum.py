@@ -190,7 +190,7 @@ class Spectrum:
 def graded_eigenvalues(M: Array, refined: bool = False) -> Array:
     """Return the eigenvalues of M; if its entries determine the small ones well, so do these.
 
-    If they are to be `refined`, the simple ones get a step of Newton's method.
+    If they are to be `refined`, they are corrected for the errors of the QR algorithm.
     """
     if len(M) > 2 and not M.all():
         # Blocks in series keep their own poles, however ill conditioned the whole is.
@@ -206,18 +206,21 @@ def graded_eigenvalues(M: Array, refined: bool = False) -> Array:
 
 
 def _refined_eigenvalues(M: Array) -> Array:
-    values, V = (X.astype(complex) for X in dense.eig(M))
+    """Take M to its computed eigenvectors, by an accurate residual. There it is nearly diagonal."""
+    values, V = dense.eig(M)
+    i, V = np.flatnonzero(values.imag > 0), np.where(values.imag < 0, -V.imag, V.real)
+    L = np.diag(values.real)
+    L[i, i + 1], L[i + 1, i] = values.imag[i], -values.imag[i]
     with suppress(Breakdown):
-        left = dense.inv(V)
-        steps = np.sum(left.T * (M @ V - V * values), axis=0)
-        if np.any(np.abs(steps) > 1e-12 * np.abs(values)):
-            steps = np.sum(left.T * (Accurate(M) @ V - Accurate(V) * values).value, axis=0)
-            gaps = np.sort(np.abs(values[:, None] - values), axis=1)[:, 1]
-            better = np.where(np.abs(steps) < gaps / 100, values + steps, values)
-            upper = better[values.imag > 0]
-            better[values.imag < 0], real = upper.conj(), values.imag == 0
-            return np.where(real, better.real, better)
-    return values
+        left, coupled = dense.inv(V), (L != 0) | np.eye(len(L), dtype=bool)
+        if np.any(np.abs(left @ (M @ V - V @ L)) * coupled > 1e-12 * np.abs(values)):
+            change = left @ (Accurate(M) @ V - Accurate(V) @ L).value
+            # The other entries count to second order. Left in, they would mix large with small.
+            gaps = np.abs(values[:, None] - values)
+            coupled |= np.abs(change * change.T) > 1e-12 * gaps * np.abs(values)
+            if np.abs(change.diagonal()).max() < 0.1 * np.abs(values).max():
+                return graded_eigenvalues(L + change * (coupled | coupled.T))
+    return values.astype(complex)
 
 
 def rough_eigenvalues(A: Array, E: Array) -> Array:

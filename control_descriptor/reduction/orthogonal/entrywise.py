@@ -70,14 +70,19 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
 def evidently_no_zeros(
     sys: Realization, rank: int, suspects: Array, others: Array, policy: Policy
 ) -> Array:
-    """Mark the simple zeros of a square mix of the signals whose motions the outputs do see.
+    """Mark the simple zeros of a square mix of the signals that the other outputs do not share.
 
-    `others` are all the eigenvalues of the zero dynamics.
+    Those outputs see the motion of such a zero, or it moves with the mix. `others` are all the
+    eigenvalues of the zero dynamics.
     """
-    pencil, right = _zero_pencil(sys, rank)
+    (pencil, right), gaps = _zero_pencil(sys, rank), _gaps(suspects, others)
     outputs = np.hstack([sys.C, sys.D @ right.T])
-    pencil = replace(pencil, C=outputs, D=np.zeros((len(outputs), rank)))
-    return _has_residue(pencil, suspects, others, policy)
+    seen = replace(pencil, C=outputs, D=np.zeros((len(outputs), rank)))
+    simple = gaps > policy.separation * np.abs(suspects)
+    pencils = pencil, _zero_pencil(sys, rank, again=True)[0]
+    (first, error), (second, more) = (_newton(P, suspects, gaps, simple, policy) for P in pencils)
+    moves = np.abs(first - second) > 10 * (error + more)
+    return moves | _has_residue(seen, suspects, others, policy)
 
 
 @np.errstate(all="ignore")
@@ -87,8 +92,7 @@ def _has_residue(sys: Realization, points: Array, poles: Array, policy: Policy) 
     A mode that lives far along a chain reaches the outputs by less than rounding. But so does all
     else that starts there, so the jump of that entry across the pole stands out.
     """
-    gaps = np.sort(np.abs(points[:, None] - np.append(poles, [np.inf] * 2)), axis=1)[:, 1]
-    gaps = np.minimum(gaps, 1 + np.abs(points))
+    gaps = _gaps(points, poles)
     simple, marks = gaps > policy.separation * np.abs(points), np.zeros(len(points), bool)
     sys, residues = replace(sys, B=sys.B[:, :0], D=sys.D[:, :0]), []
     # Without a pole the product grows with the square of the step.
@@ -116,15 +120,26 @@ def shows_every_mode(sys: Realization, policy: Policy = ENTRYWISE) -> bool:
 def simple_zeros(sys: Realization, rank: int, rough: Array, marks: Array, policy: Policy) -> Array:
     """Refine the marked zeros of a scaled system; NaN unless its entries show one to be simple.
 
-    This is Newton's method on the reciprocal of a generic entry of the inverse system pencil.
     A zero that is within its error of the stability boundary, or of the origin, is put on it.
     """
-    pencil = _zero_pencil(sys, rank)[0]
+    zeros, errors = _newton(_zero_pencil(sys, rank)[0], rough, _gaps(rough, rough), marks, policy)
+    near = np.abs(instability(zeros, sys.discrete)) <= errors + policy.ceiling * np.abs(zeros)
+    zeros = np.where(near, onto_boundary(zeros, sys.discrete), zeros)
+    zeros = np.where(np.isfinite(errors), np.where(np.abs(zeros) <= errors, 0, zeros), np.nan)
+    partners = np.abs(rough[:, None] - rough.conj()).argmin(axis=1)
+    return np.where(rough.imag < 0, zeros[partners].conj(), zeros)
+
+
+@np.errstate(all="ignore")
+def _newton(
+    pencil: Realization, rough: Array, gaps: Array, marks: Array, policy: Policy
+) -> tuple[Array, Array]:
+    """Refine the marked eigenvalues in the upper half plane; the error is inf unless one is simple.
+
+    This is Newton's method on the reciprocal of a generic entry of the inverse pencil.
+    """
     u, v = generic(2, pencil.order)
     pencil = replace(pencil, B=v[:, None], C=u[None], D=np.zeros((1, 1)))
-    gaps = np.abs(rough[:, None] - rough)
-    np.fill_diagonal(gaps, np.inf)
-    gaps = np.minimum(gaps.min(axis=1, initial=np.inf), 1 + np.abs(rough))
     zeros, errors = rough.astype(complex), np.full(len(rough), np.inf)
     active = np.flatnonzero(marks & (rough.imag >= 0) & (gaps > 0))
     for _ in range(5):
@@ -141,17 +156,23 @@ def simple_zeros(sys: Realization, rank: int, rough: Array, marks: Array, policy
             break
     simple = (errors < _DETERMINED * gaps) & (np.abs(zeros - rough) < gaps / 3)
     simple[active] = False
-    near = np.abs(instability(zeros, sys.discrete)) <= errors + policy.ceiling * np.abs(zeros)
-    zeros = np.where(near, onto_boundary(zeros, sys.discrete), zeros)
-    zeros = np.where(simple, np.where(np.abs(zeros) <= errors, 0, zeros), np.nan)
-    partners = np.abs(rough[:, None] - rough.conj()).argmin(axis=1)
-    return np.where(rough.imag < 0, zeros[partners].conj(), zeros)
+    return zeros, np.where(simple, errors, np.inf)
 
 
-def _zero_pencil(sys: Realization, rank: int) -> tuple[Realization, Array]:
-    """Return the inverse of a square mix of the signals, and the mix of the inputs."""
+def _gaps(points: Array, values: Array) -> Array:
+    """Return the distances of some of the values, which may be rough, from the nearest other."""
+    gaps = np.sort(np.abs(points[:, None] - np.append(values, [np.inf] * 2)), axis=1)[:, 1]
+    return np.minimum(gaps, 1 + np.abs(points))
+
+
+def _zero_pencil(sys: Realization, rank: int, again: bool = False) -> tuple[Realization, Array]:
+    """Return the inverse of a square mix of the signals, and the mix of the inputs.
+
+    `again` takes another mix of the outputs.
+    """
     (A, B, C, D, E), (p, m) = sys.matrices, sys.shape
     left, right = (np.eye(k) if k == rank else generic(rank, k) for k in (p, m))
+    left = generic(2, rank, p)[1] if again else left
     return inverse(Realization(A, B @ right.T, left @ C, left @ D @ right.T, E, sys.dt)), right
 
 

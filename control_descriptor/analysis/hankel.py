@@ -21,9 +21,6 @@ from ..strategy import has_wide_range, precision_for
 from .boundary import pole_probes, rescaled, schur_form
 from .structure import finite_poles
 
-# The relative error that each Hankel value may have in double precision.
-_RESOLVED = 1e-8
-
 
 @dataclass(frozen=True)
 class BalancedRealization:
@@ -38,10 +35,10 @@ class BalancedRealization:
     poles: Array
     errors: Array | float = 0.0
 
-    def resolves(self, count: int) -> bool:
+    def resolves(self, count: int, share: float) -> bool:
         """Whether so many leading values have their digits, however small they are."""
         values, errors = self.values[:count], np.atleast_1d(self.errors)[:count]
-        return len(errors) == len(values) and bool(np.all(errors <= _RESOLVED * values))
+        return len(errors) == len(values) and bool(np.all(errors <= share * values))
 
     def truncated(self, order: int) -> Realization:
         """Return the first `order` states, or fewer if those would not be stable.
@@ -61,11 +58,11 @@ class BalancedRealization:
 
 
 def balanced_realization(
-    sys: Realization, scale: float = 0.0, sharp: Callable[[BalancedRealization], int] | None = None
+    sys: Realization, scale: float = 0.0, sharp: Callable[[BalancedRealization], bool] | None = None
 ) -> Checked[BalancedRealization]:
     """Balance a stable system. Errors are relative to its Hankel norm, or to a larger `scale`.
 
-    `sharp` counts the values whose own digits matter; a small model of wide range gets them.
+    `sharp` tells if the values that matter have their digits; a small model of wide range gets them.
     """
     if not sys.order:
         return Checked(BalancedRealization(sys, np.zeros(0), np.zeros(0)), Accuracy(0.0, "exact"))
@@ -98,7 +95,7 @@ def balanced_realization(
         Route("extended", extended, POOR / 20 if scale else 0.0),
     ]
     found = checked("balancing", routes, measure, None, sys.order)
-    if not sharp or found.accuracy.route == "extended" or found.value.resolves(sharp(found.value)):
+    if not sharp or found.accuracy.route == "extended" or sharp(found.value):
         return found
     if has_wide_range(sys) and takes_at_most(BEARABLE / 6):
         return checked("balancing", routes[::-1], measure, None, sys.order)

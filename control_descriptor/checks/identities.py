@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..limits import QUICK, SMALL, extended_seconds
+from ..limits import SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, is_identity
 from ..model.evaluation import careful_values_at, exact_values_at, norms, values_of_all
@@ -52,15 +52,14 @@ def identity_error(
             unavoidable = max(unavoidable, excused)
             errors = _unexcused(*identity(values, allowed))
             # The solves themselves may be to blame, as deep in the stop band of a high-pass.
-            poor = errors > GOOD
-            uncertain = [
-                SLACK * bounds > GOOD * norms(x) for x, bounds in zip(values, noise, strict=True)
-            ]
-            for k, sys in enumerate(systems):
-                quick = extended_seconds(2 * sys.order, 50) <= QUICK
-                if k and quick and (where := poor & uncertain[k]).any():
-                    values[k][where] = exact_values_at(sys, points[where])
-                    errors = _unexcused(*identity(values, allowed))
+            uncertain = SLACK * noise > GOOD * np.array([norms(x) for x in values])
+            uncertain[0] = False
+            while errors[worst := errors.argmax()] > GOOD and uncertain[:, worst].any():
+                for k in np.flatnonzero(uncertain[:, worst]):
+                    if np.isfinite(exact := exact_values_at(systems[k], points[[worst]])).all():
+                        values[k][worst] = exact[0]
+                uncertain[:, worst] = False
+                errors = _unexcused(*identity(values, allowed))
         error = errors.max()
     return Measurement(error if np.isfinite(error) else np.inf, unavoidable)
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
 from ..errors import Breakdown
 from ..limits import MANY, SMALL
@@ -23,7 +24,7 @@ from ..model.realization import Realization
 from .acceptance import POOR
 from .candidates import pole_candidates, zero_candidates, zero_pencil
 from .given import frequencies_over, reference
-from .magnitudes import CLEAR, Span, pencil_determinants, root_span, squared_down
+from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 
 Region = Callable[[Array], Array]
 
@@ -166,12 +167,16 @@ def nearly_loses_rank(sys: Realization, rank: int, points: Array) -> bool:
 
 @np.errstate(all="ignore")
 def misses_slope_at_infinity(sys: Realization, rank: int, slope: int) -> bool:
-    """Whether a minor of order `rank` is seen to grow with another power beyond all roots."""
+    """Whether the largest minor of order `rank` is seen to grow with another power beyond all roots."""
     sys = reference(sys)
     far = max(span.high if (span := root_span(sys)) else 1.0, sys.discrete) * np.exp(1.41j)
-    values, bounds = bounded_values_at(sys, far * np.array([1e3, 1e4, 1e5]))
-    left, right = squared_down(sys, rank)
-    logs, errors = log_determinants(left @ values @ right, np.abs(left) @ bounds @ np.abs(right))
+    values, bounds = bounded_values_at(sys, far * np.array([1e2, 1e3, 1e4]))
+    if not np.isfinite(values).all():
+        return False
+    # Pivoting finds a minor of the highest power, which a mix of the signals would cancel.
+    columns = scipy.linalg.qr(values[-1], mode="r", pivoting=True)[1][:rank]
+    rows = scipy.linalg.qr(values[-1][:, columns].T, mode="r", pivoting=True)[1][:rank, None]
+    logs, errors = log_determinants(values[:, rows, columns], bounds[:, rows, columns])
     slopes = np.diff(logs.real) / np.log(10)
     return bool(np.all(errors < CLEAR) and np.all(np.abs(slopes - slope) > 0.9))
 

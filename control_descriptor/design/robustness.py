@@ -16,7 +16,6 @@ from ..checks.acceptance import POOR, Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
 from ..factors.normalized import normalized_graph
-from ..limits import QUICK, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.sweep import grid, supremum, winding
@@ -170,14 +169,13 @@ class _Pair:
 
 
 def _sharp_values(sys: Realization, places: Array, tol: float | None) -> tuple[Array, Array]:
-    """Return values and their errors; at a very sharp resonance of a small system, exact ones.
+    """Return values and their errors; at a very sharp resonance, exact ones.
 
     Near a hidden mode the exact values show only how the entries were rounded.
     """
     values, noise = careful_values_at(sys, places)
     poor = np.flatnonzero(noise > 1e-7 * (1 + norms(values)))
-    quick = extended_seconds(2 * sys.order, 50) <= QUICK
-    if poor.size and quick and len(finite_poles(sys)) <= graph(sys, tol).order:
+    if poor.size and len(finite_poles(sys)) <= graph(sys, tol).order:
         exact = exact_values_at(sys, places[poor])
         poor, exact = poor[known := np.isfinite(norms(exact))], exact[known]
         values[poor], noise[poor] = exact, EPS * norms(exact)

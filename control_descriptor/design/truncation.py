@@ -12,7 +12,7 @@ from ..analysis.boundary import gains, pole_probes, schur_form
 from ..analysis.hankel import BalancedRealization, balanced_realization
 from ..analysis.standard import standard_form
 from ..analysis.structure import structure
-from ..checks.acceptance import Accuracy, Checked, Route, checked, kept
+from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked, kept
 from ..checks.identities import identity_error
 from ..errors import Breakdown
 from ..factors.normalized import normalized_graph
@@ -26,6 +26,8 @@ from ..model.realization import Realization
 from .composition import worst
 
 Pair = tuple[Realization, Realization]
+# The relative error that each Hankel value may have in double precision.
+_RESOLVED = 1e-8
 
 
 @kept
@@ -51,7 +53,8 @@ def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
 def hankel_values(sys: Realization, tol: float | None = None) -> Array:
     """Return the Hankel singular values of the stable part, largest first."""
     stable = stable_part(sys, tol).value[0]
-    return balanced_realization(stable, sharp=lambda _: stable.order).value.values.copy()
+    found = balanced_realization(stable, sharp=lambda form: form.resolves(stable.order, _RESOLVED))
+    return found.value.values.copy()
 
 
 def reduce_order(
@@ -103,8 +106,10 @@ def _truncation(
 ) -> Checked[tuple[Realization, float]]:
     """Return the truncation of a stable system that has the error `inherited`, and its bound."""
 
-    def up_to_the_cut(found: BalancedRealization) -> int:
-        return int(np.count_nonzero(_bounds(found, 0.0, error) > error)) if order is None else order + 1
+    def up_to_the_cut(found: BalancedRealization) -> bool:
+        # The values only choose the cut and give the bound, which allows for their errors.
+        count = np.count_nonzero(_bounds(found, 0.0, error) > error) if order is None else order + 1
+        return found.resolves(int(count), 100 * POOR)
 
     form = balanced_realization(sys, sharp=up_to_the_cut)
     bounds = _bounds(form.value, form.accuracy.error + inherited, error)

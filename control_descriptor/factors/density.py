@@ -52,7 +52,8 @@ def stable_factors(backend: Backend, tol: float | None) -> Iterator[Realization]
         # The rest keeps all modes, and so takes the fewest decisions. A hidden one off the boundary
         # falls into one of the two halves by itself, and in the half plane a delay is like any pole.
         if rank == Phi.shape[1]:
-            yield from factors_on_given_states(Phi)
+            with suppress(Breakdown):
+                yield from factors_on_given_states(Phi)
         image = same_backend(backend, to_half_plane(Phi), rank)
         for S in _factors(image, image.graph(Choice("none", discrete=False))):
             yield (S := from_half_plane(S, Phi.dt))

@@ -24,12 +24,13 @@ from ..checks.probes import joint_span, probe_points
 from ..errors import Breakdown
 from ..linalg import dense
 from ..linalg.arrays import Array
-from ..linalg.region import boundary_points
+from ..linalg.region import boundary_points, instability
 from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ..model.evaluation import norms, values_at
 from ..model.realization import Realization, remembered
 from ..progress import step as announce
-from ..reduction.choice import inside
+from ..reduction.choice import SAFETY
+from ..reduction.orthogonal.feedback import riccati
 from ..reduction.orthogonal.hidden import reached
 from ..reduction.orthogonal.transformations import divided
 
@@ -67,22 +68,31 @@ def refined_factors(Phi: Realization, S: Realization) -> list[Realization]:
 
 @remembered
 def factors_on_given_states(Phi: Realization) -> list[Realization]:
-    """Return what a constant start gives, on the states that no unstable one drives.
+    """Return what the iteration gives on the states that no unstable one drives.
 
     In G~G these are the states of a stable G. Rotations would scatter the poles of a long cascade.
     """
     A, B, _, _, E = Phi.matrices
     links, m = (A != 0) | (E != 0), Phi.shape[1]
     labels = connected_components(links, connection="strong")[1]
-    unstable = np.zeros(Phi.order, bool)
+    unstable, marginal = np.zeros((2, Phi.order), bool)
     for block in (labels == k for k in np.unique(labels)):
         poles = rough_eigenvalues(A[block][:, block], E[block][:, block])
-        unstable[block] = np.count_nonzero(inside(poles, Phi.discrete)) < np.count_nonzero(block)
+        margins = instability(poles, Phi.discrete)
+        # A block may have integrators. It is that of G, not of G~, if its other poles are stable.
+        near = np.abs(margins) <= SAFETY * np.abs(poles).max(initial=0.0)
+        marginal[block] = near.any()
+        unstable[block] = len(poles) < np.count_nonzero(block) or near.all() or any(margins[~near] > 0)
     kept = ~reached(links, unstable[:, None])
+    if not (n := np.count_nonzero(kept)):
+        return []
     gains = norms(values_at(Phi, probe_points(Phi)))
-    D = np.sqrt(gains[np.isfinite(gains)].max(initial=0.0)) * np.eye(m)
-    start = Realization(A[kept][:, kept], B[kept], 0 * B[kept].T, D, E[kept][:, kept], Phi.dt)
-    return refined_factors(Phi, divided(start))
+    matrices = A[kept][:, kept], B[kept], np.eye(m + n, n, -m), np.eye(m + n, m), E[kept][:, kept]
+    plant, rows = divided(Realization(*matrices, Phi.dt)), np.eye(m, n + m, n)
+    if marginal[kept].any():
+        # The return difference of a regulator has these poles, and stable zeros.
+        rows[:, :n] = -riccati(plant).solve().F
+    return refined_factors(Phi, plant.with_outputs(np.sqrt(np.nanmedian(gains)) * rows))
 
 
 def _points(Phi: Realization, S: Realization) -> Array:
@@ -100,9 +110,9 @@ def _points(Phi: Realization, S: Realization) -> Array:
         angles = np.arctan((np.exp(logs)[:, None] - poles.imag) / widths).sum(axis=1)
         logs += step * np.sign(phases - angles)
     nodes = 2 * np.arctan(np.exp(logs)) if S.discrete else np.exp(logs)
-    return boundary_points(
-        np.append(nodes, frequencies_over(joint_span(Phi), S.discrete, 0)), S.discrete
-    )
+    probes = frequencies_over(joint_span(Phi), S.discrete, 0)
+    # Below all other roots lie only the integrators that rounding has moved.
+    return boundary_points(np.append(nodes[nodes > probes.min() / 10], probes), S.discrete)
 
 
 def _correction(S: Array, V: Array, residual: Array) -> Array:

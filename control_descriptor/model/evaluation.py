@@ -11,14 +11,17 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import Breakdown
-from ..extended.algebra import solve
-from ..extended.matrix import Precise, block, decimals
 from ..limits import BATCH, LARGE, MANY, SMALL
-from ..linalg.arrays import EPS, Array, condition
+from ..linalg import dense
+from ..linalg.accurate import Accurate, refined, residual
+from ..linalg.arrays import EPS, Array, condition, power_of_two
 from ..linalg.solvers import Factored, solve_each, solve_shifted, solve_stack, sparse_log_modulus
 from .many_points import by_schur_form
 from .realization import Realization, remembered
 from .scaling import Scaled
+
+# Entries that are not well above this may have lost their digits on the way.
+_UNDERFLOW = 1e-300
 
 
 def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
@@ -58,7 +61,7 @@ def bounded_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and bounds on what rounding the matrices does to each entry."""
     with np.errstate(all="ignore"):
         X, Y = solutions_at(sys, points)
-        bounds = error_terms(sys, points[:, None, None], X, Y, solved=True) * EPS
+        bounds = error_terms(sys, points[:, None, None], X, Y, solved=True) * EPS + _UNDERFLOW
         return sys.C @ X + sys.D, np.where(np.isnan(bounds), np.inf, bounds)
 
 
@@ -80,16 +83,26 @@ def left_solutions_at(sys: Realization, points: Array) -> Array:
     return _states(dual, points, True)[0].mT
 
 
+@np.errstate(all="ignore")
 def exact_values_at(sys: Realization, points: Array) -> Array:
-    """Return G at a few points, computed in many digits from the entries as they stand."""
-    values, n = np.full((len(points), *sys.shape), complex(np.nan)), sys.order
-    A, B, C, D, E = (Precise([decimals(M)], 50) for M in sys.matrices)
-    for k, point in enumerate(points):
-        real, imaginary = E * point.real - A, E * point.imag
+    """Return G for the entries as they stand, refined on residuals of 32 digits; NaN if that fails.
+
+    It fails where rounding the entries could put a pole on the point.
+    """
+    (A, B, C, D, E), values = sys.matrices, np.full((len(points), *sys.shape), complex(np.nan))
+    if not (sys.order and D.size):
+        return values_at(sys, points)
+    for k, (point, X) in enumerate(zip(points, _states(sys, points, True)[0], strict=True)):
+        # In these units every state and the terms of every equation are near 1.
+        M, sizes = Accurate(E) * complex(point) - A, np.abs(X).max(axis=1)
+        columns = power_of_two(np.maximum(sizes, 1e-150 * sizes.max()))
+        rows = 1 / power_of_two(np.abs(M.value) @ columns)[:, None]
         with suppress(Breakdown):
-            X = solve(block([[real, -imaginary], [imaginary, real]]), block([[B], [B * 0.0]]))
-            parts = [M.copies[0].astype(float) for M in (C @ X[:n] + D, C @ X[n:])]
-            values[k] = parts[0] + 1j * parts[1]
+            inverse = columns[:, None] * dense.inv(rows * M.value * columns) * rows.T
+            X = refined(M, inverse, B)
+            value, change = (C @ X + D).value, C @ (inverse @ residual(M, X, B))
+            if np.abs(change).max() <= 1e-11 * np.abs(value).max():
+                values[k] = value
     return values
 
 

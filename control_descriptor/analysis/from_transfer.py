@@ -26,7 +26,7 @@ from ..model.scaling import scale, with_balanced_states
 from ..reduction.orthogonal.entrywise import shows_every_mode
 from ..reduction.orthogonal.graph import minimal_forms
 from ..reduction.orthogonal.hidden import scaled_connected
-from ..strategy import allows_extended, elimination, has_wide_range
+from ..strategy import allows_extended, elimination, has_wide_range, is_quick
 from .minimal import minimal_realization, minimal_realizations, realization_error
 
 Entry = tuple[Array, Array]
@@ -53,7 +53,14 @@ def realize(
     source = source.trusted()
 
     def orthogonal() -> Iterator[Realization]:
-        yield _reduced(rows, origin, dt)
+        found = _reduced(rows, origin, dt)
+        if realization_error(source, found) > GOOD / 100 and is_quick(source):
+            # More than rounding was dropped. A mode stays unless errors in the coefficients
+            # themselves explain it, however large these may be if they were computed.
+            with suppress(Breakdown):
+                form = next(minimal_realizations(elimination(source, GOOD)), found)
+                yield from [form] * (form.order > found.order)
+        yield found
 
     def extended() -> Iterator[Realization]:
         yield from minimal_realizations(elimination(source))

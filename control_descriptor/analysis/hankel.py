@@ -21,6 +21,9 @@ from ..strategy import has_wide_range, precision_for
 from .boundary import pole_probes, rescaled, schur_form
 from .structure import finite_poles
 
+# The relative error that each Hankel value may have in double precision.
+_RESOLVED = 1e-8
+
 
 @dataclass(frozen=True)
 class BalancedRealization:
@@ -35,7 +38,7 @@ class BalancedRealization:
     poles: Array
     errors: Array | float = 0.0
 
-    def resolves(self, count: int, share: float) -> bool:
+    def resolves(self, count: int, share: float = _RESOLVED) -> bool:
         """Whether so many leading values have their digits, however small they are."""
         values, errors = self.values[:count], np.atleast_1d(self.errors)[:count]
         return len(errors) == len(values) and bool(np.all(errors <= share * values))
@@ -62,7 +65,7 @@ def balanced_realization(
 ) -> Checked[BalancedRealization]:
     """Balance a stable system. Errors are relative to its Hankel norm, or to a larger `scale`.
 
-    `sharp` tells if the values that matter have their digits; a small model of wide range gets them.
+    `sharp` tells if the values that matter have their digits, which a small model can be given.
     """
     if not sys.order:
         return Checked(BalancedRealization(sys, np.zeros(0), np.zeros(0)), Accuracy(0.0, "exact"))
@@ -89,11 +92,9 @@ def balanced_realization(
     def measure(found: BalancedRealization) -> float:
         return _error(sys, found, scale)
 
-    # A caller that gives a scale measures its own result, and can do with fewer digits.
-    routes = [
-        Route("square root", square_roots),
-        Route("extended", extended, POOR / 20 if scale else 0.0),
-    ]
+    # The other callers measure their own results, and can do with fewer digits.
+    spare = 0.0 if sharp else POOR / 20
+    routes = [Route("square root", square_roots), Route("extended", extended, spare)]
     found = checked("balancing", routes, measure, None, sys.order)
     if not sharp or found.accuracy.route == "extended" or sharp(found.value):
         return found

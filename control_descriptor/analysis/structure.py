@@ -13,7 +13,13 @@ from scipy.sparse.csgraph import structural_rank
 from ..checks.acceptance import POOR, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
 from ..checks.magnitudes import evident_rank
-from ..checks.roots import eigenvalue_error, exceeds_rank, misses_slope_at_infinity, stop_band_error, zero_error
+from ..checks.roots import (
+    eigenvalue_error,
+    exceeds_rank,
+    misses_slope_at_infinity,
+    stop_band_error,
+    zero_error,
+)
 from ..extended.matrix import NOISE
 from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition

@@ -18,7 +18,13 @@ from .identities import coprime_error
 from .magnitudes import root_span
 from .phase import count_unstable_zeros
 from .probes import joint_span
-from .roots import has_unstable_pole, is_evidently_outer, keeps_infinite_zero, nearly_loses_rank, rank_drops
+from .roots import (
+    has_unstable_pole,
+    is_evidently_outer,
+    keeps_infinite_zero,
+    nearly_loses_rank,
+    rank_drops,
+)
 
 
 class Chosen(Protocol):

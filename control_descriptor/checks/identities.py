@@ -55,7 +55,7 @@ def identity_error(
             uncertain = SLACK * noise > GOOD * np.array([norms(x) for x in values])
             uncertain[0] = False
             while errors[worst := errors.argmax()] > GOOD and uncertain[:, worst].any():
-                for k in np.flatnonzero(uncertain[:, worst]):
+                for k in np.flatnonzero(uncertain[:, worst]).tolist():
                     if np.isfinite(exact := exact_values_at(systems[k], points[[worst]])).all():
                         values[k][worst] = exact[0]
                 uncertain[:, worst] = False

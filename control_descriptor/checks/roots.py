@@ -167,7 +167,7 @@ def nearly_loses_rank(sys: Realization, rank: int, points: Array) -> bool:
 
 @np.errstate(all="ignore")
 def misses_slope_at_infinity(sys: Realization, rank: int, slope: int) -> bool:
-    """Whether the largest minor of order `rank` is seen to grow with another power beyond all roots."""
+    """Whether the largest minor of order `rank` is seen to grow with another power than this."""
     sys = reference(sys)
     far = max(span.high if (span := root_span(sys)) else 1.0, sys.discrete) * np.exp(1.41j)
     values, bounds = bounded_values_at(sys, far * np.array([1e2, 1e3, 1e4]))

@@ -33,17 +33,17 @@ def two_norm(sys: Realization, tol: float | None = None) -> float:
         return np.inf
     terms = terms if sys.discrete else []
     for part in parts:
-        form = balanced_realization(part, sharp=partial(_states_with_energy, part)).value
+        form = balanced_realization(part, sharp=partial(_resolves_energy, part)).value
         terms.append(form.system.C * np.sqrt(form.values[: form.system.order]))
     return float(np.hypot.reduce(np.concatenate([M.ravel() for M in terms]), initial=0.0))
 
 
-def _states_with_energy(sys: Realization, form: BalancedRealization) -> int:
-    """Count the balanced states that make up the 2-norm. A fast one may have a tiny value."""
+def _resolves_energy(sys: Realization, form: BalancedRealization) -> bool:
+    """Whether the states that make up the 2-norm have their digits. A fast one has a tiny value."""
     sums = np.cumsum(np.sum(form.system.C**2, axis=0) * form.values[: form.system.order])
     whole = energy(replace(sys, D=0 * sys.D), schur_form(sys)) ** 2
     reached = np.flatnonzero(np.abs(sums - whole) <= GOOD * whole)
-    return int(reached[0]) + 1 if reached.size else sys.order
+    return form.resolves(int(reached[0]) + 1 if reached.size else sys.order)
 
 
 def _has_feedthrough(sys: Realization, tol: float | None) -> bool:

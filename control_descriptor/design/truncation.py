@@ -26,8 +26,6 @@ from ..model.realization import Realization
 from .composition import worst
 
 Pair = tuple[Realization, Realization]
-# The relative error that each Hankel value may have in double precision.
-_RESOLVED = 1e-8
 
 
 @kept
@@ -53,7 +51,7 @@ def stable_part(sys: Realization, tol: float | None) -> Checked[Pair]:
 def hankel_values(sys: Realization, tol: float | None = None) -> Array:
     """Return the Hankel singular values of the stable part, largest first."""
     stable = stable_part(sys, tol).value[0]
-    found = balanced_realization(stable, sharp=lambda form: form.resolves(stable.order, _RESOLVED))
+    found = balanced_realization(stable, sharp=lambda form: form.resolves(stable.order))
     return found.value.values.copy()
 
 

@@ -78,7 +78,10 @@ class PreciseSpectrum:
         n, count = len(self.M), int(np.count_nonzero(marks))
         if count in (0, n):
             return Subspace(self.M.like(np.eye(n, count)), list(range(count)))
-        chosen, components = np.isin(self._values, self.values[marks]), self._components[self._owners]
+        chosen, components = (
+            np.isin(self._values, self.values[marks]),
+            self._components[self._owners],
+        )
         parts = [self._part(chosen & (components == k)) for k in np.unique(components[chosen])]
         pivots = [pivot for part in parts for pivot in part.pivots]
         basis = block([[part.basis for part in parts]])
@@ -108,7 +111,7 @@ class PreciseSpectrum:
         return whole.within(part if len(part.pivots) == count else span(block(rows).T, count))
 
     def _blocks_with(self, chosen: Array) -> Array:
-        """Mark the blocks with these values, and those of the component that share one of theirs."""
+        """Mark the blocks with these values, and those of the component that share any value."""
         blocks, values = np.zeros(len(self.polynomials), bool), self._values[chosen]
         inside = self._components[self._owners] == self._components[self._owners[chosen][0]]
         while not blocks[owners := self._owners[np.isin(self._values, values) & inside]].all():

@@ -50,7 +50,7 @@ def stable_factors(backend: Backend, tol: float | None) -> Iterator[Realization]
             raise
     if not backend.exact:
         # The rest keeps all modes, and so takes the fewest decisions. A hidden one off the boundary
-        # falls into one of the two halves by itself, and in the half plane a delay is like any pole.
+        # falls into one half by itself, and in the half plane a delay is a pole like any other.
         if rank == Phi.shape[1]:
             with suppress(Breakdown):
                 yield from factors_on_given_states(Phi)

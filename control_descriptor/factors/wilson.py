@@ -82,9 +82,11 @@ def factors_on_given_states(Phi: Realization) -> list[Realization]:
         # A block may have integrators. It is that of G, not of G~, if its other poles are stable.
         near = np.abs(margins) <= SAFETY * np.abs(poles).max(initial=0.0)
         marginal[block] = near.any()
-        unstable[block] = len(poles) < np.count_nonzero(block) or near.all() or any(margins[~near] > 0)
+        unstable[block] = (
+            len(poles) < np.count_nonzero(block) or near.all() or any(margins[~near] > 0)
+        )
     kept = ~reached(links, unstable[:, None])
-    if not (n := np.count_nonzero(kept)):
+    if not (n := int(np.count_nonzero(kept))):
         return []
     gains = norms(values_at(Phi, probe_points(Phi)))
     matrices = A[kept][:, kept], B[kept], np.eye(m + n, n, -m), np.eye(m + n, m), E[kept][:, kept]
@@ -118,7 +120,7 @@ def _points(Phi: Realization, S: Realization) -> Array:
 def _correction(S: Array, V: Array, residual: Array) -> Array:
     """Return the real c for which Sᴴ·c·V and its adjoint sum to the residual at all samples."""
     (count, r, m), flat = S.shape, _side_by_side(V)
-    # In an orthonormal basis of the rows of V the equations are well conditioned, and LSQR is quick.
+    # In an orthonormal basis of the rows of V the equations are well conditioned, as LSQR needs.
     units = np.linalg.norm(flat, axis=1, keepdims=True)
     units[units == 0] = 1
     U, values, basis = dense.svd(flat / units, full_matrices=False)

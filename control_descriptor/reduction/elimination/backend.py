@@ -10,9 +10,8 @@ import numpy as np
 
 from ...extended import algebra
 from ...extended.matrix import Precise, Precision, block
-from ...extended.riccati import inner_law, quick_inner_law
+from ...extended.riccati import quick_inner_law
 from ...extended.roots import PreciseSpectrum
-from ...limits import QUICK, extended_seconds
 from ...linalg.arrays import Array
 from ...linalg.region import instability
 from ...model.realization import Realization
@@ -87,13 +86,9 @@ class Elimination:
     ) -> Iterator[Feedback]:
         system = system.with_outputs(system.outputs * units[:, None])
         unperturbed = Tableau(Precise(system.S.copies[[0, 0]], system.S.digits), system.order)
-        methods = [(quick_inner_law, unperturbed), (inner_law, system)]
-        # The second works on the Hamiltonian in all digits, and seldom gains any.
-        quick = extended_seconds(2 * system.order, system.S.digits) <= QUICK
-        for method, loop in methods[: 1 + quick]:
-            F, root = method(*system.matrices, self.G.discrete)
-            new_input = root @ block([[-F, np.eye(len(F))]])
-            yield Feedback(new_input, loop.closed(F, algebra.inverse(root)))
+        F, root = quick_inner_law(*system.matrices, self.G.discrete)
+        new_input = root @ block([[-F, np.eye(len(F))]])
+        yield Feedback(new_input, unperturbed.closed(F, algebra.inverse(root)))
 
     def place(self, system: Tableau, targets: Array, poles: Array | None = None) -> Feedback:
         F, unit = placing_gain(system, targets, poles, self.G.discrete), np.eye(system.shape[1])

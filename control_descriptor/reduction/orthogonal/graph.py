@@ -17,6 +17,7 @@ from ...linalg.staircase import controllable_part
 from ...model.realization import Realization, remembered
 from ...model.scaling import Scaled
 from ..backend import Invariants
+from .blocks import zeros_by_blocks
 from .constrained import Constrained
 from .hidden import has_weak_modes, without_hidden_modes, without_infinite_modes
 from .invariants import invariants
@@ -56,7 +57,13 @@ class Graph:
         return self._invariants(self.form.pole_system, 0)
 
     def zeros(self) -> Invariants:
-        return self._invariants(self.form.system, sampled_rank(self.scaled, self.policy))
+        system, rank = self.form.system, sampled_rank(self.scaled, self.policy)
+        # With several channels, the degree would not tell the orders at infinity.
+        scalar = rank == 1 and not self.form.count
+        if scalar and (zeros := zeros_by_blocks(system, 1, self.policy)) is not None:
+            infinite = [system.order - len(zeros)] * (len(zeros) < system.order)
+            return Invariants(1, self.scaled.frequency * zeros, infinite, [], [])
+        return self._invariants(system, rank)
 
     def _invariants(self, system: Realization, rank: int) -> Invariants:
         found = invariants(system, self.form.count + rank, self.policy)

@@ -178,7 +178,7 @@ class ZeroDynamics:
             return self.zeros
         errors = EPS * spectrum.scale * spectrum.conditions * self.operator.stretch(spectrum.values)
         # A dense solve is dear, and is spent only where the Schur form has lost many digits.
-        rough = is_sparse(self._given) | (errors > 1e-7 * np.abs(self.zeros))
+        rough = bool(self.rank and is_sparse(self._given)) | (errors > 1e-7 * np.abs(self.zeros))
         return self._settled(rough) if rough.any() else self.zeros
 
     def _settled(self, refined: Array | None) -> Array:

@@ -1,0 +1,52 @@
+"""The zeros of a sparse system, from the block triangular form of its system pencil.
+
+Permutations alone give that form (Dulmage and Mendelsohn), and the zeros are those of its diagonal
+blocks. Each damper on the way along a chain of masses is one. Rotations would scatter such zeros.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+
+from ...linalg.arrays import Array
+from ...linalg.rank import Policy
+from ...model.algebra import inverse
+from ...model.realization import Realization, remembered
+from ...model.scaling import scale
+from .constrained import Constrained
+from .entrywise import is_sparse
+from .invariants import invariants
+
+
+@remembered
+def zeros_by_blocks(sys: Realization, rank: int, policy: Policy) -> Array | None:
+    """Return the finite zeros of an invertible system; None unless several blocks may have some."""
+    if not (policy.entrywise and rank and sys.shape == (rank, rank) and is_sparse(sys)):
+        return None
+    A, _, _, _, E = inverse(sys).matrices
+    links = (A != 0) | (E != 0)
+    rows = maximum_bipartite_matching(csr_matrix(links))
+    if rows.min() < 0:
+        return None
+    A, E, labels = A[rows], E[rows], connected_components(links[rows], connection="strong")[1]
+    dynamic = np.unique(labels[((E != 0) & (labels[:, None] == labels)).any(axis=1)])
+    if len(dynamic) < 2:
+        return None
+    blocks = [np.ix_(labels == k, labels == k) for k in dynamic]
+    # The blocks of a chain are mostly alike.
+    keys = [A[block].tobytes() + E[block].tobytes() for block in blocks]
+    zeros = {
+        key: _finite_eigenvalues(A[block], E[block], sys, policy)
+        for key, block in dict(zip(keys, blocks, strict=True)).items()
+    }
+    return np.sort_complex(np.concatenate([zeros[key] for key in keys]))
+
+
+def _finite_eigenvalues(A: Array, E: Array, sys: Realization, policy: Policy) -> Array:
+    if len(A) == 1 and not sys.discrete:
+        return (A / E)[0] + 0j
+    scaled = scale(Realization(A, A[:, :0], A[:0], A[:0, :0], E, sys.dt), policy)
+    form = Constrained.of(scaled.system, policy)
+    return scaled.frequency * invariants(form.system, form.count, policy).finite

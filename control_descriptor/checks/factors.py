@@ -12,6 +12,7 @@ from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
 from ..model.scaling import scale
+from ..model.zero_free import is_evidently_zero_free
 from .acceptance import POOR
 from .given import reference
 from .identities import coprime_error
@@ -72,6 +73,8 @@ def misplaces_roots(
             if count > np.count_nonzero(instability(graded_eigenvalues(R.A), G.discrete) > 0):
                 return True
     if chosen.zeros == "all" or (chosen.zeros == "unstable" and stable and inner):
+        return False
+    if R.order <= G.order and is_evidently_zero_free(G):
         return False
     if rank_drops(R, rank, span, lambda values: ~chosen.contains(values)).size:
         return True

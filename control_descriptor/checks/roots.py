@@ -363,7 +363,7 @@ def least_singular_values(values: Array, rank: int) -> tuple[Array, Array]:
     """
     finite = np.isfinite(values).all(axis=(0, 2, 3))
     scales, least = np.ones(values.shape[1:]), np.full(values.shape[:2], np.nan)
-    for k in np.flatnonzero(finite):
-        scales[k] = np.outer(*equilibrate(values[0, k]))
+    rows, columns = equilibrate(values[0, finite])
+    scales[finite] = rows[:, :, None] * columns[:, None]
     least[:, finite] = dense.svd((scales * values)[:, finite], compute_uv=False)[..., rank - 1]
     return least, scales

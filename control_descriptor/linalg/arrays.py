@@ -1,5 +1,6 @@
 """The array type, and small helpers that every module needs."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def size(M: Array) -> float:
 
 def power_of_two(values: Array | float) -> Array:
     """Round positive values to powers of two, by which scaling is exact; zeros give 1."""
-    return np.exp2(np.round(np.log2(np.where(np.greater(values, 0), values, 1.0))))
+    return np.exp2(np.rint(np.log2(np.where(np.greater(values, 0), values, 1.0))))
 
 
 def unit_diagonal(M: Array) -> tuple[Array, Array]:
@@ -64,7 +65,7 @@ def condition(M: Array) -> float:
 
 def generic(*shape: int) -> Array:
     """Return a fixed array that is in no special relation to anybody's data."""
-    index = np.arange(1, np.prod(shape) + 1, dtype=float)
+    index = np.arange(1, prod(shape) + 1, dtype=float)
     return np.sin(index * index).reshape(shape)
 
 

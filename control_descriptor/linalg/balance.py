@@ -33,9 +33,10 @@ def balance_pencil(
         unit_E = float(np.abs(E).max()) * unit / (float(np.abs(S[:n, :n]).max()) or 1.0)
     P, Q = (S / unit) ** 2, (E / unit_E) ** 2
     P_ignored, Q_ignored = _negligible(P, n, roundoff), _negligible(Q, n, roundoff)
+    start = None
     while True:
         problem = _Equilibration(P * ~P_ignored, Q * ~Q_ignored, free_frequency)
-        u, v, w = problem.solve(discount_tiny=roundoff > 0)
+        u, v, w = problem.factors(start := problem.solve(roundoff > 0, start))
         if not (P_ignored.any() or Q_ignored.any()):
             break
         # An entry was no round-off if the scaling of the others makes it significant, or if it is
@@ -85,12 +86,15 @@ def balance_signals(B: Array, C: Array) -> float:
 
 
 def equilibrate(M: Array, sweeps: int = 4) -> tuple[Array, Array]:
-    """Return powers of two that bring the largest entry of each row and column near 1."""
-    M, rows, columns = np.abs(M), np.ones(M.shape[0]), np.ones(M.shape[1])
+    """Return powers of two that bring the largest entry of each row and column near 1.
+
+    A stack of matrices gives stacks of them.
+    """
+    M, rows, columns = np.abs(M), np.ones(M.shape[:-1]), np.ones((*M.shape[:-2], M.shape[-1]))
     for _ in range(sweeps):
-        scaled = M * rows[:, None] * columns
-        rows /= power_of_two(np.sqrt(scaled.max(axis=1, initial=0.0)))
-        columns /= power_of_two(np.sqrt(scaled.max(axis=0, initial=0.0)))
+        scaled = M * rows[..., None] * columns[..., None, :]
+        rows /= power_of_two(np.sqrt(scaled.max(axis=-1, initial=0.0)))
+        columns /= power_of_two(np.sqrt(scaled.max(axis=-2, initial=0.0)))
     return rows, columns
 
 
@@ -126,7 +130,7 @@ class _Equilibration:
 
     @cached_property
     def _places(self) -> tuple[Array, ...]:
-        return np.nonzero(self.P + self.Q)
+        return np.divmod(np.flatnonzero(self.P + self.Q), self.P.shape[1])
 
     @cached_property
     def _entries(self) -> Array:
@@ -136,15 +140,15 @@ class _Equilibration:
     def _weights(self) -> Array:
         return np.array([pattern[self._places] for pattern in self.patterns])
 
-    def solve(self, discount_tiny: bool) -> tuple[Array, Array, float]:
-        """Return u, v and w; `discount_tiny` allows that tiny entries may be rounding errors."""
+    def solve(self, discount_tiny: bool, start: Array | None) -> Array:
+        """Return x; `discount_tiny` allows that tiny entries may be rounding errors."""
         x = np.zeros(len(self.targets))
         if self.dense:
             for _ in range(12):
                 if self._sweep(x) < 0.05:
-                    return self._factors(x)
+                    return x
         else:
-            x = self._least_squares()
+            x = self._least_squares() if start is None else start
         for _ in range(4):
             self._converge(x)
             # Entries that stay tiny are no links. Many of them, all pulling one way, would skew
@@ -153,13 +157,12 @@ class _Equilibration:
             if not discount_tiny or np.abs(targets - self.targets).sum() * len(self.P) < 100:
                 break
             self.targets = targets
-        return self._factors(x)
+        return x
 
     def _converge(self, x: Array) -> None:
         for _ in range(60):
             self._sweep(x)
-            entries = self._scaled(x)
-            step = self._newton(entries, self.targets - self._sums(entries))
+            step = self._newton(self._scaled(x))
             longest = np.abs(step).max()
             x += self._best_multiple(x, step * min(1.0, 20 / max(longest, 1.0)))
             if longest < 0.2:
@@ -180,7 +183,7 @@ class _Equilibration:
     def _sweep(self, x: Array) -> float:
         """Meet the row, column and frequency sums in turn; return the largest change."""
         before, (rows, columns) = x.copy(), self.cuts
-        u, v, w = self._factors(x)
+        u, v, w = self.factors(x)
         u = _ratio(self.targets[:rows], self.P @ v + w * (self.Q @ v))
         weighted = u @ self.Q
         v = _ratio(self.targets[rows:columns], u @ self.P + w * weighted)
@@ -189,13 +192,14 @@ class _Equilibration:
             x[-1] = np.log(self.targets[-1] / (weighted @ v))
         return float(np.abs(x - before).max())
 
-    def _newton(self, entries: Array, right: Array) -> Array:
-        """Solve with the Hessian at these scaled entries of P and Q."""
-        (i, j), (rows, last), both = self._places, self.cuts, entries.sum(axis=0)
+    def _newton(self, entries: Array, right: Array | None = None) -> Array:
+        """Solve with the Hessian at these scaled entries of P and Q; by default, for the step."""
+        (i, j), (rows, last), both = self._places, self.cuts, entries[0] + entries[1]
+        sums, border = self._sums(entries), self._line_sums(entries[1])
+        right = self.targets - sums if right is None else right
         # The ridge settles the scalings that change no entry.
-        diagonal = self._sums(entries) + 1e-9 * (self.targets + 1)
+        diagonal = sums + 1e-9 * (self.targets + 1)
         diagonal[-1] += 1e-6 if self.free else 1e100
-        border = self._sums(entries * [[0], [1]])[:-1]
         if rows >= LARGE and len(i) <= 12 * rows:
             every = np.arange(last + 1)
             i, j = np.append(i, every[:-1]), np.append(rows + j, np.full(last, last))
@@ -223,21 +227,25 @@ class _Equilibration:
 
     def _cost(self, x: Array) -> float:
         with np.errstate(all="ignore"):
-            u, v, w = self._factors(x)
+            u, v, w = self.factors(x)
             return float(u @ self.P @ v + w * (u @ self.Q @ v) - self.targets @ x)
 
-    def _factors(self, x: Array) -> tuple[Array, Array, float]:
+    def factors(self, x: Array) -> tuple[Array, Array, float]:
         factors, (rows, columns) = np.exp(x), self.cuts
         return factors[:rows], factors[rows:columns], float(factors[-1])
 
     def _scaled(self, x: Array) -> Array:
-        (u, v, w), (i, j) = self._factors(x), self._places
-        return u[i] * [[1.0], [w]] * self._entries * v[j]
+        (u, v, w), (i, j) = self.factors(x), self._places
+        entries = u[i] * self._entries
+        entries *= v[j]
+        entries[1] *= w
+        return entries
 
     def _sums(self, entries: Array) -> Array:
-        both = entries[0] + entries[1]
-        sums = map(np.bincount, self._places, (both, both), self.P.shape)
-        return np.concatenate([*sums, [entries[1].sum()]])
+        return np.append(self._line_sums(entries[0] + entries[1]), entries[1].sum())
+
+    def _line_sums(self, values: Array) -> Array:
+        return np.concatenate([*map(np.bincount, self._places, (values, values), self.P.shape)])
 
 
 def _weights(M: Array) -> Array:

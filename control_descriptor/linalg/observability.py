@@ -69,7 +69,7 @@ def is_evidently_observable(M: Array, row: Array) -> bool:
 
     It has the factor row·x for each eigenvector x, and is a product of the subdiagonal entries of
     a Hessenberg form. Arnoldi's method gives these in NumPy, whose threads SciPy's would hinder.
-    The errors are those of a second run in single precision, which costs a third.
+    The errors are those of a second run in single precision.
     """
     n, logs = len(M), []
     M = (M - np.trace(M) / n * np.eye(n)) / size(M)
@@ -83,7 +83,7 @@ def is_evidently_observable(M: Array, row: Array) -> bool:
                 v -= basis @ v @ basis
                 before, squares[k] = squares[k], v @ v
                 # Orthogonality is lost only where most of the vector cancels.
-                if squares[k] > before / 4:
+                if squares[k] > before / 10:
                     break
             Q[k] = v / float(squares[k]) ** 0.5
             v = Q[k] @ X

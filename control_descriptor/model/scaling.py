@@ -92,7 +92,8 @@ def _scale(sys: Realization, policy: Policy) -> Scaled:
     if policy.entrywise and not folded and not sys.discrete:
         # The entries vote for the speed of the largest group of poles; go between the groups.
         left, right = rows[:n, None], columns[:n]
-        if speed := _mean_speed(left * A * right, left * typical * E * right):
+        speed = _mean_speed(left * A * right, left * typical * E * right)
+        if speed and power_of_two(speed) != 1:
             typical *= speed
             rows, columns, _ = balance_pencil(S, typical * E, policy.round_off, False)
     outputs, inputs = power_of_two(rows[n:]), power_of_two(columns[n:])

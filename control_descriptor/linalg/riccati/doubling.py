@@ -7,7 +7,7 @@ pools compete.
 import numpy as np
 
 from ...errors import Breakdown
-from ...limits import LARGE, SMALL
+from ...limits import SMALL
 from .. import dense
 from ..arrays import EPS, Array, generic
 
@@ -83,7 +83,7 @@ def _low_rank(A: Array, steps: int) -> tuple[Array, Array] | None:
     Only the slow modes are then left, and they obey a small equation of the same kind.
     """
     n = len(A)
-    if n < LARGE or steps < 6:
+    if n <= SMALL or steps < 6:
         return None
     Q = np.linalg.qr(A @ generic(n, n // 4))[0]
     P = Q.T @ A

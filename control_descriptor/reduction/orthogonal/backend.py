@@ -12,10 +12,11 @@ from ...linalg import dense
 from ...linalg.arrays import Array, block_diagonal, condition, size
 from ...linalg.clusters import settled_eigenvalues
 from ...linalg.orthogonal import complement, leading, singular_values
-from ...linalg.rank import Policy
+from ...linalg.rank import NORMWISE, Policy
 from ...linalg.spectrum import Operator, Spectrum
 from ...model.realization import Realization
 from ...model.scaling import Scaled, scale
+from ...model.zero_free import is_evidently_zero_free
 from ..backend import Basis, Feedback, Invariants, Subspace
 from ..choice import Choice
 from . import feedback, placement
@@ -34,7 +35,7 @@ from .lemma import separate
 from .minimal_basis import minimal_basis
 from .normal_rank import sampled_rank
 from .shortcut import generic_basis
-from .transformations import MAX_GROWTH, constrain, divided, standardize
+from .transformations import MAX_GROWTH, Step, constrain, divided, standardize
 from .zero_dynamics import with_infinite_zeros
 
 
@@ -123,6 +124,8 @@ class Orthogonal:
             return None
         if system is not self.form.system:
             return None
+        if self.policy == NORMWISE and is_evidently_zero_free(self.G):
+            return Step.identity(system), np.zeros(0, complex), 0
         return generic_basis(system, choice.zeros == "unstable", self.policy)
 
     def inner_feedbacks(

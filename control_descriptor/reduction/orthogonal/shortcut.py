@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...limits import LARGE
 from ...linalg import dense
-from ...linalg.arrays import Array, condition, generic, size
+from ...linalg.arrays import Array, condition, size
 from ...linalg.modes import Modes
-from ...linalg.observability import is_evidently_observable
-from ...linalg.rank import NORMWISE, Policy
+from ...linalg.rank import Policy
 from ...model.realization import Realization, remembered
 from ...progress import step as announce
 from .transformations import MAX_GROWTH, Step
@@ -35,20 +33,13 @@ def generic_basis(
     announce("looking for zeros and hidden modes among %d eigenvalues", sys.order)
     inverse = dense.solve(R[:m], Q[:, :m].T)
     M = A - (B @ inverse) @ C
-    itself = Step.identity(sys), np.zeros(0, complex), 0
-    if p > m and sys.order >= LARGE and policy == NORMWISE:
-        # One mix of the signals is enough to show it, and needs no eigenvectors.
-        rows = generic(p - m) @ Q[:, m:].T @ C, B @ generic(m)
-        if min(map(np.linalg.norm, rows)) > 1 / MAX_GROWTH:
-            if all(map(is_evidently_observable, (M, M.T), rows)):
-                return itself
     modes = Modes.of(M, policy)
     if modes is None:
         return None
     if p > m:
         every = np.ones(sys.order, bool)
         clear = modes.reached(B, every) and modes.seen(Q[:, m:].T @ C, every)
-        return itself if clear else None
+        return (Step.identity(sys), np.zeros(0, complex), 0) if clear else None
     chosen = modes.unstable(sys.discrete)
     if chosen is None or not (modes.reached(B, chosen) and modes.seen(C, chosen)):
         return None

@@ -7,18 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ...linalg.arrays import EPS, Array, block_diagonal, size
+from ...limits import SMALL
+from ...linalg.arrays import EPS, Array, block_diagonal, generic, size
 from ...linalg.clusters import settled_eigenvalues
-from ...linalg.observability import unobservable
+from ...linalg.observability import is_evidently_observable, unobservable
 from ...linalg.orthogonal import complement, leading, split
-from ...linalg.rank import Policy
+from ...linalg.rank import ENTRYWISE, Policy
 from ...linalg.region import instability
 from ...linalg.spectrum import Operator, Spectrum
 from ...linalg.staircase import Staircase
 from ...model.realization import Realization, remembered
 from ..choice import on_boundary
 from .entrywise import evidently_no_zeros, is_sparse, simple_zeros
-from .transformations import Step, constrain, raise_feedthrough_rank
+from .transformations import MAX_GROWTH, Step, constrain, raise_feedthrough_rank
 
 # An eigenvalue this close to the boundary, in scaled data, may be on it.
 _MARGIN = 1e-8
@@ -96,7 +97,9 @@ class ZeroDynamics:
 
     def restricted(self, basis: Array) -> Part:
         """Return the part on an invariant subspace."""
-        return self._restrict(Part(np.eye(len(basis)), self.spectrum), basis)
+        if basis.shape[0] == basis.shape[1]:
+            return Part(np.eye(len(basis)), self.spectrum)
+        return Part(basis, Spectrum.of(basis.T @ self.operator.M @ basis, self.operator.scale))
 
     def not_stable(self, basis: Array) -> Array:
         """Return the part of an invariant subspace whose eigenvalues are not strictly stable."""
@@ -111,8 +114,12 @@ class ZeroDynamics:
     @cached_property
     def unobserved(self) -> Array:
         """A basis of the right structure and the zeros together."""
-        whole = Part(np.eye(self.system.order), self.spectrum)
-        return self._confirmed(whole, self.output_nulling(), self._given)
+        M, C = self.operator.M, self.system.C
+        if self.policy == ENTRYWISE and len(M) > SMALL and size(C) > 1 / MAX_GROWTH:
+            # This spares the Schur form of a tall system without zeros.
+            if is_evidently_observable(M, generic(len(C)) @ C):
+                return M[:, :0]
+        return self._confirmed(M, self.output_nulling(), self._given)
 
     @cached_property
     def steering(self) -> Array:
@@ -131,13 +138,12 @@ class ZeroDynamics:
             scale=self.operator.scale,
             drift=self.drift,
         )
-        return self._restrict(part, self._confirmed(part, fixed, self._given.T, dual=True))
+        return self._restrict(part, self._confirmed(part.spectrum.M.T, fixed, self._given.T))
 
-    def _confirmed(self, part: Part, basis: Array, given: Realization, dual: bool = False) -> Array:
-        """Take the modes that the entries show to be no zeros out of an invariant subspace."""
+    def _confirmed(self, M: Array, basis: Array, given: Realization) -> Array:
+        """Take the modes that the entries show to be no zeros out of an invariant subspace of M."""
         if not (0 < self.rank < given.shape[0] and basis.shape[1] and is_sparse(given)):
             return basis
-        M = part.spectrum.M.T if dual else part.spectrum.M
         spectrum = Spectrum.of(basis.T @ M @ basis, self.operator.scale)
         values, others = (self.operator.eigenvalues(s.values) for s in (spectrum, self.spectrum))
         seen = evidently_no_zeros(given, self.rank, values, others, self.policy)
@@ -158,7 +164,7 @@ class ZeroDynamics:
         for basis in (nulling, self.right):
             if 0 < basis.shape[1] < len(M):
                 blocks.append(complement(basis).T @ M @ basis)
-        return max(size(self.system.C @ nulling), max(map(size, blocks)) / self.spectrum.scale)
+        return max(size(self.system.C @ nulling), max(map(size, blocks)) / self.operator.scale)
 
     @cached_property
     def zeros(self) -> Array:
@@ -201,10 +207,7 @@ class ZeroDynamics:
         return self.columns @ block_diagonal(basis, np.eye(self.system.shape[1]))
 
     def _restrict(self, part: Part, basis: Array) -> Part:
-        if basis.shape[0] == basis.shape[1]:
-            return part
-        basis = part.basis @ basis
-        return Part(basis, Spectrum.of(basis.T @ self.operator.M @ basis, self.operator.scale))
+        return part if basis.shape[0] == basis.shape[1] else self.restricted(part.basis @ basis)
 
 
 @remembered

@@ -226,7 +226,7 @@ def spectral_radius(*factors: Array) -> float:
 def _bends(sys: Realization, poles: Span | None) -> Span | None:
     """Sample on a grid of decades, refine it about the outermost bends, and return those."""
     grid, middle = _first_grid(sys, poles)
-    heights, errors = _lines(sys, grid, poles is None)
+    heights, errors = _lines(sys, grid, poles)
     # Of a model that is ill conditioned everywhere, less is asked.
     level = np.clip(np.nanmin(errors, initial=1.0) / CLEAR, CLEAR, 1e-2)
     for _ in range(12):
@@ -246,7 +246,7 @@ def _bends(sys: Realization, poles: Span | None) -> Span | None:
             break
         order = np.argsort(np.append(grid, middles))
         grid = np.append(grid, middles)[order]
-        more = _lines(sys, middles, poles is None)
+        more = _lines(sys, middles, poles)
         heights, errors = (
             np.vstack(pair)[order] for pair in zip((heights, errors), more, strict=True)
         )
@@ -270,10 +270,21 @@ def _first_grid(sys: Realization, poles: Span | None) -> tuple[Array, float]:
     return middle + np.array([-24, -16, -8, -4, -2.5, -1, 0.5, 2, 6, 13]), middle
 
 
-def _lines(sys: Realization, grid: Array, with_poles: bool) -> tuple[Array, Array]:
-    """Return a column of decimal logarithms for each line, and the samples' relative bounds."""
-    points = sys.discrete + 10.0**grid * _DIRECTION
-    values, bounds = bounded_values_at(sys, points)
+def _lines(sys: Realization, grid: Array, poles: Span | None) -> tuple[Array, Array]:
+    """Return a column of decimal logarithms for each line, and the samples' relative bounds.
+
+    The last line is that of the `poles`, unless their span is known.
+    """
+    points, with_poles = sys.discrete + 10.0**grid * _DIRECTION, poles is None
+    if poles and sys.order > SMALL:
+        # So far from the poles the direction does not matter, and a real solve costs a quarter.
+        far = (grid < np.log10(poles.low) - 3) | (grid > np.log10(poles.high) + 3)
+        values, bounds = np.zeros((2, len(grid), *sys.shape), complex)
+        values[far], bounds[far] = bounded_values_at(sys, sys.discrete + 10.0 ** grid[far])
+        values[~far], bounds[~far] = bounded_values_at(sys, points[~far])
+        bounds = bounds.real
+    else:
+        values, bounds = bounded_values_at(sys, points)
     gains = norms(values)
     shares = np.where(gains > 1e-280, norms(bounds) / gains, np.inf)
     lines = [(np.log(gains), shares)]

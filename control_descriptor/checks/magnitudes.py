@@ -102,6 +102,12 @@ def evident_rank(sys: Realization) -> bool:
     return False
 
 
+def is_lost_below(sys: Realization, distance: float) -> bool:
+    """Whether rounding hides G at this distance from zero frequency."""
+    values, bounds = bounded_values_at(sys, sys.discrete + np.array([distance * _DIRECTION]))
+    return bool(norms(bounds)[0] > CLEAR * norms(values)[0] > 0)
+
+
 def squared_down(sys: Realization, rank: int) -> tuple[Array, Array]:
     """Return L and R such that the rank×rank matrix L·G·R has the zeros of G among its own."""
     (p, m), (_, B, C, D, _) = sys.shape, sys.matrices

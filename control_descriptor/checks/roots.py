@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from ..errors import Breakdown
 from ..limits import MANY, SMALL
@@ -169,13 +168,17 @@ def nearly_loses_rank(sys: Realization, rank: int, points: Array) -> bool:
 def misses_slope_at_infinity(sys: Realization, rank: int, slope: int) -> bool:
     """Whether the largest minor of order `rank` is seen to grow with another power than this."""
     sys = reference(sys)
-    far = max(span.high if (span := root_span(sys)) else 1.0, sys.discrete) * np.exp(1.41j)
-    values, bounds = bounded_values_at(sys, far * np.array([1e2, 1e3, 1e4]))
-    if not np.isfinite(values).all():
-        return False
-    # Pivoting finds a minor of the highest power, which a mix of the signals would cancel.
-    columns = scipy.linalg.qr(values[-1], mode="r", pivoting=True)[1][:rank]
-    rows = scipy.linalg.qr(values[-1][:, columns].T, mode="r", pivoting=True)[1][:rank, None]
+    high = np.log10(max(span.high if (span := root_span(sys)) else 1.0, sys.discrete))
+    # As far out as floats reach, since the leading term may have a small coefficient.
+    decades = high + np.clip(250 / (abs(slope) + 1) - high, 4, 10) - np.array([2, 1, 0])
+    values, bounds = bounded_values_at(sys, 10**decades * np.exp(1.41j))
+    # Complete pivoting finds a minor of the highest power, which a mix of the signals would cancel.
+    M, pivots = values[-1], []
+    for _ in range(rank):
+        pivots.append(at := np.unravel_index(np.abs(M).argmax(), M.shape))
+        M = M - np.outer(M[:, at[1]] / M[at], M[at[0]])
+        M[at[0]] = M[:, at[1]] = 0
+    rows, columns = np.ix_(*np.transpose(pivots))
     logs, errors = log_determinants(values[:, rows, columns], bounds[:, rows, columns])
     slopes = np.diff(logs.real) / np.log(10)
     return bool(np.all(errors < CLEAR) and np.all(np.abs(slopes - slope) > 0.9))

@@ -1,5 +1,7 @@
 """The check is handed wrong results that a loose one would pass."""
 
+from dataclasses import replace
+
 import control as ct
 import numpy as np
 import pytest
@@ -9,7 +11,12 @@ import control_descriptor as cd
 from control_descriptor.analysis.minimal import realization_error
 from control_descriptor.analysis.structure import Structure, structure_error
 from control_descriptor.checks.acceptance import GOOD, POOR, Route, checked
-from control_descriptor.checks.factors import feedback_error, graph_error, misplaces_roots
+from control_descriptor.checks.factors import (
+    feedback_error,
+    graph_error,
+    misplaces_roots,
+    shifts_zeros,
+)
 from control_descriptor.checks.identities import pinv_error, product_error
 from control_descriptor.checks.phase import count_unstable_zeros
 from control_descriptor.checks.probes import joint_span
@@ -264,3 +271,36 @@ def test_stray_error_is_not_taken_for_a_route_that_cannot_serve():
 
     with pytest.raises(ValueError, match="matmul"):
         checked("test", [Route("first", faulty), Route("second", lambda: [1])], lambda _: 0.0)
+
+
+@np.errstate(all="ignore")
+def test_roots_far_from_the_boundary_are_checked_from_beside_them():
+    n = 60
+    A = 3.5 * np.eye(n, k=-1) - 4.1 * np.eye(n) + 0.6 * np.eye(n, k=1)
+    G = Realization.standard(A, np.eye(n, 1), np.eye(n)[-1:], np.zeros((1, 1)), 0)
+    poles = -4.1 + 2 * np.sqrt(2.1) * np.cos(np.pi * np.arange(1, n + 1) / (n + 1)) + 0j
+    assert eigenvalue_error(G, poles) < GOOD
+    # These are the poles after a change of rounding size in the corner of A.
+    moved = np.linalg.eigvals(A + 1e-15 * np.eye(n, k=n - 1))
+    assert eigenvalue_error(G, moved) > 1e-3
+
+
+@np.errstate(all="ignore")
+def test_a_wrong_order_at_infinity_is_seen_beside_a_minimal_index():
+    G = cd.dss(ct.combine_tf([[1 / (s + 1) ** 2, 1 / (s + 2) ** 2]]))._realization
+    right = Structure(1, 4, np.array([-2, -2, -1, -1 + 0j]), np.zeros(0), [], [2], [2], [])
+    assert structure_error(G, right) < GOOD
+    assert structure_error(G, replace(right, infinite_zeros=[1], right_indices=[3])) == 1
+
+
+@np.errstate(all="ignore")
+def test_a_zero_that_an_inexact_basis_nearly_holds_is_seen():
+    def column(offset):
+        return cd.dss(ct.combine_tf([[(s + 3) / (s + 1)], [(s + 3 + offset) / (s + 2)]]))
+
+    G, blurred = column(0), column(1e-7)._realization
+    none = Choice("none", False)
+    assert not misplaces_roots(G._realization, blurred, ONE, none, True)
+    assert shifts_zeros(G._realization, blurred, ONE, none)
+    R, X = G.range_factorization()
+    assert not shifts_zeros(G._realization, R._realization, X._realization, none)

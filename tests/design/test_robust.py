@@ -300,3 +300,13 @@ def test_tiny_gap_is_proportional_to_the_change():
     B, change = np.array([[-3, -3], [1, 2], [2, -2]]), np.array([[-1, 3], [-1, -2], [1, -3]])
     slopes = [cd.gap(cd.dss(A, B, C, 0), cd.dss(A, B + h * change, C, 0)) / h for h in (1e-6, 1e-4)]
     assert slopes[0] == pytest.approx(slopes[1], rel=1e-3)
+
+
+@pytest.mark.parametrize("gain", [0.5, 0.63, 0.7])
+def test_margin_beside_an_integrator_that_both_inputs_drive(gain):
+    I, states = np.eye(4), np.eye(8)
+    L = np.array([[-10, 6, 4, 0], [6, -12, 4, 2], [16, 16, -36, 4], [0, 2, 1, -3]]) / 4
+    A = np.block([[0 * I, I], [L, -np.diag([0.944, 0.674, 0.897, 0.196])]])
+    G = cd.dss(A, states[:, [4, 7]], states[[0, 2]], 0) * gain
+    design = cd.ncfsyn(G)
+    assert 1 / design.gamma <= cd.ncfmargin(G, design.controller) <= 1 / design.gamma_min

@@ -10,7 +10,13 @@ from numpy.testing import assert_allclose
 import control_descriptor as cd
 from control_descriptor.analysis.boundary import by_modes, by_substitution, points
 from control_descriptor.limits import LARGE, MANY, SMALL
-from control_descriptor.model.evaluation import bounded_values_at, values_at, values_of_all
+from control_descriptor.model.evaluation import (
+    bounded_values_at,
+    exact_values_at,
+    values_at,
+    values_of_all,
+)
+from control_descriptor.model.realization import Realization
 
 
 def solved(sys, places):
@@ -73,3 +79,13 @@ def test_samplers_of_the_boundary(method, shape, dt):
     got = method(sys).values(frequencies)
     assert_allclose(got[:-1], solved(sys, points(frequencies[:-1], bool(dt))), rtol=1e-9)
     assert_allclose(got[-1], solved(sys, [-1])[0] if dt else sys.D, rtol=1e-9)
+
+
+@pytest.mark.parametrize("order", [3, 200])
+def test_exact_values_resolve_a_gain_below_rounding_at_any_order(order):
+    # s²/(s + 1)² as 1 − 2/(s + 1) + 1/(s + 1)², beside modes that no output sees.
+    A, B, C = -np.diag(np.arange(order) + 0.0), np.eye(order, 1), np.zeros((1, order))
+    A[0, 0], A[1, 0], B[2:], C[0, :2] = -1, 1, 1, (-2, 1)
+    system, points = Realization.standard(A, B, C, np.ones((1, 1)), 0), np.array([1e-9j, -1])
+    near, on = exact_values_at(system, points).ravel()
+    assert abs(near / (points[0] / (points[0] + 1)) ** 2 - 1) < 1e-11 and np.isnan(on)

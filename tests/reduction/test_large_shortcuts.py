@@ -12,6 +12,8 @@ from benchmarks.model import Model, random_rotation
 from control_descriptor.linalg.powers import unstable_left_subspace
 from control_descriptor.linalg.rank import Policy
 from control_descriptor.linalg.riccati.doubling import double
+from control_descriptor.model.realization import Realization
+from control_descriptor.model.zero_free import is_evidently_zero_free
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -104,3 +106,17 @@ def test_small_well_conditioned_plant_takes_the_modal_route(dt):
     assert factors.accuracy.route == "modal"
     assert_inner(model(N)._replace(C=np.vstack([N.C, M.C]), D=np.vstack([N.D, M.D])), dt)
     assert_product(model(N), plant, model(M), boundary(dt))
+
+
+@pytest.mark.parametrize("fault", ["none", "zero", "uncontrollable", "unobservable"])
+def test_only_a_minimal_tall_plant_without_zeros_is_proved_so(fault):
+    rng = np.random.default_rng(0)
+    A, B, C, D, E = (M.copy() for M in speed_plants.tall(N)[:5])
+    x, u = np.eye(N)[:, 0], rng.standard_normal(len(D.T)) * (fault == "zero")
+    if fault == "uncontrollable":
+        A[0], B[0] = -0.7 * x, 0
+    elif fault != "none":
+        A[:, 0], C[:, 0] = -0.7 * x - B @ u, -D @ u
+    Q = np.linalg.qr(rng.standard_normal((N, N)))[0]
+    G = Realization.standard(Q @ A @ Q.T, Q @ B, C @ Q.T, D, 0)
+    assert is_evidently_zero_free(G) == (fault == "none")

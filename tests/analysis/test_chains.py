@@ -1,0 +1,109 @@
+"""Rods, ladders and chains of masses: roots and modes that only their exact zeros hold in place."""
+
+import control as ct
+import numpy as np
+import pytest
+import scipy.signal
+from numpy.testing import assert_allclose
+from scipy.optimize import linear_sum_assignment
+
+import control_descriptor as cd
+
+
+def assert_roots(found, wanted, bound=1e-9):
+    errors = np.abs(found[:, None] / wanted - 1)
+    assert len(found) == len(wanted) and errors[linear_sum_assignment(errors)].max() < bound
+
+
+def laplacian(links):
+    return np.diag(links[:-1] + links[1:]) - np.diag(links[1:-1], 1) - np.diag(links[1:-1], -1)
+
+
+@pytest.mark.parametrize("n", [60, 110])
+def test_poles_of_a_rod_with_a_drift(n):
+    A = 3.5 * np.eye(n, k=-1) - 4.1 * np.eye(n) + 0.6 * np.eye(n, k=1)
+    wanted = -4.1 + 2 * np.sqrt(3.5 * 0.6) * np.cos(np.pi * np.arange(n, 0, -1) / (n + 1))
+    poles = cd.dss(A, np.eye(n, 1), np.eye(n)[-1:], 0).poles()
+    assert_allclose(np.sort_complex(poles), wanted, rtol=1e-10)
+
+
+@pytest.mark.parametrize("n", [28, 60])
+@pytest.mark.parametrize("dual", [False, True])
+def test_a_mode_at_the_far_end_of_a_line_counts(n, dual):
+    # With every link in place, the first state reaches and sees all others.
+    A = 0.5 * (np.eye(n, k=1) - np.eye(n, k=-1)) - 0.01 * np.eye(n)
+    A[0, 0], A[-1, -1] = -1, -7
+    B, C = np.eye(n, 1), np.eye(n)[[0, -1]]
+    found = (cd.dss(A.T, C.T, B.T, 0) if dual else cd.dss(A, B, C, 0)).structure()
+    assert (found.mcmillan_degree, len(found.zeros)) == (n, 0)
+    assert found.left_indices + found.right_indices == [n - 1]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_ladder_has_no_zero_if_its_far_end_is_measured(seed):
+    rng, n = np.random.default_rng(seed), 44
+    A = -laplacian(10 ** rng.uniform(-0.5, 0.5, n + 1)) / 10 ** rng.uniform(-0.5, 0.5, (n, 1))
+    G = cd.dss(A, np.eye(n, 1), np.eye(n)[[n // 2, -1]], 0)
+    assert G.structure().mcmillan_degree == n and not G.zeros().size
+    assert G.range_basis().nstates == n - n // 2 - 1
+
+
+def test_every_damper_on_the_way_along_a_chain_is_a_zero():
+    n, sensor = 90, 30
+    K, I = 128 * laplacian(np.append(np.ones(n), 0)), np.eye(n)
+    A, states = np.block([[0 * I, I], [-K, -K / 512 - I / 64]]), np.eye(2 * n)
+    G = cd.dss(A, states[:, -1:], states[[sensor]], 0)
+    # The others are the modes of the masses beyond the sensor, with that one held.
+    springs = np.linalg.eigvalsh(K[:sensor, :sensor])
+    held = np.concatenate([np.roots([1, k / 512 + 1 / 64, k]) for k in springs])
+    assert_roots(G.structure().zeros, np.append(held, np.full(n - 1 - sensor, -512.0)))
+    assert G.innerouter().inner.nstates == 0
+
+
+def test_poles_of_a_hundred_unlike_tanks():
+    rates = np.round(np.random.default_rng(0).permutation(np.geomspace(0.1, 3, 100)), 4)
+    G = cd.dss(np.diag(rates[1:], -1) - np.diag(rates), np.eye(100, 1), np.eye(100)[-1:], 0)
+    assert_allclose(G.structure().poles, np.sort(-rates), rtol=1e-12)
+
+
+def test_slow_zeros_that_two_outputs_share():
+    zeros = [-1e-5, -1e-5, 1e-4]
+    G = cd.dss(scipy.signal.ZerosPolesGain([zeros, zeros], [-1, -100, -1000], [1, 2]))
+    assert_allclose(G.structure().zeros, zeros, rtol=1e-5)
+
+
+def delayed(gain, zero, poles, delay):
+    return ct.tf(gain * np.array([1, -zero]), np.append(np.poly(poles), np.zeros(delay)), 1)
+
+
+def test_a_zero_close_to_the_delays_does_not_cancel_one():
+    # The determinant has six poles at the origin, and a zero some 3e-6 from them.
+    G = ct.combine_tf(
+        [
+            [delayed(0.058, -2.5, [0.97], 1), delayed(1.6e-5, -0.32, [0.89, 0.988, 0.993], 3)],
+            [delayed(0.0051, -2.8, [0.98], 3), delayed(0.038, -2.65, [0.74, 0.76, 0.87], 4)],
+        ]
+    )
+    assert cd.dss(G).nstates == 14
+
+
+def test_orders_at_infinity_of_a_wide_plant_with_long_delays():
+    delays, poles = np.array([[25, 23, 28], [24, 14, 17]]), np.linspace(0.63, 0.994, 12)
+    entries = [
+        [
+            delayed(0.01, -1.5 + 0.3 * i + 0.1 * j, poles[3 * i + j :: 6], delays[i, j])
+            for j in range(3)
+        ]
+        for i in range(2)
+    ]
+    # The least relative degree is 15 among the entries, and 26 + 15 among the minors.
+    assert cd.dss(ct.combine_tf(entries)).structure().infinite_zeros == [15, 26]
+
+
+def test_poles_of_a_pade_approximation_are_refined_together():
+    mpmath = pytest.importorskip("mpmath")
+    G = ct.tf(*ct.pade(115.0, 20)) * ct.tf(1, [230, 1])
+    den = G.den[0][0] / G.den[0][0][0]
+    with mpmath.workdps(60):
+        wanted = np.array(mpmath.polyroots(den.tolist(), maxsteps=500, extraprec=300), complex)
+    assert_roots(cd.dss(ct.tf(1, den)).poles(), wanted, 1e-7)

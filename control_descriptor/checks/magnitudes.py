@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
 from ..limits import MANY, SMALL
@@ -303,9 +304,17 @@ def _lines(sys: Realization, grid: Array, poles: Span | None) -> tuple[Array, Ar
         volumes, errors = pencil_determinants(sys, points)
         lines.append((volumes.real, errors))
     elif with_poles:
-        lines.append((log_moduli(sys, points), shares))
+        lines.append((log_moduli(_diagonal_blocks(sys), points), shares))
     heights, errors = np.transpose(lines, (1, 2, 0))
     return heights / np.log(10), errors
+
+
+@remembered
+def _diagonal_blocks(sys: Realization) -> Realization:
+    """Drop the links between blocks in series. A pivot among them would move the integrators."""
+    labels = connected_components((sys.A != 0) | (sys.E != 0), connection="strong")[1]
+    inside = labels[:, None] == labels
+    return replace(sys, A=sys.A * inside, E=sys.E * inside)
 
 
 def _bent(grid: Array, line: Array, middle: float) -> Array:

@@ -71,7 +71,7 @@ from .interface.results import (
 from .interface.statespace import DescriptorStateSpace, dss, dssdata
 from .interface.statespace import _restore as _restore  # Pickles name it here.
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 
 __all__ = [
     "Accuracy",

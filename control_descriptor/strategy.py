@@ -92,11 +92,13 @@ def by_backends(
     on_equations: Algorithm[Result] | None = None,
     cascades: bool = True,
     copies: float = 1.0,
+    proven: Callable[[Result], bool] = lambda _: False,
 ) -> Checked[Result]:
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
     `shortcuts` go first, and yield nothing unless they find the property that they rest on.
     `on_equations` goes last. It keeps the algebraic states of G, for a gain that E = I cannot hold.
+    A result is `proven` if its check would have failed, had a zero of G been missed.
     """
 
     def routes() -> Iterator[Route[Result]]:
@@ -110,6 +112,7 @@ def by_backends(
     found = checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
     # Only a determinant would show that zeros are missing.
     unseen = cascades and found.accuracy.route == "entrywise" and G.shape[0] != G.shape[1]
+    unseen = unseen and not proven(found.value)
     if unseen and _is_sensitive_cascade(reference(G)) and not allows_extended(G):
         warn(
             f"{what}: so long a cascade is beyond extended precision, and zeros that its channels "

@@ -15,7 +15,7 @@ from ..linalg.arrays import EPS, Array, generic, size
 from ..linalg.balance import balance_matrix, equilibrate
 from ..linalg.moebius import to_disc
 from ..linalg.powers import die_out
-from ..linalg.region import instability
+from ..linalg.region import boundary_points, instability
 from ..linalg.solvers import log_determinants
 from ..linalg.spectrum import rough_eigenvalues
 from ..model.evaluation import bounded_values_at, careful_values_at, norms, values_at
@@ -81,9 +81,13 @@ def stop_band_error(sys: Realization, zeros: Array, rank: int) -> float:
     # The slowest zero of a decade lies deepest.
     offsets = offsets[np.unique(np.floor(np.log10(offsets / offsets[0])), return_index=True)[1]]
     points = sys.discrete + offsets * 1.37 * np.exp(1.41j)
-    depths, bounds = log_determinants(*bounded_values_at(sys, points))
+    bounds = log_determinants(*bounded_values_at(sys, points))[1]
     if not np.any(bounds > 10 * POOR):
         return 0.0
+    # A stop band lies on the boundary. Off it, even an all-pass is tiny near its zeros.
+    frequencies = np.minimum(1.37 * offsets, 3.0 if sys.discrete else np.inf)
+    points = boundary_points(frequencies, sys.discrete)
+    depths = log_determinants(*bounded_values_at(sys, points))[0]
     others = _points(sys)
     heights = log_determinants(*bounded_values_at(sys, others))[0].real
     above = np.abs(others - sys.discrete) > offsets[:, None]

@@ -1,7 +1,7 @@
 """The Riccati equation of an inner basis, in extended precision.
 
 It decides no rank, so it needs neither perturbed copies nor all the digits. `quick_inner_law`
-spares both. `inner_law` keeps both, for data on which that was not enough.
+spares both. `inner_law` keeps a copy, and needs no start in double precision.
 """
 
 from __future__ import annotations

@@ -74,6 +74,8 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
         lambda found: pinv_error(G, *found, tol),
         shortcuts=[Route("exact", improper), Route("extended", with_integrators, refining=False)],
         on_equations=on_equations,
+        # Its values define it.
+        proven=lambda _: True,
     ).map(lambda found: found[0])
 
 

@@ -15,6 +15,7 @@ from ..checks.given import for_tolerance, reference
 from ..checks.identities import difference_error, product_error
 from ..checks.magnitudes import evident_rank
 from ..errors import Breakdown
+from ..limits import SMALL
 from ..linalg.arrays import Array
 from ..model.algebra import multiply
 from ..model.realization import Realization
@@ -100,6 +101,11 @@ def range_factorization(
             if evident_rank(reference(G)):
                 yield Realization.static(np.eye(p), G.dt), without_disconnected_states(G)
 
+    def proven(factors: Factors) -> bool:
+        # A missed zero would be an unstable one of a square X, or one of an R that is no cascade.
+        R, X = factors
+        return R.order <= SMALL if zeros == "none" else inner and X.shape[0] == X.shape[1]
+
     algorithm = partial(range_factors, zeros=zeros, poles=poles, inner=inner)
     return by_backends(
         "inner factorization" if inner else "range factorization",
@@ -109,6 +115,9 @@ def range_factorization(
         measure,
         shortcuts=[Route("exact", full_row_rank)],
         on_equations=partial(algorithm, on_equations=True),
+        # The turns of a scalar factor show every unstable zero that is missed, even of a cascade.
+        cascades=not (inner and G.shape == (1, 1)),
+        proven=proven,
     )
 
 

@@ -138,3 +138,16 @@ def test_cascade_beyond_extended_precision_says_so(monkeypatch):
     with pytest.warns(cd.AccuracyWarning, match="shared blocks apart"):
         tapped_line(24).structure()
     assert len(cd.dss(ct.series(*[ct.ss(-2, 1, 4, -1)] * 24)).structure().zeros) == 24
+
+
+def test_a_long_all_pass_has_no_stop_band():
+    G = cd.dss(ct.series(*[ct.ss(-4, 1, 8, -1)] * 150, ct.ss(-1, 1, 1, 0)))
+    assert_allclose(G.zeros(), np.full(150, 4.0))
+
+
+def test_factors_of_a_cascade_beyond_extended_precision_need_no_warning(monkeypatch):
+    monkeypatch.setattr("control_descriptor.strategy.BEARABLE", 0.0)
+    cells = ct.series(*(ct.ss(-a, 1, 2 * a, -1) for a in np.linspace(2, 20, 70)))
+    G = cd.dss(ct.ss(np.diag([-1, -3]), [[1], [1]], np.eye(2), 0) * cells)
+    assert G.range_basis().nstates == 1 and G.innerouter().inner.nstates == 71
+    assert_allclose(G.pinv()(2j), np.linalg.pinv(G(2j)), rtol=1e-7)

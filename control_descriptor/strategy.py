@@ -75,7 +75,10 @@ def backends(
     else:
         # The small entries of a large sparse model are typed ones, which normwise ranks lose.
         spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
-        table = [(entrywise, 0.0), (extended, _OTHER_WAY), (normwise, spare)]
+        # The coefficients of a transfer matrix have many more states than it, but in small blocks.
+        brief = extended_seconds(copies * G.order, precision_for(G).digits) <= QUICK
+        least = POOR / 20 if brief else _OTHER_WAY
+        table = [(entrywise, 0.0), (extended, least), (normwise, spare)]
     for backend, spare in table:
         if backend or allows_extended(G):
             yield backend or elimination(G, tol), spare

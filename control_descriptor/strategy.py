@@ -14,7 +14,6 @@ from functools import partial
 from itertools import chain
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked, warn
 from .checks.given import for_tolerance, reference
@@ -25,14 +24,15 @@ from .extended.matrix import NOISE, Precision
 from .limits import BEARABLE, QUICK, extended_seconds
 from .linalg import dense
 from .linalg.arrays import generic, size
+from .linalg.pattern import diagonal_blocks, uncoupled_blocks
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
 from .linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from .model.realization import Realization, remembered
 from .model.scaling import with_balanced_states
+from .model.series import series_factors
 from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
 from .reduction.orthogonal.backend import Orthogonal
-from .reduction.orthogonal.entrywise import shows_every_mode
 from .reduction.orthogonal.hidden import scaled_connected
 
 Algorithm = Callable[[Backend], Iterable[Result]]
@@ -95,13 +95,11 @@ def by_backends(
     on_equations: Algorithm[Result] | None = None,
     cascades: bool = True,
     copies: float = 1.0,
-    proven: Callable[[Result], bool] = lambda _: False,
 ) -> Checked[Result]:
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
     `shortcuts` go first, and yield nothing unless they find the property that they rest on.
     `on_equations` goes last. It keeps the algebraic states of G, for a gain that E = I cannot hold.
-    A result is `proven` if its check would have failed, had a zero of G been missed.
     """
 
     def routes() -> Iterator[Route[Result]]:
@@ -112,16 +110,25 @@ def by_backends(
             for backend in [*last, Orthogonal(G, ENTRYWISE)]:
                 yield Route("descriptor", partial(on_equations, backend), _OTHER_WAY, False, True)
 
-    found = checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
-    # Only a determinant would show that zeros are missing.
-    unseen = cascades and found.accuracy.route == "entrywise" and G.shape[0] != G.shape[1]
-    unseen = unseen and not proven(found.value)
-    if unseen and _is_sensitive_cascade(reference(G)) and not allows_extended(G):
-        warn(
-            f"{what}: so long a cascade is beyond extended precision, and zeros that its channels "
-            "share may be missed; treat the shared blocks apart"
-        )
-    return found
+    return checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
+
+
+def warn_of_shared_zeros(what: str, G: Realization, route: str) -> None:
+    """Warn if rotations may have scattered zeros of a G that has no determinant to show it."""
+    if route not in ("entrywise", "series"):
+        return
+    for part in series_factors(reference(G)) if route == "series" else [reference(G)]:
+        square = part.shape[0] == part.shape[1]
+        if not square and _is_sensitive_cascade(part) and not allows_extended(part):
+            warn(
+                f"{what}: the channels run through long cascades side by side, and zeros that "
+                "they share may be missed; put the shared blocks in series with the others"
+            )
+
+
+def first_backend(G: Realization) -> Backend:
+    """Return the back end that goes first."""
+    return next(backends(G))[0]
 
 
 def elimination(G: Realization, tol: float | None = None) -> Elimination:
@@ -176,8 +183,7 @@ def _is_sensitive_cascade(sys: Realization) -> bool:
     # Without feedthrough A is banded, and rotations keep its zeros too.
     if np.count_nonzero(A) <= 3 * n or A.all() or not np.array_equal(sys.E != 0, np.eye(n)):
         return False
-    count = connected_components(A != 0, connection="strong")[0]
-    if count - connected_components(A != 0, connection="weak")[0] < _LINKS:
+    if diagonal_blocks(A).max() - uncoupled_blocks(A).max() < _LINKS:
         return False
     A = with_balanced_states(sys).A / sys.E.diagonal()[:, None]
     poles, moved = (
@@ -185,15 +191,6 @@ def _is_sensitive_cascade(sys: Realization) -> bool:
         dense.eigvals(A + NORMWISE.noise * size(A) * generic(n, n)),
     )
     return bool(np.abs(moved[:, None] - poles).min(axis=1).max() > _SCATTER * size(A))
-
-
-def _is_minimal_cascade(sys: Realization) -> bool:
-    """Whether blocks in series pass a single signal on, and evidently hide no mode."""
-    if not _is_sensitive_cascade(sys):
-        return False
-    order, third = np.argsort(np.count_nonzero(sys.A, axis=1), kind="stable"), sys.order // 3
-    link = sys.A[np.ix_(order[-third:], order[:third])]
-    return bool(np.linalg.matrix_rank(link) == 1 and all(map(shows_every_mode, (sys, sys.T))))
 
 
 def is_quick(sys: Realization, copies: float = 1.0) -> bool:
@@ -208,15 +205,12 @@ def is_typed(sys: Realization) -> bool:
 
 def allows_extended(sys: Realization) -> bool:
     """Whether extended precision takes a bearable time. A step that fills in asks again."""
-    given = reference(sys)
-    A, _, _, _, E = given.matrices
+    A, _, _, _, E = reference(sys).matrices
     # The inverse of any but a diagonal E would fill A.
     filled = (
         1.0 if np.count_nonzero(E) > len(E) else min(9 * np.count_nonzero(A) / (A.size or 1), 1)
     )
-    seconds = filled * extended_seconds(len(A), precision_for(sys).digits)
-    # A minimal cascade needs no long staircase, and its blocks stay apart.
-    return seconds <= BEARABLE or seconds / 30 <= BEARABLE and _is_minimal_cascade(given)
+    return filled * extended_seconds(len(A), precision_for(sys).digits) <= BEARABLE
 
 
 def precision_for(sys: Realization, noise: float = NOISE) -> Precision:

@@ -14,10 +14,12 @@ from ..errors import Breakdown
 from ..limits import LARGE
 from ..linalg.rank import NORMWISE
 from ..model.realization import Realization
+from ..model.series import product
 from ..reduction.backend import Backend, Graph
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.graph import minimal_forms
 from ..strategy import by_backends, elimination, has_wide_range, is_typed, same_backend
+from .series import coprime_factors
 
 
 def minimal_realizations(backend: Backend) -> Iterator[Realization]:
@@ -46,9 +48,14 @@ def minimal_realization(G: Realization, tol: float | None = None) -> Checked[Rea
         if (least := minimal_forms(G, NORMWISE)[0].order) < G.order:
             yield from (S for S in minimal_realizations(elimination(G)) if S.order <= least)
 
-    measure, first = partial(realization_error, G, tol=tol), Route("extended", unrotated, 0, False)
+    def in_series() -> Iterator[Realization]:
+        if systems := [one.system for one in coprime_factors(G)]:
+            yield G if sum(one.order for one in systems) == G.order else product(systems)
+
+    measure = partial(realization_error, G, tol=tol)
+    first = [Route("series", in_series), Route("extended", unrotated, 0, False)]
     return by_backends(
-        "minimal realization", G, tol, minimal_realizations, measure, shortcuts=[first]
+        "minimal realization", G, tol, minimal_realizations, measure, shortcuts=first
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import structural_rank
 
-from ..checks.acceptance import POOR, kept, unwarned, warn
+from ..checks.acceptance import POOR, Route, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
 from ..checks.magnitudes import evident_rank
 from ..checks.roots import (
@@ -30,8 +30,16 @@ from ..reduction.backend import Backend, Graph, Invariants
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.entrywise import is_sparse
-from ..strategy import by_backends, elimination, has_wide_range, is_quick, same_backend
+from ..strategy import (
+    by_backends,
+    elimination,
+    has_wide_range,
+    is_quick,
+    same_backend,
+    warn_of_shared_zeros,
+)
 from .minimal import minimal_realization
+from .series import coprime_factors, minimal_factors, zeros_of_product
 
 
 @dataclass(frozen=True)
@@ -55,18 +63,29 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
 
     def algorithm(backend: Backend) -> Iterator[tuple[Structure, float]]:
         for graph in _graphs_of_least_order(backend, tol):
-            poles, zeros = graph.poles(), graph.zeros()
-            degree = len(poles.finite) + sum(poles.infinite)
-            roots = poles.finite, zeros.finite, poles.infinite, zeros.infinite
-            indices = zeros.right_indices, zeros.left_indices
-            yield Structure(zeros.rank, degree, *roots, *indices), zeros.leak
+            poles = graph.poles()
+            yield _collected(poles.finite, poles.infinite, graph.zeros())
+
+    def in_series() -> Iterator[tuple[Structure, float]]:
+        if factors := coprime_factors(sys):
+            poles = np.sort_complex(np.concatenate([one.poles for one in factors]))
+            yield _collected(poles, [], zeros_of_product(factors))
 
     def measure(pair: tuple[Structure, float]) -> float:
         return max(pair[1], structure_error(sys, pair[0], tol))
 
-    found = by_backends("structure", sys, tol, algorithm, measure).value[0]
-    _warn_of_deep_zeros("structure", sys, found.zeros, found.normal_rank)
+    first = [Route("series", in_series)]
+    result = by_backends("structure", sys, tol, algorithm, measure, shortcuts=first)
+    found = result.value[0]
+    _warn_of_zeros("structure", sys, found.zeros, found.normal_rank, result.accuracy.route)
     return found
+
+
+def _collected(poles: Array, infinite: list[int], zeros: Invariants) -> tuple[Structure, float]:
+    """Return the structure, and the size of what its reduction has set to zero."""
+    roots = poles, zeros.finite, infinite, zeros.infinite
+    indices = zeros.right_indices, zeros.left_indices
+    return Structure(zeros.rank, len(poles) + sum(infinite), *roots, *indices), zeros.leak
 
 
 def _graphs_of_least_order(backend: Backend, tol: float | None) -> list[Graph]:
@@ -161,12 +180,22 @@ def finite_zeros(sys: Realization) -> Array:
     def measure(found: Invariants) -> float:
         return max(found.leak, zero_error(sys, found.rank, found.finite, None))
 
-    found = by_backends("zeros", sys, None, lambda backend: [backend.invariants()], measure).value
-    _warn_of_deep_zeros("zeros", sys, found.finite, found.rank)
-    return found.finite
+    def in_series() -> Iterator[Invariants]:
+        factors = minimal_factors(sys)
+        if factors and sum(one.system.order for one in factors) == sys.order:
+            yield zeros_of_product(factors)
+
+    first = [Route("series", in_series)]
+    found = by_backends(
+        "zeros", sys, None, lambda backend: [backend.invariants()], measure, shortcuts=first
+    )
+    _warn_of_zeros("zeros", sys, found.value.finite, found.value.rank, found.accuracy.route)
+    return found.value.finite
 
 
-def _warn_of_deep_zeros(what: str, sys: Realization, zeros: Array, rank: int) -> None:
+def _warn_of_zeros(what: str, sys: Realization, zeros: Array, rank: int, route: str) -> None:
+    """Warn of the faults that the check cannot see."""
+    warn_of_shared_zeros(what, sys, route)
     if (error := stop_band_error(sys, zeros, rank)) > 10 * POOR:
         warn(
             f"{what}: some zeros lie so deep in the stop band that rounding the entries of the "

@@ -15,13 +15,14 @@ from ..linalg.balance import equilibrate
 from ..linalg.observability import is_evidently_observable
 from ..model.algebra import inverse
 from ..model.realization import Realization, remembered
+from ..model.series import without_links
 from .magnitudes import Span, squared_down
 
 
 @remembered
 def pole_candidates(sys: Realization, span: Span | None) -> Array:
     """Return rough eigenvalues of A − λE in the upper half plane, in and near the span."""
-    return _eigenvalues(sys, sys.order, span, None)[0]
+    return _eigenvalues(without_links(sys), sys.order, span, None)[0]
 
 
 @remembered

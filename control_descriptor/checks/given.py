@@ -13,10 +13,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..limits import SMALL
 from ..linalg.arrays import EPS, Array
+from ..linalg.pattern import diagonal_blocks
 from ..linalg.region import boundary_points
 from ..model.algebra import multiply
 from ..model.evaluation import bounded_values_at, values_at
@@ -138,9 +138,7 @@ def _is_filled(sys: Realization) -> bool:
     A, n = sys.A, sys.order
     if sys.discrete or 2 * np.count_nonzero(A) <= n * n:
         return False
-    return bool(
-        np.bincount(connected_components(A != 0, connection="strong")[1]).max() >= max(4, n - 2)
-    )
+    return bool(np.bincount(diagonal_blocks(A)).max() >= max(4, n - 2))
 
 
 @np.errstate(all="ignore")

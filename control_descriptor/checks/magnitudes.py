@@ -12,7 +12,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
 from ..limits import MANY, SMALL
@@ -23,6 +22,7 @@ from ..linalg.solvers import log_determinants
 from ..model import algebra
 from ..model.evaluation import bounded_values_at, log_moduli, norms
 from ..model.realization import Realization, remembered
+from ..model.series import without_links
 
 # A sample is clear if its rounding bound is below this share of it.
 CLEAR = 1e-5
@@ -304,17 +304,10 @@ def _lines(sys: Realization, grid: Array, poles: Span | None) -> tuple[Array, Ar
         volumes, errors = pencil_determinants(sys, points)
         lines.append((volumes.real, errors))
     elif with_poles:
-        lines.append((log_moduli(_diagonal_blocks(sys), points), shares))
+        # A pivot among the links would move the integrators.
+        lines.append((log_moduli(without_links(sys), points), shares))
     heights, errors = np.transpose(lines, (1, 2, 0))
     return heights / np.log(10), errors
-
-
-@remembered
-def _diagonal_blocks(sys: Realization) -> Realization:
-    """Drop the links between blocks in series. A pivot among them would move the integrators."""
-    labels = connected_components((sys.A != 0) | (sys.E != 0), connection="strong")[1]
-    inside = labels[:, None] == labels
-    return replace(sys, A=sys.A * inside, E=sys.E * inside)
 
 
 def _bent(grid: Array, line: Array, middle: float) -> Array:

@@ -277,9 +277,10 @@ def _has_false_root(pencil: Realization, roots: Array, known: Array, span: Span 
     """Whether λE − A is clearly invertible at a root that is none of its `known` eigenvalues."""
     roots = np.unique(roots[roots.imag >= 0])
     steps = 1e-3 * np.maximum(np.abs(roots - pencil.discrete), span.low if span else 1.0)
-    strays = _gaps(roots, known) > 0.01 * steps
-    if not strays.any():
+    strays = np.flatnonzero(_gaps(roots, known) > 0.01 * steps)
+    if not strays.size:
         return False
+    strays = strays if pencil.order <= SMALL else strays[:: 1 + len(strays) // 6]
     (at, bounds), (beside, _) = (
         pencil_determinants(pencil, (roots + k * steps)[strays]) for k in (0, 1j)
     )
@@ -366,11 +367,13 @@ def _falls(sys: Realization, rank: int, points: Array, steps: Array, share: floa
 def least_singular_values(values: Array, rank: int) -> tuple[Array, Array]:
     """Return singular value `rank` of some stacks of samples, and the scales of their entries.
 
-    The scales equilibrate the first stack. A place with an infinite sample gives NaN.
+    The scales equilibrate the first stack. A place with a sample out of range gives NaN.
     """
     finite = np.isfinite(values).all(axis=(0, 2, 3))
     scales, least = np.ones(values.shape[1:]), np.full(values.shape[:2], np.nan)
     rows, columns = equilibrate(values[0, finite])
     scales[finite] = rows[:, :, None] * columns[:, None]
+    # The scale of a sample that has nearly underflowed is infinite.
+    finite &= np.isfinite(scales * values).all(axis=(0, 2, 3))
     least[:, finite] = dense.svd((scales * values)[:, finite], compute_uv=False)[..., rank - 1]
     return least, scales

@@ -15,7 +15,6 @@ from functools import partial
 from itertools import compress
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..analysis.boundary import on_axis, points
 from ..analysis.minimal import minimal_realization
@@ -26,6 +25,7 @@ from ..errors import Breakdown
 from ..factors.nullspace import left_nullspace
 from ..factors.targets import NewPoles, shared_poles
 from ..linalg.arrays import EPS, Array, generic, power_of_two
+from ..linalg.pattern import uncoupled_blocks
 from ..linalg.spectrum import graded_eigenvalues
 from ..linalg.sweep import grid
 from ..model.algebra import multiply, vstack
@@ -168,7 +168,7 @@ def _needed_rows(
     sees = strengths >= np.minimum(max(DOUBTFUL, 100 * (tol or 0.0)), strengths.max(axis=0))
     # Each row has states of its own.
     links = np.block([[N.A != 0, N.C.T != 0], [np.zeros((N.shape[0], N.order + N.shape[0]), bool)]])
-    labels, rows = connected_components(links, connection="weak")[1], []
+    labels, rows = uncoupled_blocks(links), []
     for k in range(N.shape[0]):
         own = labels[: N.order] == labels[N.order + k]
         rows.append(

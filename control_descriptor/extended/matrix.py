@@ -17,6 +17,7 @@ import numpy as np
 
 from ..errors import Breakdown
 from ..linalg.arrays import Array
+from ..linalg.pattern import diagonal_blocks
 from .perturbed import Perturbed
 from .perturbed import block as block
 
@@ -200,18 +201,6 @@ class Precise(Perturbed):
         if not np.isfinite(values).all():
             raise Breakdown("extended precision: the result is beyond the range of floats")
         return values
-
-
-def diagonal_blocks(M: Array) -> Array:
-    """Label the irreducible diagonal blocks of a square matrix."""
-    if M.all():
-        return np.zeros(len(M), int)
-    # Squaring is quicker than SciPy's search at the orders that decimals allow.
-    reach = M.astype(bool) | np.eye(len(M), dtype=bool)
-    for _ in range(len(M).bit_length()):
-        reach = reach.astype(np.float32) @ reach.astype(np.float32) > 0
-    firsts = (reach & reach.T).argmax(axis=1) if len(M) else np.zeros(0, int)
-    return np.searchsorted(np.unique(firsts), firsts)
 
 
 def gauss(M: Array, B: Array | None = None) -> tuple[Array, Decimal]:

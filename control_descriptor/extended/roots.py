@@ -12,12 +12,12 @@ from itertools import repeat
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic
 from ..linalg.clusters import parts_at_widest_gap
+from ..linalg.pattern import diagonal_blocks, uncoupled_blocks
 from ..linalg.region import instability, onto_boundary
 from .algebra import Subspace, inverse, solve, span
 from .matrix import (
@@ -28,7 +28,6 @@ from .matrix import (
     block,
     context,
     decimals,
-    diagonal_blocks,
     gauss,
     product,
 )
@@ -51,7 +50,7 @@ class PreciseSpectrum:
         self._owners = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
         # Blocks that no chain of entries joins, as those of a transfer matrix, stay apart.
         self._components = np.zeros(len(blocks), int)
-        self._components[labels] = diagonal_blocks(self._links | self._links.T)
+        self._components[labels] = uncoupled_blocks(self._links)
         self._parts: dict[bytes, tuple[Subspace, list[Precise]]] = {}
 
     @cached_property
@@ -70,8 +69,8 @@ class PreciseSpectrum:
         # The modes of a plant that is sampled fast are told apart by their distances from 1.
         sizes = np.minimum(np.abs(upper), np.maximum(np.abs(upper - 1), 1e-7))
         close = np.abs(upper[:, None] - upper) <= 0.05 * (sizes[:, None] + sizes)
-        count, labels = connected_components(close, directed=False)
-        return [labels == label for label in range(count)]
+        labels = uncoupled_blocks(close)
+        return [labels == label for label in np.unique(labels)]
 
     def subspace(self, marks: Array) -> Subspace:
         """Return the invariant subspace of the marked values."""

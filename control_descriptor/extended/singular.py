@@ -10,8 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..linalg.arrays import EPS, Array, entrywise_condition
+from ..linalg.pattern import diagonal_blocks
 from .algebra import kernel, others, span
-from .matrix import Precise, diagonal_blocks
+from .matrix import Precise
 
 # Products along a cascade are rounded a few times.
 _LINK = 16 * EPS

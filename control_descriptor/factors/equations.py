@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..analysis.minimal import minimal_realizations
+from ..analysis.series import on_first_factor
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import Accuracy, Checked
 from ..checks.given import reference
@@ -138,7 +140,11 @@ def solve(
     def measure(X: Realization) -> float:
         return identity_error(identity, [G, reference(F), X], probe_points(both), tol)
 
-    return by_backends("solution", both.T, tol, algorithm, measure, on_equations=lambda _: weak)
+    dual = both.T
+    first = [on_first_factor(dual, partial(solutions, k=k, least_order=least_order))]
+    return by_backends(
+        "solution", dual, tol, algorithm, measure, shortcuts=first, on_equations=lambda _: weak
+    )
 
 
 def _pencil(G: Realization, F: Realization) -> Realization:

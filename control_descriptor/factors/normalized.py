@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ..analysis.series import coprime_factors
 from ..checks.acceptance import GOOD, Checked, Route, accepted, kept
 from ..checks.factors import feedback_error, graph_error
 from ..limits import MANY, SMALL
@@ -41,7 +42,15 @@ def normalized_graph(G: Realization, tol: float | None = None) -> Checked[Realiz
     """Return [N; M]."""
     if tol is None and (graph := by_eigenvectors(G)):
         return graph
-    measure, shortcut = partial(graph_error, G, tol=tol), Route("doubling", partial(by_doubling, G))
+
+    def measure(graph: Realization) -> float:
+        # An unstable pole behind a long delay can pass for hidden, and no sample misses it.
+        if tol is None and graph.order < G.order:
+            if graph.order < sum(one.system.order for one in coprime_factors(G)):
+                return 1.0
+        return graph_error(G, graph, tol)
+
+    shortcut = Route("doubling", partial(by_doubling, G))
     return by_backends(
         "coprime factorization", G, tol, inner_graphs, measure, shortcuts=[shortcut], cascades=False
     )

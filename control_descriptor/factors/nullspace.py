@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ..analysis.series import on_first_factor
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
@@ -17,7 +18,7 @@ from ..model.algebra import hstack
 from ..model.realization import Realization
 from ..reduction.backend import Backend, System
 from ..reduction.choice import Choice
-from ..strategy import by_backends, has_wide_range
+from ..strategy import by_backends, has_wide_range, warn_of_shared_zeros
 from .feedback import as_basis, assigning_feedback, inner_feedbacks, stable_feedbacks
 from .systems import latest_of_each
 from .targets import NewPoles, counting, listed_poles, shared_poles
@@ -90,9 +91,12 @@ def left_nullspace(
         return left_nullspace(sys, tol=tol).value.order
 
     bases = partial(left_bases, inner=inner, poles=poles, simple=simple)
-    return by_backends(
-        "null space", sys, tol, counting(bases, poles, degree, "this basis"), measure
-    )
+    algorithm = counting(bases, poles, degree, "this basis")
+    first = [on_first_factor(sys, algorithm)]
+    found = by_backends("null space", sys, tol, algorithm, measure, shortcuts=first)
+    if found.value.order:
+        warn_of_shared_zeros("null space", sys, found.accuracy.route)
+    return found
 
 
 def _is_least_basis(sys: Realization, N: Realization) -> bool:

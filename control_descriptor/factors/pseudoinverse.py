@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from functools import partial
+from itertools import groupby, islice
 
 import numpy as np
 
 from ..analysis.minimal import minimal_realizations, tidied
+from ..analysis.series import coprime_factors
 from ..analysis.structure import normal_rank
-from ..checks.acceptance import GOOD, Checked, Route, kept
+from ..checks.acceptance import GOOD, Checked, Route, kept, unwarned
 from ..checks.given import reference
 from ..checks.identities import inner_defect, pinv_error
 from ..checks.magnitudes import evident_rank, has_invertible_mass
@@ -22,6 +24,7 @@ from ..linalg.rank import ENTRYWISE
 from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
 from ..model.evaluation import values_at
 from ..model.realization import Realization
+from ..model.series import product
 from ..reduction.backend import Backend
 from ..reduction.orthogonal.backend import Orthogonal
 from ..strategy import by_backends, elimination, has_wide_range, is_quick, is_typed, same_backend
@@ -72,11 +75,30 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
         tol,
         algorithm,
         lambda found: pinv_error(G, *found, tol),
-        shortcuts=[Route("exact", improper), Route("extended", with_integrators, refining=False)],
+        shortcuts=[
+            Route("exact", improper),
+            Route("series", partial(_in_series, G)),
+            Route("extended", with_integrators, refining=False),
+        ],
         on_equations=on_equations,
-        # Its values define it.
-        proven=lambda _: True,
     ).map(lambda found: found[0])
+
+
+def _in_series(G: Realization) -> Iterator[Inverse]:
+    """Yield the inverses of the factors of a series connection, in the opposite order."""
+    if len(factors := coprime_factors(G)) < 2:
+        return
+    rank, inverses = factors[0].zeros.rank, []
+    # Inverted together, the factors without feedthrough need the fewest algebraic states.
+    for joint, run in groupby(
+        factors, lambda f: f.system.shape == (rank, rank) and bool(f.zeros.infinite)
+    ):
+        systems = [one.system for one in run]
+        for S in [product(systems)] if joint else systems:
+            # The product has a check of its own.
+            with unwarned():
+                inverses.append(compact_inverse(S) if S.shape == (rank, rank) else pinv(S).value)
+    yield product(inverses[::-1]), rank
 
 
 def _inner_bases(backend: Backend) -> Iterator[Factors]:
@@ -103,6 +125,8 @@ def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:
         if whole or rank < G.shape[1]:
             rest = range_factors(same_backend(backend, G1.T, rank), "none", None, True)
         for Vt, G2t in rest:
+            if G2t.shape != (rank, rank):
+                raise Breakdown("pseudo-inverse: the rows and the columns differ in rank")
             left, middle, right = conjugate(Vt.T), compact_inverse(G2t.T), conjugate(U)
             if G.discrete or left.order + middle.order + right.order <= LARGE:
                 forms = tidied(floats, multiply(left, multiply(middle, right)))

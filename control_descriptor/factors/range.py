@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..analysis.minimal import realizations
+from ..analysis.series import Factor, coprime_factors
 from ..checks.acceptance import GOOD, POOR, Checked, Route, kept
 from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference
@@ -17,14 +18,16 @@ from ..checks.magnitudes import evident_rank
 from ..errors import Breakdown
 from ..limits import SMALL
 from ..linalg.arrays import Array
+from ..linalg.rank import ENTRYWISE
 from ..model.algebra import multiply
-from ..model.realization import Realization
+from ..model.realization import Realization, remembered
+from ..model.series import product
 from ..reduction.backend import Backend, Basis, Feedback
 from ..reduction.choice import Choice, Zeros, require_assignable, require_unstable
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.hidden import without_disconnected_states
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
-from ..strategy import by_backends
+from ..strategy import by_backends, first_backend, warn_of_shared_zeros
 from .division import divide_out, divided_by_blocks, keeps_states
 from .feedback import assigning_feedback, inner_feedbacks, stable_feedbacks
 from .systems import in_pairs
@@ -68,6 +71,44 @@ def range_factors(
         yield from in_pairs(backend.realize(law.loop), rest)
 
 
+def _in_series(G: Realization, zeros: Zeros, poles: Poles, inner: bool) -> Iterator[Factors]:
+    """Yield R and X from those of the factors of a series connection."""
+    factors, choice = coprime_factors(G), Choice(zeros, G.discrete)
+    if not factors or isinstance(poles, np.ndarray):
+        return
+
+    def chosen(one: Factor) -> tuple[Array, int]:
+        finite, infinite = one.zeros.finite, one.zeros.infinite
+        return finite[choice.marks(finite)], choice.infinite * sum(infinite)
+
+    def parted(one: Factor) -> Factors:
+        (finite, infinite), p = chosen(one), one.system.shape[0]
+        if one.zeros.rank == p and not (finite.size or infinite):
+            return Realization.static(np.eye(p), G.dt), one.system
+        return _first_factors(one.system, zeros, poles, inner)
+
+    if factors[0].zeros.rank == 1:
+        # Scalars commute.
+        Rs, Xs = zip(*map(parted, factors), strict=True)
+        yield product(Rs), product(Xs)
+        return
+    R, X = parted(factors[0])
+    for one in factors[1:]:
+        X, (finite, infinite) = multiply(X, one.system), chosen(one)
+        if finite.size or infinite:
+            if not (inner and zeros == "unstable"):
+                return
+            # One factor at a time, so that a zero that many have is simple when its turn comes.
+            Gi, X = divide_out(X, finite, infinite)
+            R = multiply(R, Gi)
+    yield R, X
+
+
+@remembered
+def _first_factors(G: Realization, zeros: Zeros, poles: Poles, inner: bool) -> Factors:
+    return next(range_factors(first_backend(G), zeros, poles, inner))
+
+
 def _feedbacks(backend: Backend, basis: Basis, poles: Poles, inner: bool) -> Iterator[Feedback]:
     units = backend.units[: backend.G.shape[0]]
     if inner:
@@ -101,24 +142,19 @@ def range_factorization(
             if evident_rank(reference(G)):
                 yield Realization.static(np.eye(p), G.dt), without_disconnected_states(G)
 
-    def proven(factors: Factors) -> bool:
-        # A missed zero would be an unstable one of a square X, or one of an R that is no cascade.
-        R, X = factors
-        return R.order <= SMALL if zeros == "none" else inner and X.shape[0] == X.shape[1]
-
+    what = "inner factorization" if inner else "range factorization"
     algorithm = partial(range_factors, zeros=zeros, poles=poles, inner=inner)
-    return by_backends(
-        "inner factorization" if inner else "range factorization",
-        G,
-        tol,
-        algorithm,
-        measure,
-        shortcuts=[Route("exact", full_row_rank)],
-        on_equations=partial(algorithm, on_equations=True),
-        # The turns of a scalar factor show every unstable zero that is missed, even of a cascade.
-        cascades=not (inner and G.shape == (1, 1)),
-        proven=proven,
-    )
+    first = [
+        Route("exact", full_row_rank),
+        Route("series", partial(_in_series, G, zeros, poles, inner)),
+    ]
+    last = partial(algorithm, on_equations=True)
+    found = by_backends(what, G, tol, algorithm, measure, shortcuts=first, on_equations=last)
+    # The check sees a missed zero in an R that is no cascade, or an unstable one in a square X.
+    R, X = found.value
+    if not (R.order <= SMALL if zeros == "none" else inner and X.shape[0] == X.shape[1]):
+        warn_of_shared_zeros(what, G, found.accuracy.route)
+    return found
 
 
 def innerouter(G: Realization, square: bool = False, tol: float | None = None) -> Checked[Factors]:
@@ -126,12 +162,18 @@ def innerouter(G: Realization, square: bool = False, tol: float | None = None) -
     if not square:
         return range_factorization(G, "unstable", "stable", True, tol)
 
-    def algorithm(backend: Backend, on_equations: bool = False) -> Iterator[Factors]:
-        for Gi, Go in range_factors(backend, "unstable", None, True, on_equations):
+    def completed(backend: Backend, pairs: Iterator[Factors]) -> Iterator[Factors]:
+        for Gi, Go in pairs:
             if Gi.shape[0] == Gi.shape[1]:
                 yield Gi, Go
             elif not backend.exact or product_error(G, Gi, Go, True, tol) < POOR:
                 yield from ((whole, Go) for whole in backend.complete(Gi))
+
+    def algorithm(backend: Backend, on_equations: bool = False) -> Iterator[Factors]:
+        return completed(backend, range_factors(backend, "unstable", None, True, on_equations))
+
+    def in_series() -> Iterator[Factors]:
+        return completed(Orthogonal(G, ENTRYWISE), _in_series(G, "unstable", None, True))
 
     def measure(factors: Factors) -> float:
         whole, Go = factors
@@ -141,8 +183,10 @@ def innerouter(G: Realization, square: bool = False, tol: float | None = None) -
         wrong = error < POOR and tol is None and misplaces_roots(G, Gi, Go, choice, True, True)
         return 1.0 if wrong else error
 
-    last = partial(algorithm, on_equations=True)
-    return by_backends("inner factorization", G, tol, algorithm, measure, on_equations=last)
+    first, last = [Route("series", in_series)], partial(algorithm, on_equations=True)
+    return by_backends(
+        "inner factorization", G, tol, algorithm, measure, shortcuts=first, on_equations=last
+    )
 
 
 def special_kronecker_form(

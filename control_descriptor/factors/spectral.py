@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from ..analysis.minimal import realizations
-from ..checks.acceptance import POOR, Checked
+from ..analysis.minimal import minimal_realization, realizations
+from ..analysis.series import coprime_factors
+from ..checks.acceptance import POOR, Checked, Route, unwarned
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..checks.verdicts import has_unstable_root
 from ..errors import Breakdown
 from ..linalg.arrays import Array
-from ..model.realization import Realization
+from ..model.realization import Realization, remembered
+from ..model.series import product
 from ..reduction.backend import Backend
 from ..reduction.choice import Choice
-from ..strategy import by_backends, same_backend
+from ..strategy import by_backends, first_backend, same_backend
 from .coprime import denominator_basis, under_law
 from .feedback import inner_feedbacks
 from .range import range_factors
@@ -67,4 +69,17 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
         error = identity_error(identity, [sys, S], probe_points(sys), tol)
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
-    return by_backends("spectral factor", sys, tol, spectral_factors, measure)
+    def in_series() -> Iterator[Realization]:
+        # Scalars commute. A mirrored root of one may cancel a root of another.
+        if (factors := coprime_factors(sys)) and factors[0].zeros.rank == 1:
+            with unwarned():
+                S = minimal_realization(product([_first_factor(one.system) for one in factors]))
+            yield S.value
+
+    first = [Route("series", in_series)]
+    return by_backends("spectral factor", sys, tol, spectral_factors, measure, shortcuts=first)
+
+
+@remembered
+def _first_factor(sys: Realization) -> Realization:
+    return next(spectral_factors(first_backend(sys)))

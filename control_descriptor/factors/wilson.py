@@ -14,7 +14,6 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..checks.acceptance import GOOD
@@ -24,6 +23,7 @@ from ..checks.probes import joint_span, probe_points
 from ..errors import Breakdown
 from ..linalg import dense
 from ..linalg.arrays import Array
+from ..linalg.pattern import diagonal_blocks, reached
 from ..linalg.region import boundary_points, instability
 from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ..model.evaluation import norms, values_at
@@ -31,7 +31,6 @@ from ..model.realization import Realization, remembered
 from ..progress import step as announce
 from ..reduction.choice import SAFETY
 from ..reduction.orthogonal.feedback import riccati
-from ..reduction.orthogonal.hidden import reached
 from ..reduction.orthogonal.transformations import divided
 
 # Far from the factor each step only halves the error, so these cover twelve decades.
@@ -74,7 +73,7 @@ def factors_on_given_states(Phi: Realization) -> list[Realization]:
     """
     A, B, _, _, E = Phi.matrices
     links, m = (A != 0) | (E != 0), Phi.shape[1]
-    labels = connected_components(links, connection="strong")[1]
+    labels = diagonal_blocks(links)
     unstable, marginal = np.zeros((2, Phi.order), bool)
     for block in (labels == k for k in np.unique(labels)):
         poles = rough_eigenvalues(A[block][:, block], E[block][:, block])

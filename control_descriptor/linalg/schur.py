@@ -5,12 +5,12 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
 from ..limits import LARGE
 from . import dense
 from .arrays import EPS, Array, power_of_two, size
+from .pattern import diagonal_blocks
 
 
 def real_schur(M: Array) -> tuple[Array, Array]:
@@ -23,8 +23,7 @@ def real_schur(M: Array) -> tuple[Array, Array]:
     order = largest_first(M)
     if not M.all():
         # In block triangular form, each diagonal block keeps its eigenvalues to itself.
-        labels = connected_components(M != 0, connection="strong")[1]
-        order = order[np.argsort(-labels[order], kind="stable")]
+        order = order[np.argsort(-diagonal_blocks(M)[order], kind="stable")]
     T, Z = dense.schur(M[np.ix_(order, order)])
     return T, Z[np.argsort(order)]
 
@@ -51,7 +50,7 @@ def _is_plain(M: Array) -> bool:
     if not sizes.max() < 1e3 * sizes.min():
         return False
     full = np.count_nonzero(M) > 0.6 * M.size
-    return bool(full or connected_components(M != 0, connection="strong")[0] == 1)
+    return bool(full or not diagonal_blocks(M).any())
 
 
 def _from_eigenvectors(M: Array) -> tuple[Array, Array]:

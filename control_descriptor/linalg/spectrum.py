@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.sparse.csgraph import connected_components
 
 from ..errors import Breakdown
 from ..limits import LARGE
@@ -16,6 +15,7 @@ from . import dense
 from .accurate import Accurate
 from .arrays import EPS, Array, generic, is_identity, size
 from .balance import balance_matrix
+from .pattern import diagonal_blocks
 from .schur import largest_first, real_schur
 
 # Shifts in units of ‖A‖/‖E‖. They are positive first, since most eigenvalues are not.
@@ -194,9 +194,8 @@ def graded_eigenvalues(M: Array, refined: bool = False) -> Array:
     """
     if len(M) > 2 and not M.all():
         # Blocks in series keep their own poles, however ill conditioned the whole is.
-        count, labels = connected_components(M != 0, connection="strong")
-        if count > 1:
-            blocks = (M[np.ix_(labels == k, labels == k)] for k in range(count))
+        if (labels := diagonal_blocks(M)).any():
+            blocks = (M[np.ix_(labels == k, labels == k)] for k in range(labels.max() + 1))
             return np.concatenate([graded_eigenvalues(block, refined) for block in blocks])
     t = balance_matrix(M)
     M = M * t / t[:, None]

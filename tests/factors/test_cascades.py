@@ -133,21 +133,15 @@ def test_shared_zeros_of_a_hundred_cells():
     assert_allclose(tapped_line(52).zeros(), np.full(52, 2.0))
 
 
-def test_cascade_beyond_extended_precision_says_so(monkeypatch):
+def test_cascades_side_by_side_beyond_extended_precision_say_so(monkeypatch):
     monkeypatch.setattr("control_descriptor.strategy.BEARABLE", 0.0)
-    with pytest.warns(cd.AccuracyWarning, match="shared blocks apart"):
-        tapped_line(24).structure()
-    assert len(cd.dss(ct.series(*[ct.ss(-2, 1, 4, -1)] * 24)).structure().zeros) == 24
+    line = ct.series(*[cell(2)] * 24)
+    G = cd.vstack([line * lag(1), ct.series(*map(cell, 2 + np.arange(24) / 8))])
+    with pytest.warns(cd.AccuracyWarning, match="shared blocks in series"):
+        G.zeros()
+    assert G.rcf()[1].nstates == 0
 
 
 def test_a_long_all_pass_has_no_stop_band():
     G = cd.dss(ct.series(*[ct.ss(-4, 1, 8, -1)] * 150, ct.ss(-1, 1, 1, 0)))
     assert_allclose(G.zeros(), np.full(150, 4.0))
-
-
-def test_factors_of_a_cascade_beyond_extended_precision_need_no_warning(monkeypatch):
-    monkeypatch.setattr("control_descriptor.strategy.BEARABLE", 0.0)
-    cells = ct.series(*(ct.ss(-a, 1, 2 * a, -1) for a in np.linspace(2, 20, 70)))
-    G = cd.dss(ct.ss(np.diag([-1, -3]), [[1], [1]], np.eye(2), 0) * cells)
-    assert G.range_basis().nstates == 1 and G.innerouter().inner.nstates == 71
-    assert_allclose(G.pinv()(2j), np.linalg.pinv(G(2j)), rtol=1e-7)

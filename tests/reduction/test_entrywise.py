@@ -56,14 +56,14 @@ def test_slow_modes_and_zeros_beside_a_fast_lag_are_kept(count):
     assert found.mcmillan_degree == 2 * count + 3
     assert_same_roots(found.zeros, zeros, 1e-10)
     assert_same_roots(inner.poles(), -zeros[zeros.real > 0], 1e-10)
-    assert factors.accuracy.route == "entrywise"
+    assert factors.accuracy.route == "series"
 
 
 def test_the_zeros_of_a_wide_stiff_system_are_divided_out():
     G, zeros = actuated(50)
     factors = (G * cd.dss(-7, [[7, 1]], 1, [[0, 1]])).innerouter()
     assert_same_roots(factors.inner.poles(), -zeros[zeros.real > 0], 1e-10)
-    assert factors.accuracy.route == "entrywise" and factors.accuracy.error < 1e-9
+    assert factors.accuracy.route == "series" and factors.accuracy.error < 1e-9
 
 
 @pytest.mark.parametrize("dual", [False, True])

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...linalg.arrays import Array
+from ...linalg.pattern import diagonal_blocks
 from ...linalg.rank import Policy
 from ...model.algebra import inverse
 from ...model.realization import Realization, remembered
@@ -30,7 +31,7 @@ def zeros_by_blocks(sys: Realization, rank: int, policy: Policy) -> Array | None
     rows = maximum_bipartite_matching(csr_matrix(links))
     if rows.min() < 0:
         return None
-    A, E, labels = A[rows], E[rows], connected_components(links[rows], connection="strong")[1]
+    A, E, labels = A[rows], E[rows], diagonal_blocks(links[rows])
     dynamic = np.unique(labels[((E != 0) & (labels[:, None] == labels)).any(axis=1)])
     if len(dynamic) < 2:
         return None

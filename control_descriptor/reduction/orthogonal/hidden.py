@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import breadth_first_order
 
-from ...linalg.arrays import Array
+from ...linalg.pattern import reached
 from ...linalg.rank import Policy
 from ...model.realization import Realization, remembered
 from ...model.scaling import Scaled, scale
@@ -125,14 +123,3 @@ def _observable_part(
     return form.after(deflate(form.unforced, dynamics.motions(basis), basis.shape[1])), bool(
         seen.any()
     )
-
-
-def reached(links: Array, B: Array) -> Array:
-    """Mark the states to which the nonzero entries lead from those in B."""
-    marks = np.count_nonzero(B, axis=1) > 0
-    if not marks.any() or (marks := marks | links[:, marks].any(axis=1)).all():
-        return marks
-    # One search, from a further node that leads to all that is reached so far.
-    graph = csr_matrix(np.pad(np.vstack([links.T, marks]), ((0, 0), (0, 1))))
-    marks[breadth_first_order(graph, len(links), return_predecessors=False)[1:]] = True
-    return marks

@@ -1,0 +1,129 @@
+"""A long series connection, taken factor by factor.
+
+Rotations scatter the roots of a cascade, and elimination is slow on it. Each factor is easy, and
+the factors hide no mode of each other unless a zero of one is a pole of another.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks.acceptance import Result, Route
+from ..checks.given import reference
+from ..extended.matrix import NOISE
+from ..linalg.arrays import Array
+from ..linalg.rank import ENTRYWISE
+from ..model.realization import Realization, remembered
+from ..model.series import product, series_factors
+from ..reduction.backend import Invariants
+from ..reduction.orthogonal.hidden import scaled_connected
+from ..reduction.orthogonal.transformations import raise_feedthrough_rank
+from ..strategy import Algorithm, first_backend, is_quick
+
+
+class Factor(NamedTuple):
+    """A minimal system, with its poles and the structure of its system pencil."""
+
+    system: Realization
+    poles: Array
+    zeros: Invariants
+
+
+@remembered
+def minimal_factors(G: Realization) -> list[Factor]:
+    """Return factors of the rank of G whose product it is; none if it is best reduced whole."""
+    given = reference(G)
+    if given.A.all() or is_quick(G) or len(systems := series_factors(given)) == 1:
+        return []
+    factors, signals = [_minimal(system) for system in systems], systems[0].shape[1]
+    return factors if all(one.zeros.rank == signals for one in factors) else []
+
+
+@remembered
+def coprime_factors(G: Realization) -> list[Factor]:
+    """Return the same with a minimal product, by joining the factors that share a root."""
+    factors = list(minimal_factors(G))
+    while pair := next(_sharing_a_root(factors), None):
+        first, last = sorted(pair)
+        # A scalar commutes with the factors between, and goes to the place of the other.
+        scalars = [k for k in (first, last) if factors[k].system.shape == (1, 1)]
+        joined, place = (
+            ([first, last], first + last - scalars[0])
+            if scalars
+            else (range(first, last + 1), first)
+        )
+        whole = _minimal(product([factors[k].system for k in joined]))
+        factors = [
+            whole if k == place else one
+            for k, one in enumerate(factors)
+            if k == place or k not in joined
+        ]
+    return factors
+
+
+def on_first_factor(G: Realization, algorithm: Algorithm[Result]) -> Route[Result]:
+    """Return the route for a result that depends on the range of G alone, which that factor has."""
+
+    def candidates() -> Iterator[Result]:
+        for factor in minimal_factors(G)[:1]:
+            yield from algorithm(first_backend(factor.system))
+
+    return Route("series", candidates)
+
+
+def zeros_of_product(factors: list[Factor]) -> Invariants:
+    """Return the structure of the system pencil."""
+    parts = [one.zeros for one in factors]
+    rank, infinite = parts[0].rank, [k for part in parts for k in part.infinite]
+    if sum(bool(part.infinite) for part in parts) > 1:
+        # The orders at infinity add up, but only a staircase tells how several signals share them.
+        whole = product([one.system for one in factors])
+        infinite = [sum(infinite)] if rank == 1 else _infinite_zeros(whole, rank)
+    return Invariants(
+        rank,
+        np.sort_complex(np.concatenate([part.finite for part in parts])),
+        infinite,
+        [k for part in parts for k in part.right_indices],
+        [k for part in parts for k in part.left_indices],
+        max(part.leak for part in parts),
+    )
+
+
+def _infinite_zeros(sys: Realization, rank: int) -> list[int]:
+    scaled = scaled_connected(sys, ENTRYWISE).system
+    return raise_feedthrough_rank(scaled, rank, ENTRYWISE)[1].infinite
+
+
+@remembered
+def _minimal(sys: Realization) -> Factor:
+    A, B, C, D, _ = sys.matrices
+    # Most factors of a long cascade have one state, whose roots need no reduction.
+    if sys.order == 1 and B.any() and C.any() and np.array_equal(D, np.eye(len(D))):
+        return Factor(sys, A[0] + 0j, Invariants(len(D), _difference(A, B @ C), [], [], []))
+    if sys.order == 1 and B.any() and C.any() and np.array_equal(D, [[0]]):
+        return Factor(sys, A[0] + 0j, Invariants(1, np.zeros(0, complex), [1], [], []))
+    graph = next(first_backend(sys).minimal_graphs())
+    poles = graph.poles().finite
+    return Factor(sys if len(poles) == sys.order else next(graph.realize()), poles, graph.zeros())
+
+
+def _difference(pole: Array, shift: Array) -> Array:
+    """Return the zero pole − shift, which is 0 or ±1 if its errors allow."""
+    zero, nearest = pole - shift, np.clip(np.rint(pole - shift), -1, 1) + 0.0
+    error = NOISE * (np.abs(pole) + np.abs(shift))
+    return np.where(np.abs(zero - nearest) <= error, nearest, zero)[0] + 0j
+
+
+def _sharing_a_root(factors: list[Factor]) -> Iterator[tuple[int, int]]:
+    """Yield the places of two factors of which a zero of the first may be a pole of the second."""
+    if not factors:
+        return
+    lists = [one.zeros.finite for one in factors], [one.poles for one in factors]
+    zeros, poles = map(np.concatenate, lists)
+    first, second = (np.repeat(np.arange(len(factors)), [*map(len, roots)]) for roots in lists)
+    near = np.abs(zeros[:, None] - poles) <= ENTRYWISE.ceiling * np.abs(poles)
+    for i, j in zip(*np.nonzero(near & (first[:, None] != second)), strict=True):
+        yield int(first[i]), int(second[j])

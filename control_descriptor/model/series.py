@@ -1,0 +1,94 @@
+"""The factors of a series connection, recovered from the matrices of their product.
+
+Let the states x₁ drive the states x₂, and not the other way. If the link has rank r, then r
+signals v carry it, and G = G₂·G₁ for the G₁ from u to v::
+
+    [ A₁  0   B₁ ]
+    [ ∗   A₂  ∗  ]      [∗ ∗] = [B₂]·[C₁ D₁].
+    [ ∗   C₂  ∗  ]      [∗ ∗]   [D₂]
+
+B₂ and D₂ are columns of the link as it was given, so no error builds up along a cascade.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..extended.matrix import NOISE
+from ..linalg.arrays import Array
+from ..linalg.pattern import diagonal_blocks, uncoupled_blocks, upstream_first
+from .algebra import multiply
+from .realization import Realization, remembered
+
+
+@remembered
+def series_factors(sys: Realization) -> list[Realization]:
+    """Return factors whose product is G, cut wherever the fewest signals pass."""
+    if not (sys.is_standard and sys.order and sys.D.size):
+        return [sys]
+    if diagonal_blocks(sys.A).max() == uncoupled_blocks(sys.A).max():
+        return [sys]
+    blocks, n = upstream_first(sys.A), sys.order
+    order, factors, start, most = np.concatenate(blocks), list[Realization](), 0, min(sys.shape)
+    states, inputs = np.vstack([sys.A[order], sys.C])[:, order], np.vstack([sys.B[order], sys.D])
+    for end in np.cumsum([len(block) for block in blocks[:-1]]):
+        below, m = inputs[end - start :], inputs.shape[1]
+        # The last state alone tells cheaply that most cuts fail.
+        if not _signals(np.hstack([below, states[end:, end - 1 : end]]), most):
+            continue
+        if found := _signals(link := np.hstack([below, states[end:, start:end]]), most):
+            (columns, rows), A, B = found, states[start:end, start:end], inputs[: end - start]
+            factors.insert(0, Realization.standard(A, B, rows[:, m:], rows[:, :m], sys.dt))
+            factors = [product(factors)] if len(columns) < most else factors
+            inputs, start, most = link[:, columns], end, len(columns)
+    if not factors:
+        return [sys]
+    (A, C), (B, D) = (np.vsplit(M, [n - start]) for M in (states[start:, start:], inputs))
+    factors.insert(0, Realization.standard(A, B, C, D, sys.dt))
+    # Equal factors become one object, and so share what is learnt about them.
+    keys = [(factor.shape, *(M.tobytes() for M in factor.matrices)) for factor in factors]
+    distinct = {key: factor.trusted() for key, factor in zip(keys, factors, strict=True)}
+    return [distinct[key] for key in keys]
+
+
+@remembered
+def without_links(sys: Realization) -> Realization:
+    """Drop the links between the diagonal blocks of λE − A, which keeps its eigenvalues."""
+    labels = diagonal_blocks((sys.A != 0) | (sys.E != 0))
+    inside = labels[:, None] == labels
+    return replace(sys, A=sys.A * inside, E=sys.E * inside)
+
+
+def product(factors: Sequence[Realization]) -> Realization:
+    """Multiply by halves, which copies a long cascade only a few times."""
+    if len(factors) == 1:
+        return factors[0]
+    return multiply(product(factors[: len(factors) // 2]), product(factors[len(factors) // 2 :]))
+
+
+@np.errstate(all="ignore")
+def _signals(link: Array, most: int) -> tuple[list[int], Array] | None:
+    """Return the first independent columns, and all in terms of them; None unless 1 to `most`.
+
+    An entry is zero if it cancels to the errors of its terms.
+    """
+    M, terms, pivots, columns = link, np.abs(link), list[int](), list[int]()
+    while True:
+        left = M.copy()
+        left[pivots] = 0
+        if not left.any():
+            return (columns, M[pivots]) if columns else None
+        if len(columns) == most:
+            return None
+        j = int(left.any(axis=0).argmax())
+        i = int(np.abs(left[:, j]).argmax())
+        row = M[i] / M[i, j]
+        change = np.outer(M[:, j], row)
+        M, terms = M - change, terms + np.abs(change)
+        M[np.abs(M) <= NOISE * terms] = 0
+        M[i], terms[i] = row, np.abs(row)
+        pivots.append(i)
+        columns.append(j)

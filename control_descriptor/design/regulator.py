@@ -10,7 +10,7 @@ import numpy as np
 
 from ..analysis.boundary import on_axis, points
 from ..analysis.motion import careful_motion
-from ..checks.acceptance import Route, checked
+from ..checks.acceptance import POOR, Route, checked
 from ..errors import Breakdown
 from ..extended.matrix import NOISE
 from ..linalg import dense
@@ -104,6 +104,8 @@ def _laws(problem: Riccati) -> Iterator[tuple[Law, float]]:
     (A, B, C, D), discrete = (problem.A, problem.B, problem.C, problem.D), problem.discrete
     (n, m), seen = B.shape, C.any(axis=1) | D.any(axis=1)
     conditions = optimality_pencil(A, B, C[seen], D[seen], problem.J[seen], discrete)
+    # A rough law waits, since a better one may yet show that there is no solution.
+    rough = []
     for solution in problem.refined_solutions():
         if np.any(solution.signs < 0):
             raise Breakdown("Riccati equation: the cost does not grow with every input")
@@ -117,13 +119,18 @@ def _laws(problem: Riccati) -> Iterator[tuple[Law, float]]:
         # no weight sees. The conditions of optimality are then singular on the boundary.
         places = _nearest_places(poles, discrete)
         if any(pencil_condition(*conditions, place) * NOISE > 1 for place in places):
-            break
+            raise Breakdown(_NO_SOLUTION)
         # The loop is, if the last digits of the gain decide what it does.
         loop = np.block([[A, B], [solution.F, -np.eye(m)]]), np.diag(1.0 * (np.arange(n + m) < n))
         if all(pencil_condition(*loop, place) * EPS < 0.02 for place in places):
             # In the state of a large gain, rounding the closed loop moves its poles.
             drift = EPS * pencil_condition(closed - discrete * np.eye(n), closed, 0)
-            yield Law(-solution.F, solution.cost, poles), max(solution.error, drift)
+            found = Law(-solution.F, solution.cost, poles), max(solution.error, drift)
+            if found[1] <= POOR:
+                yield found
+            else:
+                rough.append(found)
+    yield from rough
     raise Breakdown(_NO_SOLUTION)
 
 

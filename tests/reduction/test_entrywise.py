@@ -1,5 +1,7 @@
 """Large sparse models keep, in double precision, the modes and zeros that their entries hold."""
 
+from itertools import islice
+
 import control as ct
 import numpy as np
 import pytest
@@ -127,7 +129,8 @@ def free_structure(count, rigid, p, m):
 def test_the_spectrum_of_a_free_structure_is_factored_in_double_precision(rigid):
     G = free_structure(20, rigid, 3, 2)
     Phi = cd.dss(G).conjugate() * cd.dss(G) + np.eye(2)
-    S = next(stable_factors(Orthogonal(Phi._realization, ENTRYWISE), None))
+    # The factor of the reduction, and then its refinement.
+    _, S = islice(stable_factors(Orthogonal(Phi._realization, ENTRYWISE), None), 2)
     assert S.order == 40
     for s in 1j * np.geomspace(0.01, 1e5, 8):
         g, factor = G(s), ct.ss(*S.matrices[:4])(s)

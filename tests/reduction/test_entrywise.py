@@ -1,7 +1,5 @@
 """Large sparse models keep, in double precision, the modes and zeros that their entries hold."""
 
-from itertools import islice
-
 import control as ct
 import numpy as np
 import pytest
@@ -129,11 +127,13 @@ def free_structure(count, rigid, p, m):
 def test_the_spectrum_of_a_free_structure_is_factored_in_double_precision(rigid):
     G = free_structure(20, rigid, 3, 2)
     Phi = cd.dss(G).conjugate() * cd.dss(G) + np.eye(2)
-    # The factor of the reduction, and then its refinement.
-    _, S = islice(stable_factors(Orthogonal(Phi._realization, ENTRYWISE), None), 2)
+    S = next(stable_factors(Orthogonal(Phi._realization, ENTRYWISE), None))
     assert S.order == 40
     for s in 1j * np.geomspace(0.01, 1e5, 8):
-        g, factor = G(s), ct.ss(*S.matrices[:4])(s)
+        # python-control evaluates by a Hessenberg form, which loses digits beside the integrators.
+        g, factor = (
+            one.C @ np.linalg.solve(s * np.eye(40) - one.A, one.B) + one.D for one in (G, S)
+        )
         wanted = g.conj().T @ g + np.eye(2)
         assert np.abs(factor.conj().T @ factor - wanted).max() < 1e-9 * np.abs(wanted).max()
 

@@ -26,6 +26,9 @@ BATCH = 2**18
 # also about the most unknowns for which one dense solve costs less than a reduction.
 ENTRIES = 2000
 
+# Columns that a blocked reduction takes at once. This changes no result but for rounding.
+PANEL = 32
+
 # Seconds of `extended_seconds`. Within the first, extended precision goes first where it is the
 # safer; within the second it is tried when double precision has failed.
 QUICK, BEARABLE = 1.0, 60.0

@@ -22,7 +22,7 @@ Identity = Callable[[Sequence[Array], Array], tuple[Array, Array]]
 # How many units of rounding in the data count as no error at all.
 SLACK = 30.0
 # Gains below this have lost digits to underflow.
-_UNDERFLOW = 1e-280
+_LEAST_GAIN = 1e-280
 
 
 def identity_error(
@@ -43,10 +43,10 @@ def identity_error(
             points, values = points[usable], [value[usable] for value in values]
         noise = np.zeros((len(systems), len(points)))
         errors = identity(values, noise)[0]
-        if (doubtful := ~(errors <= GOOD / 100)).any() and not errors.max() <= _plain(systems[0]):
+        if (doubtful := ~(errors <= _plain(systems[0]))).any():
             for k, sys in enumerate(systems):
                 values[k][doubtful], noise[k, doubtful] = careful_values_at(sys, points[doubtful])
-            gains, allowed = norms(values[0]), SLACK * (noise + _UNDERFLOW)
+            gains, allowed = norms(values[0]), SLACK * (noise + _LEAST_GAIN)
             allowed[0] += (tol or 0.0) * np.quantile(gains, 0.75) * SLACK
             excused = _unavoidable(identity(values, 0 * noise)[0], gains, allowed[0], noise[0])
             unavoidable = max(unavoidable, excused)
@@ -141,7 +141,7 @@ def pinv_error(G: Realization, inverse: Realization, rank: int, tol: float | Non
         weight = s[:, rank - 1] / scale
         # Where G is singular to working precision, its values define no inverse.
         errors = np.where(
-            (weight > 1e-11) & (scale > _UNDERFLOW + noise[0]),
+            (weight > 1e-11) & (scale > _LEAST_GAIN + noise[0]),
             norms(got - want) / norms(want) * weight,
             0.0,
         )
@@ -165,4 +165,4 @@ def inner_defect(values: Array) -> Array:
 
 def gain_scale(values: Array) -> Array:
     """Return what errors are relative to: the gain at that very point."""
-    return np.maximum(norms(values), _UNDERFLOW)
+    return np.maximum(norms(values), _LEAST_GAIN)

@@ -70,6 +70,7 @@ def settled_eigenvalues(
         distance = instability(operator.eigenvalues(centre), discrete)
         return abs(float((distance / operator.stretch(centre))[0]))
 
+    real_multiples = []
     for cluster in clusters(spectrum, level):
         for group in _multiples(
             centres, cluster[~known[cluster]], 100 * error * spectrum.scale, margin
@@ -83,9 +84,14 @@ def settled_eigenvalues(
             centres[group] = members.mean().real if real else members.mean()
             spans[group] = max(np.abs(members - members.mean()).max(), 100 * error)
             if real:
-                radii[group] = error * spectrum.mean_condition(select)
+                real_multiples.append((group, select))
     values, stretch = operator.eigenvalues(centres), operator.stretch(centres)
     reach = np.maximum(stretch * np.maximum(spans, error), _REACH * np.abs(values))
+    distances = np.minimum(np.abs(values), np.abs(instability(values, discrete)))
+    for group, select in real_multiples:
+        # Each condition costs a reordering, and matters only within reach.
+        if np.any(distances[group] <= reach[group]):
+            radii[group] = error * spectrum.mean_condition(select)
     reach = np.maximum(np.minimum(reach, stretch * radii), _NEAR * np.abs(values))
     # A huge eigenvalue of uncertain size is still not at the origin.
     values[(np.abs(values) <= reach) & (reach <= np.abs(operator.shift or np.inf) / 2)] = 0

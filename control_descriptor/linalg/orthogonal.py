@@ -21,7 +21,7 @@ class Compression:
         self.V, self.T = np.zeros((0, 0)), np.zeros((0, 0))
         if not count:
             return
-        self.swaps = [[i, j] for i, j in enumerate(lapack.dgetrf(basis)[1]) if i != j]
+        self.swaps = [[i, j] for i, j in enumerate(_pivots(basis)) if i != j]
         basis = np.array(basis)
         self.swap(basis)
         height = np.flatnonzero(basis.any(axis=1)).max(initial=count - 1) + 1
@@ -57,8 +57,26 @@ class Compression:
 
     def swap(self, M: Array) -> None:
         """Apply the row swaps alone."""
-        for swap in self.swaps:
-            M[swap] = M[swap[::-1]]
+        if self.swaps:
+            rows = {k: k for swap in self.swaps for k in swap}
+            for i, j in self.swaps:
+                rows[i], rows[j] = rows[j], rows[i]
+            M[list(rows)] = M[list(rows.values())]
+
+
+def _pivots(M: Array) -> list[int]:
+    """Return the row swaps of an LU factorization, by panels that wake none of SciPy's threads."""
+    pivots, width = list[int](), max(4 * ENTRIES // len(M), 1)
+    while True:
+        factors, swaps, _ = lapack.dgetrf(M[:, :width])
+        pivots += (swaps + len(pivots)).tolist()
+        if min(M.shape) <= width:
+            return pivots
+        M, lower = (
+            M[lapack.dlaswp(np.arange(len(M))[:, None], swaps)[:, 0].astype(int), width:],
+            np.tril(factors, -1),
+        )
+        M = M[width:] - lower[width:] @ dense.solve(lower[:width] + np.eye(width), M[:width])
 
 
 def _reflectors(M: Array) -> tuple[Array, Array]:

@@ -1,15 +1,11 @@
-"""The computation of a real Schur form, which `spectrum.Spectrum` holds."""
-
-from __future__ import annotations
-
-from contextlib import suppress
+"""The real Schur form, in an order of the states that spares small eigenvalues."""
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ..errors import Breakdown
-from ..limits import LARGE
+from ..limits import PANEL, SMALL
 from . import dense
-from .arrays import EPS, Array, power_of_two, size
+from .arrays import Array, power_of_two
 from .pattern import diagonal_blocks
 
 
@@ -17,14 +13,18 @@ def real_schur(M: Array) -> tuple[Array, Array]:
     """Return the quasi-triangular T and the orthogonal Z with M = Z·T·Zᵀ."""
     if _is_schur_form(M):
         return M, np.eye(len(M))
-    if len(M) >= LARGE and _is_plain(M):
-        with suppress(Breakdown), np.errstate(all="ignore"):
-            return _from_eigenvectors(M)
+    # In block triangular form, each diagonal block keeps its eigenvalues to itself.
     order = largest_first(M)
-    if not M.all():
-        # In block triangular form, each diagonal block keeps its eigenvalues to itself.
-        order = order[np.argsort(-diagonal_blocks(M)[order], kind="stable")]
-    T, Z = dense.schur(M[np.ix_(order, order)])
+    order = order[np.argsort(-diagonal_blocks(M)[order], kind="stable")]
+    if len(M) <= SMALL:
+        T, Z = dense.schur(M[np.ix_(order, order)])
+    else:
+        # NumPy and SciPy each bring a BLAS whose threads spin after a call, which can make a Schur
+        # form between NumPy's products three times as slow. SciPy's are woken by the Hessenberg
+        # reduction, of which this workspace leaves it an unblocked pass with nothing to do.
+        H, Q = _hessenberg(M[np.ix_(order, order)])
+        T, Z = dense.schur(H, lwork=3 * len(M))
+        Z = Q @ Z
     return T, Z[np.argsort(order)]
 
 
@@ -44,34 +44,32 @@ def _is_schur_form(A: Array) -> bool:
     return bool(shaped and np.isfinite(A).all())
 
 
-def _is_plain(M: Array) -> bool:
-    """Whether M is neither decoupled nor graded, which the QR algorithm alone would preserve."""
-    sizes = np.abs(M).max(axis=0) * np.abs(M).max(axis=1)
-    if not sizes.max() < 1e3 * sizes.min():
-        return False
-    full = np.count_nonzero(M) > 0.6 * M.size
-    return bool(full or not diagonal_blocks(M).any())
-
-
-def _from_eigenvectors(M: Array) -> tuple[Array, Array]:
-    """A shortcut: orthogonalize the eigenvectors, which serves if they are well conditioned.
-
-    It needs NumPy alone. NumPy and SciPy each bring a BLAS whose threads spin after a call, so
-    that a Schur form by SciPy between NumPy's products can take three times its own time.
-    """
-    values, vectors = dense.eig(M)
-    Z = np.linalg.qr(np.where(values.imag < 0, vectors.imag, vectors.real))[0]
-    T, i = Z.T @ M @ Z, np.flatnonzero(values.imag > 0)
-    j = i + 1
-    # LAPACK's reordering wants the diagonal entries of a conjugate pair to be equal.
-    angles = np.arctan2(T[j, j] - T[i, i], T[i, j] + T[j, i]) / 2
-    cos, sin = np.cos(angles), np.sin(angles)
-    for X in (Z, T, T.T):
-        X[:, i], X[:, j] = cos * X[:, i] + sin * X[:, j], cos * X[:, j] - sin * X[:, i]
-    clean = np.triu(T)
-    clean[j, i], clean[j, j] = T[j, i], T[i, i]
-    if not (
-        size(T - clean) <= 10 * len(M) ** 0.5 * EPS * size(M) and np.all(T[i, j] * T[j, i] < 0)
-    ):
-        raise Breakdown("the eigenvectors are too ill conditioned for a Schur form")
-    return clean, Z
+def _hessenberg(M: Array) -> tuple[Array, Array]:
+    """Return H and Q with M = Q·H·Qᵀ. The reflectors of one panel make I − Uᵀ·V, and Yᵀ = H·Uᵀ."""
+    n, H, Q = len(M), M.copy(), np.eye(len(M))
+    for start in range(0, n - 2, PANEL):
+        count, rest = min(PANEL, n - 2 - start), slice(start + 1, None)
+        (U, V, Y), columns = (
+            np.zeros((3, count, n - start - 1)),
+            H[rest, start:][:, :count].T.copy(),
+        )
+        trailing = H[rest, rest]
+        for k, column in enumerate(columns):
+            if k:
+                column -= V[:k, k - 1] @ Y[:k]
+                column -= U[:k] @ column @ V[:k]
+            column[k], V[k, k + 1 :], weight = lapack.dlarfg(
+                len(column) - k, column[k], column[k + 1 :]
+            )
+            column[k + 1 :] = 0
+            if weight:
+                V[k, k] = 1
+                U[k] = weight * (V[k] - V[:k] @ V[k] @ U[:k])
+                Y[k] = trailing @ U[k]
+        if U.any():
+            for X in (Q[:, rest], H[: start + 1, rest]):
+                X -= X @ U.T @ V
+            trailing -= Y.T @ V
+            trailing -= V.T @ (U @ trailing)
+        H[rest, start : start + count] = columns.T
+    return H, Q

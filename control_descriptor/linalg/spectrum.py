@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..errors import Breakdown
-from ..limits import LARGE
+from ..limits import LARGE, SMALL
 from . import dense
 from .accurate import Accurate
 from .arrays import EPS, Array, generic, is_identity, size
@@ -51,10 +51,9 @@ class Operator:
                 continue
             divisor = E if shift is None else A - shift * E
             try:
-                inverse = dense.inv(divisor)
+                growth = _inverse_size(divisor) * (bottom if shift is None else top)
             except Breakdown:
                 continue
-            growth = size(inverse) * (bottom if shift is None else top)
             if growth < least:
                 best, least = (divisor, shift), growth
             if least < 30:
@@ -81,6 +80,13 @@ class Operator:
         if self.shift is None:
             return np.ones(len(values))
         return 1 / np.maximum(np.abs(values), EPS**2) ** 2
+
+
+def _inverse_size(M: Array) -> float:
+    """Return the `size` of M⁻¹; for a large M, estimate its rows by one LU factorization."""
+    if len(M) <= SMALL:
+        return size(dense.inv(M))
+    return float(lengths(dense.solve(M, generic(len(M), 16)).T).max() / np.sqrt(8))
 
 
 class Spectrum:

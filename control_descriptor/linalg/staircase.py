@@ -140,7 +140,7 @@ class _Descriptor:
 
     def __init__(self, E: Array) -> None:
         self.E = np.array(E)
-        self.Q, self.R = scipy.linalg.qr(E.T)
+        self.Q, self.R = np.linalg.qr(E.T)
 
     def advance(self, left: Compression, count: int) -> Compression:
         """Apply `left`, drop `count` rows and columns, and return the compression of columns."""

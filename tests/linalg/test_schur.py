@@ -1,4 +1,4 @@
-"""A Schur form from eigenvectors is one in LAPACK's sense, or is not used."""
+"""The Schur form of a large matrix is one in LAPACK's sense."""
 
 import numpy as np
 import pytest
@@ -19,6 +19,8 @@ MATRICES = {
     "orthogonal": TURN,
     "defective": TURN.T @ (np.diag(np.arange(N) // 3 / 50) + np.eye(N, k=1) / 50) @ TURN,
     "repeated": TURN.T @ np.kron(np.eye(3), PLAIN[:50, :50]) @ TURN,
+    "blocks": np.tril(np.kron(np.ones((N // 3, N // 3)), np.ones((3, 3))), 1) * PLAIN,
+    "modes": np.kron(np.diag(np.arange(N // 2)), [[0, 1], [-1, -0.1]]),
     "rank one": np.ones((N, N)),
 }
 

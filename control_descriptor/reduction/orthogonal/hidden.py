@@ -91,6 +91,8 @@ def _reduced(
     form = Constrained(sys, count)
     announce("removing hidden finite modes from %d states", sys.order)
     dynamics = pole_dynamics(sys, count, policy)
+    if not (stable_unobservable or stable_uncontrollable) and dynamics.is_clearly_stable:
+        return form, False
     dual, weak = _observable_part(form.T, dynamics, stable_uncontrollable, form.T)
     reduced = dual.T
     if not (stable_unobservable or dynamics.suspects(unstable_only=True).any()):

@@ -39,6 +39,10 @@ def separate(
     else:
         step, _, dynamics = without_infinite_zeros(sys, rank, policy)
     if choice.has_finite:
+        if brief and rank == p and not (choice.has_stable or dynamics.infinite):
+            # The mean of a cluster of stable zeros is stable, so none need be looked for.
+            if not dynamics.suspects(unstable_only=True).any():
+                return plain, nothing, 0
         marks = choice.marks(dynamics.zeros)
         if brief and rank == p and not (dynamics.infinite or marks.any()):
             return plain, nothing, 0

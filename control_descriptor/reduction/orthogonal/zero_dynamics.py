@@ -14,7 +14,7 @@ from ...linalg.observability import is_evidently_observable, unobservable
 from ...linalg.orthogonal import complement, leading, split
 from ...linalg.rank import ENTRYWISE, Policy
 from ...linalg.region import instability
-from ...linalg.spectrum import Operator, Spectrum
+from ...linalg.spectrum import Operator, Spectrum, graded_eigenvalues
 from ...linalg.staircase import Staircase
 from ...model.realization import Realization, remembered
 from ..choice import on_boundary
@@ -22,7 +22,7 @@ from .entrywise import evidently_no_zeros, is_sparse, simple_zeros
 from .transformations import MAX_GROWTH, Step, constrain, raise_feedthrough_rank
 
 # An eigenvalue this close to the boundary, in scaled data, may be on it.
-_MARGIN = 1e-8
+_NEAR = 1e-8
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,18 @@ class ZeroDynamics:
 
     def suspects(self, unstable_only: bool) -> Array:
         """Mark all eigenvalues, or those that might not be stable."""
-        values = self.operator.eigenvalues(self.spectrum.values)
-        if not unstable_only:
-            return np.ones(len(values), bool)
-        return instability(values, self.system.discrete) > -_MARGIN * (1 + np.abs(values))
+        values = self.spectrum.values
+        return self._may_be_unstable(values) if unstable_only else np.ones(len(values), bool)
+
+    @cached_property
+    def is_clearly_stable(self) -> bool:
+        """Whether no eigenvalue is a suspect. This needs no Schur form, and so none of SciPy's threads."""
+        values = self._known.values if self._known else graded_eigenvalues(self.operator.M)
+        return not self._may_be_unstable(values).any()
+
+    def _may_be_unstable(self, values: Array) -> Array:
+        values = self.operator.eigenvalues(values)
+        return instability(values, self.system.discrete) > -_NEAR * (1 + np.abs(values))
 
     def output_nulling(self, among: Array | None = None) -> Array:
         """Return a basis of the motions that keep all outputs at zero."""

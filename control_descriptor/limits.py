@@ -26,6 +26,9 @@ BATCH = 2**18
 # also about the most unknowns for which one dense solve costs less than a reduction.
 ENTRIES = 2000
 
+# Up to so many entries a row, a sparse LU factorization is quicker than a dense one.
+SPARSE_ROW = 12
+
 # Columns that a blocked reduction takes at once. This changes no result but for rounding.
 PANEL = 32
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from ..analysis.series import coprime_factors
 from ..checks.acceptance import GOOD, Checked, Route, accepted, kept
 from ..checks.factors import feedback_error, graph_error
+from ..checks.identities import coprime_error
 from ..limits import MANY, SMALL
 from ..linalg.rank import NORMWISE
 from ..linalg.riccati import modal_solution
@@ -48,9 +48,14 @@ def normalized_graph(G: Realization, tol: float | None = None) -> Checked[Realiz
         if tol is None and graph.order < G.order:
             if graph.order < sum(one.system.order for one in coprime_factors(G)):
                 return 1.0
-        return graph_error(G, graph, tol)
+        # Doubling ends when the powers of the loop have died out, which is the test of stability.
+        return coprime_error(G, graph) if graph in doubled else graph_error(G, graph, tol)
 
-    shortcut = Route("doubling", partial(by_doubling, G))
+    def doubling() -> list[Realization]:
+        doubled.extend(by_doubling(G))
+        return doubled
+
+    doubled, shortcut = list[Realization](), Route("doubling", doubling)
     return by_backends(
         "coprime factorization", G, tol, inner_graphs, measure, shortcuts=[shortcut], cascades=False
     )

@@ -34,7 +34,7 @@ from ..reduction.orthogonal.feedback import riccati
 from ..reduction.orthogonal.transformations import divided
 
 # Far from the factor each step only halves the error, so these cover twelve decades.
-_STEPS = 40
+_HALVINGS = 40
 
 
 def refined_factors(Phi: Realization, S: Realization) -> list[Realization]:
@@ -50,7 +50,7 @@ def refined_factors(Phi: Realization, S: Realization) -> list[Realization]:
     phi, V = (phi + adjoint(phi))[usable] / 2, V[usable]
     rows, errors, better = S.outputs, list[float](), []
     with suppress(Breakdown):
-        while len(phi) and len(errors) < _STEPS:
+        while len(phi) and len(errors) < _HALVINGS:
             gram = adjoint(rows @ V) @ (rows @ V)
             errors.append(error := (norms(phi - gram) / norms(phi)).max())
             if error < errors[0] / 10 and error == min(errors):

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csc_matrix
 
 from ..errors import Breakdown
-from ..limits import LARGE
+from ..limits import LARGE, SPARSE_ROW
 from . import dense
 from .arrays import Array, condition, power_of_two
 from .solvers import solve_definite
@@ -200,7 +200,7 @@ class _Equilibration:
         # The ridge settles the scalings that change no entry.
         diagonal = sums + 1e-9 * (self.targets + 1)
         diagonal[-1] += 1e-6 if self.free else 1e100
-        if rows >= LARGE and len(i) <= 12 * rows:
+        if rows >= LARGE and len(i) <= SPARSE_ROW * rows:
             every = np.arange(last + 1)
             i, j = np.append(i, every[:-1]), np.append(rows + j, np.full(last, last))
             values = np.concatenate([both, border, both, border, diagonal])

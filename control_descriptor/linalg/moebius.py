@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import dense
-from .arrays import Array
+from .arrays import Array, is_identity
 
 # Takes M and some right sides, and returns M⁻¹ times each.
 Solver = Callable[..., Sequence[Any]]
@@ -20,6 +20,12 @@ Solver = Callable[..., Sequence[Any]]
 def _solve(M: Array, *rights: Array) -> list[Array]:
     ends = np.cumsum([X.shape[1] for X in rights])
     return np.hsplit(dense.solve(M, np.hstack(rights)), ends[:-1])
+
+
+def by_inverse(M: Array, *rights: Array) -> list[Array]:
+    """A solver for a well conditioned M. Products take half the time of substitutions."""
+    inverse = dense.inv(M)
+    return [inverse if X.shape == M.shape and is_identity(X) else inverse @ X for X in rights]
 
 
 class Moebius(NamedTuple):

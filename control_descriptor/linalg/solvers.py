@@ -16,7 +16,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from ..errors import Breakdown
-from ..limits import LARGE
+from ..limits import LARGE, SPARSE_ROW
 from . import dense
 from .arrays import EPS, Array, power_of_two, size
 
@@ -172,7 +172,7 @@ def solve_definite(M: Any, right: Array) -> Array:
 
 def _sparse_factors(M: Any, definite: bool = False) -> Any:
     # COLAMD bears a few full rows, but does badly on a full block, as of coupled inductors.
-    order = "MMD_AT_PLUS_A" if definite or M.nnz > 12 * M.shape[0] else "COLAMD"
+    order = "MMD_AT_PLUS_A" if definite or M.nnz > SPARSE_ROW * M.shape[0] else "COLAMD"
     options = {"Equil": False, "SymmetricMode": definite}
     try:
         return scipy.sparse.linalg.splu(

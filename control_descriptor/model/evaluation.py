@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import Breakdown
-from ..limits import BATCH, LARGE, MANY, SMALL
+from ..limits import BATCH, LARGE, MANY, SMALL, SPARSE_ROW
 from ..linalg import dense
 from ..linalg.accurate import Accurate, refined, residual
 from ..linalg.arrays import EPS, Array, condition, power_of_two
@@ -218,8 +218,8 @@ def _pencils(sys: Realization, points: Array) -> Iterator[Array]:
 @remembered
 def _sparse(sys: Realization) -> Any:
     """Return A and E on their joint pattern, if a sparse solve pays."""
-    n = sys.order
-    if n <= SMALL or np.count_nonzero(pattern := (sys.A != 0) | (sys.E != 0)) > n * max(12, n / 8):
+    n, most = sys.order, sys.order * max(SPARSE_ROW, sys.order / 8)
+    if n <= SMALL or np.count_nonzero(pattern := (sys.A != 0) | (sys.E != 0)) > most:
         return None
     columns, rows = np.nonzero(pattern.T)
     starts = np.searchsorted(columns, np.arange(n + 1))

@@ -12,7 +12,7 @@ from ..linalg.observability import is_evidently_observable
 from .realization import Realization, remembered
 
 # What is this small beside its matrix may be round-off, or amplify it.
-_MARGIN = 1e-3
+_FAINT = 1e-3
 
 
 @remembered
@@ -25,13 +25,13 @@ def is_evidently_zero_free(sys: Realization) -> bool:
     if not (sys.order >= LARGE and sys.is_standard and p > m > 0):
         return False
     Q, R = np.linalg.qr(D, mode="complete")
-    if condition(R[:m]) > 1 / _MARGIN:
+    if condition(R[:m]) > 1 / _FAINT:
         return False
     t = balance_matrix(A)
     A, B, C = A * t / t[:, None], B / t[:, None], C * t
     # One mix of the signals is enough to show it.
     rows = generic(p - m) @ Q[:, m:].T @ C, B @ generic(m)
-    if np.linalg.norm(rows[0]) <= _MARGIN * size(C):
+    if np.linalg.norm(rows[0]) <= _FAINT * size(C):
         return False
     M = A - B @ dense.solve(R[:m], Q[:, :m].T) @ C
-    return _MARGIN * size(M) < size(A) and all(map(is_evidently_observable, (M, M.T), rows))
+    return _FAINT * size(M) < size(A) and all(map(is_evidently_observable, (M, M.T), rows))

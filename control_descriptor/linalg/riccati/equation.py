@@ -19,7 +19,7 @@ from ..accurate import Accurate, residual
 from ..arrays import EPS, Array, Quadruple, block_diagonal, power_of_two, size, unit_diagonal
 from ..balance import balance_matrix, balance_signals
 from ..gramians import gramian
-from ..moebius import Moebius, to_disc
+from ..moebius import Moebius, by_inverse, to_disc
 from ..orthogonal import complement
 from ..powers import typical_speed
 from ..region import instability, is_stable
@@ -336,7 +336,7 @@ class Riccati:
         A change of variable moves an unstable point to infinity, where the gain has full rank.
         """
         change = Moebius(1, 0.317, 0.317, 1) if self.discrete else to_disc(typical_speed(self.A))
-        return self._folded(*change.system(self.A, self.B, self.C, self.D))
+        return self._folded(*change.system(self.A, self.B, self.C, self.D, solve=by_inverse))
 
     def _folded(self, A: Array, B: Array, C: Array, D: Array) -> Folded:
         """Fold the cross term and the input weight into A, B and C."""

@@ -75,7 +75,7 @@ def evidently_no_zeros(
     Those outputs see the motion of such a zero, or it moves with the mix. `others` are all the
     eigenvalues of the zero dynamics.
     """
-    (pencil, right), gaps = _zero_pencil(sys, rank), _gaps(suspects, others)
+    (pencil, right), gaps = _zero_pencil(sys, rank), _separations(suspects, others)
     outputs = np.hstack([sys.C, sys.D @ right.T])
     seen = replace(pencil, C=outputs, D=np.zeros((len(outputs), rank)))
     simple = gaps > policy.separation * np.abs(suspects)
@@ -92,7 +92,7 @@ def _has_residue(sys: Realization, points: Array, poles: Array, policy: Policy) 
     A mode that lives far along a chain reaches the outputs by less than rounding. But so does all
     else that starts there, so the jump of that entry across the pole stands out.
     """
-    gaps = _gaps(points, poles)
+    gaps = _separations(points, poles)
     simple, marks = gaps > policy.separation * np.abs(points), np.zeros(len(points), bool)
     sys, residues = replace(sys, B=sys.B[:, :0], D=sys.D[:, :0]), []
     # Without a pole the product grows with the square of the step.
@@ -122,7 +122,9 @@ def simple_zeros(sys: Realization, rank: int, rough: Array, marks: Array, policy
 
     A zero that is within its error of the stability boundary, or of the origin, is put on it.
     """
-    zeros, errors = _newton(_zero_pencil(sys, rank)[0], rough, _gaps(rough, rough), marks, policy)
+    zeros, errors = _newton(
+        _zero_pencil(sys, rank)[0], rough, _separations(rough, rough), marks, policy
+    )
     near = np.abs(instability(zeros, sys.discrete)) <= errors + policy.ceiling * np.abs(zeros)
     zeros = np.where(near, onto_boundary(zeros, sys.discrete), zeros)
     zeros = np.where(np.isfinite(errors), np.where(np.abs(zeros) <= errors, 0, zeros), np.nan)
@@ -159,7 +161,7 @@ def _newton(
     return zeros, np.where(simple, errors, np.inf)
 
 
-def _gaps(points: Array, values: Array) -> Array:
+def _separations(points: Array, values: Array) -> Array:
     """Return the distances of some of the values, which may be rough, from the nearest other."""
     gaps = np.sort(np.abs(points[:, None] - np.append(values, [np.inf] * 2)), axis=1)[:, 1]
     return np.minimum(gaps, 1 + np.abs(points))

@@ -71,7 +71,7 @@ def backends(
         second, third = (
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
         )
-        table = [(extended, 0.0), (second, _OTHER_WAY), (third, _OTHER_WAY)]
+        table = [(extended, _OTHER_RANKS), (second, _OTHER_WAY), (third, _OTHER_WAY)]
     else:
         # The small entries of a large sparse model are typed ones, which normwise ranks lose.
         spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS

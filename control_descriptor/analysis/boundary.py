@@ -12,13 +12,15 @@ from functools import partial
 
 import numpy as np
 
+from ..checks.acceptance import GOOD
+from ..checks.roots import eigenvalue_error
 from ..errors import Breakdown
 from ..limits import BATCH, MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, power_of_two
 from ..linalg.balance import balance_matrix
 from ..linalg.gramians import StateMatrix
-from ..linalg.spectrum import substitute
+from ..linalg.spectrum import graded_eigenvalues, substitute
 from ..model.evaluation import solutions_at, values_at
 from ..model.realization import Realization, remembered
 from .response import evaluate
@@ -60,7 +62,10 @@ def sampler(sys: Realization) -> Sampler:
     for quick in (by_modes, by_substitution):
         with suppress(Breakdown):
             return quick(sys)
-    return by_solves(sys, finite_poles(sys), sys.D)
+    # The poles only say where to sample, so those that rounding has scattered need not be joined.
+    poles = graded_eigenvalues(sys.A, refined=True)
+    rough = eigenvalue_error(sys.select([], []).trusted(), poles) > GOOD
+    return by_solves(sys, finite_poles(sys) if rough else poles, sys.D)
 
 
 @remembered

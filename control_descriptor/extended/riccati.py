@@ -96,7 +96,8 @@ def _refined(
         change = np.abs(step).max()
         if change <= _ACCURACY:
             break
-        if not change < last / 4:
+        # Far from the solution, each step only halves the error.
+        if not change < (last if change > 0.1 else last / 4):
             raise Breakdown("Riccati equation: the refinement does not converge")
         X, last = X + (step + step.T) / 2, change
     if not is_stable(loop.value, discrete):

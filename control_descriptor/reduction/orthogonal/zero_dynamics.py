@@ -84,7 +84,7 @@ class ZeroDynamics:
 
     @cached_property
     def is_clearly_stable(self) -> bool:
-        """Whether no eigenvalue is a suspect. This needs no Schur form, and so none of SciPy's threads."""
+        """Whether no eigenvalue is a suspect. This needs no Schur form."""
         values = self._known.values if self._known else graded_eigenvalues(self.operator.M)
         return not self._may_be_unstable(values).any()
 

@@ -18,6 +18,7 @@ from ..analysis.motion import motion as plain_motion
 from ..checks.acceptance import POOR, warn
 from ..extended.algebra import others
 from ..extended.double import Double
+from ..extended.matrix import NOISE
 from ..extended.pivoting import pivots, reciprocal
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic, is_identity, size
@@ -158,12 +159,19 @@ def simulate(motion: Motion, drive: Drive, start: Array) -> Trajectory:
     transition, gains = held(motion.standard, drive)
     found, path = _run(motion, drive, start, transition, gains)
     speed = 1.0 if sys.discrete else 1 + np.abs(sys.A).max(initial=0.0) * drive.step
-    if not EPS * speed * length * _growth(transition, length) < POOR / 10:
+    peaks = np.abs(path).max(axis=(1, 2), initial=0.0)
+    sizes = np.abs(sys.C) @ peaks + 1e-300
+    # Errors count more if all outputs are small differences of their terms, unless these cancel.
+    left = (np.abs(found.outputs).max(axis=(1, 2), initial=0.0) / sizes).max(initial=0.0)
+    left = left if NOISE < left < 1 else 1.0
+    # The errors of the largest states can reach the smallest.
+    spread = (np.abs(sys.C).sum(axis=1) * peaks.max(initial=0.0) / sizes).max(initial=1.0)
+    if not EPS * speed * length * _growth(transition, length) * spread < left * POOR / 10:
         # See what a change in the last digit of the dynamics does.
         moved = replace(sys, A=sys.A * (1 + EPS * generic(*sys.A.shape)))
         other = _run(motion, drive, start, *held(moved, drive))[0]
-        sizes = np.abs(sys.C) @ np.abs(path).max(axis=(1, 2), initial=0.0) + 1e-300
-        error = (np.abs(found.outputs - other.outputs) / sizes[:, None, None]).max(initial=0.0)
+        errors = np.abs(found.outputs - other.outputs) / sizes[:, None, None]
+        error = errors.max(initial=0.0) / left
         if POOR < error < np.inf:
             warn(
                 f"simulation: rounding leaves a relative error of about {error:.1e}. If the model "

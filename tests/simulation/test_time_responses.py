@@ -298,3 +298,12 @@ def test_error_of_a_narrow_filter_in_companion_form_is_estimated(analog):
     t, dt = np.arange(800.0), 0 if analog else 1
     with pytest.warns(cd.AccuracyWarning, match="simulation.* [1-9].[0-9]e-0[2-5]"):
         cd.step_response(cd.dss(*scipy.signal.zpk2ss(*roots), dt=dt), t)
+
+
+def test_an_output_that_is_a_small_difference_of_its_terms_says_so():
+    leads = ct.series(*(ct.ss(-2 * w, 1, -w, 1) for w in np.geomspace(0.3, 3, 38)))
+    G, times = cd.dss(ct.ss(-0.04, 1, 1, 0) * leads), np.linspace(0, 160, 21)
+    with pytest.warns(cd.AccuracyWarning, match="simulation: rounding"):
+        found = cd.step_response(G, times).outputs
+    # Each lead halves the final value.
+    assert found[-1] == pytest.approx(25 / 2**38, rel=0.01)

@@ -50,7 +50,8 @@ def minimal_realization(G: Realization, tol: float | None = None) -> Checked[Rea
 
     def in_series() -> Iterator[Realization]:
         if systems := [one.system for one in coprime_factors(G)]:
-            yield G if sum(one.order for one in systems) == G.order else product(systems)
+            whole = G.is_standard and sum(one.order for one in systems) == G.order
+            yield G if whole else product(systems)
 
     measure = partial(realization_error, G, tol=tol)
     first = [Route("series", in_series), Route("extended", unrotated, 0, False)]

@@ -19,11 +19,12 @@ from ..errors import Breakdown
 from ..limits import SMALL
 from ..linalg.arrays import Array
 from ..linalg.rank import ENTRYWISE
+from ..linalg.spectrum import graded_eigenvalues
 from ..model.algebra import multiply
 from ..model.realization import Realization, remembered
 from ..model.series import product
 from ..reduction.backend import Backend, Basis, Feedback
-from ..reduction.choice import Choice, Zeros, require_assignable, require_unstable
+from ..reduction.choice import Choice, Zeros, lies_on_zero, require_assignable, require_unstable
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.hidden import without_disconnected_states
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
@@ -90,7 +91,10 @@ def _in_series(G: Realization, zeros: Zeros, poles: Poles, inner: bool) -> Itera
     if factors[0].zeros.rank == 1:
         # Scalars commute.
         Rs, Xs = zip(*map(parted, factors), strict=True)
-        yield product(Rs), product(Xs)
+        R, held = product(Rs), np.concatenate([chosen(one)[0] for one in factors])
+        # A pole that one factor has moved would cancel a zero that another holds.
+        if not lies_on_zero(graded_eigenvalues(R.A), held).any():
+            yield R, product(Xs)
         return
     R, X = parted(factors[0])
     for one in factors[1:]:

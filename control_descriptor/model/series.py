@@ -26,14 +26,16 @@ from .realization import Realization, remembered
 
 @remembered
 def series_factors(sys: Realization) -> list[Realization]:
-    """Return factors whose product is G, cut wherever the fewest signals pass."""
-    if not (sys.is_standard and sys.order and sys.D.size):
+    """Return factors whose product is G, cut wherever the fewest signals pass; E is diagonal."""
+    masses = sys.E.diagonal()[:, None]
+    if not (sys.order and sys.D.size and masses.all() and np.count_nonzero(sys.E) == sys.order):
         return [sys]
     if diagonal_blocks(sys.A).max() == uncoupled_blocks(sys.A).max():
         return [sys]
     blocks, n = upstream_first(sys.A), sys.order
     order, factors, start, most = np.concatenate(blocks), list[Realization](), 0, min(sys.shape)
-    states, inputs = np.vstack([sys.A[order], sys.C])[:, order], np.vstack([sys.B[order], sys.D])
+    states = np.vstack([(sys.A / masses)[order], sys.C])[:, order]
+    inputs = np.vstack([(sys.B / masses)[order], sys.D])
     for end in np.cumsum([len(block) for block in blocks[:-1]]):
         below, m = inputs[end - start :], inputs.shape[1]
         # The last state alone tells cheaply that most cuts fail.

@@ -95,9 +95,13 @@ def require_assignable(poles: Array, order: int, zeros: Array) -> None:
         raise ValueError(
             f"`poles` lists {len(poles)} poles, but this basis has {order}; give every pole"
         )
-    for zero in zeros:
-        if np.any(np.abs(poles - zero) <= 1e-7 * abs(zero)):
-            raise ValueError(
-                f"`poles` puts a pole on the zero {zero:.6g} of the basis, which would "
-                "cancel it; move that pole or leave the zero out"
-            )
+    for zero in zeros[lies_on_zero(poles, zeros)]:
+        raise ValueError(
+            f"`poles` puts a pole on the zero {zero:.6g} of the basis, which would "
+            "cancel it; move that pole or leave the zero out"
+        )
+
+
+def lies_on_zero(poles: Array, zeros: Array) -> Array:
+    """Mark the zeros that one of the poles would cancel."""
+    return np.any(np.abs(poles[:, None] - zeros) <= 1e-7 * np.abs(zeros), axis=0)

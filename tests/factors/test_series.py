@@ -143,3 +143,19 @@ def test_an_unstable_pole_behind_a_long_delay_is_not_dropped_in_silence():
     with pytest.warns(cd.AccuracyWarning, match="coprime factorization"):
         G.nrcf()
     assert G.structure().mcmillan_degree == 38
+
+
+def test_time_constants_may_stand_in_the_mass_matrix():
+    plain, masses = SENSORS * line(), np.diag(np.linspace(0.3, 7, 42))
+    G = cd.dss(masses @ plain.A, masses @ plain.B, plain.C, plain.D, masses)
+    assert_allclose(G.structure().zeros, CELLS, rtol=1e-12)
+    assert_inner_outer(G, 41, [0.1j, 2j])
+    assert np.array_equal(G.minreal().descriptor.E, np.eye(42))
+
+
+def test_no_moved_pole_cancels_the_zero_of_another_block(monkeypatch):
+    monkeypatch.setattr("control_descriptor.strategy.QUICK", 0.0)
+    G = cd.dss(ct.series(lead(-5, 1), lead(-1, -9), line(CELLS[:2])))
+    R = G.range_basis("all")
+    assert R.poles().real.max() < 0
+    assert abs(R(-1.0)) < 1e-8 * abs(R(-0.5))

@@ -26,6 +26,9 @@ BATCH = 2**18
 # also about the most unknowns for which one dense solve costs less than a reduction.
 ENTRIES = 2000
 
+# Rotations can scatter the roots of more blocks in series than this.
+LINKS = 4
+
 # Up to so many entries a row, a sparse LU factorization is quicker than a dense one.
 SPARSE_ROW = 12
 

@@ -21,7 +21,7 @@ from .checks.magnitudes import is_lost_below, pole_span, root_span
 from .checks.roots import has_faint_mode
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
-from .limits import BEARABLE, QUICK, extended_seconds
+from .limits import BEARABLE, LINKS, QUICK, extended_seconds
 from .linalg import dense
 from .linalg.arrays import generic, size
 from .linalg.pattern import diagonal_blocks, uncoupled_blocks
@@ -38,8 +38,8 @@ from .reduction.orthogonal.hidden import scaled_connected
 Algorithm = Callable[[Backend], Iterable[Result]]
 
 _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
-# Normwise errors scatter the poles of so many blocks in series by this share of A, or more.
-_LINKS, _SCATTER = 4, 1e-9
+# Normwise errors scatter the poles of a sensitive cascade by this share of A, or more.
+_SCATTER = 1e-9
 # The errors within which a result is not given up for one with other ranks; or for one with
 # E ≠ I, from fewer digits, or that takes seconds; or for any other.
 _OTHER_RANKS, _OTHER_WAY, _FAILED = 4 * GOOD, POOR / 2, 0.1
@@ -183,7 +183,7 @@ def _is_sensitive_cascade(sys: Realization) -> bool:
     # Without feedthrough A is banded, and rotations keep its zeros too.
     if np.count_nonzero(A) <= 3 * n or A.all() or not np.array_equal(sys.E != 0, np.eye(n)):
         return False
-    if diagonal_blocks(A).max() - uncoupled_blocks(A).max() < _LINKS:
+    if diagonal_blocks(A).max() - uncoupled_blocks(A).max() < LINKS:
         return False
     A = with_balanced_states(sys).A / sys.E.diagonal()[:, None]
     poles, moved = (

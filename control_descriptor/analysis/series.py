@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks.acceptance import Result, Route
 from ..checks.given import reference
+from ..checks.magnitudes import evident_rank
 from ..extended.matrix import NOISE
+from ..limits import LINKS
 from ..linalg.arrays import Array
 from ..linalg.rank import ENTRYWISE
 from ..model.realization import Realization, remembered
@@ -21,7 +22,7 @@ from ..model.series import product, series_factors
 from ..reduction.backend import Invariants
 from ..reduction.orthogonal.hidden import scaled_connected
 from ..reduction.orthogonal.transformations import raise_feedthrough_rank
-from ..strategy import Algorithm, first_backend, is_quick
+from ..strategy import first_backend, is_quick
 
 
 class Factor(NamedTuple):
@@ -35,8 +36,7 @@ class Factor(NamedTuple):
 @remembered
 def minimal_factors(G: Realization) -> list[Factor]:
     """Return factors of the rank of G whose product it is; none if it is best reduced whole."""
-    given = reference(G)
-    if given.A.all() or is_quick(G) or len(systems := series_factors(given)) == 1:
+    if len(systems := _factors(G)) == 1:
         return []
     factors, signals = [_minimal(system) for system in systems], systems[0].shape[1]
     return factors if all(one.zeros.rank == signals for one in factors) else []
@@ -64,14 +64,13 @@ def coprime_factors(G: Realization) -> list[Factor]:
     return factors
 
 
-def on_first_factor(G: Realization, algorithm: Algorithm[Result]) -> Route[Result]:
-    """Return the route for a result that depends on the range of G alone, which that factor has."""
-
-    def candidates() -> Iterator[Result]:
-        for factor in minimal_factors(G)[:1]:
-            yield from algorithm(first_backend(factor.system))
-
-    return Route("series", candidates)
+def with_same_range(G: Realization, tol: float | None) -> Realization:
+    """Return the first factor of G if the others have full row rank and most states; else G."""
+    first, *others = _factors(G) if tol is None else [G]
+    if 2 * first.order > G.order:
+        return G
+    full = all(_is_plain(S) or len(S.D) <= len(S.D.T) and evident_rank(S) for S in others)
+    return first if full else G
 
 
 def zeros_of_product(factors: list[Factor]) -> Invariants:
@@ -92,6 +91,12 @@ def zeros_of_product(factors: list[Factor]) -> Invariants:
     )
 
 
+def _factors(G: Realization) -> list[Realization]:
+    """Return the factors, unless they are few and the whole is quick to reduce by any means."""
+    factors = series_factors(reference(G))
+    return [G] if len(factors) == 1 or len(factors) <= LINKS and is_quick(G) else factors
+
+
 def _infinite_zeros(sys: Realization, rank: int) -> list[int]:
     scaled = scaled_connected(sys, ENTRYWISE).system
     return raise_feedthrough_rank(scaled, rank, ENTRYWISE)[1].infinite
@@ -99,15 +104,20 @@ def _infinite_zeros(sys: Realization, rank: int) -> list[int]:
 
 @remembered
 def _minimal(sys: Realization) -> Factor:
-    A, B, C, D, _ = sys.matrices
-    # Most factors of a long cascade have one state, whose roots need no reduction.
-    if sys.order == 1 and B.any() and C.any() and np.array_equal(D, np.eye(len(D))):
-        return Factor(sys, A[0] + 0j, Invariants(len(D), _difference(A, B @ C), [], [], []))
-    if sys.order == 1 and B.any() and C.any() and np.array_equal(D, [[0]]):
-        return Factor(sys, A[0] + 0j, Invariants(1, np.zeros(0, complex), [1], [], []))
+    if _is_plain(sys):
+        A, B, C, D, _ = sys.matrices
+        finite, infinite = (_difference(A, B @ C), []) if D.any() else (np.zeros(0, complex), [1])
+        return Factor(sys, A[0] + 0j, Invariants(len(D), finite, infinite, [], []))
     graph = next(first_backend(sys).minimal_graphs())
     poles = graph.poles().finite
     return Factor(sys if len(poles) == sys.order else next(graph.realize()), poles, graph.zeros())
+
+
+def _is_plain(sys: Realization) -> bool:
+    """Whether a factor has one state and roots that need no reduction, as most of a cascade do."""
+    _, B, C, D, _ = sys.matrices
+    direct = np.array_equal(D, np.eye(len(D))) or np.array_equal(D, [[0]])
+    return bool(sys.order == 1 and B.any() and C.any() and direct)
 
 
 def _difference(pole: Array, shift: Array) -> Array:

@@ -358,6 +358,8 @@ def _falls(sys: Realization, rank: int, points: Array, steps: Array, share: floa
     if marks.any():
         # Beside a pole, the value on one side alone may be large.
         others, bounds = bounded_values_at(sys, (points - steps)[marks])
+        # On a hidden mode, the value is round-off that may happen to be 0.
+        bounds = np.maximum(bounds, CLEAR * 10 * bounded_values_at(sys, points[marks])[1])
         down = least_singular_values(np.array([values[0, marks], others]), rank)[0][1]
         clear = norms(scales[marks] * bounds) < CLEAR * np.minimum(up[marks], down)
         marks[marks] = clear & (at[marks] < share * down)

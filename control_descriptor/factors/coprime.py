@@ -21,11 +21,11 @@ from ..linalg.arrays import Array
 from ..linalg.region import instability
 from ..model.algebra import vstack
 from ..model.realization import Realization
-from ..reduction.backend import Backend, Basis, Feedback, System
+from ..reduction.backend import Backend, Basis, System
 from ..reduction.choice import Choice, inside
 from ..strategy import by_backends
-from .feedback import assigning_feedback, inner_feedbacks
-from .systems import in_pairs, inverse, weighted, with_new_input
+from .feedback import assigning_feedback, inner_feedbacks, under_law
+from .systems import in_pairs, weighted, with_new_input
 from .targets import NewPoles, counting, targets_of_denominator
 
 Pair = tuple[Realization, Realization]
@@ -68,22 +68,6 @@ def denominator_basis(backend: Backend, graph: System, choice: Choice) -> Basis:
     plain = with_new_input(backend, basis.system, rows)
     plain = plain.with_outputs(backend.matrix(np.eye(m, n + m, n)))
     return Basis(plain, (backend.block([[np.eye(n, n + m)], [rows]]), *basis.maps), basis.zeros)
-
-
-def under_law(backend: Backend, system: System, basis: Basis, law: Feedback) -> System:
-    """Apply the law of a basis to the system that it came from, where only finite zeros went."""
-    n, k = system.order, basis.system.order
-    if law.variables is None:
-        return with_new_input(backend, system, basis.pulled_back(law.new_input))
-    # No gain is formed: the loop drives the states η that the basis has dropped.
-    T = basis.pulled_back(backend.matrix(np.eye(k + system.shape[1])))
-    eta = backend.kernel(T[:k, :n], k).coordinates
-    back = inverse(backend, backend.block([[eta @ np.eye(n, T.shape[1])], [T]]))
-    back = backend.block([[back[:, : n - k], back[:, n - k :] @ law.variables]])
-    loop = backend.block([[np.zeros((k, n - k)), law.loop.A, law.loop.B]])
-    top = backend.block([[eta @ backend.block([[system.A, system.B]]) @ back], [loop]])
-    bottom = system.outputs @ back
-    return backend.system(top[:, :n], top[:, n:], bottom[:, :n], bottom[:, n:])
 
 
 def rcf(

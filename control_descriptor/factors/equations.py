@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ..analysis.minimal import minimal_realizations
-from ..analysis.series import on_first_factor
+from ..analysis.series import with_same_range
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import Accuracy, Checked
 from ..checks.given import reference
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
-from ..checks.verdicts import has_weak_pole
+from ..checks.verdicts import has_weak_pole, seems_stable
 from ..errors import Breakdown
 from ..linalg.arrays import Array, power_of_two
 from ..model.algebra import hstack, inverse, multiply, negate
@@ -42,7 +41,17 @@ def solutions(backend: Backend, k: int, least_order: bool) -> Iterator[Realizati
     else:
         graphs = _stabilized(backend, kernel, k)
     for graph in graphs:
-        yield from (weighted(X, *units) for X in backend.realize_fraction(graph))
+        for X in backend.realize_fraction(graph):
+            if kernel.shape[1] > k and not (least_order or backend.exact or _is_stable(X)):
+                # A pole that the free inputs hardly reach may have passed for a fixed one.
+                with suppress(Breakdown):
+                    shortest = backend.realize_fraction(_shortest(backend, kernel, k))
+                    yield from (weighted(S, *units) for S in shortest if _is_stable(S))
+            yield weighted(X, *units)
+
+
+def _is_stable(X: Realization) -> bool:
+    return X.is_standard and seems_stable(X)
 
 
 def _stabilized(backend: Backend, kernel: System, k: int) -> Iterator[System]:
@@ -118,15 +127,18 @@ def solve(
     if not rank or not k:
         return Checked(Realization.static(np.zeros((m, k)), both.dt), Accuracy(0.0, "exact"))
 
+    dual = with_same_range(both.T, tol)
+    apart = dual.order == both.order and reference(both).order > reference(F).order
+
     def algorithm(backend: Backend) -> Iterator[Realization]:
         # Shared states cancel exactly in the null space; other common roots do so in G⁻¹·F.
-        if backend.exact and rank == m and reference(both).order > reference(F).order:
+        if backend.exact and rank == m and apart:
             with suppress(Breakdown):
                 yield from minimal_realizations(same_backend(backend, _pencil(G, F)))
         for X in solutions(same_backend(backend, backend.G, rank), k, least_order):
             # A mode that failed to cancel leaves the identity intact. More digits tell it from
             # one that is merely weak.
-            if backend.exact or tol or not allows_extended(both) or not has_weak_pole(X):
+            if backend.exact or tol or not allows_extended(dual) or not has_weak_pole(X):
                 yield X
             else:
                 weak.append(X)
@@ -140,11 +152,7 @@ def solve(
     def measure(X: Realization) -> float:
         return identity_error(identity, [G, reference(F), X], probe_points(both), tol)
 
-    dual = both.T
-    first = [on_first_factor(dual, partial(solutions, k=k, least_order=least_order))]
-    return by_backends(
-        "solution", dual, tol, algorithm, measure, shortcuts=first, on_equations=lambda _: weak
-    )
+    return by_backends("solution", dual, tol, algorithm, measure, on_equations=lambda _: weak)
 
 
 def _pencil(G: Realization, F: Realization) -> Realization:

@@ -11,7 +11,7 @@ from ..errors import Breakdown
 from ..linalg.arrays import Array
 from ..linalg.region import instability, is_stable
 from ..reduction.backend import Backend, Basis, Feedback, Matrix, System
-from .systems import diagonal, weighted, with_new_input
+from .systems import diagonal, inverse, weighted, with_new_input
 from .targets import clear_of, default_targets
 
 # A row of an inner system's Markov parameters counts as independent from this distance on.
@@ -82,8 +82,15 @@ def stable_feedbacks(
         yield Feedback(backend.matrix(np.eye(m, n + m, n)), system)
         return
     with suppress(Breakdown):
-        rows = mirroring_law(backend, basis, stabilize)
-        yield Feedback(rows, with_new_input(backend, system, rows))
+        part, law = _mirroring(backend, basis, stabilize)
+        with suppress(Breakdown):
+            rows = _gain(backend, part, law)
+            yield Feedback(rows, with_new_input(backend, system, rows))
+        if law.variables is not None:
+            # A pole that the inputs hardly reach takes a gain whose rounding would swamp A.
+            W, loop = law.new_input[:, -m:], under_law(backend, system, part, law)
+            rows = part.pulled_back(backend.solve(W, law.new_input))
+            yield Feedback(rows, loop.closed(np.zeros((m, n)), W))
     # The inner basis would cancel stable zeros, and has no room for infinite ones.
     if (discrete or not basis.infinite) and np.all(instability(basis.zeros, discrete) > 0):
         with suppress(Breakdown):
@@ -95,14 +102,43 @@ def stable_feedbacks(
 
 def mirroring_law(backend: Backend, basis: Basis, stabilize: bool, haste: float = 1.0) -> Matrix:
     """Return the [−F I] that mirrors the poles that are not stable, or that cancel a zero."""
+    return _gain(backend, *_mirroring(backend, basis, stabilize, haste))
+
+
+def _mirroring(
+    backend: Backend, basis: Basis, stabilize: bool, haste: float = 1.0
+) -> tuple[Basis, Feedback]:
+    """Return the part of a basis that has those poles, and the law that mirrors them."""
     system, discrete, m = basis.system, backend.G.discrete, basis.system.shape[1]
     poles, (Y, back) = backend.poles_to_move(basis, stabilize)
-    if not poles.size:
-        return backend.matrix(np.eye(m, system.order + m, system.order))
     part = backend.system(Y.T @ system.A @ back.T, Y.T @ system.B, Y[:0], system.D[:0])
-    targets = clear_of(basis.zeros, default_targets(backend.G, poles, haste=haste), discrete)
-    rows = backend.place(part, targets, poles).new_input
-    if not backend.exact and not is_stable(with_new_input(backend, part, rows).A, discrete):
-        raise Breakdown("pole placement: the moved poles are too sensitive")
-    rows = backend.solve(rows[:, -m:], rows)
-    return rows @ diagonal(backend, [Y.T, backend.matrix(np.eye(m))])
+    law = Feedback(identity := backend.matrix(np.eye(m)), part)
+    if poles.size:
+        targets = clear_of(basis.zeros, default_targets(backend.G, poles, haste=haste), discrete)
+        law = backend.place(part, targets, poles)
+    return Basis(part, (diagonal(backend, [Y.T, identity]),), poles), law
+
+
+def _gain(backend: Backend, part: Basis, law: Feedback) -> Matrix:
+    """Return the law as [−F I], unless rounding that gain undoes it."""
+    rows, m, discrete = law.new_input, part.system.shape[1], backend.G.discrete
+    if part.zeros.size and not backend.exact:
+        if not is_stable(with_new_input(backend, part.system, rows).A, discrete):
+            raise Breakdown("pole placement: the moved poles are too sensitive")
+    return part.pulled_back(backend.solve(rows[:, -m:], rows))
+
+
+def under_law(backend: Backend, system: System, basis: Basis, law: Feedback) -> System:
+    """Apply the law of a basis to the system that it came from, where only finite zeros went."""
+    n, k = system.order, basis.system.order
+    if law.variables is None:
+        return with_new_input(backend, system, basis.pulled_back(law.new_input))
+    # No gain is formed: the loop drives the states η that the basis has dropped.
+    T = basis.pulled_back(backend.matrix(np.eye(k + system.shape[1])))
+    eta = backend.kernel(T[:k, :n], k).coordinates
+    back = inverse(backend, backend.block([[eta @ np.eye(n, T.shape[1])], [T]]))
+    back = backend.block([[back[:, : n - k], back[:, n - k :] @ law.variables]])
+    loop = backend.block([[np.zeros((k, n - k)), law.loop.A, law.loop.B]])
+    top = backend.block([[eta @ backend.block([[system.A, system.B]]) @ back], [loop]])
+    bottom = system.outputs @ back
+    return backend.system(top[:, :n], top[:, n:], bottom[:, :n], bottom[:, n:])

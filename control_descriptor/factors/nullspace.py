@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..analysis.series import on_first_factor
+from ..analysis.series import with_same_range
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
@@ -92,10 +92,9 @@ def left_nullspace(
 
     bases = partial(left_bases, inner=inner, poles=poles, simple=simple)
     algorithm = counting(bases, poles, degree, "this basis")
-    first = [on_first_factor(sys, algorithm)]
-    found = by_backends("null space", sys, tol, algorithm, measure, shortcuts=first)
+    found = by_backends("null space", part := with_same_range(sys, tol), tol, algorithm, measure)
     if found.value.order:
-        warn_of_shared_zeros("null space", sys, found.accuracy.route)
+        warn_of_shared_zeros("null space", part, found.accuracy.route)
     return found
 
 

@@ -86,7 +86,8 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
 
 def _in_series(G: Realization) -> Iterator[Inverse]:
     """Yield the inverses of the factors of a series connection, in the opposite order."""
-    if len(factors := coprime_factors(G)) < 2:
+    # Extended precision gives a minimal result.
+    if len(factors := coprime_factors(G)) < 2 or is_quick(G):
         return
     rank, inverses = factors[0].zeros.rank, []
     # Inverted together, the factors without feedthrough need the fewest algebraic states.

@@ -18,8 +18,8 @@ from ..model.series import product
 from ..reduction.backend import Backend
 from ..reduction.choice import Choice
 from ..strategy import by_backends, first_backend, same_backend
-from .coprime import denominator_basis, under_law
-from .feedback import inner_feedbacks
+from .coprime import denominator_basis
+from .feedback import inner_feedbacks, under_law
 from .range import range_factors
 from .systems import weighted
 

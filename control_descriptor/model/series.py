@@ -28,7 +28,7 @@ from .realization import Realization, remembered
 def series_factors(sys: Realization) -> list[Realization]:
     """Return factors whose product is G, cut wherever the fewest signals pass; E is diagonal."""
     masses = sys.E.diagonal()[:, None]
-    if not (sys.order and sys.D.size and masses.all() and np.count_nonzero(sys.E) == sys.order):
+    if sys.A.all() or not (sys.D.size and masses.all() and np.count_nonzero(sys.E) == sys.order):
         return [sys]
     if diagonal_blocks(sys.A).max() == uncoupled_blocks(sys.A).max():
         return [sys]

@@ -145,3 +145,39 @@ def test_cascades_side_by_side_beyond_extended_precision_say_so(monkeypatch):
 def test_a_long_all_pass_has_no_stop_band():
     G = cd.dss(ct.series(*[ct.ss(-4, 1, 8, -1)] * 150, ct.ss(-1, 1, 1, 0)))
     assert_allclose(G.zeros(), np.full(150, 4.0))
+
+
+def dead_times(entries):
+    """Return the matrix of (z + zero)/(zᵏ·Π(z − pole)), each with the gain 1 at z = 1."""
+    num = [
+        [np.array([1, a]) * np.prod(1 - np.array(p)) / (1 + a) for a, _, p in r] for r in entries
+    ]
+    return cd.dss(ct.tf(num, [[np.pad(np.poly(p), (0, k)) for _, k, p in r] for r in entries], 1))
+
+
+def test_null_space_with_poles_that_its_inputs_hardly_reach():
+    G = dead_times(
+        [
+            [(-0.04, 3, [0.97756, 0.95868]), (2.74, 16, [0.89137, 0.87722, 0.68523])],
+            [(0.84, 11, [0.97229, 0.95801]), (-0.09, 24, [0.93876, 0.94111, 0.94601])],
+            [(2.14, 25, [0.65051]), (2.76, 14, [0.98, 0.93286, 0.81302])],
+        ]
+    )
+    N = G.left_nullspace()
+    assert N.nstates == 43 and np.abs(np.linalg.eigvals(N.A)).max() < 1
+    assert N.accuracy.route != "extended"
+    for z in np.exp([0.01j, 0.3j, 2j]):
+        assert np.linalg.norm(N(z) @ G(z)) < 1e-8 * np.linalg.norm(N(z)) * np.linalg.norm(G(z))
+
+
+def test_stable_solution_behind_long_dead_times():
+    G = dead_times(
+        [
+            [(1.3, 22, [0.93193, 0.86416]), (1.18, 10, [0.92459]), (0.99, 5, [0.98778, 0.91183])],
+            [(1.27, 27, [0.92118]), (2.5, 7, [0.99434, 0.97629, 0.81058]), (2.87, 4, [0.86071])],
+        ]
+    )
+    F = G * (np.array([[1.0], [2], [3]]) * cd.dss(ct.tf(0.1, [1, -0.9], 1)))
+    X = G.solve(F)
+    assert np.abs(np.linalg.eigvals(X.A)).max() < 1
+    assert_allclose(G(1j) @ X(1j), F(1j), rtol=1e-7)

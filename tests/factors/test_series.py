@@ -159,3 +159,16 @@ def test_no_moved_pole_cancels_the_zero_of_another_block(monkeypatch):
     R = G.range_basis("all")
     assert R.poles().real.max() < 0
     assert abs(R(-1.0)) < 1e-8 * abs(R(-0.5))
+
+
+def test_close_zeros_of_a_short_cascade_stay_apart():
+    zeros = np.array([3.03, 2.53, 2.02, 1.95, 1.42, 1.33, 1.19, 1.14, 0.913, 0.842, 0.792, 0.727])
+    zeros = np.append(zeros, [0.652, 0.581, 0.465, 0.462, 0.333, 0.33])
+    G = cd.dss(SENSORS * ct.series(*(lead(-w, -2 * w) for w in zeros)))
+    assert_allclose(G.structure().zeros, -zeros, rtol=1e-12)
+
+
+def test_a_cancelled_zero_is_not_asked_for():
+    zeros = [1.41, 3.09, 0.705, 2.68, 0.343, 1.07]
+    found = cd.dss(SENSORS * ct.series(*(lead(-w, -2 * w) for w in zeros))).structure()
+    assert_allclose(-found.zeros, [3.09, 2.68, 1.07, 0.705, 0.343], rtol=1e-12)

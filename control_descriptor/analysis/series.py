@@ -65,10 +65,8 @@ def coprime_factors(G: Realization) -> list[Factor]:
 
 
 def with_same_range(G: Realization, tol: float | None) -> Realization:
-    """Return the first factor of G if the others have full row rank and most states; else G."""
+    """Return the first factor of G if the others have full row rank, and else G."""
     first, *others = _factors(G) if tol is None else [G]
-    if 2 * first.order > G.order:
-        return G
     full = all(_is_plain(S) or len(S.D) <= len(S.D.T) and evident_rank(S) for S in others)
     return first if full else G
 
@@ -94,7 +92,11 @@ def zeros_of_product(factors: list[Factor]) -> Invariants:
 def _factors(G: Realization) -> list[Realization]:
     """Return the factors, unless they are few and the whole is quick to reduce by any means."""
     factors = series_factors(reference(G))
-    return [G] if len(factors) == 1 or len(factors) <= LINKS and is_quick(G) else factors
+    if len(factors) == 1 or len(factors) <= LINKS and is_quick(G):
+        return [G]
+    # Several signals do not commute, so a factor with most of the states is as hard as the whole.
+    most = 2 * max(one.order for one in factors) > G.order
+    return [G] if most and factors[0].shape[1] > 1 else factors
 
 
 def _infinite_zeros(sys: Realization, rank: int) -> list[int]:

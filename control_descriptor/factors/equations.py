@@ -41,13 +41,7 @@ def solutions(backend: Backend, k: int, least_order: bool) -> Iterator[Realizati
     else:
         graphs = _stabilized(backend, kernel, k)
     for graph in graphs:
-        for X in backend.realize_fraction(graph):
-            if kernel.shape[1] > k and not (least_order or backend.exact or _is_stable(X)):
-                # A pole that the free inputs hardly reach may have passed for a fixed one.
-                with suppress(Breakdown):
-                    shortest = backend.realize_fraction(_shortest(backend, kernel, k))
-                    yield from (weighted(S, *units) for S in shortest if _is_stable(S))
-            yield weighted(X, *units)
+        yield from (weighted(X, *units) for X in backend.realize_fraction(graph))
 
 
 def _is_stable(X: Realization) -> bool:
@@ -135,13 +129,21 @@ def solve(
         if backend.exact and rank == m and apart:
             with suppress(Breakdown):
                 yield from minimal_realizations(same_backend(backend, _pencil(G, F)))
-        for X in solutions(same_backend(backend, backend.G, rank), k, least_order):
+        backend = same_backend(backend, backend.G, rank)
+        for X in solutions(backend, k, least_order):
             # A mode that failed to cancel leaves the identity intact. More digits tell it from
             # one that is merely weak.
-            if backend.exact or tol or not allows_extended(dual) or not has_weak_pole(X):
-                yield X
-            else:
+            rough = not (backend.exact or tol)
+            doubtful = rough and allows_extended(dual) and has_weak_pole(X)
+            # A pole that the free inputs hardly reach may have passed for a fixed one.
+            if rough and rank < m and not least_order and (doubtful or not _is_stable(X)):
+                with suppress(Breakdown):
+                    least = filter(_is_stable, solutions(backend, k, True))
+                    yield from (S for S in least if not has_weak_pole(S))
+            if doubtful:
                 weak.append(X)
+            else:
+                yield X
 
     weak: list[Realization] = []
 

@@ -147,21 +147,21 @@ def test_a_long_all_pass_has_no_stop_band():
     assert_allclose(G.zeros(), np.full(150, 4.0))
 
 
-def dead_times(entries):
-    """Return the matrix of (z + zero)/(zᵏ·Π(z − pole)), each with the gain 1 at z = 1."""
-    num = [
-        [np.array([1, a]) * np.prod(1 - np.array(p)) / (1 + a) for a, _, p in r] for r in entries
-    ]
+def dead_times(gains, entries):
+    """Return the matrix of (z + zero)/(zᵏ·Π(z − pole)), scaled by gain·Π(1 − pole)."""
+    num = [[np.array([1, a]) * np.prod(1 - np.array(p)) for a, _, p in row] for row in entries]
+    num = (np.array(gains)[..., None] * num).tolist()
     return cd.dss(ct.tf(num, [[np.pad(np.poly(p), (0, k)) for _, k, p in r] for r in entries], 1))
 
 
 def test_null_space_with_poles_that_its_inputs_hardly_reach():
     G = dead_times(
+        [[0.123, 1.42], [1.6, 3.92], [1.29, 0.126]],
         [
             [(-0.04, 3, [0.97756, 0.95868]), (2.74, 16, [0.89137, 0.87722, 0.68523])],
             [(0.84, 11, [0.97229, 0.95801]), (-0.09, 24, [0.93876, 0.94111, 0.94601])],
             [(2.14, 25, [0.65051]), (2.76, 14, [0.98, 0.93286, 0.81302])],
-        ]
+        ],
     )
     N = G.left_nullspace()
     assert N.nstates == 43 and np.abs(np.linalg.eigvals(N.A)).max() < 1
@@ -172,10 +172,11 @@ def test_null_space_with_poles_that_its_inputs_hardly_reach():
 
 def test_stable_solution_behind_long_dead_times():
     G = dead_times(
+        [[2.49, 0.301, 2.4], [0.306, 1, 0.751]],
         [
             [(1.3, 22, [0.93193, 0.86416]), (1.18, 10, [0.92459]), (0.99, 5, [0.98778, 0.91183])],
             [(1.27, 27, [0.92118]), (2.5, 7, [0.99434, 0.97629, 0.81058]), (2.87, 4, [0.86071])],
-        ]
+        ],
     )
     F = G * (np.array([[1.0], [2], [3]]) * cd.dss(ct.tf(0.1, [1, -0.9], 1)))
     X = G.solve(F)

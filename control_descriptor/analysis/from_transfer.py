@@ -42,6 +42,8 @@ def realize(
     """Return a minimal realization of the matrix with entries num[i][j]/den[i][j]."""
     entries = [list(zip(*row, strict=True)) for row in zip(num, den, strict=True)]
     rows = [[_normalized(*entry) for entry in row] for row in entries]
+    # Rotations scatter the poles of a delay over the disc, and then miscount the hidden ones.
+    delayed = bool(dt) and any(not den[:2].any() for row in rows for _, den in row)
     # The poles of a plant that is sampled fast crowd at z = 1, and z − 1 tells them apart.
     degree = sum(len(den) - 1 for row in rows for _, den in row)
     total = -sum(den[-2] for row in rows for _, den in row if len(den) > 1)
@@ -68,7 +70,7 @@ def realize(
     routes = [Route("orthogonal", orthogonal), Route("extended", extended, refining=False)]
     if not allows_extended(source):
         routes.pop()
-    elif has_wide_range(source):
+    elif delayed or has_wide_range(source):
         routes.reverse()
     routes[-1] = replace(routes[-1], spare=4 * GOOD)
     routes.insert(0, Route("exact", partial(_in_lowest_terms, rows, origin, dt)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..errors import Breakdown
 from ..limits import MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic, size
-from ..linalg.balance import balance_matrix, equilibrate
+from ..linalg.balance import balance_matrix, equilibrate, rank_exceeds
 from ..linalg.moebius import to_disc
 from ..linalg.powers import die_out
 from ..linalg.region import boundary_points, instability
@@ -102,7 +103,7 @@ def exceeds_rank(sys: Realization, rank: int) -> bool:
     sys = reference(sys)
     points = _points(sys)
     values, bounds = bounded_values_at(sys, points[:: 1 + len(points) // 6])
-    return _some_rank_exceeds(rank, values, bounds / CLEAR)
+    return any(map(partial(rank_exceeds, rank), values, bounds / CLEAR))
 
 
 def _keeps_rank(sys: Realization, rank: int, zeros: Array, span: Span | None) -> bool:
@@ -113,17 +114,7 @@ def _keeps_rank(sys: Realization, rank: int, zeros: Array, span: Span | None) ->
     chosen = apart[:: 1 + len(apart) // MANY]
     values, bounds = bounded_values_at(sys, zeros[chosen])
     changes = np.abs(values_at(sys, (zeros + steps)[chosen], careful=True) - values)
-    return _some_rank_exceeds(rank - 1, values, bounds / CLEAR + changes)
-
-
-def _some_rank_exceeds(rank: int, values: Array, doubts: Array) -> bool:
-    """Whether no change of the entries within their doubts brings some matrix down to this rank."""
-    for value, doubt in zip(values, doubts, strict=True):
-        # A sample that has underflowed tells nothing.
-        if np.isfinite(doubt).all() and np.isfinite(scales := np.outer(*equilibrate(doubt))).all():
-            if dense.svd(scales * value, compute_uv=False)[rank] > size(scales * doubt):
-                return True
-    return False
+    return any(map(partial(rank_exceeds, rank - 1), values, bounds / CLEAR + changes))
 
 
 @np.errstate(all="ignore")

@@ -11,7 +11,7 @@ from scipy.sparse import csc_matrix
 from ..errors import Breakdown
 from ..limits import LARGE, SPARSE_ROW
 from . import dense
-from .arrays import Array, condition, power_of_two
+from .arrays import Array, condition, power_of_two, size
 from .solvers import solve_definite
 
 
@@ -96,6 +96,22 @@ def equilibrate(M: Array, sweeps: int = 4) -> tuple[Array, Array]:
         rows /= power_of_two(np.sqrt(scaled.max(axis=-1, initial=0.0)))
         columns /= power_of_two(np.sqrt(scaled.max(axis=-2, initial=0.0)))
     return rows, columns
+
+
+@np.errstate(all="ignore")
+def rank_exceeds(rank: int, M: Array, doubts: Array) -> bool:
+    """Whether no change of the entries within their doubts brings M down to this rank.
+
+    Any scaling of the doubts can show it. One large doubt is best left to its row or its column.
+    """
+    starts = [1.0, *(1 / power_of_two(doubts.max(axis=k, keepdims=True)) for k in (0, 1))]
+    for start in starts:
+        scales = start * np.outer(*equilibrate(start * doubts))
+        # A sample that has underflowed tells nothing.
+        if np.isfinite(scaled := scales * M).all() and np.isfinite(scales * doubts).all():
+            if dense.svd(scaled, compute_uv=False)[rank] > size(scales * doubts):
+                return True
+    return False
 
 
 def _negligible(squares: Array, n: int, level: float) -> Array:

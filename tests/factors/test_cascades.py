@@ -182,3 +182,18 @@ def test_stable_solution_behind_long_dead_times():
     X = G.solve(F)
     assert np.abs(np.linalg.eigvals(X.A)).max() < 1
     assert_allclose(G(1j) @ X(1j), F(1j), rtol=1e-7)
+
+
+def test_dead_times_neither_lose_poles_nor_make_a_zero_of_one_entry_common():
+    G = dead_times(
+        [[1.1, 0.4], [2.3, 0.7], [0.9, 1.6]],
+        [
+            [(2.24, 19, [0.81873]), (-0.4, 22, [0.95371, 0.91037])],
+            [(2.54, 20, [0.99168, 0.63445]), (2.35, 20, [0.96233, 0.95935])],
+            [(2.23, 7, [0.99209, 0.99024, 0.97045]), (2.62, 3, [0.64533])],
+        ],
+    )
+    found = G.structure()
+    # Eleven lags, and the longest delay of a 2×2 minor.
+    assert G.nstates == found.mcmillan_degree == 11 + 20 + 22
+    assert not found.zeros.size and G.range_basis().nstates == sum(found.left_indices) == 31

@@ -14,12 +14,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...errors import Breakdown
-from ...linalg.arrays import Array, generic
+from ...linalg.arrays import EPS, Array, generic
+from ...linalg.balance import rank_exceeds
 from ...linalg.rank import ENTRYWISE, Policy
 from ...linalg.region import instability, onto_boundary
 from ...linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ...model.algebra import inverse
-from ...model.evaluation import left_solutions_at, log_moduli, solutions_at
+from ...model.evaluation import bounded_values_at, left_solutions_at, log_moduli, solutions_at
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
 
@@ -82,7 +83,25 @@ def evidently_no_zeros(
     pencils = pencil, _zero_pencil(sys, rank, again=True)[0]
     (first, error), (second, more) = (_newton(P, suspects, gaps, simple, policy) for P in pencils)
     moves = np.abs(first - second) > 10 * (error + more)
-    return moves | _has_residue(seen, suspects, others, policy)
+    marks = moves | _has_residue(seen, suspects, others, policy)
+    if (left := ~marks & np.isfinite(error)).any():
+        marks[left] = _keeps_rank(sys, rank, first[left], 10 * error[left], policy)
+    return marks
+
+
+def _keeps_rank(sys: Realization, rank: int, points: Array, errors: Array, policy: Policy) -> Array:
+    """Mark the points, apart from all modes, at which the entries determine that G has its rank.
+
+    Behind unlike delays, the zero of one entry is nearly a zero of every mix of the signals.
+    """
+    values, bounds = bounded_values_at(sys, points)
+    changes = np.abs(bounded_values_at(sys, points + errors + policy.ceiling * points)[0] - values)
+    doubts = policy.ceiling / 100 / EPS * bounds + changes
+    kept = np.array([rank_exceeds(rank - 1, *pair) for pair in zip(values, doubts, strict=True)])
+    if kept.any():
+        gaps = np.abs(points[:, None] - rough_eigenvalues(sys.A, sys.E)).min(axis=1, initial=np.inf)
+        kept &= gaps > _DETERMINED * np.abs(points)
+    return kept
 
 
 @np.errstate(all="ignore")

@@ -102,14 +102,16 @@ def equilibrate(M: Array, sweeps: int = 4) -> tuple[Array, Array]:
 def rank_exceeds(rank: int, M: Array, doubts: Array) -> bool:
     """Whether no change of the entries within their doubts brings M down to this rank.
 
-    Any scaling of the doubts can show it. One large doubt is best left to its row or its column.
+    Any part of M can show it. One large doubt would set the scale of its row and its column.
     """
-    starts = [1.0, *(1 / power_of_two(doubts.max(axis=k, keepdims=True)) for k in (0, 1))]
-    for start in starts:
-        scales = start * np.outer(*equilibrate(start * doubts))
+    i, j = np.unravel_index(np.nan_to_num(doubts / np.abs(M)).argmax(), M.shape)
+    rows, columns, every = np.arange(len(M)) != i, np.arange(M.shape[1]) != j, slice(None)
+    for part in (every, every), (rows, every), (every, columns):
+        scales = np.outer(*equilibrate(doubts[part]))
+        scaled, allowed = scales * M[part], scales * doubts[part]
         # A sample that has underflowed tells nothing.
-        if np.isfinite(scaled := scales * M).all() and np.isfinite(scales * doubts).all():
-            if dense.svd(scaled, compute_uv=False)[rank] > size(scales * doubts):
+        if min(scaled.shape) > rank and np.isfinite(scaled).all() and np.isfinite(allowed).all():
+            if dense.svd(scaled, compute_uv=False)[rank] > size(allowed):
                 return True
     return False
 

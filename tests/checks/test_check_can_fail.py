@@ -28,6 +28,7 @@ from control_descriptor.checks.roots import (
 )
 from control_descriptor.checks.verdicts import has_unstable_root
 from control_descriptor.limits import LARGE, SMALL
+from control_descriptor.linalg.balance import rank_exceeds
 from control_descriptor.model.realization import Realization
 from control_descriptor.reduction.choice import Choice
 
@@ -304,3 +305,12 @@ def test_a_zero_that_an_inexact_basis_nearly_holds_is_seen():
     assert shifts_zeros(G._realization, blurred, ONE, none)
     R, X = G.range_factorization()
     assert not shifts_zeros(G._realization, R._realization, X._realization, none)
+
+
+def test_one_doubtful_entry_does_not_hide_a_rank_that_the_others_show():
+    M = np.array([[-1.7e9, -3.8e20, -26], [-4e24, -4.3e30, 1.8e31]])
+    doubts = 1e-10 * np.abs(M)
+    doubts[0, 1] = 1e26
+    assert rank_exceeds(1, M, doubts) and rank_exceeds(1, M.T, doubts.T)
+    M[0] = 1e-15 * M[1]
+    assert not rank_exceeds(1, M, 1e-10 * np.abs(M))

@@ -90,13 +90,14 @@ def zeros_of_product(factors: list[Factor]) -> Invariants:
 
 
 def _factors(G: Realization) -> list[Realization]:
-    """Return the factors, unless they are few and the whole is quick to reduce by any means."""
+    """Return the factors, unless the whole is reduced as well and as quickly."""
     factors = series_factors(reference(G))
     if len(factors) == 1 or len(factors) <= LINKS and is_quick(G):
         return [G]
-    # Several signals do not commute, so a factor with most of the states is as hard as the whole.
-    most = 2 * max(one.order for one in factors) > G.order
-    return [G] if most and factors[0].shape[1] > 1 else factors
+    # A factor with most of the states is as hard as the whole. It still pays to take out scalars,
+    # if they are many or hold zeros that several channels share.
+    pays = factors[0].shape[1] == 1 and (len(factors) > LINKS + 1 or G.shape != (1, 1))
+    return factors if pays or 2 * max(one.order for one in factors) <= G.order else [G]
 
 
 def _infinite_zeros(sys: Realization, rank: int) -> list[int]:

@@ -56,7 +56,7 @@ def test_slow_modes_and_zeros_beside_a_fast_lag_are_kept(count):
     assert found.mcmillan_degree == 2 * count + 3
     assert_same_roots(found.zeros, zeros, 1e-10)
     assert_same_roots(inner.poles(), -zeros[zeros.real > 0], 1e-10)
-    assert factors.accuracy.route == "series"
+    assert factors.accuracy.route == "entrywise"
 
 
 def test_the_zeros_of_a_wide_stiff_system_are_divided_out():

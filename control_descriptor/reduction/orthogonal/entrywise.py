@@ -84,7 +84,8 @@ def evidently_no_zeros(
     (first, error), (second, more) = (_newton(P, suspects, gaps, simple, policy) for P in pencils)
     moves = np.abs(first - second) > 10 * (error + more)
     marks = moves | _has_residue(seen, suspects, others, policy)
-    if (left := ~marks & np.isfinite(error)).any():
+    # A motion of the right structure keeps the outputs at zero, and G its rank.
+    if rank == sys.shape[1] and (left := ~marks & np.isfinite(error)).any():
         marks[left] = _keeps_rank(sys, rank, first[left], 10 * error[left], policy)
     return marks
 

@@ -162,3 +162,10 @@ def test_round_off_that_comes_again_shows_no_mode(seed):
         C[1, :2] = 0
         system = Realization.standard(A, np.ones((4, 1)), C, np.zeros((2, 1)), 0)
         assert not shows_every_mode(system)
+
+
+def test_the_right_structure_of_a_sparse_system_is_not_taken_for_seen():
+    G = cd.dss(free_structure(28, 2, 3, 2))
+    X = G.solve(G * (np.array([[1.0], [2]]) * cd.dss(ct.tf(100, [1, 100]))))
+    assert X.nstates == 1 and X.accuracy.route == "entrywise"
+    assert_allclose(X(100j), [[0.5 - 0.5j], [1 - 1j]], rtol=1e-7)

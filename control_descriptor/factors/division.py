@@ -57,8 +57,7 @@ def divide_out(sys: Realization, zeros: Array, delays: int = 0) -> tuple[Realiza
     """
     p, floats = sys.shape[0], Orthogonal(sys, ENTRYWISE)
     inner, rows = _without_delays(sys, delays)
-    # Slowest first, so that the result does not hang on the order of a Schur form.
-    for guess in sorted(zeros[zeros.imag >= 0], key=abs):
+    for guess in zeros[zeros.imag >= 0]:
         zero, y, w = _left_vector(sys.with_outputs(rows), guess if guess.imag else guess.real)
         # ξ = w·x obeys λξ = zero·ξ − y·(Cx + Du), which makes ξ the state of a basis.
         if guess.imag:

@@ -140,6 +140,7 @@ def test_cascades_side_by_side_beyond_extended_precision_say_so(monkeypatch):
     with pytest.warns(cd.AccuracyWarning, match="shared blocks in series"):
         G.zeros()
     assert G.rcf()[1].nstates == 0
+    assert len(cd.dss(line).structure().zeros) == 24
 
 
 def test_a_long_all_pass_has_no_stop_band():
@@ -197,3 +198,11 @@ def test_dead_times_neither_lose_poles_nor_make_a_zero_of_one_entry_common():
     # Eleven lags, and the longest delay of a 2×2 minor.
     assert G.nstates == found.mcmillan_degree == 11 + 20 + 22
     assert not found.zeros.size and G.range_basis().nstates == sum(found.left_indices) == 31
+
+
+def test_factors_of_a_cascade_beyond_extended_precision_need_no_warning(monkeypatch):
+    monkeypatch.setattr("control_descriptor.strategy.BEARABLE", 0.0)
+    cells = ct.series(*(ct.ss(-a, 1, 2 * a, -1) for a in np.linspace(2, 20, 70)))
+    G = cd.dss(ct.ss(np.diag([-1, -3]), [[1], [1]], np.eye(2), 0) * cells)
+    assert G.range_basis().nstates == 1 and G.innerouter().inner.nstates == 71
+    assert_allclose(G.pinv()(2j), np.linalg.pinv(G(2j)), rtol=1e-7)

@@ -16,6 +16,9 @@ SMALL = 60
 # more states, it is the quicker way to evaluate a system.
 MANY = 24
 
+# Above the small orders, a check samples about so many roots, as each takes an LU factorization.
+FEW = 6
+
 # From this order on, a few products and inverses are quicker than one eigendecomposition.
 LARGE = 150
 

@@ -56,7 +56,7 @@ def backends(
     G = for_tolerance(G, tol)
     normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
     extended = None  # It is set up when it is due, as that takes samples of G.
-    sparse = _is_mostly_zero(G)
+    sparse = G.is_mostly_zero
     if tol is not None:
         table = [(normwise, 0.0), (extended, 0.0)]
     elif not has_wide_range(G):
@@ -92,6 +92,7 @@ def by_backends(
     measure: Callable[[Result], float],
     *,
     shortcuts: Iterable[Route[Result]] = (),
+    by_roots: Callable[[], Iterable[Result]] | None = None,
     on_equations: Algorithm[Result] | None = None,
     cascades: bool = True,
     copies: float = 1.0,
@@ -99,12 +100,17 @@ def by_backends(
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
     `shortcuts` go first, and yield nothing unless they find the property that they rest on.
+    `by_roots` builds the result from poles and zeros, before a second opinion that takes seconds.
     `on_equations` goes last. It keeps the algebraic states of G, for a gain that E = I cannot hold.
     """
 
     def routes() -> Iterator[Route[Result]]:
-        for backend, spare in backends(G, tol, cascades, copies):
+        waiting = iter([Route("series", by_roots, _OTHER_WAY)] if by_roots and tol is None else [])
+        for k, (backend, spare) in enumerate(backends(G, tol, cascades, copies)):
+            if k and backend.exact and not is_quick(G):
+                yield from waiting
             yield Route(backend.name, partial(algorithm, backend), spare, not backend.exact)
+        yield from waiting
         if on_equations and tol is None:
             last: list[Backend] = [elimination(G)] if allows_extended(G) else []
             for backend in [*last, Orthogonal(G, ENTRYWISE)]:
@@ -200,7 +206,7 @@ def is_quick(sys: Realization, copies: float = 1.0) -> bool:
 
 def is_typed(sys: Realization) -> bool:
     """Whether a system is sparse, as one is that somebody wrote down, and quick to reduce."""
-    return bool(sys.order and _is_mostly_zero(reference(sys)) and is_quick(sys))
+    return bool(sys.order and reference(sys).is_mostly_zero and is_quick(sys))
 
 
 def allows_extended(sys: Realization) -> bool:
@@ -219,7 +225,3 @@ def precision_for(sys: Realization, noise: float = NOISE) -> Precision:
     span = root_span(sys)
     decades = np.log10(max(span.high, sys.discrete)) - np.log10(span.low) if span else 0.0
     return Precision(noise, int(min(80 + sys.order * (1 + decades / 2), 400)))
-
-
-def _is_mostly_zero(sys: Realization) -> bool:
-    return bool(2 * np.count_nonzero(sys.A) <= sys.A.size)

@@ -77,8 +77,7 @@ def zeros_of_product(factors: list[Factor]) -> Invariants:
     rank, infinite = parts[0].rank, [k for part in parts for k in part.infinite]
     if sum(bool(part.infinite) for part in parts) > 1:
         # The orders at infinity add up, but only a staircase tells how several signals share them.
-        whole = product([one.system for one in factors])
-        infinite = [sum(infinite)] if rank == 1 else _infinite_zeros(whole, rank)
+        infinite = [sum(infinite)] if rank == 1 else _infinite_zeros(factors, rank)
     return Invariants(
         rank,
         np.sort_complex(np.concatenate([part.finite for part in parts])),
@@ -100,8 +99,8 @@ def _factors(G: Realization) -> list[Realization]:
     return factors if pays or 2 * max(one.order for one in factors) <= G.order else [G]
 
 
-def _infinite_zeros(sys: Realization, rank: int) -> list[int]:
-    scaled = scaled_connected(sys, ENTRYWISE).system
+def _infinite_zeros(factors: list[Factor], rank: int) -> list[int]:
+    scaled = scaled_connected(product([one.system for one in factors]), ENTRYWISE).system
     return raise_feedthrough_rank(scaled, rank, ENTRYWISE)[1].infinite
 
 

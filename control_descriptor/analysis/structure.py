@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -13,6 +14,7 @@ from scipy.sparse.csgraph import structural_rank
 from ..checks.acceptance import POOR, Route, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
 from ..checks.magnitudes import evident_rank
+from ..checks.probes import probe_points
 from ..checks.roots import (
     eigenvalue_error,
     exceeds_rank,
@@ -25,6 +27,8 @@ from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition
 from ..linalg.rank import ENTRYWISE, for_noise
 from ..linalg.spectrum import graded_eigenvalues
+from ..model.cascade import cascade
+from ..model.evaluation import determinants_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Graph, Invariants
 from ..reduction.choice import Choice
@@ -39,6 +43,7 @@ from ..strategy import (
     warn_of_shared_zeros,
 )
 from .minimal import minimal_realization
+from .refinement import refined_zeros
 from .series import coprime_factors, minimal_factors, zeros_of_product
 
 
@@ -63,8 +68,9 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
 
     def algorithm(backend: Backend) -> Iterator[tuple[Structure, float]]:
         for graph in _graphs_of_least_order(backend, tol):
-            poles = graph.poles()
-            yield _collected(poles.finite, poles.infinite, graph.zeros())
+            poles, zeros = graph.poles(), graph.zeros()
+            for found in chain([zeros], refined_zeros(backend, zeros, poles.finite)):
+                yield _collected(poles.finite, poles.infinite, found)
 
     def in_series() -> Iterator[tuple[Structure, float]]:
         if factors := coprime_factors(sys):
@@ -79,6 +85,20 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
     found = result.value[0]
     _warn_of_zeros("structure", sys, found.zeros, found.normal_rank, result.accuracy.route)
     return found
+
+
+def in_sections(G: Realization) -> Iterator[Realization]:
+    """Yield a scalar G as sections in series, which hold its roots at any gain."""
+    if G.shape != (1, 1):
+        return
+    with unwarned():
+        found = structure(G, None)
+    points = probe_points(G)
+    logs, bounds, _ = determinants_at(reference(G), points)
+    k = np.nan_to_num(bounds, nan=np.inf).argmin()
+    shape = np.log(points[k] - found.zeros).sum() - np.log(points[k] - found.poles).sum()
+    if 0 < abs(gain := np.exp(logs[k] - shape).real) < np.inf:
+        yield cascade(found.zeros, found.poles, gain, G.dt).trusted()
 
 
 def _collected(poles: Array, infinite: list[int], zeros: Invariants) -> tuple[Structure, float]:
@@ -177,6 +197,13 @@ def finite_zeros(sys: Realization) -> Array:
             return least.zeros
         sys = replace(sys)
 
+    def algorithm(backend: Backend) -> Iterator[Invariants]:
+        yield (found := backend.invariants())
+        if backend.name == "entrywise":
+            with unwarned():
+                poles = finite_poles(sys)
+            yield from refined_zeros(backend, found, poles)
+
     def measure(found: Invariants) -> float:
         return max(found.leak, zero_error(sys, found.rank, found.finite, None))
 
@@ -186,9 +213,7 @@ def finite_zeros(sys: Realization) -> Array:
             yield zeros_of_product(factors)
 
     first = [Route("series", in_series)]
-    found = by_backends(
-        "zeros", sys, None, lambda backend: [backend.invariants()], measure, shortcuts=first
-    )
+    found = by_backends("zeros", sys, None, algorithm, measure, shortcuts=first)
     _warn_of_zeros("zeros", sys, found.value.finite, found.value.rank, found.accuracy.route)
     return found.value.finite
 

@@ -18,9 +18,10 @@ from .given import reference
 from .identities import coprime_error
 from .magnitudes import root_span
 from .phase import count_unstable_zeros
-from .probes import joint_span
+from .probes import joint_span, probe_points
 from .roots import (
     has_unstable_pole,
+    invents_zero,
     is_evidently_outer,
     keeps_infinite_zero,
     nearly_loses_rank,
@@ -72,6 +73,8 @@ def misplaces_roots(
         if chosen.zeros in ("unstable", "all") and (count := count_unstable_zeros(X, rank, span)):
             if count > np.count_nonzero(instability(graded_eigenvalues(R.A), G.discrete) > 0):
                 return True
+    if chosen.has_finite and invents_zero(G, R, probe_points(G), span):
+        return True
     if chosen.zeros == "all" or (chosen.zeros == "unstable" and stable and inner):
         return False
     if R.order <= G.order and is_evidently_zero_free(G):

@@ -136,7 +136,7 @@ def _suspects(sys: Realization) -> Iterator[tuple[list[Array], bool]]:
 def _is_filled(sys: Realization) -> bool:
     """Whether, as in a staircase form, each state but two acts on every other, mostly at once."""
     A, n = sys.A, sys.order
-    if sys.discrete or 2 * np.count_nonzero(A) <= n * n:
+    if sys.discrete or sys.is_mostly_zero:
         return False
     return bool(np.bincount(diagonal_blocks(A)).max() >= max(4, n - 2))
 

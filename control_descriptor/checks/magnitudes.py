@@ -170,7 +170,7 @@ def _biproper_zero_span(sys: Realization) -> Span | None:
 
 
 def _is_large_and_dense(sys: Realization) -> bool:
-    return bool(sys.order > SMALL and np.count_nonzero(sys.A) > sys.A.size / 2)
+    return sys.order > SMALL and not sys.is_mostly_zero
 
 
 def _index_one_span(sys: Realization) -> Span | None:

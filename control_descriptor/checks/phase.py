@@ -16,9 +16,8 @@ from functools import partial
 
 import numpy as np
 
-from ..linalg.arrays import EPS, Array
-from ..linalg.solvers import log_determinants, solve_each
-from ..model.evaluation import error_terms, solutions_at, values_at
+from ..linalg.arrays import Array
+from ..model.evaluation import determinants_at, values_at
 from ..model.realization import Realization
 from .candidates import pole_candidates, zero_candidates
 from .magnitudes import Span, squared_down
@@ -121,13 +120,8 @@ def _samples(sys: Realization, rank: int, places: Array) -> tuple[Array, Array]:
 
     Both are functions of log w.
     """
-    (left, right), w = squared_down(sys, rank), np.exp(places)
-    points = _variable(sys, w)
-    X, Y = solutions_at(sys, points)
-    bounds = EPS * error_terms(sys, points[:, None, None], X, Y, solved=True)
-    values = left @ (sys.C @ X + sys.D) @ right
-    logs, errors = log_determinants(values, np.abs(left) @ bounds @ np.abs(right))
-    slopes = -np.trace(solve_each(values, left @ Y @ (sys.E @ X) @ right), axis1=1, axis2=2)
+    w = np.exp(places)
+    logs, errors, slopes = determinants_at(sys, _variable(sys, w), squared_down(sys, rank))
     stretch = 2 * w / (1 - w) ** 2 if sys.discrete else w
     return np.where(errors < _SURE, logs, np.nan), slopes * stretch
 

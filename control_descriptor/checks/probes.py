@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..limits import MANY, SMALL
+from ..limits import FEW, MANY, SMALL
 from ..linalg.arrays import Array
 from ..linalg.region import boundary_points
 from ..linalg.spectrum import graded_eigenvalues
@@ -25,7 +25,7 @@ def resonant_points(sys: Realization) -> Array:
     poles = np.log(poles[poles.imag > 0]) if sys.discrete else poles[poles.imag > 0]
     damping = np.abs(poles.real) / poles.imag
     sharp = np.argsort(damping, kind="stable")[: np.count_nonzero(damping < 0.1)]
-    sharp = sharp[:: 1 + len(sharp) // (MANY if sys.order <= SMALL else MANY // 4)]
+    sharp = sharp[:: 1 + len(sharp) // (MANY if sys.order <= SMALL else FEW)]
     # Nearer to an undamped pole, a sample is lost in rounding.
     frequencies = poles.imag * (1 + 0.4 * np.maximum(damping, 1e-4))
     return boundary_points(frequencies[sharp], sys.discrete)

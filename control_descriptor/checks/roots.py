@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import Breakdown
-from ..limits import MANY, SMALL
+from ..limits import FEW, MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic, size
 from ..linalg.balance import balance_matrix, equilibrate, rank_exceeds
@@ -21,7 +21,7 @@ from ..linalg.solvers import log_determinants
 from ..linalg.spectrum import rough_eigenvalues
 from ..model.evaluation import bounded_values_at, careful_values_at, norms, values_at
 from ..model.realization import Realization
-from .acceptance import POOR
+from .acceptance import GOOD, POOR
 from .candidates import pole_candidates, zero_candidates, zero_pencil
 from .given import frequencies_over, reference
 from .magnitudes import CLEAR, Span, pencil_determinants, root_span
@@ -43,8 +43,8 @@ def eigenvalue_error(sys: Realization, poles: Array) -> float:
 def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -> float:
     """Measure the finite zeros and poles of G; without `poles`, the zeros of the realization.
 
-    For an invertible G, the determinant must be the product that they make. Else no point at
-    which G is seen to lose rank may be missing.
+    For an invertible G, the determinant must be the product that they make. Else each must be
+    an eigenvalue, and no point at which G is seen to lose rank may be missing.
     """
     sys = reference(sys)
     if exceeds_rank(sys, rank):
@@ -54,18 +54,18 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
     if sys.shape != (rank, rank):
         span = root_span(sys)
         seen = rank_drops(sys, rank, span, lambda z: _gaps(z, zeros) > 0.02 * abs(z - sys.discrete))
+        if seen.size or zeros.size and _keeps_rank(sys, rank, zeros, span):
+            return 1.0
         known = zero_candidates(sys, rank, span)[0]
-        if seen.size or _has_false_root(zero_pencil(sys, rank), zeros, known, span):
-            return 1.0
-        if poles is not None and _has_false_root(sys, poles, pole_candidates(sys, span), span):
-            return 1.0
-        return float(bool(zeros.size) and _keeps_rank(sys, rank, zeros, span))
+        error = _root_error(zero_pencil(sys, rank), zeros, known, span)
+        if poles is None:
+            return error
+        return max(error, _root_error(sys, poles, pole_candidates(sys, span), span))
     points, shares = _points_beside(sys, zeros if poles is None else np.append(zeros, poles))
-    logarithms, bounds = log_determinants(*bounded_values_at(sys, points))
     if poles is None:
-        volumes, more = pencil_determinants(sys, points)
-        logarithms, bounds = logarithms + volumes, bounds + more
+        logarithms, bounds = pencil_determinants(zero_pencil(sys, rank), points)
     else:
+        logarithms, bounds = _determinants(sys, points)
         logarithms = logarithms + _log_product(points, poles)
     return _variation(logarithms - _log_product(points, zeros), bounds, shares)
 
@@ -152,6 +152,20 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
     # Where G is not square, nearly losing rank is common and is no zero.
     share = 0.05 if sys.shape == (rank, rank) else 1e-8
     return points[_falls(sys, rank, points, steps, share)]
+
+
+def invents_zero(G: Realization, R: Realization, points: Array, span: Span | None) -> bool:
+    """Whether a square R has a zero at which the system pencil of a square G is invertible.
+
+    An identity at the `points` tells that, unless G is nearly singular there.
+    """
+    G, rank = reference(G), R.shape[1]
+    if not (R.order and G.shape == (rank, rank) and rank > 1 and G.is_mostly_zero):
+        return False
+    if not _is_nearly_singular(values_at(G, points)).any():
+        return False
+    zeros = zero_candidates(R, rank, span)[0]
+    return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) == 1
 
 
 def nearly_loses_rank(sys: Realization, rank: int, points: Array) -> bool:
@@ -264,18 +278,44 @@ def _powers_die_out(M: Array, discrete: bool, span: Span | None) -> bool:
     return False
 
 
-def _has_false_root(pencil: Realization, roots: Array, known: Array, span: Span | None) -> bool:
-    """Whether λE − A is clearly invertible at a root that is none of its `known` eigenvalues."""
-    roots = np.unique(roots[roots.imag >= 0])
-    steps = 1e-3 * np.maximum(np.abs(roots - pencil.discrete), span.low if span else 1.0)
-    strays = np.flatnonzero(_gaps(roots, known) > 0.01 * steps)
+def _determinants(sys: Realization, points: Array) -> tuple[Array, Array]:
+    """Return log det G and its bounds. Where its terms cancel, those of the pencils may not."""
+    values, bounds = bounded_values_at(sys, points)
+    logarithms, bounds = log_determinants(values, bounds)
+    if len(lost := np.flatnonzero(_is_nearly_singular(values))):
+        lost = lost if sys.order <= SMALL else lost[:: 1 + len(lost) // FEW]
+        (top, first), (bottom, second) = (
+            pencil_determinants(one, points[lost]) for one in (zero_pencil(sys, len(sys.D)), sys)
+        )
+        # The system pencil has the signs of λE − A throughout.
+        top, better = top + np.log(-1 + 0j) * len(sys.D), ~(bounds[lost] <= first + second)
+        logarithms[lost[better]] = (top - bottom)[better]
+        bounds[lost[better]] = (first + second)[better]
+    return logarithms, bounds
+
+
+def _is_nearly_singular(values: Array) -> Array:
+    """Mark the square samples whose determinants an error of POOR in each entry would swamp."""
+    return ~(log_determinants(values, POOR * np.abs(values))[1] < 1) & (len(values.T) > 1)
+
+
+def _root_error(pencil: Realization, roots: Array, known: Array, span: Span | None) -> float:
+    """Estimate the errors of the roots that are none of the `known` eigenvalues of λE − A.
+
+    Where the pencil is clearly invertible, a secant of its determinant leads to the eigenvalue.
+    """
+    roots, share = np.unique(roots[roots.imag >= 0]), 1e-3
+    sizes = np.maximum(np.abs(roots - pencil.discrete), span.low if span else 1.0)
+    gaps = _gaps(roots, known) / sizes
+    strays = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > GOOD)]
     if not strays.size:
-        return False
-    strays = strays if pencil.order <= SMALL else strays[:: 1 + len(strays) // 6]
+        return 0.0
+    strays = strays if pencil.order <= SMALL else strays[:: 1 + len(strays) // FEW]
     (at, bounds), (beside, _) = (
-        pencil_determinants(pencil, (roots + k * steps)[strays]) for k in (0, 1j)
+        pencil_determinants(pencil, (roots + k * share * sizes)[strays]) for k in (0, 1j)
     )
-    return bool(np.any((at.real > beside.real - 2) & (bounds < CLEAR)))
+    ratio = np.exp((at - beside).real[bounds < CLEAR].max(initial=-np.inf))
+    return 1.0 if ratio > 0.1 else float(share * np.nan_to_num(ratio))
 
 
 def _gaps(points: Array, others: Array) -> Array:

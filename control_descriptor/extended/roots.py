@@ -11,10 +11,9 @@ from functools import cached_property
 from itertools import repeat
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from ..errors import Breakdown
 from ..linalg import dense
+from ..linalg.aberth import aberth, paired, separation
 from ..linalg.arrays import EPS, Array, generic
 from ..linalg.clusters import parts_at_widest_gap
 from ..linalg.pattern import diagonal_blocks, uncoupled_blocks
@@ -163,19 +162,13 @@ def _roots(M: Precise, polynomial: Precise, discrete: bool) -> Array:
         roots = _aberth(polynomial, start[np.argsort(-np.abs(start))[:degree]])
         for group, centre in _multiples(polynomial, roots, discrete):
             values[group] = centre
-    partners = linear_sum_assignment(_separation(values[:, None], values.conj()))[1]
-    real = _separation(values, values.conj()) <= _separation(values, values[partners].conj())
-    values = np.where(real, values.real, (values + values[partners].conj()) / 2)
-    if np.count_nonzero(values.imag > 0) != np.count_nonzero(values.imag < 0):
-        raise Breakdown("eigenvalue step: the roots do not pair up")
-    upper = values[values.imag > 0]
-    return np.concatenate([values[values.imag == 0], upper, upper.conj()])
+    return paired(values)
 
 
 def _joined(values: Array) -> Array:
     """Give the roots of different blocks that only the errors of the data part one value."""
     upper = values.real + 1j * np.abs(values.imag)
-    first = (_separation(upper[:, None], upper) <= NOISE).argmax(axis=1) if values.size else []
+    first = (separation(upper[:, None], upper) <= NOISE).argmax(axis=1) if values.size else []
     return np.where(values.imag < 0, upper[first].conj(), upper[first])
 
 
@@ -326,22 +319,11 @@ def _taylor(coefficients: Array, points: Array, count: int) -> Array:
 
 def _aberth(polynomial: Precise, start: Array) -> Array:
     """Refine all roots at once, with the polynomial evaluated in many digits."""
-    n = len(start)
-    smallest = np.abs(start[start != 0]).min(initial=1.0)
-    turns = generic(n) + 1j * generic(2 * n)[n:]
-    roots = np.where(start == 0, 1e-3 * smallest * turns, start * (1 + 1e-6 * turns))
-    active = np.arange(n)
+    exact, n = polynomial.copies[0], len(start)
     with localcontext(context(polynomial.digits)):
-        for _ in range(300 + 30 * n):
-            newton = _taylor(polynomial.copies[0], roots[active], 1)[0]
-            gaps = roots[active, None] - roots
-            pull = np.divide(1, gaps, out=np.zeros_like(gaps), where=gaps != 0).sum(axis=1)
-            steps = np.nan_to_num(newton / (1 - newton * pull), posinf=0.0, neginf=0.0)
-            roots[active] -= steps
-            active = active[np.abs(steps) > 4 * EPS * np.abs(roots[active])]
-            if not active.size:
-                return roots
-    raise Breakdown("eigenvalue step: the roots do not converge")
+        return aberth(
+            lambda points: _taylor(exact, points, 1)[0], start, np.arange(n), 300 + 30 * n
+        )
 
 
 def _multiples(
@@ -386,7 +368,3 @@ def _settled(root: complex, moves: Array, room: float, discrete: bool) -> comple
     reach = max(min(np.abs((moves / normal).real).max(), room / 10), 4 * EPS * abs(root))
     near = abs(instability(np.array(root), discrete)) <= reach < abs(root) / 2
     return complex(onto_boundary(np.array(root), discrete)) if near else root
-
-
-def _separation(a: Array, b: Array) -> Array:
-    return np.abs(a - b) / np.maximum(np.abs(a) + np.abs(b), 1e-300)

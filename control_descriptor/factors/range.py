@@ -10,6 +10,7 @@ import numpy as np
 
 from ..analysis.minimal import realizations
 from ..analysis.series import Factor, coprime_factors
+from ..analysis.structure import in_sections, normal_rank
 from ..checks.acceptance import GOOD, POOR, Checked, Route, kept
 from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference
@@ -74,9 +75,9 @@ def range_factors(
 
 def _in_series(G: Realization, zeros: Zeros, poles: Poles, inner: bool) -> Iterator[Factors]:
     """Yield R and X from those of the factors of a series connection."""
-    factors, choice = coprime_factors(G), Choice(zeros, G.discrete)
-    if not factors or isinstance(poles, np.ndarray):
+    if isinstance(poles, np.ndarray) or not (factors := coprime_factors(G)):
         return
+    choice = Choice(zeros, G.discrete)
 
     def chosen(one: Factor) -> tuple[Array, int]:
         finite, infinite = one.zeros.finite, one.zeros.infinite
@@ -153,7 +154,14 @@ def range_factorization(
         Route("series", partial(_in_series, G, zeros, poles, inner)),
     ]
     last = partial(algorithm, on_equations=True)
-    found = by_backends(what, G, tol, algorithm, measure, shortcuts=first, on_equations=last)
+
+    def by_roots() -> Iterator[Factors]:
+        for sections in in_sections(G):
+            yield from _in_series(sections, zeros, poles, inner)
+
+    found = by_backends(
+        what, G, tol, algorithm, measure, shortcuts=first, by_roots=by_roots, on_equations=last
+    )
     # The check sees a missed zero in an R that is no cascade, or an unstable one in a square X.
     R, X = found.value
     if not (R.order <= SMALL if zeros == "none" else inner and X.shape[0] == X.shape[1]):
@@ -163,7 +171,7 @@ def range_factorization(
 
 def innerouter(G: Realization, square: bool = False, tol: float | None = None) -> Checked[Factors]:
     """Return Gi, Go with G = Gi·Go; `square` completes Gi to an all-pass."""
-    if not square:
+    if not square or G.shape == (1, 1) and normal_rank(G, tol):
         return range_factorization(G, "unstable", "stable", True, tol)
 
     def completed(backend: Backend, pairs: Iterator[Factors]) -> Iterator[Factors]:

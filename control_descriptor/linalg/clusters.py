@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ..errors import Breakdown
 from .arrays import Array
 from .balance import balance_matrix
+from .pattern import members, uncoupled_blocks
 from .region import instability, onto_boundary
 from .spectrum import Operator, Spectrum, graded_eigenvalues
 
@@ -36,9 +37,9 @@ def clusters(spectrum: Spectrum, level: float) -> list[Array]:
         return []
     i, j = minimum_spanning_tree(csr_matrix(near * (distances + error))).nonzero()
     joined = spectrum.resolvent_norms((values[i] + values[j]) / 2) * error >= 1
-    i, j, partners = i[joined], j[joined], spectrum.partners
-    groups = _components(len(values), np.append(i, partners[i]), np.append(j, partners[j]))
-    return [group for group in groups if len(group) > 1]
+    i, j, partners, links = i[joined], j[joined], spectrum.partners, np.zeros_like(near)
+    links[i, j] = links[partners[i], partners[j]] = True
+    return [group for group in members(uncoupled_blocks(links)) if len(group) > 1]
 
 
 def settled_eigenvalues(
@@ -160,10 +161,4 @@ def parts_at_widest_gap(points: Array) -> list[Array]:
     """Split points that do not all coincide into the groups that the widest gaps separate."""
     distances = np.abs(points[:, None] - points)
     widest = minimum_spanning_tree(csr_matrix(distances + 1e-300)).max()
-    return _components(len(points), *np.nonzero(distances < 0.999 * widest))
-
-
-def _components(count: int, i: Array, j: Array) -> list[Array]:
-    graph = csr_matrix((np.ones(len(i)), (i, j)), shape=(count, count))
-    number, labels = connected_components(graph, directed=False)
-    return [np.flatnonzero(labels == label) for label in range(number)]
+    return members(uncoupled_blocks(distances < 0.999 * widest))

@@ -24,6 +24,11 @@ def uncoupled_blocks(M: Array) -> Array:
     return diagonal_blocks(links | links.T)
 
 
+def members(labels: Array) -> list[Array]:
+    """Return the indices that have each label, from the lowest label up."""
+    return [np.flatnonzero(labels == k) for k in np.unique(labels)]
+
+
 def reached(links: Array, B: Array) -> Array:
     """Mark the states to which the nonzero entries lead from those in B."""
     marks = np.count_nonzero(B, axis=1) > 0
@@ -37,8 +42,7 @@ def reached(links: Array, B: Array) -> Array:
 
 def upstream_first(M: Array) -> list[Array]:
     """Return the states of each irreducible block, ordered by how many states they drive."""
-    labels = diagonal_blocks(M)
-    blocks, driven = [np.flatnonzero(labels == k) for k in np.unique(labels)], M.T.astype(bool)
+    blocks, driven = members(diagonal_blocks(M)), M.T.astype(bool)
     for block in reversed(blocks):
         direct = driven[block].any(axis=0)
         driven[block] = direct | driven[direct].any(axis=0)

@@ -15,7 +15,14 @@ from ..limits import BATCH, LARGE, MANY, SMALL, SPARSE_ROW
 from ..linalg import dense
 from ..linalg.accurate import Accurate, refined, residual
 from ..linalg.arrays import EPS, Array, condition, power_of_two
-from ..linalg.solvers import Factored, solve_each, solve_shifted, solve_stack, sparse_log_modulus
+from ..linalg.solvers import (
+    Factored,
+    log_determinants,
+    solve_each,
+    solve_shifted,
+    solve_stack,
+    sparse_log_modulus,
+)
 from .many_points import by_schur_form
 from .realization import Realization, remembered
 from .scaling import Scaled
@@ -69,6 +76,19 @@ def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and the norms of its changes when the data are rounded."""
     values, bounds = bounded_values_at(sys, points)
     return values, norms(bounds)
+
+
+def determinants_at(
+    sys: Realization, points: Array, mixes: tuple[Array, Array] | None = None
+) -> tuple[Array, Array, Array]:
+    """Return log det G, its rounding bounds and its derivative; with `mixes`, those of L·G·R."""
+    left, right = mixes or (np.eye(len(sys.D)),) * 2
+    X, Y = solutions_at(sys, points)
+    bounds = EPS * error_terms(sys, points[:, None, None], X, Y, solved=True)
+    values = left @ (sys.C @ X + sys.D) @ right
+    logs, errors = log_determinants(values, np.abs(left) @ bounds @ np.abs(right))
+    slopes = -np.trace(solve_each(values, left @ Y @ (sys.E @ X) @ right), axis1=1, axis2=2)
+    return logs, errors, slopes
 
 
 def solutions_at(sys: Realization, points: Array) -> tuple[Array, Array]:

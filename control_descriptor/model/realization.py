@@ -66,6 +66,11 @@ class Realization:
         return is_identity(self.E)
 
     @cached_property
+    def is_mostly_zero(self) -> bool:
+        """Whether half of A is zero, so that somebody wrote it down."""
+        return bool(2 * np.count_nonzero(self.A) <= self.A.size)
+
+    @cached_property
     def _cache(self) -> dict[Hashable, Any]:
         return {}
 

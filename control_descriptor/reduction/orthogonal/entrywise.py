@@ -86,11 +86,13 @@ def evidently_no_zeros(
     marks = moves | _has_residue(seen, suspects, others, policy)
     # A motion of the right structure keeps the outputs at zero, and G its rank.
     if rank == sys.shape[1] and (left := ~marks & np.isfinite(error)).any():
-        marks[left] = _keeps_rank(sys, rank, first[left], 10 * error[left], policy)
+        marks[left] = _has_full_rank(sys, rank, first[left], 10 * error[left], policy)
     return marks
 
 
-def _keeps_rank(sys: Realization, rank: int, points: Array, errors: Array, policy: Policy) -> Array:
+def _has_full_rank(
+    sys: Realization, rank: int, points: Array, errors: Array, policy: Policy
+) -> Array:
     """Mark the points, apart from all modes, at which the entries determine that G has its rank.
 
     Behind unlike delays, the zero of one entry is nearly a zero of every mix of the signals.

@@ -1,7 +1,8 @@
-"""Removal of a hidden integrator, such as the common angle of a shaft whose speed is measured.
+"""Removal of the hidden modes whose eigenvalues are known exactly.
 
-As an engineer would, this measures all states from one of them. No rotation mixes the states, so
-a long chain keeps its relative degree.
+Such are the common angle of a shaft whose speed is measured, and what the delay lines of several
+channels hold twice. As an engineer would, this measures all states from one of them. No rotation
+mixes the states, so a long chain keeps its relative degree and its poles.
 """
 
 from __future__ import annotations
@@ -9,11 +10,14 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...errors import Breakdown
 from ...extended.matrix import NOISE
+from ...limits import LINKS, MANY
 from ...linalg import dense
-from ...linalg.arrays import Array, generic, size
+from ...linalg.arrays import Array, generic, power_of_two, size
+from ...linalg.pattern import diagonal_blocks, reached
 from ...model.evaluation import solutions_at
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
@@ -21,65 +25,108 @@ from ...model.scaling import with_balanced_states
 
 @remembered
 def without_free_motion(sys: Realization) -> Realization:
-    """Drop a simple mode at zero frequency that no output shows, or that no input drives."""
-    if sys.order > 1 and sys.D.size and sys.E.diagonal().all():
+    """Drop the modes at the known poles that no output shows, or that no input drives.
+
+    A Jordan chain goes one vector at a time: once a position is gone, its speed stands still.
+    """
+    if not (sys.order > 1 and sys.D.size and sys.E.diagonal().all()):
+        return sys
+    reduced = with_balanced_states(sys)
+    for pole in _known_poles(sys):
         with suppress(Breakdown):
-            scaled = with_balanced_states(sys)
-            if _is_nearly_singular(scaled):
-                if (v := _unseen_motion(scaled)) is not None:
-                    return _relative(scaled, v)
-                if (v := _unseen_motion(scaled.T)) is not None:
-                    return _relative(scaled.T, v).T
+            if _null_vector(*_pencil(reduced, pole)) is not None:
+                reduced = _seen_part(_seen_part(reduced, pole).T, pole).T
+    return reduced if reduced.order < sys.order else sys
+
+
+def _known_poles(sys: Realization) -> list[float]:
+    """Return zero frequency, and the poles that many blocks of one state share."""
+    labels = diagonal_blocks((sys.A != 0) | (sys.E != 0))
+    single = np.bincount(labels)[labels] == 1
+    poles, counts = np.unique((sys.A.diagonal() / sys.E.diagonal())[single], return_counts=True)
+    return [float(sys.discrete), *poles[(counts > LINKS) & (poles != sys.discrete)]]
+
+
+def _seen_part(sys: Realization, pole: float) -> Realization:
+    with suppress(Breakdown):
+        while sys.order > 1 and (v := _unseen_motion(sys, pole)) is not None:
+            sys = _relative(sys, v, _reference(sys, v, pole))
     return sys
 
 
-def _still(sys: Realization) -> tuple[Array, Array]:
-    """Return the pencil at zero frequency, and the sizes of its terms."""
-    return sys.A - sys.discrete * sys.E, np.abs(sys.A) + sys.discrete * np.abs(sys.E)
+def _pencil(sys: Realization, pole: float) -> tuple[Array, Array]:
+    """Return A − pole·E, and the sizes of its terms."""
+    return sys.A - pole * sys.E, np.abs(sys.A) + np.abs(pole * sys.E)
 
 
-def _rough_null_vector(M: Array) -> Array:
-    # The shift keeps the solve from failing where the matrix is exactly singular.
-    return dense.solve(M + 1e-15 * size(M) * np.eye(len(M)), generic(len(M)))
+def _inverse_iteration(M: Array) -> Array:
+    # Errors in all entries keep the solve from failing. A shift would not, on a Jordan chain.
+    errors = sliding_window_view(1e-15 * size(M) * generic(2 * len(M) - 1), len(M))
+    v = dense.solve(M + errors, generic(len(M))[::-1])
+    return v / np.abs(v).max()
 
 
-def _is_nearly_singular(sys: Realization) -> bool:
-    M, sizes = _still(sys)
-    v = _rough_null_vector(M)
-    return bool(np.abs(M @ v).max() < 1e-9 * (sizes @ np.abs(v)).max())
+def _null_vector(M: Array, sizes: Array) -> Array | None:
+    """Return a rough one, if M is nearly singular."""
+    v = _inverse_iteration(M)
+    return v if np.abs(M @ v).max() < 1e-9 * size(sizes) else None
 
 
-def _unseen_motion(sys: Realization) -> Array | None:
-    """Return a state that stands still and makes no output, within the errors of the entries."""
-    M, sizes = _still(sys)
-    v, w = np.abs(_rough_null_vector(M)), np.abs(_rough_null_vector(M.T))
-    # One entry of v is fixed, in place of the equation that the others imply best.
-    row, column = (w * (sizes @ v)).argmax(), (v * (w @ sizes)).argmax()
-    bordered = M.copy()
-    bordered[row] = np.eye(1, len(M), column)
-    inverse = dense.inv(bordered)
-    v = inverse[:, row] - inverse @ (bordered @ inverse[:, row] - np.eye(1, len(M), row)[0])
-    slack = NOISE * sizes @ np.abs(v)
-    errors = np.abs(inverse) @ np.where(np.arange(len(M)) == row, 0.0, slack)
-    if abs(M[row] @ v) > slack[row] + np.abs(M[row] @ inverse) @ slack:
-        return None
-    if not errors.max() < 1e-5 * np.abs(v).max():
-        return None
-    v = np.where(np.abs(v) > errors, v, 0.0)
-    return v if np.all(np.abs(sys.C @ v) <= NOISE * np.abs(sys.C) @ np.abs(v)) else None
+def _unseen_motion(sys: Realization, pole: float) -> Array | None:
+    """Return an eigenvector that makes no output, within the errors of the entries.
+
+    Each equation that the others imply gives way to an output, or else fixes an entry of the state.
+    """
+    (M, sizes), (bordered, terms) = _pencil(sys, pole), _pencil(sys, pole)
+    outputs = sys.C / power_of_two(np.abs(sys.C).max(axis=1, keepdims=True))
+    for _ in range(MANY):
+        if (v := _null_vector(bordered, terms)) is None:
+            break
+        seen, v, w = np.abs(outputs @ v), np.abs(v), np.abs(_inverse_iteration(bordered.T))
+        floor = 1e-6 * size(terms)
+        row, column = (w * (terms @ v + floor)).argmax(), (v * (w @ terms + floor)).argmax()
+        unit = power_of_two(terms[row].max() or size(terms))
+        if seen.max() > 1e-4:
+            bordered[row] = unit * outputs[seen.argmax()]
+            terms[row] = np.abs(bordered[row])
+            continue
+        bordered[row], terms[row] = unit * np.eye(1, len(M), column), 0
+        with suppress(Breakdown):
+            inverse, right = dense.inv(bordered), np.eye(1, len(M), row)[0]
+            v = inverse[:, row] - inverse @ (bordered @ inverse[:, row] - right)
+            slack, implied = NOISE * terms @ np.abs(v), np.any(bordered != M, axis=1)
+            allowed = NOISE * sizes[implied] @ np.abs(v) + np.abs(M[implied] @ inverse) @ slack
+            errors = np.abs(inverse) @ slack
+            if errors.max() < 1e-5 * np.abs(v).max():
+                still = np.all(np.abs(M[implied] @ v) <= allowed)
+                v = np.where(np.abs(v) > errors, v, 0.0)
+                unseen = np.all(np.abs(sys.C @ v) <= NOISE * np.abs(sys.C) @ np.abs(v))
+                return v if still and unseen else None
+    return None
 
 
-def _relative(sys: Realization, v: Array) -> Realization:
-    """Subtract from the state the multiple of v that makes one of its entries zero."""
-    A, B, C, D, E = sys.matrices
-    # That entry is the one which fast inputs move least, so no other state is swamped.
-    point = np.exp(2.9j) * 1.07 if sys.discrete else (0.3 + 1j) * size(A) / size(E)
-    X, e = np.abs(solutions_at(sys, np.array([point]))[0][0]), E @ v
-    moved = (X / np.maximum(X.max(axis=0), 1e-300)).max(axis=1) + 1e-300
-    usable = (np.abs(v) > 1e-3 * np.abs(v).max()) & (np.abs(e) > 1e-3 * np.abs(E) @ np.abs(v))
-    if not (usable.any() and np.isfinite(moved).all()):
+def _reference(sys: Realization, v: Array, pole: float) -> int:
+    """Choose the state from which the others are measured."""
+    A, E, e = sys.A, sys.E, sys.E @ v
+    usable = np.abs(e) > 1e-3 * np.abs(E) @ np.abs(v)
+    if pole != sys.discrete:
+        # One that no other moving state drives keeps the blocks in series, and so their poles.
+        links = ((A != 0) | (E != 0)) & ~np.eye(len(A), dtype=bool)
+        usable &= ~reached(links, links[:, v != 0])
+        costs = np.ones(len(A))
+    else:
+        # The one that fast inputs move least swamps no other.
+        point = np.exp(2.9j) * 1.07 if sys.discrete else (0.3 + 1j) * size(A) / size(E)
+        X = np.abs(solutions_at(sys, np.array([point]))[0][0])
+        usable &= np.abs(v) > 1e-3 * np.abs(v).max()
+        costs = (X / np.maximum(X.max(axis=0), 1e-300)).max(axis=1) + 1e-300
+    if not (usable.any() and np.isfinite(costs).all()):
         raise Breakdown("free motion: no state can serve as the reference")
-    k = np.flatnonzero(usable)[(moved[usable] / np.abs(v[usable])).argmin()]
-    rest = np.arange(len(A)) != k
+    return int(np.flatnonzero(usable)[(costs[usable] / np.abs(v[usable])).argmin()])
+
+
+def _relative(sys: Realization, v: Array, k: int) -> Realization:
+    """Subtract from the state the multiple of v that makes its entry k zero."""
+    (A, B, C, D, E), e, rest = sys.matrices, sys.E @ v, np.arange(sys.order) != k
     A, B, E = (M[rest] - np.outer(e[rest] / e[k], M[k]) for M in (A, B, E))
     return Realization(A[:, rest], B, C[:, rest], D, E[:, rest], sys.dt)

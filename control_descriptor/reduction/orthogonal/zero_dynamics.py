@@ -22,7 +22,7 @@ from .entrywise import evidently_no_zeros, is_sparse, simple_zeros
 from .transformations import MAX_GROWTH, Step, constrain, raise_feedthrough_rank
 
 # An eigenvalue this close to the boundary, in scaled data, may be on it.
-_NEAR = 1e-8
+_DOUBTFUL = 1e-8
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class ZeroDynamics:
 
     def _may_be_unstable(self, values: Array) -> Array:
         values = self.operator.eigenvalues(values)
-        return instability(values, self.system.discrete) > -_NEAR * (1 + np.abs(values))
+        return instability(values, self.system.discrete) > -_DOUBTFUL * (1 + np.abs(values))
 
     def output_nulling(self, among: Array | None = None) -> Array:
         """Return a basis of the motions that keep all outputs at zero."""

@@ -1,0 +1,72 @@
+"""The zeros of an invertible G, refined on its given entries.
+
+Along a beam, the gain from one end to the other sinks far below the rounding of a Schur form, and
+the zeros go with it. Sparse solves keep that gain, and so det G can lead to them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..checks.given import reference
+from ..checks.magnitudes import CLEAR
+from ..errors import Breakdown
+from ..extended.matrix import NOISE
+from ..linalg.aberth import aberth, paired
+from ..linalg.arrays import EPS, Array
+from ..linalg.region import instability, onto_boundary
+from ..model.evaluation import determinants_at
+from ..model.realization import Realization
+from ..progress import step as announce
+from ..reduction.backend import Backend, Invariants
+
+
+def refined_zeros(backend: Backend, found: Invariants, poles: Array) -> Iterator[Invariants]:
+    """Yield better zeros if there are such. With the `poles`, they make up det G."""
+    G = reference(backend.G)
+    if backend.name == "entrywise" and G.shape == (found.rank, found.rank) and G.is_mostly_zero:
+        with suppress(Breakdown):
+            whole = _with_far_zeros(G, found, poles)
+            if not np.array_equal(better := _refined(G, whole.finite, poles), found.finite):
+                yield whole._replace(finite=better)
+
+
+@np.errstate(all="ignore")
+def _with_far_zeros(G: Realization, found: Invariants, poles: Array) -> Invariants:
+    """Add rough values for the zeros that a tiny leading coefficient has sent to infinity."""
+    radius = np.abs(np.append(found.finite, poles)).max(initial=float(G.discrete))
+    _, (bound,), (slope,) = determinants_at(G, point := np.array([1e4j * radius]))
+    missing = np.rint((slope * point[0]).real) + len(poles) - len(found.finite)
+    # Of several orders at infinity, the determinant does not tell which is too high.
+    if not (bound < CLEAR and len(found.infinite) == 1 and 0 < missing <= found.infinite[0]):
+        return found
+    far = 2 * radius * np.exp(2j * np.pi * np.arange(missing) / missing)
+    order = found.infinite[0] - len(far)
+    return found._replace(finite=np.append(found.finite, far), infinite=[order] * (order > 0))
+
+
+@np.errstate(all="ignore")
+def _refined(G: Realization, zeros: Array, poles: Array) -> Array:
+    def newton(points: Array) -> tuple[Array, Array]:
+        """Return the steps, and how far rounding the entries can change them."""
+        _, bounds, slopes = determinants_at(G, points)
+        steps = 1 / (slopes + (1 / (points[:, None] - poles)).sum(axis=1))
+        return steps, bounds * np.abs(steps)
+
+    def beyond(points: Array, slack: float) -> Array:
+        steps, errors = newton(points)
+        return np.where(np.abs(steps) > slack * errors, steps, 0)
+
+    # A zero that is right within the errors of the entries stays, as a multiple one must.
+    if not (rough := np.flatnonzero(beyond(zeros, NOISE / EPS))).size:
+        return zeros
+    announce("refining %d zeros", len(rough))
+    zeros = aberth(lambda points: beyond(points, 4.0), zeros, rough, 50 + len(rough))
+    moved, reach = zeros[rough], NOISE / EPS * newton(zeros[rough] * (1 + NOISE))[1]
+    near = np.abs(instability(moved, G.discrete)) <= reach
+    moved = np.where(near, onto_boundary(moved, G.discrete), moved)
+    zeros[rough] = np.where(np.abs(moved) <= reach, 0, moved)
+    return np.sort_complex(paired(zeros))

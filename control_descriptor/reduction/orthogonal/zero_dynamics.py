@@ -12,7 +12,7 @@ from ...linalg.arrays import EPS, Array, block_diagonal, generic, size
 from ...linalg.clusters import settled_eigenvalues
 from ...linalg.observability import is_evidently_observable, unobservable
 from ...linalg.orthogonal import complement, leading, split
-from ...linalg.rank import ENTRYWISE, Policy
+from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import instability
 from ...linalg.spectrum import Operator, Spectrum, graded_eigenvalues
 from ...linalg.staircase import Staircase
@@ -154,7 +154,9 @@ class ZeroDynamics:
             return basis
         spectrum = Spectrum.of(basis.T @ M @ basis, self.operator.scale)
         values, others = (self.operator.eigenvalues(s.values) for s in (spectrum, self.spectrum))
-        seen = evidently_no_zeros(given, self.rank, values, others, self.policy)
+        # No rotation has touched these entries, so only a given tolerance makes them less exact.
+        policy = ENTRYWISE if self.policy == NORMWISE else self.policy
+        seen = evidently_no_zeros(given, self.rank, values, others, policy)
         return basis @ spectrum.subspace(~(seen | seen[spectrum.partners])) if seen.any() else basis
 
     @cached_property

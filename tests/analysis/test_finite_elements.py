@@ -1,0 +1,73 @@
+"""Structures whose gains sink far below the rounding of a Schur form, but not of their entries."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
+
+import control_descriptor as cd
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def beam_matrices(count, free):
+    """Euler-Bernoulli elements of length 1, with a consistent mass matrix."""
+    stiffness = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]
+    mass = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]
+    K, M = np.zeros((2, 2 * count + 2, 2 * count + 2))
+    for k in range(0, 2 * count, 2):
+        K[k : k + 4, k : k + 4] += 4096 * np.array(stiffness)
+        M[k : k + 4, k : k + 4] += np.array(mass) / 512
+    return (K, M) if free else (K[2:, 2:], M[2:, 2:])
+
+
+def beam(count, free, damping=2.0**-14):
+    """From the torque at the root to the position of the tip."""
+    K, M = beam_matrices(count, free)
+    n, I = len(K), np.eye(2 * len(K))
+    A = np.block([[0 * K, np.eye(n)], [-K, -damping * K]])
+    return cd.dss(A, I[:, [n + 1]], I[[n - 2]], 0, block_diag(np.eye(n), M))
+
+
+def test_zeros_of_a_long_cantilever():
+    K, M = (np.delete(np.delete(X, 1, 0), -2, 1) for X in beam_matrices(20, False))
+    found = beam(20, False).structure()
+    assert (len(found.zeros), found.infinite_zeros) == (78, [2])
+    # They are those of det(s²M + (1 + βs)K), without the actuator's row and the sensor's column.
+    for s in (3e2j, 1e4j, 2e5 + 1e5j):
+        sign, modulus = np.linalg.slogdet(s * s * M + (1 + s / 2**14) * K)
+        sign, modulus = sign / np.linalg.slogdet(M)[0], modulus - np.linalg.slogdet(M)[1]
+        assert np.exp(np.log(s - found.zeros).sum() - modulus) == pytest.approx(sign, abs=1e-7)
+
+
+@pytest.mark.parametrize("count", [9, 12])
+def test_free_beam_hides_one_of_its_two_rigid_motions(count):
+    G, (K, M) = beam(count, True), beam_matrices(count, True)
+    assert G.structure().mcmillan_degree == 2 * len(K) - 2
+    Gi, Go = G.innerouter()
+    assert Gi.nstates == 2 * count and np.array_equal(Go.descriptor.E, np.eye(Go.nstates))
+    for s in (7j, 3e2j, 3e3j, 1e4j):
+        wanted = np.linalg.inv(s * s * M + (1 + s / 2**14) * K)[-2, 1]
+        assert_allclose([Gi(s) * Go(s), abs(Gi(s))], [wanted, 1], rtol=1e-7)
+
+
+def test_determinant_that_cancels_in_its_terms():
+    """A rod ties the ends of a chain together. Each damper on the way round is a zero."""
+    n, rng = 14, np.random.default_rng(3)
+    links, tie, I = (
+        np.eye(n) - np.eye(n, k=-1),
+        np.eye(1, n) - np.eye(1, n, n - 1),
+        np.eye(2 * n + 1),
+    )
+    K = links.T @ np.diag(np.round(10 ** rng.uniform(1, 4, n))) @ links
+    A = np.block(
+        [
+            [0 * K, np.eye(n), 0 * tie.T],
+            [-K, -K / 256 - np.eye(n) / 4, -tie.T],
+            [tie, 0 * tie, np.zeros((1, 1))],
+        ]
+    )
+    E = np.diag([*np.ones(n), *np.round(10 ** rng.uniform(-1, 1.5, n), 2), 0])
+    G = cd.dss(A, I[:, [n + 1, 2 * n]], I[[n - 2, 2 * n]], 0, E)
+    assert np.count_nonzero(np.isclose(G.structure().zeros, -256)) == n - 3
+    assert G.innerouter()[0].nstates == 0

@@ -10,6 +10,7 @@ from .arrays import EPS, Array, generic, size
 from .clusters import clusters
 from .orthogonal import split
 from .rank import Policy
+from .schur import subdiagonal
 from .spectrum import Spectrum, lengths
 from .staircase import staircase
 
@@ -68,26 +69,13 @@ def is_evidently_observable(M: Array, row: Array) -> bool:
     """Whether the determinant of the observability matrix hardly moves with errors in the data.
 
     It has the factor row·x for each eigenvector x, and is a product of the subdiagonal entries of
-    a Hessenberg form. Arnoldi's method gives these in NumPy, whose threads SciPy's would hinder.
-    The errors are those of a second run in single precision.
+    a Hessenberg form. The errors are those of a second run in single precision.
     """
-    n, logs = len(M), []
-    M = (M - np.trace(M) / n * np.eye(n)) / size(M)
-    errors = 1e-7 / n * np.outer(*generic(2, n + 1))
-    for E, kind in ((0 * errors, float), (errors, np.float32)):
-        X, v = (M + E[1:, 1:]).astype(kind), (row / np.linalg.norm(row) + E[0, 1:]).astype(kind)
-        Q, squares = np.empty((n, n), kind), np.empty(n)
-        for k in range(n):
-            basis, squares[k] = Q[:k], v @ v
-            for _ in range(2):
-                v -= basis @ v @ basis
-                before, squares[k] = squares[k], v @ v
-                # Orthogonality is lost only where most of the vector cancels.
-                if squares[k] > before / 10:
-                    break
-            Q[k] = v / float(squares[k]) ** 0.5
-            v = Q[k] @ X
-        logs.append(np.log(squares) / 2)
+    n = len(M)
+    S = np.zeros((n + 1, n + 1))
+    S[1:, 0], S[1:, 1:] = row / np.linalg.norm(row), (M.T - np.trace(M) / n * np.eye(n)) / size(M)
+    moved = (S + np.outer(*(1e-7 / n) ** 0.5 * generic(2, n + 1))).astype(np.float32)
+    logs = [np.log(np.abs(subdiagonal(X)), dtype=float) for X in (S, moved)]
     return bool(abs(np.arange(n, 0, -1) @ (logs[0] - logs[1])) < 0.3)
 
 

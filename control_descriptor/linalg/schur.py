@@ -1,7 +1,7 @@
 """The real Schur form, in an order of the states that spares small eigenvalues."""
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 from ..limits import PANEL, SMALL
 from . import dense
@@ -44,32 +44,42 @@ def _is_schur_form(A: Array) -> bool:
     return bool(shaped and np.isfinite(A).all())
 
 
+def subdiagonal(M: Array) -> Array:
+    """Return that of the Hessenberg form, in the precision of M."""
+    H = M.copy()
+    for start in range(0, len(M) - 2, PANEL):
+        _reduce_panel(H, start)
+    return H.diagonal(-1)
+
+
 def _hessenberg(M: Array) -> tuple[Array, Array]:
-    """Return H and Q with M = Q·H·Qᵀ. The reflectors of one panel make I − Uᵀ·V, and Yᵀ = H·Uᵀ."""
-    n, H, Q = len(M), M.copy(), np.eye(len(M))
-    for start in range(0, n - 2, PANEL):
-        count, rest = min(PANEL, n - 2 - start), slice(start + 1, None)
-        (U, V, Y), columns = (
-            np.zeros((3, count, n - start - 1)),
-            H[rest, start:][:, :count].T.copy(),
-        )
-        trailing = H[rest, rest]
-        for k, column in enumerate(columns):
-            if k:
-                column -= V[:k, k - 1] @ Y[:k]
-                column -= U[:k] @ column @ V[:k]
-            column[k], V[k, k + 1 :], weight = lapack.dlarfg(
-                len(column) - k, column[k], column[k + 1 :]
-            )
-            column[k + 1 :] = 0
-            if weight:
-                V[k, k] = 1
-                U[k] = weight * (V[k] - V[:k] @ V[k] @ U[:k])
-                Y[k] = trailing @ U[k]
-        if U.any():
-            for X in (Q[:, rest], H[: start + 1, rest]):
-                X -= X @ U.T @ V
-            trailing -= Y.T @ V
-            trailing -= V.T @ (U @ trailing)
-        H[rest, start : start + count] = columns.T
+    """Return H and Q with M = Q·H·Qᵀ."""
+    H, Q = M.copy(), np.eye(len(M))
+    for start in range(0, len(M) - 2, PANEL):
+        U, V = _reduce_panel(H, start)
+        for X in (Q[:, start + 1 :], H[: start + 1, start + 1 :]) if U.any() else ():
+            X -= X @ U.T @ V
     return H, Q
+
+
+def _reduce_panel(H: Array, start: int) -> tuple[Array, Array]:
+    """Reduce some columns, in the rows below `start` alone. Their reflectors make I − Uᵀ·V."""
+    count, rest = min(PANEL, len(H) - 2 - start), slice(start + 1, None)
+    trailing, columns = H[rest, rest].copy(), H[rest, start : start + count].T.copy()
+    (U, V, Y), reflector = np.zeros((3, *columns.shape), H.dtype), get_lapack_funcs("larfg", [H])
+    for k, column in enumerate(columns):
+        before, vectors, v = U[:k], V[:k], V[k]
+        if k:
+            column -= vectors[:, k - 1].dot(Y[:k])
+            column -= before.dot(column).dot(vectors)
+        column[k], v[k + 1 :], weight = reflector(len(column) - k, column[k], column[k + 1 :])
+        if weight:
+            v[k] = 1
+            np.multiply(v - vectors.dot(v).dot(before), weight, out=U[k])
+            trailing.dot(U[k], out=Y[k])
+    if U.any():
+        trailing -= Y.T @ V
+        trailing -= V.T @ (U @ trailing)
+        H[rest, rest] = trailing
+    H[rest, start : start + count] = np.triu(columns.T)
+    return U, V

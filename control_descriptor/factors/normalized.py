@@ -49,11 +49,12 @@ def normalized_graph(G: Realization, tol: float | None = None) -> Checked[Realiz
             if graph.order < sum(one.system.order for one in coprime_factors(G)):
                 return 1.0
         # Doubling ends when the powers of the loop have died out, which is the test of stability.
-        return coprime_error(G, graph) if graph in doubled else graph_error(G, graph, tol)
+        return coprime_error(G, graph) if graph in doubled[:1] else graph_error(G, graph, tol)
 
-    def doubling() -> list[Realization]:
-        doubled.extend(by_doubling(G))
-        return doubled
+    def doubling() -> Iterator[Realization]:
+        for graph in by_doubling(G):
+            doubled.append(graph)
+            yield graph
 
     doubled, shortcut = list[Realization](), Route("doubling", doubling)
     return by_backends(
@@ -91,7 +92,7 @@ def by_doubling(G: Realization) -> Iterator[Realization]:
         stacked = weighted(Graph(backend.scaled, backend.form, NORMWISE).system, backend.units)
     else:
         return
-    if stacked.order and (solution := riccati(stacked).certified_solution()):
+    for solution in riccati(stacked).certified_solutions() if stacked.order else ():
         loop = Realization.standard(*solution.loop, G.dt)
         # M(∞) is triangular already, and must be clearly invertible to obey the convention.
         if loop.D[p:].diagonal().min(initial=1.0) > INDEPENDENT:

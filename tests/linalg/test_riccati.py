@@ -43,7 +43,8 @@ def test_every_method_gives_the_same_minimum(n, discrete):
     assert list(methods)[0 if n > SMALL else -1] == "doubling"
     for method in methods.values():
         assert_near(method(), wanted)
-    for solution in (problem.solve(), problem.certified_solution(), *problem.solutions(True)):
+    assert len(certified := list(problem.certified_solutions())) == 2
+    for solution in (problem.solve(), *certified, *problem.solutions(True)):
         assert_near(solution.cost, wanted)
 
 
@@ -80,7 +81,7 @@ def test_saddle_point_makes_the_loop_j_inner(seed, discrete):
     assert_near(solution.cost, wanted)
     for _, method in problem._methods(True):
         assert_near(method(), wanted)
-    assert sorted(solution.signs) == [-1, -1, 1, 1] and problem.certified_solution() is None
+    assert sorted(solution.signs) == [-1, -1, 1, 1] and not any(problem.certified_solutions())
     value = ct.ss(*solution.loop, discrete)(np.exp(0.7j) if discrete else 0.7j)
     assert_near(value.conj().T * problem.J @ value, np.diag(solution.signs))
 

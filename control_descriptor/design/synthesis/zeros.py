@@ -105,7 +105,7 @@ def plain_side(plant: Plant) -> Side | None:
         or not condition(np.linalg.qr(D12 / np.abs(D12).max(axis=0).clip(1e-300))[1]) < 1e4
     ):
         return None
-    if not Riccati(A, B2, C1, D12, sys.discrete).certified_solution():
+    if not any(Riccati(A, B2, C1, D12, sys.discrete).certified_solutions()):
         return None
     variables = np.eye(sum(B2.shape))
     path = Path(Realization.standard(A, B2, C1, D12, sys.dt), variables, sys.E, plain=True)

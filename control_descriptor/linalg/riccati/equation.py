@@ -240,23 +240,24 @@ class Riccati:
         if doubles and not large:
             yield doubling
 
-    def certified_solution(self) -> Solution | None:
+    def certified_solutions(self) -> Iterator[Solution]:
         """Solve by doubling, if that applies and also proves that no unstable mode is hidden.
 
         Such a mode would make the solution, or that of the dual equation, as large as rounding
-        lets it be.
+        lets it be. The second solution has had one of Newton's steps.
         """
         if not self._is_definite:
-            return None
+            return
         announce("Riccati equation of order %d, by doubling", len(self.A))
         problem, scales = self._scaled()
-        try:
+        with suppress(Breakdown):
             X, growth = double(*problem._symplectic()[:3], limit=24)
             solution = problem._solution(X)
-        except Breakdown:
-            return None
-        logger.debug("doubling: growth %.1e, residual %.1e", growth, solution.residual)
-        return _unscaled(solution, scales) if growth < 1e13 else None
+            logger.debug("doubling: growth %.1e, residual %.1e", growth, solution.residual)
+            if growth < 1e13:
+                yield _unscaled(solution, scales)
+                step = gramian(solution.loop[0], solution.defect, self.discrete)
+                yield _unscaled(problem._solution(solution.X + step), scales)
 
     def normalized(self, rounds: int = 1) -> Solution:
         """Take a system that is inner already to coordinates in which its Gramian is near I.

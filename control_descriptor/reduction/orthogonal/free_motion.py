@@ -41,10 +41,12 @@ def without_free_motion(sys: Realization) -> Realization:
 
 def _known_poles(sys: Realization) -> list[float]:
     """Return zero frequency, and the poles that many blocks of one state share."""
-    labels = diagonal_blocks((sys.A != 0) | (sys.E != 0))
-    single = np.bincount(labels)[labels] == 1
-    poles, counts = np.unique((sys.A.diagonal() / sys.E.diagonal())[single], return_counts=True)
-    return [float(sys.discrete), *poles[(counts > LINKS) & (poles != sys.discrete)]]
+    origin, diagonal = float(sys.discrete), sys.A.diagonal() / sys.E.diagonal()
+    poles, counts = np.unique(diagonal, return_counts=True)
+    if counts.max() > LINKS:
+        labels = diagonal_blocks((sys.A != 0) | (sys.E != 0))
+        poles, counts = np.unique(diagonal[np.bincount(labels)[labels] == 1], return_counts=True)
+    return [origin, *poles[(counts > LINKS) & (poles != origin)]]
 
 
 def _seen_part(sys: Realization, pole: float) -> Realization:

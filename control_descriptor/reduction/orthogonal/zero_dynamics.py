@@ -84,8 +84,9 @@ class ZeroDynamics:
 
     @cached_property
     def is_clearly_stable(self) -> bool:
-        """Whether no eigenvalue is a suspect. This needs no Schur form."""
-        values = self._known.values if self._known else graded_eigenvalues(self.operator.M)
+        """Whether no eigenvalue is a suspect. A sparse system needs no Schur form for that."""
+        sparse = self._given.is_mostly_zero and not self._known
+        values = graded_eigenvalues(self.operator.M) if sparse else self.spectrum.values
         return not self._may_be_unstable(values).any()
 
     def _may_be_unstable(self, values: Array) -> Array:

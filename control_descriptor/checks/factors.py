@@ -16,7 +16,6 @@ from ..model.zero_free import is_evidently_zero_free
 from .acceptance import POOR
 from .given import reference
 from .identities import coprime_error
-from .magnitudes import root_span
 from .phase import count_unstable_zeros
 from .probes import joint_span, probe_points
 from .roots import (
@@ -26,6 +25,7 @@ from .roots import (
     keeps_infinite_zero,
     nearly_loses_rank,
     rank_drops,
+    seen_zeros,
 )
 
 
@@ -83,7 +83,7 @@ def misplaces_roots(
         return True
     # In discrete time, the count takes in the zeros at infinity.
     barred = chosen.zeros in ("none", "stable") or (chosen.zeros == "infinite" and not G.discrete)
-    return barred and count_unstable_zeros(R, rank, span) > 0
+    return barred and count_unstable_zeros(R, rank, span, reference(G)) > 0
 
 
 def shifts_zeros(G: Realization, R: Realization, X: Realization, chosen: Chosen) -> bool:
@@ -91,11 +91,9 @@ def shifts_zeros(G: Realization, R: Realization, X: Realization, chosen: Chosen)
 
     In factors that have lost digits, a zero of several channels is no longer exactly one.
     """
-    G, rank = reference(G), R.shape[1]
-    if G.shape == (rank, rank):
+    if G.shape == (rank := R.shape[1], rank):
         return False
-    zeros = rank_drops(G, rank, root_span(G), lambda values: np.ones(len(values), bool))
-    marks = chosen.contains(zeros)
+    marks = chosen.contains(zeros := seen_zeros(G, rank))
     return any(nearly_loses_rank(S, rank, z) for S, z in ((X, zeros[marks]), (R, zeros[~marks])))
 
 

@@ -21,7 +21,7 @@ from ..model.evaluation import determinants_at, values_at
 from ..model.realization import Realization
 from .candidates import pole_candidates, zero_candidates
 from .magnitudes import Span, squared_down
-from .roots import least_singular_values, singular_at
+from .roots import keeps_rank, least_singular_values, singular_at
 
 Sampler = Callable[[Array], tuple[Array, Array]]
 
@@ -33,11 +33,14 @@ _STEP = 0.93
 
 
 @np.errstate(all="ignore")
-def count_unstable_zeros(sys: Realization, rank: int, span: Span | None) -> int:
+def count_unstable_zeros(
+    sys: Realization, rank: int, span: Span | None, given: Realization | None = None
+) -> int:
     """Return how many zeros G is seen to have in the sector, at the least.
 
     A G that is not square has no determinant. A square mix of its signals is counted, and no more
-    zeros than there are places at which all of G has lost its rank.
+    zeros than there are places at which all of G has lost its rank. If it is a
+    factor of a `given` system, the entries of that one can show that it only nearly has.
     """
     if not (sys.order and rank):
         return 0
@@ -46,6 +49,8 @@ def count_unstable_zeros(sys: Realization, rank: int, span: Span | None) -> int:
     suspects = zeros[possible & _inside(_w(sys, zeros), 0, np.inf)]
     if suspects.size and sys.shape != (rank, rank):
         suspects = suspects[_lost_rank(sys, rank, suspects)]
+        if suspects.size and given:
+            suspects = suspects[~np.logical_and(*keeps_rank(given, rank, suspects, span))]
     if not suspects.size:
         return 0
     sample, radii = partial(_samples, sys, rank), np.log(np.abs(_w(sys, suspects)))

@@ -19,12 +19,18 @@ from ..linalg.powers import die_out
 from ..linalg.region import boundary_points, instability
 from ..linalg.solvers import log_determinants
 from ..linalg.spectrum import rough_eigenvalues
-from ..model.evaluation import bounded_values_at, careful_values_at, norms, values_at
-from ..model.realization import Realization
+from ..model.evaluation import (
+    bounded_values_at,
+    careful_values_at,
+    determinants_at,
+    norms,
+    values_at,
+)
+from ..model.realization import Realization, remembered
 from .acceptance import GOOD, POOR
 from .candidates import pole_candidates, zero_candidates, zero_pencil
 from .given import frequencies_over, reference
-from .magnitudes import CLEAR, Span, pencil_determinants, root_span
+from .magnitudes import CLEAR, Span, pencil_determinants, root_span, squared_down
 
 Region = Callable[[Array], Array]
 
@@ -54,7 +60,7 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
     if sys.shape != (rank, rank):
         span = root_span(sys)
         seen = rank_drops(sys, rank, span, lambda z: _gaps(z, zeros) > 0.02 * abs(z - sys.discrete))
-        if seen.size or zeros.size and _keeps_rank(sys, rank, zeros, span):
+        if seen.size or zeros.size and _has_false_zero(sys, rank, zeros, span):
             return 1.0
         known = zero_candidates(sys, rank, span)[0]
         error = _root_error(zero_pencil(sys, rank), zeros, known, span)
@@ -106,15 +112,32 @@ def exceeds_rank(sys: Realization, rank: int) -> bool:
     return any(map(partial(rank_exceeds, rank), values, bounds / CLEAR))
 
 
-def _keeps_rank(sys: Realization, rank: int, zeros: Array, span: Span | None) -> bool:
-    """Whether G clearly keeps its rank all around a supposed zero that is apart from the poles."""
+def _has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None) -> bool:
+    """Whether G clearly keeps its rank at a supposed zero."""
     zeros = np.unique(zeros[zeros.imag >= 0])
-    steps = 1e-5 * np.maximum(np.abs(zeros - sys.discrete), span.low if span else 1.0)
-    apart = np.flatnonzero(_gaps(zeros, pole_candidates(sys, span)) > 100 * steps)
-    chosen = apart[:: 1 + len(apart) // MANY]
-    values, bounds = bounded_values_at(sys, zeros[chosen])
-    changes = np.abs(values_at(sys, (zeros + steps)[chosen], careful=True) - values)
-    return any(map(partial(rank_exceeds, rank - 1), values, bounds / CLEAR + changes))
+    return bool(keeps_rank(sys, rank, zeros[:: 1 + len(zeros) // MANY], span)[0].any())
+
+
+@np.errstate(all="ignore")
+def keeps_rank(
+    sys: Realization, rank: int, points: Array, span: Span | None
+) -> tuple[Array, Array]:
+    """Mark the points, apart from the poles, all around which G clearly keeps its rank.
+
+    Beside a simple zero of a square mix of the signals, which the second marks tell, Newton's
+    method narrows that neighbourhood to the zero itself.
+    """
+    radii = 1e-5 * np.maximum(np.abs(points - sys.discrete), span.low if span else 1.0)
+    apart, roots = _gaps(points, pole_candidates(sys, span)) > 100 * radii, points
+    for _ in range(3):
+        steps = np.nan_to_num(1 / determinants_at(sys, roots, squared_down(sys, rank))[2])
+        roots = roots - steps
+    simple = (np.abs(roots - points) < radii) & (np.abs(steps) < 1e-6 * radii)
+    points, radii = np.where(simple, roots, points), np.where(simple, 1e-5, 1) * radii
+    values, bounds = bounded_values_at(sys, points)
+    doubts = bounds / CLEAR + np.abs(values_at(sys, points + radii, careful=True) - values)
+    kept = [rank_exceeds(rank - 1, *pair) for pair in zip(values, doubts, strict=True)]
+    return apart & np.array(kept, bool), simple
 
 
 @np.errstate(all="ignore")
@@ -152,6 +175,13 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
     # Where G is not square, nearly losing rank is common and is no zero.
     share = 0.05 if sys.shape == (rank, rank) else 1e-8
     return points[_falls(sys, rank, points, steps, share)]
+
+
+@remembered
+def seen_zeros(G: Realization, rank: int) -> Array:
+    """Return the points off the boundary at which the given numbers are seen to lose rank."""
+    G = reference(G)
+    return rank_drops(G, rank, root_span(G), partial(np.ones_like, dtype=bool))
 
 
 def invents_zero(G: Realization, R: Realization, points: Array, span: Span | None) -> bool:
@@ -310,11 +340,12 @@ def _root_error(pencil: Realization, roots: Array, known: Array, span: Span | No
     strays = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > GOOD)]
     if not strays.size:
         return 0.0
-    strays = strays if pencil.order <= SMALL else strays[:: 1 + len(strays) // FEW]
+    if pencil.order > SMALL:
+        strays = np.union1d(strays[: FEW // 2], strays[:: 1 + 2 * len(strays) // FEW])
     (at, bounds), (beside, _) = (
         pencil_determinants(pencil, (roots + k * share * sizes)[strays]) for k in (0, 1j)
     )
-    ratio = np.exp((at - beside).real[bounds < CLEAR].max(initial=-np.inf))
+    ratio = np.exp((at - beside).real[_SLACK * bounds < 1].max(initial=-np.inf))
     return 1.0 if ratio > 0.1 else float(share * np.nan_to_num(ratio))
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -11,35 +13,63 @@ from ..analysis.series import with_same_range
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
-from ..checks.roots import exceeds_rank, rank_drops
+from ..checks.roots import exceeds_rank, nearly_loses_rank, rank_drops, seen_zeros
 from ..checks.verdicts import seems_stable
-from ..linalg.arrays import Array
+from ..errors import Breakdown
+from ..linalg.arrays import Array, size
 from ..model.algebra import hstack
+from ..model.moebius import moebius
 from ..model.realization import Realization
-from ..reduction.backend import Backend, System
+from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice
+from ..reduction.orthogonal.transformations import MAX_GROWTH
 from ..strategy import by_backends, has_wide_range, warn_of_shared_zeros
-from .feedback import as_basis, assigning_feedback, inner_feedbacks, stable_feedbacks
+from .feedback import as_basis, assigning_feedback, conventional, inner_feedbacks, stable_feedbacks
 from .systems import latest_of_each
 from .targets import NewPoles, counting, listed_poles, shared_poles
 
 
-def left_kernel(backend: Backend) -> System:
-    """Return the transpose of a least basis for the scaled G, whatever its poles.
+# z = (μ + a)/(aμ + 1) keeps the unit disc, and takes μ = ∞ to a point just outside it.
+_SHIFT = -0.9
 
-    These are the inputs that keep the outputs of Rᵀ at zero, where R is a range basis.
-    """
-    choice, p = Choice("none", backend.G.discrete), backend.G.shape[0]
-    R = backend.split_zeros(backend.graph(choice).numerator, choice).system
-    dual = R.T.with_outputs(R.T.outputs, np.eye(p, R.order + p, R.order))
-    return backend.constrain(dual, R.shape[1])
+
+def left_kernel(backend: Backend) -> System:
+    """Return the transpose of a least basis for the scaled G, whatever its poles."""
+    return _annihilator(backend, _range(backend).system)
+
+
+def _range(backend: Backend) -> Basis:
+    choice = Choice("none", backend.G.discrete)
+    return backend.split_zeros(backend.graph(choice).numerator, choice)
+
+
+def _annihilator(backend: Backend, R: System) -> System:
+    """Return the inputs that keep the outputs of Rᵀ at zero."""
+    p, rank = R.shape
+    return backend.constrain(R.T.with_outputs(R.T.outputs, np.eye(p, R.order + p, R.order)), rank)
 
 
 def left_bases(
     backend: Backend, inner: bool, poles: NewPoles, simple: bool
 ) -> Iterator[Realization]:
     """Yield unchecked bases with the poles and the form asked for."""
-    kernel, units = left_kernel(backend), 1 / backend.units[: backend.G.shape[0]]
+    basis, p, shifted = _range(backend), backend.G.shape[0], False
+    kernel, units = _annihilator(backend, basis.system), 1 / backend.units[:p]
+    if backend.G.discrete and not backend.exact and isinstance(poles, str):
+        if size(kernel.A) > MAX_GROWTH:
+            # Unlike delays leave R nearly without its rank far from the circle. An inner R, with
+            # a Gramian near I, is well conditioned in every way just outside it.
+            with suppress(Breakdown):
+                *_, law = islice(inner_feedbacks(backend, basis, 1 / units), 2)
+                kernel = _annihilator(backend, moebius(law.loop, 1, _SHIFT, _SHIFT, 1))
+                units, shifted = np.ones(p), True
+
+    def realized(law: Feedback) -> Iterator[Realization]:
+        if shifted:
+            law = Feedback(law.new_input, moebius(law.loop, 1, -_SHIFT, -_SHIFT, 1))
+            law = conventional(backend, law) if inner else law
+        return backend.realize(law.loop)
+
     if not isinstance(poles, str):
         poles = listed_poles(poles, kernel.order)
     if not kernel.shape[1]:
@@ -54,7 +84,7 @@ def left_bases(
     else:
         method = inner_feedbacks if inner else stable_feedbacks
         laws = [method(backend, as_basis(column), units) for column in columns]
-    forms = ((N for law in stream for N in backend.realize(law.loop)) for stream in laws)
+    forms = ((N for law in stream for N in realized(law)) for stream in laws)
     yield from (hstack(vectors).T for vectors in latest_of_each(*forms))
 
 
@@ -104,7 +134,7 @@ def _is_least_basis(sys: Realization, N: Realization) -> bool:
     if exceeds_rank(sys, p - rows):
         return False
     if has_wide_range(sys):
-        # Over many decades a least basis comes nearer to a zero than samples can tell.
-        return True
+        # Over many decades even a least basis comes near to a zero, but hardly to one of G's.
+        return not (N.order and nearly_loses_rank(N, rows, seen_zeros(sys, p - rows)))
     everywhere = partial(np.ones_like, dtype=bool)
     return not rank_drops(N, rows, joint_span(sys, N), everywhere).size

@@ -14,18 +14,19 @@ from ..model.realization import Realization
 from ..model.scaling import scale
 from ..model.zero_free import is_evidently_zero_free
 from .acceptance import POOR
-from .given import reference
 from .identities import coprime_error
 from .phase import count_unstable_zeros
 from .probes import joint_span, probe_points
 from .roots import (
+    dips_at,
     has_unstable_pole,
+    holds_zero,
     invents_zero,
     is_evidently_outer,
     keeps_infinite_zero,
-    nearly_loses_rank,
     rank_drops,
     seen_zeros,
+    true_zeros,
 )
 
 
@@ -66,11 +67,13 @@ def misplaces_roots(
         return True
     if chosen.has_finite and not (chosen.zeros == "unstable" and is_evidently_outer(X, span)):
         # X = R⁻¹·G has the poles of R as zeros, unless G has those poles too.
-        if (kept := rank_drops(X, rank, span, chosen.contains)).size:
+        if (kept := true_zeros(G, rank, rank_drops(X, rank, span, chosen.contains))).size:
             gaps = np.abs(kept[:, None] - graded_eigenvalues(R.A)).min(axis=1, initial=np.inf)
             if np.any(gaps > 0.05 * np.abs(kept - G.discrete)):
                 return True
-        if chosen.zeros in ("unstable", "all") and (count := count_unstable_zeros(X, rank, span)):
+        if chosen.zeros in ("unstable", "all") and (
+            count := count_unstable_zeros(X, rank, span, G)
+        ):
             if count > np.count_nonzero(instability(graded_eigenvalues(R.A), G.discrete) > 0):
                 return True
     if chosen.has_finite and invents_zero(G, R, probe_points(G), span):
@@ -79,22 +82,23 @@ def misplaces_roots(
         return False
     if R.order <= G.order and is_evidently_zero_free(G):
         return False
-    if rank_drops(R, rank, span, lambda values: ~chosen.contains(values)).size:
+    if true_zeros(G, rank, rank_drops(R, rank, span, lambda z: ~chosen.contains(z))).size:
         return True
     # In discrete time, the count takes in the zeros at infinity.
     barred = chosen.zeros in ("none", "stable") or (chosen.zeros == "infinite" and not G.discrete)
-    return barred and count_unstable_zeros(R, rank, span, reference(G)) > 0
+    return barred and count_unstable_zeros(R, rank, span, G) > 0
 
 
 def shifts_zeros(G: Realization, R: Realization, X: Realization, chosen: Chosen) -> bool:
-    """Whether the wrong factor nearly loses its rank at a zero of G.
+    """Whether the wrong factor nearly loses its rank at a zero of G, or R hides one.
 
     In factors that have lost digits, a zero of several channels is no longer exactly one.
     """
     if G.shape == (rank := R.shape[1], rank):
         return False
     marks = chosen.contains(zeros := seen_zeros(G, rank))
-    return any(nearly_loses_rank(S, rank, z) for S, z in ((X, zeros[marks]), (R, zeros[~marks])))
+    # X may keep modes that are hidden.
+    return holds_zero(R, rank, zeros[~marks]) or dips_at(X, rank, zeros[marks])
 
 
 def graph_error(G: Realization, graph: Realization, tol: float | None = None) -> float:

@@ -21,7 +21,7 @@ from ..model.evaluation import determinants_at, values_at
 from ..model.realization import Realization
 from .candidates import pole_candidates, zero_candidates
 from .magnitudes import Span, squared_down
-from .roots import keeps_rank, least_singular_values, singular_at
+from .roots import least_singular_values, singular_at, true_zeros
 
 Sampler = Callable[[Array], tuple[Array, Array]]
 
@@ -49,8 +49,7 @@ def count_unstable_zeros(
     suspects = zeros[possible & _inside(_w(sys, zeros), 0, np.inf)]
     if suspects.size and sys.shape != (rank, rank):
         suspects = suspects[_lost_rank(sys, rank, suspects)]
-        if suspects.size and given:
-            suspects = suspects[~np.logical_and(*keeps_rank(given, rank, suspects, span))]
+        suspects = true_zeros(given, rank, suspects) if given else suspects
     if not suspects.size:
         return 0
     sample, radii = partial(_samples, sys, rank), np.log(np.abs(_w(sys, suspects)))

@@ -18,7 +18,7 @@ from ..linalg.moebius import to_disc
 from ..linalg.powers import die_out
 from ..linalg.region import boundary_points, instability
 from ..linalg.solvers import log_determinants
-from ..linalg.spectrum import rough_eigenvalues
+from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ..model.evaluation import (
     bounded_values_at,
     careful_values_at,
@@ -60,7 +60,11 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
     if sys.shape != (rank, rank):
         span = root_span(sys)
         seen = rank_drops(sys, rank, span, lambda z: _gaps(z, zeros) > 0.02 * abs(z - sys.discrete))
-        if seen.size or zeros.size and _has_false_zero(sys, rank, zeros, span):
+        if (
+            true_zeros(sys, rank, seen).size
+            or zeros.size
+            and _has_false_zero(sys, rank, zeros, span)
+        ):
             return 1.0
         known = zero_candidates(sys, rank, span)[0]
         error = _root_error(zero_pencil(sys, rank), zeros, known, span)
@@ -115,11 +119,19 @@ def exceeds_rank(sys: Realization, rank: int) -> bool:
 def _has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None) -> bool:
     """Whether G clearly keeps its rank at a supposed zero."""
     zeros = np.unique(zeros[zeros.imag >= 0])
-    return bool(keeps_rank(sys, rank, zeros[:: 1 + len(zeros) // MANY], span)[0].any())
+    return bool(_keeps_rank(sys, rank, zeros[:: 1 + len(zeros) // MANY], span)[0].any())
+
+
+def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
+    """Drop the points at which the given numbers show that G only nearly has a zero."""
+    if not dips.size or G.shape == (rank, rank):
+        return dips
+    G = reference(G)
+    return dips[~np.logical_and(*_keeps_rank(G, rank, dips, root_span(G)))]
 
 
 @np.errstate(all="ignore")
-def keeps_rank(
+def _keeps_rank(
     sys: Realization, rank: int, points: Array, span: Span | None
 ) -> tuple[Array, Array]:
     """Mark the points, apart from the poles, all around which G clearly keeps its rank.
@@ -181,7 +193,7 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
 def seen_zeros(G: Realization, rank: int) -> Array:
     """Return the points off the boundary at which the given numbers are seen to lose rank."""
     G = reference(G)
-    return rank_drops(G, rank, root_span(G), partial(np.ones_like, dtype=bool))
+    return true_zeros(G, rank, rank_drops(G, rank, root_span(G), partial(np.ones_like, dtype=bool)))
 
 
 def invents_zero(G: Realization, R: Realization, points: Array, span: Span | None) -> bool:
@@ -198,9 +210,27 @@ def invents_zero(G: Realization, R: Realization, points: Array, span: Span | Non
     return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) == 1
 
 
-def nearly_loses_rank(sys: Realization, rank: int, points: Array) -> bool:
+def dips_at(sys: Realization, rank: int, points: Array) -> bool:
     """Whether G dips to a thousandth of what it is beside one of these points."""
-    return bool(_falls(sys, rank, points, 0.02 * _room(points, sys.discrete), 1e-3).any())
+    steps = 0.02 * _room(points, sys.discrete)
+    return bool(_falls(sys, rank, points, steps, 1e-3, 10 * CLEAR).any())
+
+
+def holds_zero(sys: Realization, rank: int, points: Array) -> bool:
+    """Whether a basis dips at one of these points, or has a pole there that cancels the dip."""
+    if dips_at(sys, rank, points):
+        return True
+    if not (points.size and sys.order and sys.is_standard):
+        return False
+    poles = graded_eigenvalues(sys.A)
+    return has_weak_pole(sys, poles[_gaps(poles, points) < POOR * np.abs(poles - sys.discrete)])
+
+
+def has_weak_pole(sys: Realization, poles: Array) -> bool:
+    """Whether one of these poles does not show in the values, even from very near."""
+    steps = np.abs(poles - sys.discrete) * (0.6 + 0.8j)
+    near, far = (norms(values_at(sys, poles + share * steps)) for share in (1e-7, 1e-4))
+    return bool(np.any((near < 3 * far) & (near > far / 3)))
 
 
 @np.errstate(all="ignore")
@@ -407,7 +437,9 @@ def _room(points: Array, discrete: bool) -> Array:
     return np.where(room > 1e-9 * np.abs(points), room, 0.0)
 
 
-def _falls(sys: Realization, rank: int, points: Array, steps: Array, share: float) -> Array:
+def _falls(
+    sys: Realization, rank: int, points: Array, steps: Array, share: float, doubt: float = CLEAR
+) -> Array:
     """Mark the points at which singular value `rank` is a small share of what it is beside them."""
     if not points.size:
         return np.zeros(0, bool)
@@ -423,7 +455,7 @@ def _falls(sys: Realization, rank: int, points: Array, steps: Array, share: floa
         # On a hidden mode, the value is round-off that may happen to be 0.
         bounds = np.maximum(bounds, CLEAR * 10 * bounded_values_at(sys, points[marks])[1])
         down = least_singular_values(np.array([values[0, marks], others]), rank)[0][1]
-        clear = norms(scales[marks] * bounds) < CLEAR * np.minimum(up[marks], down)
+        clear = norms(scales[marks] * bounds) < doubt * np.minimum(up[marks], down)
         marks[marks] = clear & (at[marks] < share * down)
     return marks
 

@@ -28,7 +28,7 @@ def holds_pole(G: Realization, result: Realization, stable: bool) -> bool:
 
     A multiple pole on the boundary scatters to both sides, but G shows nothing there.
     """
-    poles = _poles(result)
+    poles = upper_poles(result)
     depths = instability(poles, G.discrete) * (-1 if stable else 1)
     points = poles[depths > 0] + np.outer([1e-4, 0.3], depths[depths > 0] * (0.6 + 0.8j))
     G = reference(G)
@@ -55,15 +55,7 @@ def has_unstable_root(G: Realization, S: Realization) -> bool:
     return holds_pole(G, S, stable=False)
 
 
-def has_weak_pole(X: Realization) -> bool:
-    """Whether some pole does not show in the values of X, even from very near."""
-    poles = _poles(X)
-    steps = np.abs(poles - X.discrete) * (0.6 + 0.8j)
-    near, far = (norms(values_at(X, poles + share * steps)) for share in (1e-7, 1e-4))
-    return bool(np.any((near < 3 * far) & (near > far / 3)))
-
-
-def _poles(sys: Realization) -> Array:
+def upper_poles(sys: Realization) -> Array:
     """Return the finite poles of a result, with one of each pair."""
     poles = graded_eigenvalues(sys.A) if sys.is_standard else rough_eigenvalues(sys.A, sys.E)
     return poles[poles.imag >= 0]

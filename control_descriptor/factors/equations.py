@@ -15,7 +15,8 @@ from ..checks.acceptance import Accuracy, Checked
 from ..checks.given import reference
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
-from ..checks.verdicts import has_weak_pole, seems_stable
+from ..checks.roots import has_weak_pole
+from ..checks.verdicts import seems_stable, upper_poles
 from ..errors import Breakdown
 from ..linalg.arrays import Array, power_of_two
 from ..model.algebra import hstack, inverse, multiply, negate
@@ -134,12 +135,12 @@ def solve(
             # A mode that failed to cancel leaves the identity intact. More digits tell it from
             # one that is merely weak.
             rough = not (backend.exact or tol)
-            doubtful = rough and allows_extended(dual) and has_weak_pole(X)
+            doubtful = rough and allows_extended(dual) and has_weak_pole(X, upper_poles(X))
             # A pole that the free inputs hardly reach may have passed for a fixed one.
             if rough and rank < m and not least_order and (doubtful or not _is_stable(X)):
                 with suppress(Breakdown):
                     least = filter(_is_stable, solutions(backend, k, True))
-                    yield from (S for S in least if not has_weak_pole(S))
+                    yield from (S for S in least if not has_weak_pole(S, upper_poles(S)))
             if doubtful:
                 weak.append(X)
             else:

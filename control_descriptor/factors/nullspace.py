@@ -13,7 +13,7 @@ from ..analysis.series import with_same_range
 from ..checks.acceptance import POOR, Checked
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
-from ..checks.roots import exceeds_rank, nearly_loses_rank, rank_drops, seen_zeros
+from ..checks.roots import exceeds_rank, holds_zero, rank_drops, seen_zeros, true_zeros
 from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
 from ..linalg.arrays import Array, size
@@ -27,7 +27,6 @@ from ..strategy import by_backends, has_wide_range, warn_of_shared_zeros
 from .feedback import as_basis, assigning_feedback, conventional, inner_feedbacks, stable_feedbacks
 from .systems import latest_of_each
 from .targets import NewPoles, counting, listed_poles, shared_poles
-
 
 # z = (μ + a)/(aμ + 1) keeps the unit disc, and takes μ = ∞ to a point just outside it.
 _SHIFT = -0.9
@@ -135,6 +134,6 @@ def _is_least_basis(sys: Realization, N: Realization) -> bool:
         return False
     if has_wide_range(sys):
         # Over many decades even a least basis comes near to a zero, but hardly to one of G's.
-        return not (N.order and nearly_loses_rank(N, rows, seen_zeros(sys, p - rows)))
+        return not (N.order and holds_zero(N, rows, seen_zeros(sys, p - rows)))
     everywhere = partial(np.ones_like, dtype=bool)
-    return not rank_drops(N, rows, joint_span(sys, N), everywhere).size
+    return not true_zeros(sys, p - rows, rank_drops(N, rows, joint_span(sys, N), everywhere)).size

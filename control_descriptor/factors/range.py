@@ -29,7 +29,7 @@ from ..reduction.choice import Choice, Zeros, lies_on_zero, require_assignable, 
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.hidden import without_disconnected_states
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
-from ..strategy import by_backends, first_backend, warn_of_shared_zeros
+from ..strategy import by_backends, first_backend, has_wide_range, warn_of_shared_zeros
 from .division import divide_out, divided_by_blocks, keeps_states
 from .feedback import assigning_feedback, inner_feedbacks, stable_feedbacks
 from .systems import in_pairs
@@ -137,7 +137,8 @@ def range_factorization(
         if error < POOR and tol is None:
             if misplaces_roots(G, *factors, choice, isinstance(poles, str), inner):
                 return 1.0
-            if error > GOOD / 100 and shifts_zeros(G, *factors, choice):
+            doubtful = error > GOOD / 100 or G.shape[0] > factors[1].shape[0] and has_wide_range(G)
+            if doubtful and shifts_zeros(G, *factors, choice):
                 return 1.0
         return max(error, placement_error(G, factors[0], np.asarray(poles))) if assigned else error
 

@@ -46,11 +46,8 @@ def unobservable(
         # A cluster and its conjugate are done together, once.
         if (simple & select).any():
             part = _in_cluster(spectrum, select, C, policy, noise)
-            if part.size and policy.entrywise:
-                # The stairs of slow modes are small beside the fast ones, and may pass for errors.
-                few = _doubtful(spectrum, select, C, policy)
-                if np.count_nonzero(few) < part.shape[1]:
-                    part = _in_cluster(spectrum, few, C, policy, noise)
+            if policy.entrywise:
+                part = _by_eigenvectors(part, spectrum, select, C, policy, noise)
             if part.shape[1] == np.count_nonzero(select):
                 hidden |= select
             else:
@@ -125,12 +122,25 @@ def _unseen(
 
 
 @np.errstate(all="ignore")
-def _doubtful(spectrum: Spectrum, select: Array, C: Array, policy: Policy) -> Array:
-    """Keep the marks whose eigenvectors C sees within their errors, as of a multiple root."""
-    indices, marks = np.flatnonzero(select), select.copy()
-    growth = spectrum.scale * spectrum.sensitivities(generic(len(C)) @ C, indices)
-    marks[indices] = ~(_seen(spectrum, indices, C) > policy.ceiling + policy.noise * growth)
-    return marks | marks[spectrum.partners]
+def _by_eigenvectors(
+    part: Array, spectrum: Spectrum, select: Array, C: Array, policy: Policy, noise: float
+) -> Array:
+    """Find the unobservable `part` of a cluster again, if its eigenvectors tell another size.
+
+    The stairs of slow modes are small beside the fast ones. They may pass for errors, or amplify
+    them, so the modes that C sees are left out.
+    """
+    indices, (doubtful, faint) = np.flatnonzero(select), np.zeros((2, len(select)), bool)
+    seen = _seen(spectrum, indices, C)
+    if part.size:
+        growth = spectrum.scale * spectrum.sensitivities(generic(len(C)) @ C, indices)
+        doubtful[indices] = ~(seen > policy.ceiling + policy.noise * growth)
+        if np.count_nonzero(doubtful := doubtful | doubtful[spectrum.partners]) < part.shape[1]:
+            part = _in_cluster(spectrum, doubtful, C, policy, noise)
+    faint[indices] = seen <= policy.ceiling
+    if part.shape[1] < np.count_nonzero(faint := faint & faint[spectrum.partners]) < len(indices):
+        return max(part, _in_cluster(spectrum, faint, C, policy, noise), key=np.size)
+    return part
 
 
 @np.errstate(all="ignore")

@@ -24,7 +24,7 @@ from .extended.matrix import NOISE, Precision
 from .limits import BEARABLE, LINKS, QUICK, extended_seconds
 from .linalg import dense
 from .linalg.arrays import generic, size
-from .linalg.pattern import diagonal_blocks, uncoupled_blocks
+from .linalg.pattern import diagonal_blocks, lone_eigenvalues, uncoupled_blocks
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
 from .linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from .model.realization import Realization, remembered
@@ -224,4 +224,6 @@ def precision_for(sys: Realization, noise: float = NOISE) -> Precision:
     sys = reference(sys)
     span = root_span(sys)
     decades = np.log10(max(span.high, sys.discrete)) - np.log10(span.low) if span else 0.0
-    return Precision(noise, int(min(80 + sys.order * (1 + decades / 2), 400)))
+    # The pole of a pure delay lies at the distance 1, whatever the others span.
+    delays = sys.discrete and np.count_nonzero(lone_eigenvalues(sys.A, sys.E) == 0)
+    return Precision(noise, int(min(80 + sys.order + (sys.order - delays) * decades / 2, 400)))

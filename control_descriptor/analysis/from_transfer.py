@@ -16,6 +16,7 @@ from scipy.linalg import convolution_matrix
 from ..checks.acceptance import GOOD, POOR, Route, checked
 from ..checks.identities import difference_error
 from ..errors import Breakdown
+from ..limits import SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, condition
 from ..linalg.rank import ENTRYWISE, NORMWISE, Policy
@@ -75,7 +76,9 @@ def realize(
     routes[-1] = replace(routes[-1], spare=4 * GOOD)
     routes.insert(0, Route("exact", partial(_in_lowest_terms, rows, origin, dt)))
     routes.append(Route("descriptor", lambda: [source], POOR / 10))
-    found = checked("realization", routes, partial(realization_error, source))
+    # Further forms of a small matrix cost little, and spare digits for all later work.
+    order = source.order if source.order > SMALL else 0
+    found = checked("realization", routes, partial(realization_error, source), order=order)
     return found.value.derived_from(source.source or source)
 
 

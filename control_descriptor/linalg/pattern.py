@@ -24,6 +24,13 @@ def uncoupled_blocks(M: Array) -> Array:
     return diagonal_blocks(links | links.T)
 
 
+def lone_eigenvalues(A: Array, E: Array) -> Array:
+    """Return the finite eigenvalues of A − λE that are diagonal blocks of their own."""
+    labels = diagonal_blocks((A != 0) | (E != 0))
+    lone = (np.bincount(labels)[labels] == 1) & (E.diagonal() != 0)
+    return A.diagonal()[lone] / E.diagonal()[lone]
+
+
 def members(labels: Array) -> list[Array]:
     """Return the indices that have each label, from the lowest label up."""
     return [np.flatnonzero(labels == k) for k in np.unique(labels)]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import Breakdown
-from ...extended.algebra import Subspace, eliminate, inverse, kernel, others, solve, span
+from ...extended.algebra import Subspace, eliminate, kernel, others, solve, span
 from ...extended.matrix import Precise, block
 from ...extended.roots import PreciseSpectrum
 from ...limits import BEARABLE, extended_seconds
@@ -269,7 +269,7 @@ def _unobservable(A: Precise, C: Precise) -> tuple[Subspace, Precise]:
         defects.append(block([[U @ nulled.system.A], [np.zeros((len(C), U.shape[1]))]]) - whole @ U)
     basis = block([hidden])
     count = basis.shape[1]
-    dual = inverse(block([[basis, *kept]]))[:count] if count else basis.T
+    dual = solve(block([[basis, *kept]]).T, np.eye(len(A), count)).T if count else basis.T
     return span(basis, count), block([defects]) @ dual
 
 

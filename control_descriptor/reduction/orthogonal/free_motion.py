@@ -17,7 +17,7 @@ from ...extended.matrix import NOISE
 from ...limits import LINKS, MANY
 from ...linalg import dense
 from ...linalg.arrays import Array, generic, power_of_two, size
-from ...linalg.pattern import diagonal_blocks, reached
+from ...linalg.pattern import lone_eigenvalues, reached
 from ...model.evaluation import solutions_at
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
@@ -44,8 +44,7 @@ def _known_poles(sys: Realization) -> list[float]:
     origin, diagonal = float(sys.discrete), sys.A.diagonal() / sys.E.diagonal()
     poles, counts = np.unique(diagonal, return_counts=True)
     if counts.max() > LINKS:
-        labels = diagonal_blocks((sys.A != 0) | (sys.E != 0))
-        poles, counts = np.unique(diagonal[np.bincount(labels)[labels] == 1], return_counts=True)
+        poles, counts = np.unique(lone_eigenvalues(sys.A, sys.E), return_counts=True)
     return [origin, *poles[(counts > LINKS) & (poles != origin)]]
 
 

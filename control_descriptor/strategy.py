@@ -119,17 +119,22 @@ def by_backends(
     return checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
 
 
-def warn_of_shared_zeros(what: str, G: Realization, route: str) -> None:
-    """Warn if rotations may have scattered zeros of a G that has no determinant to show it."""
-    if route not in ("entrywise", "series"):
+def warn_of_shared_roots(what: str, G: Realization, route: str, zeros: bool = True) -> None:
+    """Warn if rotations may have scattered roots of a G that has no determinant to show it.
+
+    Without `zeros`, only poles that several blocks have are in doubt.
+    """
+    if route not in ("orthogonal", "entrywise", "series"):
         return
     for part in series_factors(reference(G)) if route == "series" else [reference(G)]:
         square = part.shape[0] == part.shape[1]
         if not square and _is_sensitive_cascade(part) and not allows_extended(part):
-            warn(
-                f"{what}: the channels run through long cascades side by side, and zeros that "
-                "they share may be missed; put the shared blocks in series with the others"
-            )
+            if zeros or part.order - len(np.unique(graded_eigenvalues(part.A))) > LINKS:
+                warn(
+                    f"{what}: the channels run through long cascades side by side, and poles or "
+                    "zeros that they share may be missed; put the shared blocks in series with the "
+                    "others"
+                )
 
 
 def first_backend(G: Realization) -> Backend:

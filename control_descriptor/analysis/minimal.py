@@ -18,7 +18,14 @@ from ..model.series import product
 from ..reduction.backend import Backend, Graph
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.graph import minimal_forms
-from ..strategy import by_backends, elimination, has_wide_range, is_typed, same_backend
+from ..strategy import (
+    by_backends,
+    elimination,
+    has_wide_range,
+    is_typed,
+    same_backend,
+    warn_of_shared_roots,
+)
 from .series import coprime_factors
 
 
@@ -55,9 +62,10 @@ def minimal_realization(G: Realization, tol: float | None = None) -> Checked[Rea
 
     measure = partial(realization_error, G, tol=tol)
     first = [Route("series", in_series), Route("extended", unrotated, 0, False)]
-    return by_backends(
-        "minimal realization", G, tol, minimal_realizations, measure, shortcuts=first
-    )
+    what = "minimal realization"
+    found = by_backends(what, G, tol, minimal_realizations, measure, shortcuts=first)
+    warn_of_shared_roots(what, G, found.accuracy.route, zeros=False)
+    return found
 
 
 def tidied(backend: Backend, sys: Realization, finite: bool = True) -> Iterator[Realization]:

@@ -40,7 +40,7 @@ from ..strategy import (
     has_wide_range,
     is_quick,
     same_backend,
-    warn_of_shared_zeros,
+    warn_of_shared_roots,
 )
 from .minimal import minimal_realization
 from .refinement import refined_zeros
@@ -220,7 +220,7 @@ def finite_zeros(sys: Realization) -> Array:
 
 def _warn_of_zeros(what: str, sys: Realization, zeros: Array, rank: int, route: str) -> None:
     """Warn of the faults that the check cannot see."""
-    warn_of_shared_zeros(what, sys, route)
+    warn_of_shared_roots(what, sys, route)
     if (error := stop_band_error(sys, zeros, rank)) > 10 * POOR:
         warn(
             f"{what}: some zeros lie so deep in the stop band that rounding the entries of the "

@@ -23,7 +23,7 @@ from ..model.realization import Realization
 from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.transformations import MAX_GROWTH
-from ..strategy import by_backends, has_wide_range, warn_of_shared_zeros
+from ..strategy import by_backends, has_wide_range, warn_of_shared_roots
 from .feedback import as_basis, assigning_feedback, conventional, inner_feedbacks, stable_feedbacks
 from .systems import latest_of_each
 from .targets import NewPoles, counting, listed_poles, shared_poles
@@ -123,7 +123,7 @@ def left_nullspace(
     algorithm = counting(bases, poles, degree, "this basis")
     found = by_backends("null space", part := with_same_range(sys, tol), tol, algorithm, measure)
     if found.value.order:
-        warn_of_shared_zeros("null space", part, found.accuracy.route)
+        warn_of_shared_roots("null space", part, found.accuracy.route)
     return found
 
 

@@ -29,7 +29,7 @@ from ..reduction.choice import Choice, Zeros, lies_on_zero, require_assignable, 
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.hidden import without_disconnected_states
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
-from ..strategy import by_backends, first_backend, has_wide_range, warn_of_shared_zeros
+from ..strategy import by_backends, first_backend, has_wide_range, warn_of_shared_roots
 from .division import divide_out, divided_by_blocks, keeps_states
 from .feedback import assigning_feedback, inner_feedbacks, stable_feedbacks
 from .systems import in_pairs
@@ -165,8 +165,8 @@ def range_factorization(
     )
     # The check sees a missed zero in an R that is no cascade, or an unstable one in a square X.
     R, X = found.value
-    if not (R.order <= SMALL if zeros == "none" else inner and X.shape[0] == X.shape[1]):
-        warn_of_shared_zeros(what, G, found.accuracy.route)
+    seen = R.order <= SMALL if zeros == "none" else inner and X.shape[0] == X.shape[1]
+    warn_of_shared_roots(what, G, found.accuracy.route, not seen)
     return found
 
 

@@ -206,3 +206,12 @@ def test_factors_of_a_cascade_beyond_extended_precision_need_no_warning(monkeypa
     G = cd.dss(ct.ss(np.diag([-1, -3]), [[1], [1]], np.eye(2), 0) * cells)
     assert G.range_basis().nstates == 1 and G.innerouter().inner.nstates == 71
     assert_allclose(G.pinv()(2j), np.linalg.pinv(G(2j)), rtol=1e-7)
+
+
+@pytest.mark.parametrize("call", ["structure", "minreal", "range_basis", "innerouter"])
+def test_two_copies_of_a_long_cascade_are_not_kept_in_silence(call):
+    L = cd.dss(ct.series(*map(cell, 2 + np.arange(60) / 16)))
+    with pytest.warns(cd.AccuracyWarning) as caught:
+        getattr(cd.vstack([lag(1) * L, lag(0.3) * L]), call)()
+    assert any("put the shared blocks in series" in str(one.message) for one in caught)
+    assert (cd.vstack([lag(1), lag(0.3)]) * L).range_basis().nstates == 1

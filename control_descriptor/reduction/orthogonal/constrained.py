@@ -47,7 +47,8 @@ class Constrained:
         )
         if policy.shortcuts and condition(system.E) < MAX_GROWTH:
             system = divided(system)
-        return cls(system, right.shape[1])
+        # A full inverse of E hides the zero entries, which can still tell a zero from a near one.
+        return cls(system if right.size else system.derived_from(sys), right.shape[1])
 
     @property
     def order(self) -> int:

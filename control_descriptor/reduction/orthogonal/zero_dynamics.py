@@ -151,7 +151,8 @@ class ZeroDynamics:
 
     def _confirmed(self, M: Array, basis: Array, given: Realization) -> Array:
         """Take the modes that the entries show to be no zeros out of an invariant subspace of M."""
-        if not (0 < self.rank < given.shape[0] and basis.shape[1] and is_sparse(given)):
+        given = given.source or given
+        if not (0 < self.rank < given.shape[0] and basis.shape[1] and given.is_mostly_zero):
             return basis
         spectrum = Spectrum.of(basis.T @ M @ basis, self.operator.scale)
         values, others = (self.operator.eigenvalues(s.values) for s in (spectrum, self.spectrum))

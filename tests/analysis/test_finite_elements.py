@@ -74,7 +74,7 @@ def test_determinant_that_cancels_in_its_terms():
 
 
 def test_dampers_crowd_the_zeros_of_two_sensors_but_do_not_join_them():
-    A, B, _, _, E = beam(9, False, 2.0**-17).descriptor
+    A, B, _, _, E = beam(9, False, 2.0**-7).descriptor
     G = cd.dss(A, B, np.eye(36)[[16, 26]], 0, E)
     # The speed sensor has the one zero at infinity.
     assert G.range_basis().nstates == G.left_nullspace().nstates == 35

@@ -14,20 +14,11 @@ from ..model.realization import Realization
 from ..model.scaling import scale
 from ..model.zero_free import is_evidently_zero_free
 from .acceptance import POOR
+from .dips import dips_at, holds_zero, rank_drops, seen_zeros, true_zeros
 from .identities import coprime_error
 from .phase import count_unstable_zeros
 from .probes import joint_span, probe_points
-from .roots import (
-    dips_at,
-    has_unstable_pole,
-    holds_zero,
-    invents_zero,
-    is_evidently_outer,
-    keeps_infinite_zero,
-    rank_drops,
-    seen_zeros,
-    true_zeros,
-)
+from .roots import has_unstable_pole, invents_zero, is_evidently_outer, keeps_infinite_zero
 
 
 class Chosen(Protocol):

@@ -20,8 +20,9 @@ from ..linalg.arrays import Array
 from ..model.evaluation import determinants_at, values_at
 from ..model.realization import Realization
 from .candidates import pole_candidates, zero_candidates
+from .dips import least_singular_values, true_zeros
 from .magnitudes import Span, squared_down
-from .roots import least_singular_values, singular_at, true_zeros
+from .roots import singular_at
 
 Sampler = Callable[[Array], tuple[Array, Array]]
 

@@ -1,8 +1,7 @@
-"""Checks of poles and zeros, and of the factor that holds them. An identity tells neither."""
+"""The errors of poles and zeros, and whether a result has some that it should not."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import Breakdown
-from ..limits import FEW, MANY, SMALL
+from ..limits import FEW, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic, size
 from ..linalg.balance import balance_matrix, equilibrate, rank_exceeds
@@ -18,21 +17,19 @@ from ..linalg.moebius import to_disc
 from ..linalg.powers import die_out
 from ..linalg.region import boundary_points, instability
 from ..linalg.solvers import log_determinants
-from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
+from ..linalg.spectrum import rough_eigenvalues
 from ..model.evaluation import (
     bounded_values_at,
     careful_values_at,
-    determinants_at,
     norms,
     values_at,
 )
-from ..model.realization import Realization, remembered
+from ..model.realization import Realization
 from .acceptance import GOOD, POOR
 from .candidates import pole_candidates, zero_candidates, zero_pencil
+from .dips import distances, has_false_zero, rank_drops, room_to_move, true_zeros
 from .given import frequencies_over, reference
-from .magnitudes import CLEAR, Span, pencil_determinants, root_span, squared_down
-
-Region = Callable[[Array], Array]
+from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 
 # Roots may be joined, or put on the boundary, where this many units of rounding explain it.
 _SLACK = 2000.0
@@ -59,11 +56,13 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
         return 0.0
     if sys.shape != (rank, rank):
         span = root_span(sys)
-        seen = rank_drops(sys, rank, span, lambda z: _gaps(z, zeros) > 0.02 * abs(z - sys.discrete))
+        seen = rank_drops(
+            sys, rank, span, lambda z: distances(z, zeros) > 0.02 * abs(z - sys.discrete)
+        )
         if (
             true_zeros(sys, rank, seen).size
             or zeros.size
-            and _has_false_zero(sys, rank, zeros, span)
+            and has_false_zero(sys, rank, zeros, span)
         ):
             return 1.0
         known = zero_candidates(sys, rank, span)[0]
@@ -116,42 +115,6 @@ def exceeds_rank(sys: Realization, rank: int) -> bool:
     return any(map(partial(rank_exceeds, rank), values, bounds / CLEAR))
 
 
-def _has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None) -> bool:
-    """Whether G clearly keeps its rank at a supposed zero."""
-    zeros = np.unique(zeros[zeros.imag >= 0])
-    return bool(_keeps_rank(sys, rank, zeros[:: 1 + len(zeros) // MANY], span)[0].any())
-
-
-def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
-    """Drop the points at which the given numbers show that G only nearly has a zero."""
-    if not dips.size or G.shape == (rank, rank):
-        return dips
-    G = reference(G)
-    return dips[~np.logical_and(*_keeps_rank(G, rank, dips, root_span(G)))]
-
-
-@np.errstate(all="ignore")
-def _keeps_rank(
-    sys: Realization, rank: int, points: Array, span: Span | None
-) -> tuple[Array, Array]:
-    """Mark the points, apart from the poles, all around which G clearly keeps its rank.
-
-    Beside a simple zero of a square mix of the signals, which the second marks tell, Newton's
-    method narrows that neighbourhood to the zero itself.
-    """
-    radii = 1e-5 * np.maximum(np.abs(points - sys.discrete), span.low if span else 1.0)
-    apart, roots = _gaps(points, pole_candidates(sys, span)) > 100 * radii, points
-    for _ in range(3):
-        steps = np.nan_to_num(1 / determinants_at(sys, roots, squared_down(sys, rank))[2])
-        roots = roots - steps
-    simple = (np.abs(roots - points) < radii) & (np.abs(steps) < 1e-6 * radii)
-    points, radii = np.where(simple, roots, points), np.where(simple, 1e-5, 1) * radii
-    values, bounds = bounded_values_at(sys, points)
-    doubts = bounds / CLEAR + np.abs(values_at(sys, points + radii, careful=True) - values)
-    kept = [rank_exceeds(rank - 1, *pair) for pair in zip(values, doubts, strict=True)]
-    return apart & np.array(kept, bool), simple
-
-
 @np.errstate(all="ignore")
 def has_faint_mode(sys: Realization) -> bool:
     """Whether the entries determine that the outputs see a mode, by less than a norm resolves.
@@ -169,33 +132,6 @@ def has_faint_mode(sys: Realization) -> bool:
     return bool(np.any(clear & (far < norms(values[1].sum(axis=0)))))
 
 
-def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -> Array:
-    """Return points well inside a region at which G is seen to fall below its normal rank.
-
-    Eigenvalues of the shifted and inverted system pencil only suggest them. Samples decide, so a
-    hidden mode does not count, nor does the scatter of a multiple zero on the boundary.
-    """
-    if not (sys.order and rank):
-        return np.zeros(0, complex)
-    points, possible = zero_candidates(sys, rank, span)
-    points = points[possible]
-    steps = 0.02 * _room(points, sys.discrete)
-    inside = steps > 0
-    for direction in (0, 1, -1, 1j, -1j):
-        inside[inside] = region(points[inside] + direction * steps[inside])
-    points, steps = points[inside], steps[inside]
-    # Where G is not square, nearly losing rank is common and is no zero.
-    share = 0.05 if sys.shape == (rank, rank) else 1e-8
-    return points[_falls(sys, rank, points, steps, share)]
-
-
-@remembered
-def seen_zeros(G: Realization, rank: int) -> Array:
-    """Return the points off the boundary at which the given numbers are seen to lose rank."""
-    G = reference(G)
-    return true_zeros(G, rank, rank_drops(G, rank, root_span(G), partial(np.ones_like, dtype=bool)))
-
-
 def invents_zero(G: Realization, R: Realization, points: Array, span: Span | None) -> bool:
     """Whether a square R has a zero at which the system pencil of a square G is invertible.
 
@@ -208,29 +144,6 @@ def invents_zero(G: Realization, R: Realization, points: Array, span: Span | Non
         return False
     zeros = zero_candidates(R, rank, span)[0]
     return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) == 1
-
-
-def dips_at(sys: Realization, rank: int, points: Array) -> bool:
-    """Whether G dips to a thousandth of what it is beside one of these points."""
-    steps = 0.02 * _room(points, sys.discrete)
-    return bool(_falls(sys, rank, points, steps, 1e-3, 10 * CLEAR).any())
-
-
-def holds_zero(sys: Realization, rank: int, points: Array) -> bool:
-    """Whether a basis dips at one of these points, or has a pole there that cancels the dip."""
-    if dips_at(sys, rank, points):
-        return True
-    if not (points.size and sys.order and sys.is_standard):
-        return False
-    poles = graded_eigenvalues(sys.A)
-    return has_weak_pole(sys, poles[_gaps(poles, points) < POOR * np.abs(poles - sys.discrete)])
-
-
-def has_weak_pole(sys: Realization, poles: Array) -> bool:
-    """Whether one of these poles does not show in the values, even from very near."""
-    steps = np.abs(poles - sys.discrete) * (0.6 + 0.8j)
-    near, far = (norms(values_at(sys, poles + share * steps)) for share in (1e-7, 1e-4))
-    return bool(np.any((near < 3 * far) & (near > far / 3)))
 
 
 @np.errstate(all="ignore")
@@ -303,7 +216,7 @@ def singular_at(sys: Realization, points: Array) -> Array:
     """Mark the points off the boundary at which det(λE − A) clearly dips."""
     if not points.size:
         return np.zeros(0, bool)
-    steps = 0.02 * _room(points, sys.discrete)
+    steps = 0.02 * room_to_move(points, sys.discrete)
     (at, _), (up, bounds), (down, _) = (
         pencil_determinants(sys, points + k * steps) for k in (0, 1, -1)
     )
@@ -314,7 +227,7 @@ def loses_pole(G: Realization, reduced: Realization) -> bool:
     """Whether G is seen to have a pole that a reduced realization lacks, however weak it is."""
     G, discrete = reference(G), G.discrete
     poles, kept = (pole_candidates(sys, root_span(G)) for sys in (G, reduced))
-    room = np.minimum(_gaps(poles, kept), np.abs(poles - discrete))
+    room = np.minimum(distances(poles, kept), np.abs(poles - discrete))
     gone = room > 1e-4 * np.abs(poles - discrete)
     points = poles[gone] + np.outer([1e-7, 1e-3], room[gone] * (0.6 + 0.8j))
     values, others = (values_at(sys, points.ravel(), careful=True) for sys in (G, reduced))
@@ -366,7 +279,7 @@ def _root_error(pencil: Realization, roots: Array, known: Array, span: Span | No
     """
     roots, share = np.unique(roots[roots.imag >= 0]), 1e-3
     sizes = np.maximum(np.abs(roots - pencil.discrete), span.low if span else 1.0)
-    gaps = _gaps(roots, known) / sizes
+    gaps = distances(roots, known) / sizes
     strays = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > GOOD)]
     if not strays.size:
         return 0.0
@@ -377,11 +290,6 @@ def _root_error(pencil: Realization, roots: Array, known: Array, span: Span | No
     )
     ratio = np.exp((at - beside).real[_SLACK * bounds < 1].max(initial=-np.inf))
     return 1.0 if ratio > 0.1 else float(share * np.nan_to_num(ratio))
-
-
-def _gaps(points: Array, others: Array) -> Array:
-    """Return the distance from each point to the nearest of some others."""
-    return np.abs(points[:, None] - others).min(axis=1, initial=np.inf)
 
 
 def _points(sys: Realization) -> Array:
@@ -429,47 +337,3 @@ def _variation(logarithms: Array, bounds: Array, shares: Array) -> float:
     errors = np.clip(errors, 0.0, 1.0)
     # Six digits of a sensitive root are not worth another route.
     return float(np.where(shares > 0, errors * shares * (errors * shares > POOR), errors).max())
-
-
-def _room(points: Array, discrete: bool) -> Array:
-    """Return how far a root may be moved and still be of its kind."""
-    room = np.minimum(np.abs(instability(points, discrete)), np.abs(points - discrete))
-    return np.where(room > 1e-9 * np.abs(points), room, 0.0)
-
-
-def _falls(
-    sys: Realization, rank: int, points: Array, steps: Array, share: float, doubt: float = CLEAR
-) -> Array:
-    """Mark the points at which singular value `rank` is a small share of what it is beside them."""
-    if not points.size:
-        return np.zeros(0, bool)
-    values = values_at(sys, np.append(points + steps, points), careful=True)
-    values = values.reshape(2, len(points), *sys.shape)
-    (up, at), scales = least_singular_values(values, rank)
-    # At a pole, rounding can leave any singular value.
-    there, here = (norms(scales * value) for value in values)
-    marks = (at < share * up) & (EPS * here < CLEAR * there)
-    if marks.any():
-        # Beside a pole, the value on one side alone may be large.
-        others, bounds = bounded_values_at(sys, (points - steps)[marks])
-        # On a hidden mode, the value is round-off that may happen to be 0.
-        bounds = np.maximum(bounds, CLEAR * 10 * bounded_values_at(sys, points[marks])[1])
-        down = least_singular_values(np.array([values[0, marks], others]), rank)[0][1]
-        clear = norms(scales[marks] * bounds) < doubt * np.minimum(up[marks], down)
-        marks[marks] = clear & (at[marks] < share * down)
-    return marks
-
-
-def least_singular_values(values: Array, rank: int) -> tuple[Array, Array]:
-    """Return singular value `rank` of some stacks of samples, and the scales of their entries.
-
-    The scales equilibrate the first stack. A place with a sample out of range gives NaN.
-    """
-    finite = np.isfinite(values).all(axis=(0, 2, 3))
-    scales, least = np.ones(values.shape[1:]), np.full(values.shape[:2], np.nan)
-    rows, columns = equilibrate(values[0, finite])
-    scales[finite] = rows[:, :, None] * columns[:, None]
-    # The scale of a sample that has nearly underflowed is infinite.
-    finite &= np.isfinite(scales * values).all(axis=(0, 2, 3))
-    least[:, finite] = dense.svd((scales * values)[:, finite], compute_uv=False)[..., rank - 1]
-    return least, scales

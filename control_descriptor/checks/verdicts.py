@@ -10,10 +10,11 @@ from ..linalg.region import instability, is_stable
 from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ..model.evaluation import careful_values_at, norms, values_at
 from ..model.realization import Realization
+from .dips import rank_drops
 from .given import reference
 from .phase import count_unstable_zeros
 from .probes import joint_span
-from .roots import is_evidently_outer, keeps_infinite_zero, rank_drops
+from .roots import is_evidently_outer, keeps_infinite_zero
 
 
 def seems_stable(sys: Realization) -> bool:

@@ -11,9 +11,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..checks.acceptance import POOR, Checked
+from ..checks.dips import rank_drops
 from ..checks.identities import gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
-from ..checks.roots import rank_drops
 from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
 from ..linalg import dense

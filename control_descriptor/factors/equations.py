@@ -12,10 +12,10 @@ from ..analysis.minimal import minimal_realizations
 from ..analysis.series import with_same_range
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import Accuracy, Checked
+from ..checks.dips import has_weak_pole
 from ..checks.given import reference
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
-from ..checks.roots import has_weak_pole
 from ..checks.verdicts import seems_stable, upper_poles
 from ..errors import Breakdown
 from ..linalg.arrays import Array, power_of_two

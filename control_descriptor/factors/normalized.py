@@ -18,8 +18,8 @@ from ..progress import step as announce
 from ..reduction.backend import Backend
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.feedback import riccati
-from ..reduction.orthogonal.free_motion import without_free_motion
 from ..reduction.orthogonal.graph import Graph
+from ..reduction.orthogonal.known_modes import without_known_modes
 from ..strategy import by_backends, has_wide_range
 from .feedback import INDEPENDENT, as_basis, inner_feedbacks
 from .systems import weighted
@@ -86,7 +86,7 @@ def by_doubling(G: Realization) -> Iterator[Realization]:
     backend, (p, m) = Orthogonal(G, NORMWISE), G.shape
     if G.is_standard:
         # A hidden integrator would only make the iteration fail.
-        plant = without_free_motion(G) if G.order <= SMALL else G
+        plant = without_known_modes(G) if G.order <= SMALL else G
         stacked = plant.with_outputs(plant.outputs, np.eye(m, plant.order + m, plant.order))
     elif not backend.form.count and backend.form.system.is_standard:
         stacked = weighted(Graph(backend.scaled, backend.form, NORMWISE).system, backend.units)

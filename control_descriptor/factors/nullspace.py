@@ -11,9 +11,10 @@ import numpy as np
 
 from ..analysis.series import with_same_range
 from ..checks.acceptance import POOR, Checked
+from ..checks.dips import holds_zero, rank_drops, seen_zeros, true_zeros
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
 from ..checks.probes import joint_span, probe_points
-from ..checks.roots import exceeds_rank, holds_zero, rank_drops, seen_zeros, true_zeros
+from ..checks.roots import exceeds_rank
 from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
 from ..linalg.arrays import Array, size

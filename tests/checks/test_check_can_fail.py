@@ -314,3 +314,30 @@ def test_one_doubtful_entry_does_not_hide_a_rank_that_the_others_show():
     assert rank_exceeds(1, M, doubts) and rank_exceeds(1, M.T, doubts.T)
     M[0] = 1e-15 * M[1]
     assert not rank_exceeds(1, M, 1e-10 * np.abs(M))
+
+
+def column(zero, offset=0.0):
+    rows = [[(s - zero) / (s + 1)], [(s - zero - offset) / (s + 2)]]
+    return cd.dss(ct.combine_tf(rows))._realization
+
+
+def test_a_zero_that_a_basis_hides_under_a_pole_is_seen():
+    def basis(hidden):
+        A, C = np.diag([-1.5, hidden]), np.array([[0.5, 1], [-0.5, 2]])
+        return Realization.standard(A, np.eye(2, 1), C, np.ones((2, 1)), 0)
+
+    G, none = column(-3), Choice("none", False)
+    assert shifts_zeros(G, basis(-3), ONE, none) and not shifts_zeros(G, basis(-4), ONE, none)
+
+
+def test_roots_of_a_tall_system_get_an_estimate_of_their_error():
+    G, zeros, poles = column(-3), np.array([-3 + 0j]), np.array([-2, -1 + 0j])
+    assert zero_error(G, 1, zeros, poles) < GOOD
+    assert zero_error(G, 1, zeros * (1 + 3e-6), poles) == pytest.approx(3e-6, rel=0.1)
+    assert zero_error(G, 1, zeros, poles * [1, 1 + 3e-6]) == pytest.approx(3e-6, rel=0.1)
+
+
+def test_a_zero_that_two_channels_only_nearly_share_is_none():
+    G, poles = column(-3, 1e-8), np.array([-2, -1 + 0j])
+    assert zero_error(G, 1, np.zeros(0), poles) < GOOD
+    assert zero_error(G, 1, np.array([-3 + 0j]), poles) == 1

@@ -11,7 +11,7 @@ from ...model.scaling import Scaled, scale
 from ...progress import step as announce
 from .constrained import Constrained
 from .entrywise import evidently_observable, is_sparse
-from .free_motion import without_free_motion
+from .known_modes import without_known_modes
 from .transformations import deflate, raise_feedthrough_rank
 from .zero_dynamics import ZeroDynamics
 
@@ -51,8 +51,8 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
 
 @remembered
 def scaled_connected(sys: Realization, policy: Policy) -> Scaled:
-    """Return the scaled system, without a free motion and the states that zero entries cut off."""
-    return scale(without_free_motion(without_disconnected_states(sys)), policy)
+    """Return the scaled system, without the states that zero entries or known poles hide."""
+    return scale(without_known_modes(without_disconnected_states(sys)), policy)
 
 
 @remembered

@@ -24,7 +24,7 @@ from ...model.scaling import with_balanced_states
 
 
 @remembered
-def without_free_motion(sys: Realization) -> Realization:
+def without_known_modes(sys: Realization) -> Realization:
     """Drop the modes at the known poles that no output shows, or that no input drives.
 
     A Jordan chain goes one vector at a time: once a position is gone, its speed stands still.
@@ -122,7 +122,7 @@ def _reference(sys: Realization, v: Array, pole: float) -> int:
         usable &= np.abs(v) > 1e-3 * np.abs(v).max()
         costs = (X / np.maximum(X.max(axis=0), 1e-300)).max(axis=1) + 1e-300
     if not (usable.any() and np.isfinite(costs).all()):
-        raise Breakdown("free motion: no state can serve as the reference")
+        raise Breakdown("hidden modes: no state can serve as the reference")
     return int(np.flatnonzero(usable)[(costs[usable] / np.abs(v[usable])).argmin()])
 
 

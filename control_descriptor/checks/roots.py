@@ -56,14 +56,12 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
         return 0.0
     if sys.shape != (rank, rank):
         span = root_span(sys)
-        seen = rank_drops(
-            sys, rank, span, lambda z: distances(z, zeros) > 0.02 * abs(z - sys.discrete)
-        )
-        if (
-            true_zeros(sys, rank, seen).size
-            or zeros.size
-            and has_false_zero(sys, rank, zeros, span)
-        ):
+
+        def unlisted(points: Array) -> Array:
+            return distances(points, zeros) > 0.02 * np.abs(points - sys.discrete)
+
+        missed = true_zeros(sys, rank, rank_drops(sys, rank, span, unlisted))
+        if missed.size or zeros.size and has_false_zero(sys, rank, zeros, span):
             return 1.0
         known = zero_candidates(sys, rank, span)[0]
         error = _root_error(zero_pencil(sys, rank), zeros, known, span)

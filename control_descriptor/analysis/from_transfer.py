@@ -201,7 +201,7 @@ def _column(entries: Sequence[Entry], dt: Timebase, exact: bool) -> Realization:
     for i, (num, den) in sorted(enumerate(entries), key=lambda item: -len(item[1][1])):
         for common, numerators in blocks:
             if (factor := _quotient(common, den)) is not None:
-                numerators[i] = np.convolve(num, factor) if num.size else num
+                numerators[i] = _product(num, factor) if num.size else num
                 break
         else:
             blocks.append((den, [num if k == i else num[:0] for k in range(len(entries))]))
@@ -219,6 +219,12 @@ def _column(entries: Sequence[Entry], dt: Timebase, exact: bool) -> Realization:
         parts.append(_companion(padded, den[tap:], dt, exact))
     D, C = np.hsplit(np.eye(n + 1)[taps], [1])
     return multiply(hstack(parts), Realization.standard(np.eye(n, k=-1), np.eye(n, 1), C, D, dt))
+
+
+def _product(first: Array, second: Array) -> Array:
+    """Multiply two polynomials. What cancels to rounding is zero, lest it pass for data."""
+    product, terms = np.convolve(first, second), np.convolve(np.abs(first), np.abs(second))
+    return np.where(np.abs(product) <= 32 * EPS * terms, 0.0, product)
 
 
 def _quotient(multiple: Array, divisor: Array) -> Array | None:
@@ -239,6 +245,7 @@ def _quotient(multiple: Array, divisor: Array) -> Array | None:
         for _ in range(2):
             residual = (multiple - np.convolve(divisor, quotient)) / sizes
             quotient += np.linalg.lstsq(M / units, residual)[0] / units
+        quotient[np.abs(quotient) * units < 4 * EPS] = 0
     residual = np.abs(multiple - np.convolve(divisor, quotient))
     if np.any(residual > 32 * EPS * np.convolve(np.abs(divisor), np.abs(quotient))):
         return None

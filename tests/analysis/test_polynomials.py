@@ -85,3 +85,12 @@ def test_poles_of_a_long_pade_approximation_are_those_of_its_coefficients(delay)
         wanted = np.array(mpmath.polyroots(den.tolist(), maxsteps=400, extraprec=400), complex)
     poles = cd.dss(ct.tf(num, den)).poles()
     assert np.all(np.abs(poles[:, None] / wanted - 1).min(axis=0) < 1e-7)
+
+
+def test_a_coefficient_that_cancels_over_the_common_denominator_is_zero():
+    low, pair = [16, -40, 17, -2], [2, -2, 1]
+    middle = np.convolve(low, pair)
+    num = [[[-3], [2], [1]], [[-9, -9], [6, 6], [3, 3]]]
+    den = [[middle, np.convolve(middle, pair), middle], [low, middle, low]]
+    found = cd.dss(ct.tf(num, den, 1)).structure()
+    assert (found.normal_rank, found.mcmillan_degree) == (1, 7)

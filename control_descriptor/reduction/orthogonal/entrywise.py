@@ -16,7 +16,7 @@ from scipy.optimize import linear_sum_assignment
 from ...errors import Breakdown
 from ...linalg.arrays import EPS, Array, generic
 from ...linalg.balance import rank_exceeds
-from ...linalg.rank import ENTRYWISE, Policy
+from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import instability, onto_boundary
 from ...linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ...model.algebra import inverse
@@ -81,12 +81,14 @@ def evidently_no_zeros(
     seen = replace(pencil, C=outputs, D=np.zeros((len(outputs), rank)))
     simple = gaps > policy.separation * np.abs(suspects)
     pencils = pencil, _zero_pencil(sys, rank, again=True)[0]
-    (first, error), (second, more) = (_newton(P, suspects, gaps, simple, policy) for P in pencils)
+    # Round-off among the entries can give a residue, but hardly moves a simple zero.
+    strict = ENTRYWISE if policy == NORMWISE else policy
+    (first, error), (second, more) = (_newton(P, suspects, gaps, simple, strict) for P in pencils)
     moves = np.abs(first - second) > 10 * (error + more)
     marks = moves | _has_residue(seen, suspects, others, policy)
     # A motion of the right structure keeps the outputs at zero, and G its rank.
     if rank == sys.shape[1] and (left := ~marks & np.isfinite(error)).any():
-        marks[left] = _has_full_rank(sys, rank, first[left], 10 * error[left], policy)
+        marks[left] = _has_full_rank(sys, rank, first[left], 10 * error[left], strict)
     return marks
 
 

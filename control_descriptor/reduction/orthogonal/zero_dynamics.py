@@ -12,7 +12,7 @@ from ...linalg.arrays import EPS, Array, block_diagonal, generic, size
 from ...linalg.clusters import settled_eigenvalues
 from ...linalg.observability import is_evidently_observable, unobservable
 from ...linalg.orthogonal import complement, leading, split
-from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
+from ...linalg.rank import ENTRYWISE, Policy
 from ...linalg.region import instability
 from ...linalg.spectrum import Operator, Spectrum, graded_eigenvalues
 from ...linalg.staircase import Staircase
@@ -151,14 +151,12 @@ class ZeroDynamics:
 
     def _confirmed(self, M: Array, basis: Array, given: Realization) -> Array:
         """Take the modes that the entries show to be no zeros out of an invariant subspace of M."""
-        given = given.source or given
-        if not (0 < self.rank < given.shape[0] and basis.shape[1] and given.is_mostly_zero):
+        sparse = given.source.is_mostly_zero if given.source else is_sparse(given)
+        if not (0 < self.rank < given.shape[0] and basis.shape[1] and sparse):
             return basis
         spectrum = Spectrum.of(basis.T @ M @ basis, self.operator.scale)
         values, others = (self.operator.eigenvalues(s.values) for s in (spectrum, self.spectrum))
-        # No rotation has touched these entries, so only a given tolerance makes them less exact.
-        policy = ENTRYWISE if self.policy == NORMWISE else self.policy
-        seen = evidently_no_zeros(given, self.rank, values, others, policy)
+        seen = evidently_no_zeros(given.source or given, self.rank, values, others, self.policy)
         return basis @ spectrum.subspace(~(seen | seen[spectrum.partners])) if seen.any() else basis
 
     @cached_property

@@ -23,7 +23,7 @@ from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
 from .limits import BEARABLE, LINKS, QUICK, extended_seconds
 from .linalg import dense
-from .linalg.arrays import generic, size
+from .linalg.arrays import distances, generic, size
 from .linalg.pattern import diagonal_blocks, lone_eigenvalues, uncoupled_blocks
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
 from .linalg.spectrum import graded_eigenvalues, rough_eigenvalues
@@ -201,7 +201,7 @@ def _is_sensitive_cascade(sys: Realization) -> bool:
         graded_eigenvalues(A),
         dense.eigvals(A + NORMWISE.noise * size(A) * generic(n, n)),
     )
-    return bool(np.abs(moved[:, None] - poles).min(axis=1).max() > _SCATTER * size(A))
+    return bool(distances(moved, poles).max() > _SCATTER * size(A))
 
 
 def is_quick(sys: Realization, copies: float = 1.0) -> bool:

@@ -13,10 +13,10 @@ from ..linalg import dense
 from ..linalg.arrays import Array, generic
 from ..linalg.balance import equilibrate
 from ..linalg.observability import is_evidently_observable
-from ..model.algebra import inverse
+from ..model.mixes import squared_down, zero_pencil
 from ..model.realization import Realization, remembered
 from ..model.series import without_links
-from .magnitudes import Span, squared_down
+from .magnitudes import Span
 
 
 @remembered
@@ -36,12 +36,6 @@ def zero_candidates(sys: Realization, rank: int, span: Span | None) -> tuple[Arr
         sizes = np.abs(outputs).max(axis=1)
         row = generic(rank + 1, len(outputs))[-1] / np.where(sizes, sizes, 1) @ outputs
     return _eigenvalues(zero_pencil(sys, rank), sys.order, span, row)
-
-
-def zero_pencil(sys: Realization, rank: int) -> Realization:
-    """Return a system whose poles are the zeros of a square, invertible mix of G's signals."""
-    (left, right), (A, B, C, D, E) = squared_down(sys, rank), sys.matrices
-    return inverse(Realization(A, B @ right, left @ C, left @ D @ right, E, sys.dt))
 
 
 def _eigenvalues(

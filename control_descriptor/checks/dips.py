@@ -9,21 +9,17 @@ import numpy as np
 
 from ..limits import MANY
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array
-from ..linalg.balance import equilibrate, rank_exceeds
+from ..linalg.arrays import EPS, Array, distances
+from ..linalg.balance import equilibrate
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
-from ..model.evaluation import (
-    bounded_values_at,
-    determinants_at,
-    norms,
-    values_at,
-)
+from ..model.evaluation import bounded_values_at, norms, values_at
+from ..model.mixes import keeps_rank, nearest_zeros
 from ..model.realization import Realization, remembered
 from .acceptance import POOR
 from .candidates import pole_candidates, zero_candidates
 from .given import reference
-from .magnitudes import CLEAR, Span, root_span, squared_down
+from .magnitudes import CLEAR, Span, root_span
 
 Region = Callable[[Array], Array]
 
@@ -79,16 +75,11 @@ def _keeps_rank(
     method narrows that neighbourhood to the zero itself.
     """
     radii = 1e-5 * np.maximum(np.abs(points - sys.discrete), span.low if span else 1.0)
-    apart, roots = distances(points, pole_candidates(sys, span)) > 100 * radii, points
-    for _ in range(3):
-        steps = np.nan_to_num(1 / determinants_at(sys, roots, squared_down(sys, rank))[2])
-        roots = roots - steps
-    simple = (np.abs(roots - points) < radii) & (np.abs(steps) < 1e-6 * radii)
+    apart = distances(points, pole_candidates(sys, span)) > 100 * radii
+    roots, steps = nearest_zeros(sys, rank, points)
+    simple = (np.abs(roots - points) < radii) & (steps < 1e-6 * radii)
     points, radii = np.where(simple, roots, points), np.where(simple, 1e-5, 1) * radii
-    values, bounds = bounded_values_at(sys, points)
-    doubts = bounds / CLEAR + np.abs(values_at(sys, points + radii, careful=True) - values)
-    kept = [rank_exceeds(rank - 1, *pair) for pair in zip(values, doubts, strict=True)]
-    return apart & np.array(kept, bool), simple
+    return apart & keeps_rank(sys, rank, points, radii, EPS / CLEAR), simple
 
 
 def dips_at(sys: Realization, rank: int, points: Array) -> bool:
@@ -156,8 +147,3 @@ def room_to_move(points: Array, discrete: bool) -> Array:
     """Return how far a root may be moved and still be of its kind."""
     room = np.minimum(np.abs(instability(points, discrete)), np.abs(points - discrete))
     return np.where(room > 1e-9 * np.abs(points), room, 0.0)
-
-
-def distances(points: Array, others: Array) -> Array:
-    """Return the distance from each point to the nearest of some others."""
-    return np.abs(points[:, None] - others).min(axis=1, initial=np.inf)

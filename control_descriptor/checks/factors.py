@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from ..linalg.arrays import Array, generic
+from ..linalg.arrays import Array, distances, generic
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.realization import Realization
@@ -59,8 +59,7 @@ def misplaces_roots(
     if chosen.has_finite and not (chosen.zeros == "unstable" and is_evidently_outer(X, span)):
         # X = R⁻¹·G has the poles of R as zeros, unless G has those poles too.
         if (kept := true_zeros(G, rank, rank_drops(X, rank, span, chosen.contains))).size:
-            gaps = np.abs(kept[:, None] - graded_eigenvalues(R.A)).min(axis=1, initial=np.inf)
-            if np.any(gaps > 0.05 * np.abs(kept - G.discrete)):
+            if np.any(distances(kept, graded_eigenvalues(R.A)) > 0.05 * np.abs(kept - G.discrete)):
                 return True
         if chosen.zeros in ("unstable", "all") and (
             count := count_unstable_zeros(X, rank, span, G)

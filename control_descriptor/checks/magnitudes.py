@@ -21,6 +21,7 @@ from ..linalg.balance import balance_matrix, equilibrate
 from ..linalg.solvers import log_determinants
 from ..model import algebra
 from ..model.evaluation import bounded_values_at, log_moduli, norms
+from ..model.mixes import squared_down
 from ..model.realization import Realization, remembered
 from ..model.series import without_links
 
@@ -107,16 +108,6 @@ def is_lost_below(sys: Realization, distance: float) -> bool:
     """Whether rounding hides G at this distance from zero frequency."""
     values, bounds = bounded_values_at(sys, sys.discrete + np.array([distance * _DIRECTION]))
     return bool(norms(bounds)[0] > CLEAR * norms(values)[0] > 0)
-
-
-def squared_down(sys: Realization, rank: int) -> tuple[Array, Array]:
-    """Return L and R such that the rank×rank matrix L·G·R has the zeros of G among its own."""
-    (p, m), (_, B, C, D, _) = sys.shape, sys.matrices
-    rows = np.abs(np.hstack([C, D])).max(axis=1, initial=0.0)
-    columns = np.abs(np.vstack([B, D])).max(axis=0, initial=0.0)
-    left = np.eye(p) if p == rank else generic(rank, p) / np.where(rows, rows, 1)
-    right = np.eye(m) if m == rank else (generic(rank, m) / np.where(columns, columns, 1)).T
-    return left, right
 
 
 def pencil_determinants(sys: Realization, points: Array) -> tuple[Array, Array]:

@@ -18,10 +18,11 @@ import numpy as np
 
 from ..linalg.arrays import Array
 from ..model.evaluation import determinants_at, values_at
+from ..model.mixes import squared_down
 from ..model.realization import Realization
 from .candidates import pole_candidates, zero_candidates
 from .dips import least_singular_values, true_zeros
-from .magnitudes import Span, squared_down
+from .magnitudes import Span
 from .roots import singular_at
 
 Sampler = Callable[[Array], tuple[Array, Array]]

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import Breakdown
 from ..limits import FEW, SMALL
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, generic, size
+from ..linalg.arrays import EPS, Array, distances, generic, size
 from ..linalg.balance import balance_matrix, equilibrate, rank_exceeds
 from ..linalg.moebius import to_disc
 from ..linalg.powers import die_out
@@ -24,10 +24,11 @@ from ..model.evaluation import (
     norms,
     values_at,
 )
+from ..model.mixes import zero_pencil
 from ..model.realization import Realization
 from .acceptance import GOOD, POOR
-from .candidates import pole_candidates, zero_candidates, zero_pencil
-from .dips import distances, has_false_zero, rank_drops, room_to_move, true_zeros
+from .candidates import pole_candidates, zero_candidates
+from .dips import has_false_zero, rank_drops, room_to_move, true_zeros
 from .given import frequencies_over, reference
 from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 
@@ -109,7 +110,7 @@ def exceeds_rank(sys: Realization, rank: int) -> bool:
         return False
     sys = reference(sys)
     points = _points(sys)
-    values, bounds = bounded_values_at(sys, points[:: 1 + len(points) // 6])
+    values, bounds = bounded_values_at(sys, points[:: 1 + len(points) // FEW])
     return any(map(partial(rank_exceeds, rank), values, bounds / CLEAR))
 
 

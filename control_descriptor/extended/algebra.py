@@ -44,7 +44,9 @@ def others(count: int, taken: Sequence[int] | Array) -> list[int]:
 
 def eliminate(M: Precise, i: int, j: int) -> Precise:
     """Scale row i to 1 in column j, and clear the rest of that column with it."""
-    changed = np.ix_(np.flatnonzero(M.copies[0][:, j]), np.flatnonzero(M.copies[0][i]))
+    # Row i is only divided, and nothing cancels in it however large the pivot.
+    rows = np.flatnonzero(M.copies[0][:, j])
+    changed = np.ix_(rows[rows != i], np.flatnonzero(M.copies[0][i]))
     return M.apply(lambda X: _eliminate(X.copy(), i, j)).cleared(M, changed)
 
 

@@ -21,7 +21,7 @@ from ..checks.probes import probe_points, resonant_points
 from ..checks.verdicts import has_unstable_root
 from ..errors import Breakdown
 from ..linalg import dense
-from ..linalg.arrays import Array, generic
+from ..linalg.arrays import Array, distances, generic
 from ..linalg.region import boundary_points
 from ..model.evaluation import bounded_values_at, values_at
 from ..model.moebius import from_half_plane, to_half_plane
@@ -138,7 +138,7 @@ def _require_between_roots(sys: Realization, poles: Array, zeros: Array, tol: fl
             edges = np.concatenate([[0], edges, [np.pi if discrete else 3 * edges[-1]]])
             frequencies.append((edges[1:] + edges[:-1]) / 2)
     images = 1 / poles[poles != 0] if discrete else -poles[poles != 0]
-    gaps = np.abs(images[:, None] - poles).min(axis=1, initial=np.inf) / np.abs(images)
+    gaps = distances(images, poles) / np.abs(images)
     lonely = images[np.argsort(-gaps)[: min(np.count_nonzero(gaps > 1e-6), 4)]]
     frequencies.append(1.000001 * np.abs(np.angle(lonely) if discrete else lonely))
     if (doubtful := np.concatenate(frequencies)).size:

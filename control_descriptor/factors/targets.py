@@ -10,7 +10,7 @@ from ..checks.acceptance import Result
 from ..checks.given import reference
 from ..checks.magnitudes import root_span
 from ..errors import Breakdown
-from ..linalg.arrays import Array, power_of_two
+from ..linalg.arrays import Array, distances, power_of_two
 from ..linalg.region import instability, mirror
 from ..model.realization import Realization
 from ..reduction.backend import Backend
@@ -53,7 +53,7 @@ def clear_of(zeros: Array, targets: Array, discrete: bool) -> Array:
     targets = targets.copy()
     for _ in range(4 * len(zeros)):
         depths = -instability(targets, discrete)
-        close = np.abs(targets[:, None] - zeros).min(axis=1, initial=np.inf) < 0.1 * depths
+        close = distances(targets, zeros) < 0.1 * depths
         if not close.any():
             break
         # A step along the real axis keeps pairs conjugate, and this one cannot leave the region.

@@ -30,6 +30,11 @@ def size(M: Array) -> float:
     return float(np.sqrt(max(squares)))
 
 
+def distances(points: Array, others: Array) -> Array:
+    """Return the distance from each point to the nearest of some others."""
+    return np.abs(points[:, None] - others).min(axis=1, initial=np.inf)
+
+
 def power_of_two(values: Array | float) -> Array:
     """Round positive values to powers of two, by which scaling is exact; zeros give 1."""
     return np.exp2(np.rint(np.log2(np.where(np.greater(values, 0), values, 1.0))))

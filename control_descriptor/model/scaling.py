@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,14 @@ class Scaled:
     outputs: Array
     states: Array
     rate: float
+
+    def derived_from(self, source: Realization) -> Scaled:
+        """Return a copy whose system knows a source of G, in the same units."""
+        (A, B, C, D, E), left, right = source.matrices, self.outputs[:, None], self.inputs
+        source = Realization(
+            A, B * right, left * C, left * D * right, E * self.frequency, source.dt
+        )
+        return replace(self, system=self.system.derived_from(source))
 
     def restore(
         self, sys: Realization, *, inputs: bool, outputs: bool, states: bool = False

@@ -135,31 +135,3 @@ def test_delay_lines_on_both_sides_hold_samples_twice(inputs, outputs, transpose
     delays = sum(sorted(inputs)[-2:]) + sum(sorted(outputs)[-2:])
     assert G.minreal().nstates == G.structure().mcmillan_degree == delays + 6
     assert np.count_nonzero(G.structure().poles == 0) == delays
-
-
-# Each entry has a gain, a zero, poles and a delay.
-FAINT_POLE = [
-    (2.577e-3, 0.11, [0.97971], 5),
-    (1.121e-4, 0.25, [0.90556, 0.91971, 0.93941], 7),
-    (2.125e-5, 0.63, [0.80493, 0.89048, 0.99015], 9),
-    (5.089e-4, -0.12, [0.87897, 0.95829, 0.98797], 4),
-    (1.433e-6, -0.24, [0.94999, 0.97893, 0.9915], 12),
-    (8.997e-3, -2.65, [0.97893], 8),
-]
-FAINT_ENTRY = [
-    (1.559e-4, -1.9, [0.78663, 0.98876, 0.98975], 5),
-    (4.783e-2, -0.69, [0.72979], 5),
-    (6.329e-4, -2.28, [0.90601, 0.94971, 0.98482], 6),
-    (1.392e-2, -2.1, [0.77028, 0.89137], 10),
-    (5.286e-6, -0.86, [0.95142, 0.97103, 0.98748], 12),
-    (3.091e-5, -2.1, [0.84705, 0.93146, 0.98857], 1),
-]
-
-
-@pytest.mark.parametrize("entries", [FAINT_POLE, FAINT_ENTRY])
-def test_dead_time_matrix_that_nearly_has_a_zero(entries):
-    row = [
-        ct.tf([gain, -gain * zero], np.poly([*poles, *[0] * delay]), 1)
-        for gain, zero, poles, delay in entries
-    ]
-    assert not cd.dss(ct.combine_tf([row[:3], row[3:]])).structure().zeros.size

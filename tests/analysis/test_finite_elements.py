@@ -78,3 +78,9 @@ def test_dampers_crowd_the_zeros_of_two_sensors_but_do_not_join_them():
     G = cd.dss(A, B, np.eye(36)[[16, 26]], 0, E)
     # The speed sensor has the one zero at infinity.
     assert G.range_basis().nstates == G.left_nullspace().nstates == 35
+
+
+def test_free_beam_whose_modes_span_more_decades_than_extended_precision_has_digits():
+    A, B, _, _, E = beam(6, True, 2.0**-4).descriptor
+    found = cd.dss(64 * A, B, np.eye(28)[[12, 20]], 0, E).structure()
+    assert (found.mcmillan_degree, found.left_indices, found.zeros.size) == (26, [25], 0)

@@ -55,3 +55,8 @@ def test_operations_agree_with_numpy(lift):
     solved = np.linalg.solve(X, X.T @ X - exact)
     want = np.block([[solved[:, [0, 2]], exact], [-X[:1, :2], (X + exact)[:1]]])
     np.testing.assert_allclose(got.value, want, rtol=1e-12)
+
+
+def test_a_pivot_with_more_decades_than_digits_keeps_its_row():
+    (M,) = Precision().lift(np.array([[3e200, 6e200]]))
+    np.testing.assert_allclose(kernel(M).basis.value, [[1], [-0.5]])

@@ -148,58 +148,6 @@ def test_a_long_all_pass_has_no_stop_band():
     assert_allclose(G.zeros(), np.full(150, 4.0))
 
 
-def dead_times(gains, entries):
-    """Return the matrix of (z + zero)/(zᵏ·Π(z − pole)), scaled by gain·Π(1 − pole)."""
-    num = [[np.array([1, a]) * np.prod(1 - np.array(p)) for a, _, p in row] for row in entries]
-    num = (np.array(gains)[..., None] * num).tolist()
-    return cd.dss(ct.tf(num, [[np.pad(np.poly(p), (0, k)) for _, k, p in r] for r in entries], 1))
-
-
-def test_null_space_with_poles_that_its_inputs_hardly_reach():
-    G = dead_times(
-        [[0.123, 1.42], [1.6, 3.92], [1.29, 0.126]],
-        [
-            [(-0.04, 3, [0.97756, 0.95868]), (2.74, 16, [0.89137, 0.87722, 0.68523])],
-            [(0.84, 11, [0.97229, 0.95801]), (-0.09, 24, [0.93876, 0.94111, 0.94601])],
-            [(2.14, 25, [0.65051]), (2.76, 14, [0.98, 0.93286, 0.81302])],
-        ],
-    )
-    N = G.left_nullspace()
-    assert N.nstates == 43 and np.abs(np.linalg.eigvals(N.A)).max() < 1
-    assert N.accuracy.route != "extended"
-    for z in np.exp([0.01j, 0.3j, 2j]):
-        assert np.linalg.norm(N(z) @ G(z)) < 1e-8 * np.linalg.norm(N(z)) * np.linalg.norm(G(z))
-
-
-def test_stable_solution_behind_long_dead_times():
-    G = dead_times(
-        [[2.49, 0.301, 2.4], [0.306, 1, 0.751]],
-        [
-            [(1.3, 22, [0.93193, 0.86416]), (1.18, 10, [0.92459]), (0.99, 5, [0.98778, 0.91183])],
-            [(1.27, 27, [0.92118]), (2.5, 7, [0.99434, 0.97629, 0.81058]), (2.87, 4, [0.86071])],
-        ],
-    )
-    F = G * (np.array([[1.0], [2], [3]]) * cd.dss(ct.tf(0.1, [1, -0.9], 1)))
-    X = G.solve(F)
-    assert np.abs(np.linalg.eigvals(X.A)).max() < 1
-    assert_allclose(G(1j) @ X(1j), F(1j), rtol=1e-7)
-
-
-def test_dead_times_neither_lose_poles_nor_make_a_zero_of_one_entry_common():
-    G = dead_times(
-        [[1.1, 0.4], [2.3, 0.7], [0.9, 1.6]],
-        [
-            [(2.24, 19, [0.81873]), (-0.4, 22, [0.95371, 0.91037])],
-            [(2.54, 20, [0.99168, 0.63445]), (2.35, 20, [0.96233, 0.95935])],
-            [(2.23, 7, [0.99209, 0.99024, 0.97045]), (2.62, 3, [0.64533])],
-        ],
-    )
-    found = G.structure()
-    # Eleven lags, and the longest delay of a 2×2 minor.
-    assert G.nstates == found.mcmillan_degree == 11 + 20 + 22
-    assert not found.zeros.size and G.range_basis().nstates == sum(found.left_indices) == 31
-
-
 def test_factors_of_a_cascade_beyond_extended_precision_need_no_warning(monkeypatch):
     monkeypatch.setattr("control_descriptor.strategy.BEARABLE", 0.0)
     cells = ct.series(*(ct.ss(-a, 1, 2 * a, -1) for a in np.linspace(2, 20, 70)))

@@ -14,13 +14,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...errors import Breakdown
-from ...linalg.arrays import EPS, Array, generic
-from ...linalg.balance import rank_exceeds
+from ...linalg.arrays import Array, distances, generic
 from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import instability, onto_boundary
 from ...linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ...model.algebra import inverse
-from ...model.evaluation import bounded_values_at, left_solutions_at, log_moduli, solutions_at
+from ...model.evaluation import left_solutions_at, log_moduli, solutions_at
+from ...model.mixes import keeps_rank, nearest_zeros, squared_down, zero_pencil
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
 
@@ -76,36 +76,32 @@ def evidently_no_zeros(
     Those outputs see the motion of such a zero, or it moves with the mix. `others` are all the
     eigenvalues of the zero dynamics.
     """
-    (pencil, right), gaps = _zero_pencil(sys, rank), _separations(suspects, others)
-    outputs = np.hstack([sys.C, sys.D @ right.T])
-    seen = replace(pencil, C=outputs, D=np.zeros((len(outputs), rank)))
-    simple = gaps > policy.separation * np.abs(suspects)
-    pencils = pencil, _zero_pencil(sys, rank, again=True)[0]
+    pencils, gaps = [zero_pencil(sys, rank, mix) for mix in (0, 1)], _separations(suspects, others)
+    outputs = np.hstack([sys.C, sys.D @ squared_down(sys, rank)[1]])
+    seen = replace(pencils[0], C=outputs, D=np.zeros((len(outputs), rank)))
+    simple = (gaps > policy.separation * np.abs(suspects)) & (suspects.imag >= 0)
     # Round-off among the entries can give a residue, but hardly moves a simple zero.
     strict = ENTRYWISE if policy == NORMWISE else policy
     (first, error), (second, more) = (_newton(P, suspects, gaps, simple, strict) for P in pencils)
     moves = np.abs(first - second) > 10 * (error + more)
     marks = moves | _has_residue(seen, suspects, others, policy)
     # A motion of the right structure keeps the outputs at zero, and G its rank.
-    if rank == sys.shape[1] and (left := ~marks & np.isfinite(error)).any():
-        marks[left] = _has_full_rank(sys, rank, first[left], 10 * error[left], strict)
+    if rank == sys.shape[1] and (left := simple & ~marks).any():
+        marks[left] = _has_full_rank(sys, rank, suspects[left], gaps[left], strict)
     return marks
 
 
-def _has_full_rank(
-    sys: Realization, rank: int, points: Array, errors: Array, policy: Policy
-) -> Array:
-    """Mark the points, apart from all modes, at which the entries determine that G has its rank.
+@np.errstate(all="ignore")
+def _has_full_rank(sys: Realization, rank: int, rough: Array, gaps: Array, policy: Policy) -> Array:
+    """Mark the zeros of a mix, apart from all modes, at which the given numbers keep the rank.
 
-    Behind unlike delays, the zero of one entry is nearly a zero of every mix of the signals.
+    Behind unlike delays, the zero of one entry or minor is nearly a zero of every mix.
     """
-    values, bounds = bounded_values_at(sys, points)
-    changes = np.abs(bounded_values_at(sys, points + errors + policy.ceiling * points)[0] - values)
-    doubts = policy.ceiling / 100 / EPS * bounds + changes
-    kept = np.array([rank_exceeds(rank - 1, *pair) for pair in zip(values, doubts, strict=True)])
-    if kept.any():
-        gaps = np.abs(points[:, None] - rough_eigenvalues(sys.A, sys.E)).min(axis=1, initial=np.inf)
-        kept &= gaps > _DETERMINED * np.abs(points)
+    zeros, steps = nearest_zeros(given := sys.source or sys, rank, rough)
+    radii = 10 * steps + policy.ceiling * np.abs(zeros)
+    kept = keeps_rank(given, rank, zeros, radii, policy.ceiling / 100)
+    if (kept := kept & (np.abs(zeros - rough) < gaps / 3)).any():
+        kept &= distances(zeros, rough_eigenvalues(sys.A, sys.E)) > _DETERMINED * np.abs(zeros)
     return kept
 
 
@@ -146,9 +142,8 @@ def simple_zeros(sys: Realization, rank: int, rough: Array, marks: Array, policy
 
     A zero that is within its error of the stability boundary, or of the origin, is put on it.
     """
-    zeros, errors = _newton(
-        _zero_pencil(sys, rank)[0], rough, _separations(rough, rough), marks, policy
-    )
+    pencil, gaps = zero_pencil(sys, rank), _separations(rough, rough)
+    zeros, errors = _newton(pencil, rough, gaps, marks, policy)
     near = np.abs(instability(zeros, sys.discrete)) <= errors + policy.ceiling * np.abs(zeros)
     zeros = np.where(near, onto_boundary(zeros, sys.discrete), zeros)
     zeros = np.where(np.isfinite(errors), np.where(np.abs(zeros) <= errors, 0, zeros), np.nan)
@@ -189,17 +184,6 @@ def _separations(points: Array, values: Array) -> Array:
     """Return the distances of some of the values, which may be rough, from the nearest other."""
     gaps = np.sort(np.abs(points[:, None] - np.append(values, [np.inf] * 2)), axis=1)[:, 1]
     return np.minimum(gaps, 1 + np.abs(points))
-
-
-def _zero_pencil(sys: Realization, rank: int, again: bool = False) -> tuple[Realization, Array]:
-    """Return the inverse of a square mix of the signals, and the mix of the inputs.
-
-    `again` takes another mix of the outputs.
-    """
-    (A, B, C, D, E), (p, m) = sys.matrices, sys.shape
-    left, right = (np.eye(k) if k == rank else generic(rank, k) for k in (p, m))
-    left = generic(2, rank, p)[1] if again else left
-    return inverse(Realization(A, B @ right.T, left @ C, left @ D @ right.T, E, sys.dt)), right
 
 
 def _perturbed(sys: Realization, policy: Policy, seed: int) -> Realization:

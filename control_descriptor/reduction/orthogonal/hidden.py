@@ -52,7 +52,10 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
 @remembered
 def scaled_connected(sys: Realization, policy: Policy) -> Scaled:
     """Return the scaled system, without the states that zero entries or known poles hide."""
-    return scale(without_known_modes(without_disconnected_states(sys)), policy)
+    connected = without_disconnected_states(sys)
+    scaled, given = scale(without_known_modes(connected), policy), sys.source or connected
+    # In fewer states, a small gain may be a difference of large terms.
+    return scaled.derived_from(given) if given.order > scaled.system.order else scaled
 
 
 @remembered

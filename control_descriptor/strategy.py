@@ -22,24 +22,21 @@ from .checks.roots import has_faint_mode
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
 from .limits import BEARABLE, LINKS, QUICK, extended_seconds
-from .linalg import dense
-from .linalg.arrays import distances, generic, size
-from .linalg.pattern import diagonal_blocks, lone_eigenvalues, uncoupled_blocks
+from .linalg.pattern import lone_eigenvalues
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
 from .linalg.spectrum import graded_eigenvalues, rough_eigenvalues
+from .model.branches import has_no_zeros, is_sensitive_cascade, without_copies
 from .model.realization import Realization, remembered
-from .model.scaling import with_balanced_states
 from .model.series import series_factors
 from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
 from .reduction.orthogonal.backend import Orthogonal
+from .reduction.orthogonal.entrywise import shows_every_mode
 from .reduction.orthogonal.hidden import scaled_connected
 
 Algorithm = Callable[[Backend], Iterable[Result]]
 
 _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
-# Normwise errors scatter the poles of a sensitive cascade by this share of A, or more.
-_SCATTER = 1e-9
 # The errors within which a result is not given up for one with other ranks; or for one with
 # E ≠ I, from fewer digits, or that takes seconds; or for any other.
 _OTHER_RANKS, _OTHER_WAY, _FAILED = 4 * GOOD, POOR / 2, 0.1
@@ -64,14 +61,13 @@ def backends(
         table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
         if is_quick(G):
             table = [(extended, _OTHER_RANKS * (not sparse)), (entrywise, _OTHER_RANKS)]
-    elif is_quick(G, copies) or (
-        cascades and _is_sensitive_cascade(reference(G)) and allows_extended(G)
-    ):
+    elif is_quick(G, copies) or cascades and allows_extended(G) and _may_share_roots(reference(G)):
         # A dense A is probably computed, so its small entries are round-off.
         second, third = (
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
         )
-        table = [(extended, _OTHER_RANKS), (second, _OTHER_WAY), (third, _OTHER_WAY)]
+        spare = _OTHER_RANKS if is_quick(G, copies) else _OTHER_WAY
+        table = [(extended, spare), (second, _OTHER_WAY), (third, _OTHER_WAY)]
     else:
         # The small entries of a large sparse model are typed ones, which normwise ranks lose.
         spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
@@ -126,9 +122,11 @@ def warn_of_shared_roots(what: str, G: Realization, route: str, zeros: bool = Tr
     """
     if route not in ("orthogonal", "entrywise", "series"):
         return
-    for part in series_factors(reference(G)) if route == "series" else [reference(G)]:
+    G = reference(G)
+    for part in series_factors(without_copies(G)) if route == "series" else [G]:
         square = part.shape[0] == part.shape[1]
-        if not square and _is_sensitive_cascade(part) and not allows_extended(part):
+        doubtful = is_sensitive_cascade if route == "orthogonal" else _may_share_roots
+        if not square and not allows_extended(part) and doubtful(part):
             if zeros or part.order - len(np.unique(graded_eigenvalues(part.A))) > LINKS:
                 warn(
                     f"{what}: the channels run through long cascades side by side, and poles or "
@@ -162,7 +160,7 @@ def has_wide_range(sys: Realization) -> bool:
     sys, exact = reference(sys), sys.source is not None
     if (span := root_span(sys)) and max(span.high, sys.discrete) > _ROOT_RANGE * span.low:
         return True
-    if _is_sensitive_cascade(sys):
+    if is_sensitive_cascade(sys):
         return True
     # No sample shows the roots that lie where G has sunk below its rounding.
     if exact and span and is_quick(sys) and is_lost_below(sys, span.low / _ROOT_RANGE):
@@ -187,21 +185,10 @@ def has_wide_range(sys: Realization) -> bool:
     return bool(typed and (has_faint_mode(scaled) or has_faint_mode(scaled.T)))
 
 
-@remembered
-def _is_sensitive_cascade(sys: Realization) -> bool:
-    """Whether only the exact zeros between blocks in series hold the poles in their places."""
-    A, n = sys.A, sys.order
-    # Without feedthrough A is banded, and rotations keep its zeros too.
-    if np.count_nonzero(A) <= 3 * n or A.all() or not np.array_equal(sys.E != 0, np.eye(n)):
-        return False
-    if diagonal_blocks(A).max() - uncoupled_blocks(A).max() < LINKS:
-        return False
-    A = with_balanced_states(sys).A / sys.E.diagonal()[:, None]
-    poles, moved = (
-        graded_eigenvalues(A),
-        dense.eigvals(A + NORMWISE.noise * size(A) * generic(n, n)),
-    )
-    return bool(distances(moved, poles).max() > _SCATTER * size(A))
+def _may_share_roots(sys: Realization) -> bool:
+    """Whether G is a sensitive cascade with zeros or hidden modes that rotations can miss."""
+    plain = has_no_zeros(sys) and shows_every_mode(sys) and shows_every_mode(sys.T)
+    return is_sensitive_cascade(sys) and not plain
 
 
 def is_quick(sys: Realization, copies: float = 1.0) -> bool:

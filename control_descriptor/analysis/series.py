@@ -17,6 +17,7 @@ from ..extended.matrix import NOISE
 from ..limits import LINKS
 from ..linalg.arrays import Array
 from ..linalg.rank import ENTRYWISE
+from ..model.branches import without_copies
 from ..model.realization import Realization, remembered
 from ..model.series import product, series_factors
 from ..reduction.backend import Invariants
@@ -36,9 +37,9 @@ class Factor(NamedTuple):
 @remembered
 def minimal_factors(G: Realization) -> list[Factor]:
     """Return factors of the rank of G whose product it is; none if it is best reduced whole."""
-    if len(systems := _factors(G)) == 1:
+    if (systems := _factors(G)) == [G]:
         return []
-    factors, signals = [_minimal(system) for system in systems], systems[0].shape[1]
+    factors, signals = [_minimal(system) for system in systems], min(systems[0].shape)
     return factors if all(one.zeros.rank == signals for one in factors) else []
 
 
@@ -90,7 +91,9 @@ def zeros_of_product(factors: list[Factor]) -> Invariants:
 
 def _factors(G: Realization) -> list[Realization]:
     """Return the factors, unless the whole is reduced as well and as quickly."""
-    factors = series_factors(reference(G))
+    factors = series_factors(merged := without_copies(reference(G)))
+    if merged is not reference(G):
+        return factors
     if len(factors) == 1 or len(factors) <= LINKS and is_quick(G):
         return [G]
     # A factor with most of the states is as hard as the whole. It still pays to take out scalars,

@@ -27,13 +27,14 @@ from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition
 from ..linalg.rank import ENTRYWISE, for_noise
 from ..linalg.spectrum import graded_eigenvalues
+from ..model.branches import without_copies
 from ..model.cascade import cascade
 from ..model.evaluation import determinants_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Graph, Invariants
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.backend import Orthogonal
-from ..reduction.orthogonal.entrywise import is_sparse
+from ..reduction.orthogonal.entrywise import is_sparse, shows_every_mode
 from ..strategy import (
     by_backends,
     elimination,
@@ -208,8 +209,11 @@ def finite_zeros(sys: Realization) -> Array:
         return max(found.leak, zero_error(sys, found.rank, found.finite, None))
 
     def in_series() -> Iterator[Invariants]:
-        factors = minimal_factors(sys)
-        if factors and sum(one.system.order for one in factors) == sys.order:
+        factors, (p, m) = minimal_factors(sys), sys.shape
+        order, tall = sum(one.system.order for one in factors), sys if p >= m else sys.T
+        # In a column, the copies of a block add no zeros unless they add unobservable modes.
+        merged = min(p, m) == 1 and order == without_copies(reference(sys)).order
+        if factors and (order == sys.order or merged and shows_every_mode(tall)):
             yield zeros_of_product(factors)
 
     first = [Route("series", in_series)]

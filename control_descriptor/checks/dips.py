@@ -13,6 +13,7 @@ from ..linalg.arrays import EPS, Array, distances
 from ..linalg.balance import equilibrate
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
+from ..model.branches import has_no_zeros
 from ..model.evaluation import bounded_values_at, norms, values_at
 from ..model.mixes import keeps_rank, nearest_zeros
 from ..model.realization import Realization, remembered
@@ -55,7 +56,8 @@ def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
     """Drop the points at which the given numbers show that G only nearly has a zero."""
     if not dips.size or G.shape == (rank, rank):
         return dips
-    G = reference(G)
+    if has_no_zeros(G := reference(G)) and rank == min(G.shape):
+        return dips[:0]
     return dips[~np.logical_and(*_keeps_rank(G, rank, dips, root_span(G)))]
 
 

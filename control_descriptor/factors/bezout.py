@@ -19,8 +19,8 @@ from ..linalg.orthogonal import complement
 from ..model.algebra import hstack, negate, vstack
 from ..model.realization import Realization
 from ..model.scaling import scale
+from ..model.series import without_disconnected_states
 from ..reduction.backend import Backend, Feedback, System
-from ..reduction.orthogonal.hidden import without_disconnected_states
 from ..strategy import by_backends
 from .coprime import Pair, fraction_errors
 from .feedback import as_basis, mirroring_law

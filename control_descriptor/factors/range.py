@@ -23,11 +23,10 @@ from ..linalg.rank import ENTRYWISE
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.algebra import multiply
 from ..model.realization import Realization, remembered
-from ..model.series import product
+from ..model.series import product, without_disconnected_states
 from ..reduction.backend import Backend, Basis, Feedback
 from ..reduction.choice import Choice, Zeros, lies_on_zero, require_assignable, require_unstable
 from ..reduction.orthogonal.backend import Orthogonal
-from ..reduction.orthogonal.hidden import without_disconnected_states
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
 from ..strategy import by_backends, first_backend, has_wide_range, warn_of_shared_roots
 from .division import divide_out, divided_by_blocks, keeps_states

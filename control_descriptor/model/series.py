@@ -19,7 +19,7 @@ import numpy as np
 
 from ..extended.matrix import NOISE
 from ..linalg.arrays import Array
-from ..linalg.pattern import diagonal_blocks, uncoupled_blocks, upstream_first
+from ..linalg.pattern import diagonal_blocks, reached, uncoupled_blocks, upstream_first
 from .algebra import multiply
 from .realization import Realization, remembered
 
@@ -39,8 +39,9 @@ def series_factors(sys: Realization) -> list[Realization]:
     for end in np.cumsum([len(block) for block in blocks[:-1]]):
         below, m = inputs[end - start :], inputs.shape[1]
         # The last state alone tells cheaply that most cuts fail.
-        if not _signals(np.hstack([below, states[end:, end - 1 : end]]), most):
-            continue
+        if (last := np.hstack([below, states[end:, end - 1 : end]])).any():
+            if not _signals(last, most):
+                continue
         if found := _signals(link := np.hstack([below, states[end:, start:end]]), most):
             (columns, rows), A, B = found, states[start:end, start:end], inputs[: end - start]
             factors.insert(0, Realization.standard(A, B, rows[:, m:], rows[:, :m], sys.dt))
@@ -62,6 +63,19 @@ def without_links(sys: Realization) -> Realization:
     labels = diagonal_blocks((sys.A != 0) | (sys.E != 0))
     inside = labels[:, None] == labels
     return replace(sys, A=sys.A * inside, E=sys.E * inside)
+
+
+def without_disconnected_states(sys: Realization) -> Realization:
+    """Drop the states that lie on no path from an input to an output. This is exact."""
+    links = (sys.A != 0) | (sys.E != 0)
+    if not links.diagonal().all() and not sys.is_standard:
+        # Equation i then need not be the one that determines state i.
+        return sys
+    used = reached(links, sys.B) & reached(links.T, sys.C.T)
+    if used.all():
+        return sys
+    A, E = sys.A[used][:, used], sys.E[used][:, used]
+    return Realization(A, sys.B[used], sys.C[:, used], sys.D, E, sys.dt)
 
 
 def product(factors: Sequence[Realization]) -> Realization:

@@ -133,16 +133,6 @@ def test_shared_zeros_of_a_hundred_cells():
     assert_allclose(tapped_line(52).zeros(), np.full(52, 2.0))
 
 
-def test_cascades_side_by_side_beyond_extended_precision_say_so(monkeypatch):
-    monkeypatch.setattr("control_descriptor.strategy.BEARABLE", 0.0)
-    line = ct.series(*[cell(2)] * 24)
-    G = cd.vstack([line * lag(1), ct.series(*map(cell, 2 + np.arange(24) / 8))])
-    with pytest.warns(cd.AccuracyWarning, match="shared blocks in series"):
-        G.zeros()
-    assert G.rcf()[1].nstates == 0
-    assert len(cd.dss(line).structure().zeros) == 24
-
-
 def test_a_long_all_pass_has_no_stop_band():
     G = cd.dss(ct.series(*[ct.ss(-4, 1, 8, -1)] * 150, ct.ss(-1, 1, 1, 0)))
     assert_allclose(G.zeros(), np.full(150, 4.0))
@@ -154,12 +144,3 @@ def test_factors_of_a_cascade_beyond_extended_precision_need_no_warning(monkeypa
     G = cd.dss(ct.ss(np.diag([-1, -3]), [[1], [1]], np.eye(2), 0) * cells)
     assert G.range_basis().nstates == 1 and G.innerouter().inner.nstates == 71
     assert_allclose(G.pinv()(2j), np.linalg.pinv(G(2j)), rtol=1e-7)
-
-
-@pytest.mark.parametrize("call", ["structure", "minreal", "range_basis", "innerouter"])
-def test_two_copies_of_a_long_cascade_are_not_kept_in_silence(call):
-    L = cd.dss(ct.series(*map(cell, 2 + np.arange(60) / 16)))
-    with pytest.warns(cd.AccuracyWarning) as caught:
-        getattr(cd.vstack([lag(1) * L, lag(0.3) * L]), call)()
-    assert any("put the shared blocks in series" in str(one.message) for one in caught)
-    assert (cd.vstack([lag(1), lag(0.3)]) * L).range_basis().nstates == 1

@@ -35,6 +35,13 @@ def test_a_small_bypass_is_no_series_connection():
     assert len(series_factors(G)) == 1
 
 
+def test_a_factor_ends_even_if_its_last_state_drives_no_other():
+    rng = np.random.default_rng(0)
+    back, front = drawn(rng, 2, 1, 1), drawn(rng, 2, 1, 2)
+    front.C[:, -1] = front.D[:] = 0
+    assert len(series_factors(product([back, front]))) == 2
+
+
 def test_blocks_come_in_the_order_of_their_links():
     rng = np.random.default_rng(0)
     for _ in range(100):

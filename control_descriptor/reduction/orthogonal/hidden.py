@@ -4,30 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...linalg.pattern import reached
 from ...linalg.rank import Policy
+from ...model.branches import without_copies
 from ...model.realization import Realization, remembered
 from ...model.scaling import Scaled, scale
+from ...model.series import without_disconnected_states
 from ...progress import step as announce
 from .constrained import Constrained
 from .entrywise import evidently_observable, is_sparse
 from .known_modes import without_known_modes
 from .transformations import deflate, raise_feedthrough_rank
 from .zero_dynamics import ZeroDynamics
-
-
-def without_disconnected_states(sys: Realization) -> Realization:
-    """Drop the states that lie on no path from an input to an output. This is exact."""
-    links = (sys.A != 0) | (sys.E != 0)
-    if not links.diagonal().all() and not sys.is_standard:
-        # Equation i then need not be the one that determines state i.
-        return sys
-    used = reached(links, sys.B) & reached(links.T, sys.C.T)
-    if used.all():
-        return sys
-    A, E = sys.A[used][:, used], sys.E[used][:, used]
-    return Realization(A, sys.B[used], sys.C[:, used], sys.D, E, sys.dt)
-
 
 compressed = remembered(Constrained.of)
 
@@ -51,10 +38,11 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
 
 @remembered
 def scaled_connected(sys: Realization, policy: Policy) -> Scaled:
-    """Return the scaled system, without the states that zero entries or known poles hide."""
+    """Return the scaled system, less the states that zero entries, copies or known poles hide."""
     connected = without_disconnected_states(sys)
-    scaled, given = scale(without_known_modes(connected), policy), sys.source or connected
+    scaled = scale(without_known_modes(without_copies(connected)), policy)
     # In fewer states, a small gain may be a difference of large terms.
+    given = sys.source or connected
     return scaled.derived_from(given) if given.order > scaled.system.order else scaled
 
 

@@ -16,6 +16,7 @@ from ...linalg.rank import ENTRYWISE, Policy
 from ...linalg.region import instability
 from ...linalg.spectrum import Operator, Spectrum, graded_eigenvalues
 from ...linalg.staircase import Staircase
+from ...model.branches import has_no_zeros
 from ...model.realization import Realization, remembered
 from ..choice import on_boundary
 from .entrywise import evidently_no_zeros, is_sparse, simple_zeros
@@ -155,7 +156,12 @@ class ZeroDynamics:
         divided = given.source is not None and given.source.order == given.order
         given = given.source if given.source and divided else given
         sparse = given.is_mostly_zero if divided else is_sparse(given)
-        if not (0 < self.rank < given.shape[0] and basis.shape[1] and sparse):
+        if not (0 < self.rank < given.shape[0] and basis.shape[1]):
+            return basis
+        # Along a cascade, rotations invent zeros wherever the gain is tiny.
+        if self.rank == given.shape[1] and has_no_zeros(given):
+            return basis[:, :0]
+        if not sparse:
             return basis
         spectrum = Spectrum.of(basis.T @ M @ basis, self.operator.scale)
         values, others = (self.operator.eigenvalues(s.values) for s in (spectrum, self.spectrum))

@@ -6,29 +6,35 @@ the zeros go with it. Sparse solves keep that gain, and so det G can lead to the
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
 
+from ..checks.acceptance import unwarned
 from ..checks.given import reference
 from ..checks.magnitudes import CLEAR
 from ..errors import Breakdown
 from ..extended.matrix import NOISE
 from ..linalg.aberth import aberth, paired
 from ..linalg.arrays import EPS, Array
-from ..linalg.region import instability, onto_boundary
+from ..linalg.region import settled
 from ..model.evaluation import determinants_at
 from ..model.realization import Realization
 from ..progress import step as announce
 from ..reduction.backend import Backend, Invariants
 
 
-def refined_zeros(backend: Backend, found: Invariants, poles: Array) -> Iterator[Invariants]:
-    """Yield better zeros if there are such. With the `poles`, they make up det G."""
+def with_refined_zeros(
+    backend: Backend, found: Invariants, find_poles: Callable[[], Array]
+) -> Iterator[Invariants]:
+    """Yield what was `found`, and then better zeros if there are such."""
+    yield found
     G = reference(backend.G)
     if backend.name == "entrywise" and G.shape == (found.rank, found.rank) and G.is_mostly_zero:
         with suppress(Breakdown):
+            with unwarned():
+                poles = find_poles()
             whole = _with_far_zeros(G, found, poles)
             if not np.array_equal(better := _refined(G, whole.finite, poles), found.finite):
                 yield whole._replace(finite=better)
@@ -65,8 +71,6 @@ def _refined(G: Realization, zeros: Array, poles: Array) -> Array:
         return zeros
     announce("refining %d zeros", len(rough))
     zeros = aberth(lambda points: beyond(points, 4.0), zeros, rough, 50 + len(rough))
-    moved, reach = zeros[rough], NOISE / EPS * newton(zeros[rough] * (1 + NOISE))[1]
-    near = np.abs(instability(moved, G.discrete)) <= reach
-    moved = np.where(near, onto_boundary(moved, G.discrete), moved)
-    zeros[rough] = np.where(np.abs(moved) <= reach, 0, moved)
+    errors = NOISE / EPS * newton(zeros[rough] * (1 + NOISE))[1]
+    zeros[rough] = settled(zeros[rough], errors, G.discrete)
     return np.sort_complex(paired(zeros))

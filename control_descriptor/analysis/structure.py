@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -24,7 +23,7 @@ from ..checks.roots import (
 )
 from ..extended.matrix import NOISE
 from ..limits import SMALL
-from ..linalg.arrays import Array, entrywise_condition
+from ..linalg.arrays import Array, entrywise_condition, log_fraction
 from ..linalg.rank import ENTRYWISE, for_noise
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.branches import without_copies
@@ -44,7 +43,7 @@ from ..strategy import (
     warn_of_shared_roots,
 )
 from .minimal import minimal_realization
-from .refinement import refined_zeros
+from .refinement import with_refined_zeros
 from .series import coprime_factors, minimal_factors, zeros_of_product
 
 
@@ -69,8 +68,8 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
 
     def algorithm(backend: Backend) -> Iterator[tuple[Structure, float]]:
         for graph in _graphs_of_least_order(backend, tol):
-            poles, zeros = graph.poles(), graph.zeros()
-            for found in chain([zeros], refined_zeros(backend, zeros, poles.finite)):
+            poles = graph.poles()
+            for found in with_refined_zeros(backend, graph.zeros(), poles.finite.copy):
                 yield _collected(poles.finite, poles.infinite, found)
 
     def in_series() -> Iterator[tuple[Structure, float]]:
@@ -97,8 +96,11 @@ def in_sections(G: Realization) -> Iterator[Realization]:
     points = probe_points(G)
     logs, bounds, _ = determinants_at(reference(G), points)
     k = np.nan_to_num(bounds, nan=np.inf).argmin()
-    shape = np.log(points[k] - found.zeros).sum() - np.log(points[k] - found.poles).sum()
-    if 0 < abs(gain := np.exp(logs[k] - shape).real) < np.inf:
+    if (
+        0
+        < abs(gain := np.exp(logs - log_fraction(points, found.zeros, found.poles))[k].real)
+        < np.inf
+    ):
         yield cascade(found.zeros, found.poles, gain, G.dt).trusted()
 
 
@@ -199,11 +201,7 @@ def finite_zeros(sys: Realization) -> Array:
         sys = replace(sys)
 
     def algorithm(backend: Backend) -> Iterator[Invariants]:
-        yield (found := backend.invariants())
-        if backend.name == "entrywise":
-            with unwarned():
-                poles = finite_poles(sys)
-            yield from refined_zeros(backend, found, poles)
+        return with_refined_zeros(backend, backend.invariants(), partial(finite_poles, sys))
 
     def measure(found: Invariants) -> float:
         return max(found.leak, zero_error(sys, found.rank, found.finite, None))

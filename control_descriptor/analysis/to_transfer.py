@@ -13,7 +13,7 @@ from ..checks.given import is_computed, reference
 from ..checks.identities import SLACK
 from ..checks.probes import probe_points
 from ..errors import Breakdown
-from ..linalg.arrays import EPS, Array
+from ..linalg.arrays import EPS, Array, log_fraction
 from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization
 from ..model.scaling import scale
@@ -81,8 +81,8 @@ def _fraction(entry: Realization) -> tuple[Array, Array, float]:
     # The gain is read where the data determine G best, and by logarithms, which cannot overflow.
     shares = np.nan_to_num(bounds / np.abs(values), nan=np.inf)
     best = np.argsort(shares)[: 1 + np.count_nonzero(shares < 10 * shares.min()) // 2 * 2]
-    poles, zeros = (np.log(points[best, None] - r).sum(axis=1) for r in (found.poles, found.zeros))
-    numerator = numerator * np.median(np.exp(np.log(values[best]) + poles - zeros).real)
+    gains = np.exp(np.log(values[best]) - log_fraction(points[best], found.zeros, found.poles))
+    numerator = numerator * np.median(gains.real)
     errors = np.abs(_ratio(numerator, denominator, points) / values - 1) - SLACK * shares
     return numerator, denominator, float(np.max(errors[shares < np.inf], initial=0.0))
 

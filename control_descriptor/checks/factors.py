@@ -7,9 +7,10 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from ..linalg.arrays import Array, distances, generic
+from ..linalg.arrays import Array, distances, generic, log_fraction
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
+from ..model.evaluation import plain_determinants
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..model.zero_free import is_evidently_zero_free
@@ -17,7 +18,7 @@ from .acceptance import POOR
 from .dips import dips_at, holds_zero, rank_drops, seen_zeros, true_zeros
 from .identities import coprime_error
 from .phase import count_unstable_zeros
-from .probes import joint_span, probe_points
+from .probes import joint_span
 from .roots import has_unstable_pole, invents_zero, is_evidently_outer, keeps_infinite_zero
 
 
@@ -66,7 +67,7 @@ def misplaces_roots(
         ):
             if count > np.count_nonzero(instability(graded_eigenvalues(R.A), G.discrete) > 0):
                 return True
-    if chosen.has_finite and invents_zero(G, R, probe_points(G), span):
+    if chosen.has_finite and invents_zero(G, R, span):
         return True
     if chosen.zeros == "all" or (chosen.zeros == "unstable" and stable and inner):
         return False
@@ -101,11 +102,9 @@ def placement_error(G: Realization, sys: Realization, poles: Array) -> float:
     """Compare characteristic polynomials, which unlike multiple roots are well conditioned."""
     radii = np.abs(poles[poles != 0]) if poles.any() else np.array([scale(G).frequency])
     radii = np.maximum(radii, float(sys.discrete))
-    errors = []
-    for point in np.quantile(radii, [0, 0.5, 1]) * 1.31 * np.exp(1j * (0.9 + 0.3 * generic(3))):
-        sign, logarithm = np.linalg.slogdet(point * sys.E - sys.A)
-        errors.append(abs(sign * np.exp(logarithm - np.log(point - poles).sum()) - 1))
-    return float(max(errors))
+    points = np.quantile(radii, [0, 0.5, 1]) * 1.31 * np.exp(1j * (0.9 + 0.3 * generic(3)))
+    ratios = plain_determinants(sys, points) - log_fraction(points, poles)
+    return float(np.abs(np.expm1(ratios)).max())
 
 
 def feedback_error(G: Realization, graph: Realization, X: Array, reach: float) -> float:

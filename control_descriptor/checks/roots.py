@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import Breakdown
 from ..limits import FEW, SMALL
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, distances, generic, size
+from ..linalg.arrays import EPS, Array, distances, generic, log_fraction, size
 from ..linalg.balance import balance_matrix, equilibrate, rank_exceeds
 from ..linalg.moebius import to_disc
 from ..linalg.powers import die_out
@@ -22,6 +22,7 @@ from ..model.evaluation import (
     bounded_values_at,
     careful_values_at,
     norms,
+    plain_determinants,
     values_at,
 )
 from ..model.mixes import zero_pencil
@@ -31,6 +32,7 @@ from .candidates import pole_candidates, zero_candidates
 from .dips import has_false_zero, rank_drops, room_to_move, true_zeros
 from .given import frequencies_over, reference
 from .magnitudes import CLEAR, Span, pencil_determinants, root_span
+from .probes import probe_points
 
 # Roots may be joined, or put on the boundary, where this many units of rounding explain it.
 _SLACK = 2000.0
@@ -39,9 +41,7 @@ _SLACK = 2000.0
 def eigenvalue_error(sys: Realization, poles: Array) -> float:
     """Measure how far det(λE − A) is from a multiple of the polynomial with these roots."""
     sys = reference(sys)
-    points, shares = _points_beside(sys, poles)
-    logarithms, bounds = pencil_determinants(sys, points)
-    return _variation(logarithms - _log_product(points, poles), bounds, shares)
+    return _pencil_error(sys, poles, *_points_beside(sys, poles))
 
 
 def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -> float:
@@ -71,11 +71,9 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
         return max(error, _root_error(sys, poles, pole_candidates(sys, span), span))
     points, shares = _points_beside(sys, zeros if poles is None else np.append(zeros, poles))
     if poles is None:
-        logarithms, bounds = pencil_determinants(zero_pencil(sys, rank), points)
-    else:
-        logarithms, bounds = _determinants(sys, points)
-        logarithms = logarithms + _log_product(points, poles)
-    return _variation(logarithms - _log_product(points, zeros), bounds, shares)
+        return _pencil_error(zero_pencil(sys, rank), zeros, points, shares)
+    logarithms, bounds = _determinants(sys, points)
+    return _variation(logarithms - log_fraction(points, zeros, poles), bounds, shares)
 
 
 @np.errstate(all="ignore")
@@ -131,15 +129,15 @@ def has_faint_mode(sys: Realization) -> bool:
     return bool(np.any(clear & (far < norms(values[1].sum(axis=0)))))
 
 
-def invents_zero(G: Realization, R: Realization, points: Array, span: Span | None) -> bool:
+def invents_zero(G: Realization, R: Realization, span: Span | None) -> bool:
     """Whether a square R has a zero at which the system pencil of a square G is invertible.
 
-    An identity at the `points` tells that, unless G is nearly singular there.
+    An identity at the probe points tells that, unless G is nearly singular there.
     """
     G, rank = reference(G), R.shape[1]
     if not (R.order and G.shape == (rank, rank) and rank > 1 and G.is_mostly_zero):
         return False
-    if not _is_nearly_singular(values_at(G, points)).any():
+    if not _is_nearly_singular(values_at(G, probe_points(G))).any():
         return False
     zeros = zero_candidates(R, rank, span)[0]
     return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) == 1
@@ -250,6 +248,16 @@ def _powers_die_out(M: Array, discrete: bool, span: Span | None) -> bool:
     return False
 
 
+def _pencil_error(pencil: Realization, roots: Array, points: Array, shares: Array) -> float:
+    wanted = log_fraction(points, roots)
+    # Bounds cost an inverse each, and plain determinants cannot agree by accident.
+    if np.isfinite(ratios := plain_determinants(pencil, points) - wanted).all():
+        if (error := _variation(ratios, np.zeros(len(points)), shares)) <= GOOD / 100:
+            return error
+    logarithms, bounds = pencil_determinants(pencil, points)
+    return _variation(logarithms - wanted, bounds, shares)
+
+
 def _determinants(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return log det G and its bounds. Where its terms cancel, those of the pencils may not."""
     values, bounds = bounded_values_at(sys, points)
@@ -298,10 +306,6 @@ def _points(sys: Realization) -> Array:
     if not sys.discrete:
         return offsets
     return np.append(1 + offsets, 1.07 * np.exp(1j * np.array([0.83, 1.67, 2.57, 3.03])))
-
-
-def _log_product(points: Array, roots: Array) -> Array:
-    return np.log(points[:, None] - np.asarray(roots, complex)).sum(axis=1)
 
 
 def _points_beside(sys: Realization, roots: Array) -> tuple[Array, Array]:

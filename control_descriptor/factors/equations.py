@@ -49,6 +49,10 @@ def _is_stable(X: Realization) -> bool:
     return X.is_standard and seems_stable(X)
 
 
+def _hides_pole(X: Realization) -> bool:
+    return has_weak_pole(X, upper_poles(X))
+
+
 def _stabilized(backend: Backend, kernel: System, k: int) -> Iterator[System]:
     """Give the inputs that the last k rows leave free a law, which stabilizes what it can move."""
     movable, coordinates = backend.right_structure(kernel.select(slice(-k, None)))
@@ -135,12 +139,12 @@ def solve(
             # A mode that failed to cancel leaves the identity intact. More digits tell it from
             # one that is merely weak.
             rough = not (backend.exact or tol)
-            doubtful = rough and allows_extended(dual) and has_weak_pole(X, upper_poles(X))
+            doubtful = rough and allows_extended(dual) and _hides_pole(X)
             # A pole that the free inputs hardly reach may have passed for a fixed one.
             if rough and rank < m and not least_order and (doubtful or not _is_stable(X)):
                 with suppress(Breakdown):
                     least = filter(_is_stable, solutions(backend, k, True))
-                    yield from (S for S in least if not has_weak_pole(S, upper_poles(S)))
+                    yield from (S for S in least if not _hides_pole(S))
             if doubtful:
                 weak.append(X)
             else:

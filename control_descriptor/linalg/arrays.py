@@ -35,6 +35,12 @@ def distances(points: Array, others: Array) -> Array:
     return np.abs(points[:, None] - others).min(axis=1, initial=np.inf)
 
 
+def log_fraction(points: Array, zeros: Array, poles: Array | None = None) -> Array:
+    """Return log Π(λ − zero)/Π(λ − pole) at each point."""
+    top = np.log(points[:, None] - np.asarray(zeros, complex)).sum(axis=1)
+    return top if poles is None else top - log_fraction(points, poles)
+
+
 def power_of_two(values: Array | float) -> Array:
     """Round positive values to powers of two, by which scaling is exact; zeros give 1."""
     return np.exp2(np.rint(np.log2(np.where(np.greater(values, 0), values, 1.0))))

@@ -11,6 +11,14 @@ def instability(values: Array, discrete: bool) -> Array:
     return np.abs(values) - 1 if discrete else np.real(values)
 
 
+def settled(roots: Array, errors: Array, discrete: bool) -> Array:
+    """Put on the boundary, or at the origin, the roots that are within their errors of it."""
+    near = np.abs(instability(roots, discrete)) <= errors
+    return np.where(
+        np.abs(roots) <= errors, 0, np.where(near, onto_boundary(roots, discrete), roots)
+    )
+
+
 def is_stable(A: Array, discrete: bool) -> bool:
     """Whether all eigenvalues of A lie strictly inside."""
     return bool(np.all(instability(dense.eigvals(A), discrete) < 0))

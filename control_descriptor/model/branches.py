@@ -76,7 +76,8 @@ def has_no_zeros(sys: Realization) -> bool:
 @remembered
 def without_copies(sys: Realization) -> Realization:
     """Return G with the factors that cascades side by side have in common only once."""
-    if max(sys.shape) < 2 or not is_sensitive_cascade(sys):
+    unlike = len(set(sys.A.diagonal().tolist())) == sys.order
+    if unlike or max(sys.shape) < 2 or not is_sensitive_cascade(sys):
         return sys
     if len(parts := series_factors(sys)) > 1:
         merged = list(map(without_copies, parts))

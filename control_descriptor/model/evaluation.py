@@ -142,11 +142,18 @@ def error_terms(
     return Y @ terms + C @ sizes + D
 
 
+@np.errstate(divide="ignore")
+def plain_determinants(sys: Realization, points: Array) -> Array:
+    """Return log det(λE − A) at each point, without a bound."""
+    parts = map(np.linalg.slogdet, _pencils(sys, points))
+    return np.concatenate([np.log(signs + 0j) + moduli for signs, moduli in parts])
+
+
 def log_moduli(sys: Realization, points: Array) -> Array:
-    """Return log |det(λE − A)| at each point, without a bound."""
+    """Return the real parts of those, which sparse factors give too."""
     if _sparse(sys):
         return np.array([sparse_log_modulus(_sparse_pencils(sys, x)) for x in points[:, None]])
-    return np.concatenate([np.linalg.slogdet(M)[1] for M in _pencils(sys, points)])
+    return plain_determinants(sys, points).real
 
 
 def norms(values: Array) -> Array:

@@ -12,7 +12,7 @@ from ..analysis.structure import structure
 from ..checks.acceptance import Accuracy, Checked, Route, checked
 from ..checks.probes import probe_points
 from ..errors import Breakdown
-from ..linalg.arrays import EPS, Array
+from ..linalg.arrays import EPS, Array, log_fraction
 from ..model import algebra
 from ..model.evaluation import careful_values_at
 from ..model.realization import Realization
@@ -78,18 +78,12 @@ def _slopes(roots: Array, period: float) -> Array:
     return np.log(period * np.divide(rise, x, out=np.ones_like(x), where=x != 0))
 
 
-def _shape(points: Array, zeros: Array, poles: Array) -> Array:
-    """Return the logarithm of Π(x − zero)/Π(x − pole), which itself may overflow."""
-    above, below = (np.log(points[:, None] - roots).sum(axis=1) for roots in (zeros, poles))
-    return above - below
-
-
 def _fitted_gain(sys: Realization, zeros: Array, poles: Array) -> tuple[complex, float]:
     """Return the logarithm of the factor before the roots, and how well all this fits G."""
     points = probe_points(sys)
     values, noise = careful_values_at(sys, points)
     best = np.argmax(np.nan_to_num(np.abs(values[:, 0, 0]) / (noise + 1e-300)))
-    gain = np.log(values[best, 0, 0]) - _shape(points, zeros, poles)[best]
+    gain = np.log(values[best, 0, 0]) - log_fraction(points, zeros, poles)[best]
     gain = complex(gain.real, np.pi * (np.cos(gain.imag) < 0))
     return gain, _misfit(sys, zeros, poles, gain)
 
@@ -98,7 +92,7 @@ def _misfit(sys: Realization, zeros: Array, poles: Array, gain: complex) -> floa
     """Measure the system against its roots, relatively, less what rounding explains."""
     points = probe_points(sys)
     values, noise = careful_values_at(sys, points)
-    wanted = np.exp(gain + _shape(points, zeros, poles))
+    wanted = np.exp(gain + log_fraction(points, zeros, poles))
     errors = (np.abs(values[:, 0, 0] - wanted) - 30 * noise) / np.abs(wanted)
     return (
         float(np.max(errors[np.isfinite(errors)], initial=0))

@@ -68,9 +68,8 @@ def _on_matrices(
                 P @ WQ, P @ WGP, (Q.T @ H) @ WQ, steps, limit, rising
             )
             return G + Q @ dual @ Q.T, H + P.T @ primal @ P, steps
-        W = dense.inv(identity + G @ H)
-        WA, last = W @ A, H.trace()
-        A, G, H = A @ WA, G + A @ W @ G @ A.T, H + A.T @ H @ WA
+        (WA, WG), last = np.hsplit(dense.solve(identity + G @ H, np.hstack([A, G])), 2), H.trace()
+        A, G, H = A @ WA, G + A @ WG @ A.T, H + A.T @ H @ WA
         if rising and H.trace() < last - 1e-6 * abs(last):
             raise Breakdown("doubling: the iterates fall")
         steps += 1

@@ -16,7 +16,7 @@ from scipy.optimize import linear_sum_assignment
 from ...errors import Breakdown
 from ...linalg.arrays import Array, distances, generic
 from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
-from ...linalg.region import instability, onto_boundary
+from ...linalg.region import settled
 from ...linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ...model.algebra import inverse
 from ...model.evaluation import left_solutions_at, log_moduli, solutions_at
@@ -144,9 +144,8 @@ def simple_zeros(sys: Realization, rank: int, rough: Array, marks: Array, policy
     """
     pencil, gaps = zero_pencil(sys, rank), _separations(rough, rough)
     zeros, errors = _newton(pencil, rough, gaps, marks, policy)
-    near = np.abs(instability(zeros, sys.discrete)) <= errors + policy.ceiling * np.abs(zeros)
-    zeros = np.where(near, onto_boundary(zeros, sys.discrete), zeros)
-    zeros = np.where(np.isfinite(errors), np.where(np.abs(zeros) <= errors, 0, zeros), np.nan)
+    reach = errors + policy.ceiling * np.abs(zeros)
+    zeros = np.where(np.isfinite(errors), settled(zeros, reach, sys.discrete), np.nan)
     partners = np.abs(rough[:, None] - rough.conj()).argmin(axis=1)
     return np.where(rough.imag < 0, zeros[partners].conj(), zeros)
 

@@ -16,11 +16,14 @@ from ...errors import Breakdown
 from ...extended.matrix import NOISE
 from ...limits import LINKS, MANY
 from ...linalg import dense
-from ...linalg.arrays import Array, generic, power_of_two, size
+from ...linalg.arrays import Array, condition, generic, power_of_two, size
 from ...linalg.pattern import lone_eigenvalues, reached
 from ...model.evaluation import solutions_at
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
+
+# A matrix that comes this near to being singular gets a closer look.
+_SINGULAR = 1e-9
 
 
 @remembered
@@ -31,21 +34,22 @@ def without_known_modes(sys: Realization) -> Realization:
     """
     if not (sys.order > 1 and sys.D.size and sys.E.diagonal().all()):
         return sys
-    reduced = with_balanced_states(sys)
-    for pole in _known_poles(sys):
-        with suppress(Breakdown):
-            if _null_vector(*_pencil(reduced, pole)) is not None:
-                reduced = _seen_part(_seen_part(reduced, pole).T, pole).T
+    poles = _known_poles(sys)
+    reduced = with_balanced_states(sys) if poles else sys
+    for pole in poles:
+        reduced = _seen_part(_seen_part(reduced, pole).T, pole).T
     return reduced if reduced.order < sys.order else sys
 
 
 def _known_poles(sys: Realization) -> list[float]:
-    """Return zero frequency, and the poles that many blocks of one state share."""
+    """Return zero frequency if it may be one, and the poles that many blocks of one state share."""
     origin, diagonal = float(sys.discrete), sys.A.diagonal() / sys.E.diagonal()
     poles, counts = np.unique(diagonal, return_counts=True)
     if counts.max() > LINKS:
         poles, counts = np.unique(lone_eigenvalues(sys.A, sys.E), return_counts=True)
-    return [origin, *poles[(counts > LINKS) & (poles != origin)]]
+    M, sizes = _pencil(sys, origin)
+    singular = not condition(M) * size(sizes) < size(M) / _SINGULAR
+    return [*[origin] * singular, *poles[(counts > LINKS) & (poles != origin)]]
 
 
 def _seen_part(sys: Realization, pole: float) -> Realization:
@@ -70,7 +74,7 @@ def _inverse_iteration(M: Array) -> Array:
 def _null_vector(M: Array, sizes: Array) -> Array | None:
     """Return a rough one, if M is nearly singular."""
     v = _inverse_iteration(M)
-    return v if np.abs(M @ v).max() < 1e-9 * size(sizes) else None
+    return v if np.abs(M @ v).max() < _SINGULAR * size(sizes) else None
 
 
 def _unseen_motion(sys: Realization, pole: float) -> Array | None:

@@ -43,12 +43,12 @@ _OTHER_RANKS, _OTHER_WAY, _FAILED = 4 * GOOD, POOR / 2, 0.1
 
 
 def backends(
-    G: Realization, tol: float | None = None, cascades: bool = True, copies: float = 1.0
+    G: Realization, tol: float | None = None, cascades: bool = True, decides: bool = True
 ) -> Iterator[tuple[Backend, float]]:
     """Yield the back end for G and then the second opinions, each with an error that spares it.
 
     `cascades` says that the result keeps blocks in series apart, so that their zeros are of use.
-    The work in extended precision is that of reducing so many `copies` of the states.
+    Unless the result `decides` a rank or a degree, its check tells all: the quickest goes first.
     """
     G = for_tolerance(G, tol)
     normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
@@ -61,23 +61,28 @@ def backends(
         table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
         if is_quick(G):
             table = [(extended, _OTHER_RANKS * (not sparse)), (entrywise, _OTHER_RANKS)]
-    elif is_quick(G, copies) or cascades and allows_extended(G) and _may_share_roots(reference(G)):
+    elif not decides:
+        table = [(entrywise, 0.0), (normwise, _OTHER_RANKS), (extended, _extended_spare(G))]
+    elif is_quick(G) or cascades and allows_extended(G) and _may_share_roots(reference(G)):
         # A dense A is probably computed, so its small entries are round-off.
         second, third = (
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
         )
-        spare = _OTHER_RANKS if is_quick(G, copies) else _OTHER_WAY
-        table = [(extended, spare), (second, _OTHER_WAY), (third, _OTHER_WAY)]
+        table = [(extended, _extended_spare(G)), (second, _OTHER_WAY), (third, _OTHER_WAY)]
     else:
         # The small entries of a large sparse model are typed ones, which normwise ranks lose.
         spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
         # The coefficients of a transfer matrix have many more states than it, but in small blocks.
-        brief = extended_seconds(copies * G.order, precision_for(G).digits) <= QUICK
+        brief = extended_seconds(G.order, precision_for(G).digits) <= QUICK
         least = POOR / 20 if brief else _OTHER_WAY
         table = [(entrywise, 0.0), (extended, least), (normwise, spare)]
     for backend, spare in table:
         if backend or allows_extended(G):
             yield backend or elimination(G, tol), spare
+
+
+def _extended_spare(G: Realization) -> float:
+    return _OTHER_RANKS if is_quick(G) else _OTHER_WAY
 
 
 def by_backends(
@@ -91,7 +96,7 @@ def by_backends(
     by_roots: Callable[[], Iterable[Result]] | None = None,
     on_equations: Algorithm[Result] | None = None,
     cascades: bool = True,
-    copies: float = 1.0,
+    decides: bool = True,
 ) -> Checked[Result]:
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
@@ -102,7 +107,7 @@ def by_backends(
 
     def routes() -> Iterator[Route[Result]]:
         waiting = iter([Route("series", by_roots, _OTHER_WAY)] if by_roots and tol is None else [])
-        for k, (backend, spare) in enumerate(backends(G, tol, cascades, copies)):
+        for k, (backend, spare) in enumerate(backends(G, tol, cascades, decides)):
             if k and backend.exact and not is_quick(G):
                 yield from waiting
             yield Route(backend.name, partial(algorithm, backend), spare, not backend.exact)
@@ -193,7 +198,10 @@ def _may_share_roots(sys: Realization) -> bool:
 
 def is_quick(sys: Realization, copies: float = 1.0) -> bool:
     """Whether extended precision is quick on so many copies of the states, if they all fill in."""
-    return extended_seconds(copies * reference(sys).order, precision_for(sys).digits) <= QUICK
+    E = reference(sys).E
+    # Dividing by a mass matrix is a reduction of its own, and leaves no zero to spare work later.
+    reductions = 3 if np.count_nonzero(E) > 2 * len(E) else 1
+    return reductions * extended_seconds(copies * len(E), precision_for(sys).digits) <= QUICK
 
 
 def is_typed(sys: Realization) -> bool:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ..extended.matrix import NOISE
 from ..limits import MANY
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, distances
@@ -52,36 +53,42 @@ def seen_zeros(G: Realization, rank: int) -> Array:
     return true_zeros(G, rank, rank_drops(G, rank, root_span(G), partial(np.ones_like, dtype=bool)))
 
 
+@np.errstate(all="ignore")
 def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
     """Drop the points at which the given numbers show that G only nearly has a zero."""
     if not dips.size or G.shape == (rank, rank):
         return dips
     if has_no_zeros(G := reference(G)) and rank == min(G.shape):
         return dips[:0]
-    return dips[~np.logical_and(*_keeps_rank(G, rank, dips, root_span(G)))]
-
-
-def has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None) -> bool:
-    """Whether G clearly keeps its rank at a supposed zero."""
-    zeros = np.unique(zeros[zeros.imag >= 0])
-    return bool(_keeps_rank(sys, rank, zeros[:: 1 + len(zeros) // MANY], span)[0].any())
+    roots, radii, simple = _narrowed(G, rank, dips, _radii(G, dips, root_span(G)), NOISE)
+    return dips[~(simple & keeps_rank(G, rank, roots, radii, NOISE))]
 
 
 @np.errstate(all="ignore")
-def _keeps_rank(
-    sys: Realization, rank: int, points: Array, span: Span | None
-) -> tuple[Array, Array]:
-    """Mark the points, apart from the poles, all around which G clearly keeps its rank.
+def has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None) -> bool:
+    """Whether G clearly keeps its rank at a supposed zero."""
+    zeros = np.unique(zeros[zeros.imag >= 0])
+    radii = _radii(sys, zeros := zeros[:: 1 + len(zeros) // MANY], span)
+    # Among crowded poles G changes fast. A hidden mode is a zero that no sample shows.
+    room = distances(zeros, pole_candidates(sys, span)) / 100
+    apart, radii = room > radii / 1e3, np.minimum(radii, room)
+    roots, radii, _ = _narrowed(sys, rank, zeros[apart], radii[apart], EPS / CLEAR)
+    return bool(keeps_rank(sys, rank, roots, radii, EPS / CLEAR).any())
 
-    Beside a simple zero of a square mix of the signals, which the second marks tell, Newton's
-    method narrows that neighbourhood to the zero itself.
-    """
-    radii = 1e-5 * np.maximum(np.abs(points - sys.discrete), span.low if span else 1.0)
-    apart = distances(points, pole_candidates(sys, span)) > 100 * radii
+
+def _radii(sys: Realization, roots: Array, span: Span | None) -> Array:
+    """Return how far some roots may be off."""
+    return 1e-5 * np.maximum(np.abs(roots - sys.discrete), span.low if span else 1.0)
+
+
+def _narrowed(
+    sys: Realization, rank: int, points: Array, radii: Array, noise: float
+) -> tuple[Array, Array, Array]:
+    """Shrink each disc that holds a simple zero of a square mix to that zero, and mark those."""
     roots, steps = nearest_zeros(sys, rank, points)
     simple = (np.abs(roots - points) < radii) & (steps < 1e-6 * radii)
-    points, radii = np.where(simple, roots, points), np.where(simple, 1e-5, 1) * radii
-    return apart & keeps_rank(sys, rank, points, radii, EPS / CLEAR), simple
+    least = 10 * steps + noise * np.abs(roots)
+    return np.where(simple, roots, points), np.where(simple, least, radii), simple
 
 
 def dips_at(sys: Realization, rank: int, points: Array) -> bool:

@@ -236,7 +236,10 @@ def _bends(sys: Realization, poles: Span | None) -> Span | None:
         wanted = (clear[:-1] != clear[1:]).any(axis=1) & (np.diff(grid) > 4)
         if bent.size:
             inward = np.clip([bent[0], bent[-1] - 1], 0, len(wanted) - 1)
-            wanted[inward] |= np.diff(grid)[inward] > 2.1
+            # The last clear point shows no bend, so a root can lie anywhere up to it.
+            ends = np.pad(clear.all(axis=1), 1)[[bent[0] - 1, bent[-1] + 3]]
+            near = np.append(inward, np.array([bent[0] - 1, bent[-1]])[~ends])
+            wanted[near] |= np.diff(grid)[near] > 2.1
         middles = (grid[:-1] + grid[1:])[wanted] / 2
         if poles:
             middles = middles[(middles < np.log10(poles.low)) | (middles > np.log10(poles.high))]

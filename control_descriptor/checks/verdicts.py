@@ -7,8 +7,8 @@ import numpy as np
 from ..linalg.arrays import Array
 from ..linalg.powers import is_evidently_stable
 from ..linalg.region import instability, is_stable
-from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
-from ..model.evaluation import careful_values_at, norms, values_at
+from ..linalg.spectrum import graded_eigenvalues
+from ..model.evaluation import careful_values_at, norms, rough_poles, values_at
 from ..model.realization import Realization
 from .dips import rank_drops
 from .given import reference
@@ -58,5 +58,5 @@ def has_unstable_root(G: Realization, S: Realization) -> bool:
 
 def upper_poles(sys: Realization) -> Array:
     """Return the finite poles of a result, with one of each pair."""
-    poles = graded_eigenvalues(sys.A) if sys.is_standard else rough_eigenvalues(sys.A, sys.E)
+    poles = rough_poles(sys)
     return poles[poles.imag >= 0]

@@ -124,8 +124,7 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
     algorithm = partial(stable_factors, tol=tol)
-    # The graph, its poles and its zeros are three reductions, and 1.44³ = 3.
-    return by_backends("spectral factor", sys, tol, algorithm, measure, cascades=False, copies=1.44)
+    return by_backends("spectral factor", sys, tol, algorithm, measure, decides=False)
 
 
 def _require_between_roots(sys: Realization, poles: Array, zeros: Array, tol: float | None) -> None:

@@ -10,9 +10,11 @@ from itertools import islice
 import numpy as np
 
 from ..analysis.series import with_same_range
-from ..checks.acceptance import POOR, Checked
+from ..checks.acceptance import POOR, Accuracy, Checked
 from ..checks.dips import holds_zero, rank_drops, seen_zeros, true_zeros
+from ..checks.given import reference
 from ..checks.identities import adjoint, gain_scale, identity_error, inner_defect, norms
+from ..checks.magnitudes import evident_rank
 from ..checks.probes import joint_span, probe_points
 from ..checks.roots import exceeds_rank
 from ..checks.verdicts import seems_stable
@@ -120,8 +122,11 @@ def left_nullspace(
     def degree() -> int:
         return left_nullspace(sys, tol=tol).value.order
 
+    p, m = sys.shape
     bases = partial(left_bases, inner=inner, poles=poles, simple=simple)
     algorithm = counting(bases, poles, degree, "this basis")
+    if isinstance(poles, str) and not tol and p <= m and evident_rank(reference(sys)):
+        return Checked(Realization.static(np.zeros((0, p)), sys.dt), Accuracy(0.0, "exact"))
     found = by_backends("null space", part := with_same_range(sys, tol), tol, algorithm, measure)
     if found.value.order:
         warn_of_shared_roots("null space", part, found.accuracy.route)

@@ -21,9 +21,9 @@ from ..linalg import dense
 from ..linalg.arrays import EPS, Array, distances, generic, size
 from ..linalg.pattern import diagonal_blocks, uncoupled_blocks
 from ..linalg.rank import NORMWISE
-from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
+from ..linalg.spectrum import graded_eigenvalues
 from .algebra import add, hstack, inverse, multiply
-from .evaluation import bounded_values_at
+from .evaluation import bounded_values_at, rough_poles
 from .realization import Realization, Timebase, remembered
 from .scaling import with_balanced_states
 from .series import product, series_factors, without_disconnected_states
@@ -89,7 +89,7 @@ def without_copies(sys: Realization) -> Realization:
 
 
 def _poles(factors: Iterable[Realization]) -> Array:
-    return np.concatenate([rough_eigenvalues(S.A, S.E) for S in factors])
+    return np.concatenate([*map(rough_poles, factors)])
 
 
 def _among(roots: Array, others: Array) -> Array:

@@ -23,6 +23,7 @@ from ..linalg.solvers import (
     solve_stack,
     sparse_log_modulus,
 )
+from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from .many_points import by_schur_form
 from .realization import Realization, remembered
 from .scaling import Scaled
@@ -154,6 +155,11 @@ def log_moduli(sys: Realization, points: Array) -> Array:
     if _sparse(sys):
         return np.array([sparse_log_modulus(_sparse_pencils(sys, x)) for x in points[:, None]])
     return plain_determinants(sys, points).real
+
+
+def rough_poles(sys: Realization) -> Array:
+    """Return the finite eigenvalues of A − λE, unchecked."""
+    return graded_eigenvalues(sys.A) if sys.is_standard else rough_eigenvalues(sys.A, sys.E)
 
 
 def norms(values: Array) -> Array:

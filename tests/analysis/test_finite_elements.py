@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eigh
 
 import control_descriptor as cd
+from control_descriptor.checks.probes import probe_points
+from control_descriptor.model.realization import Realization
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -84,3 +86,16 @@ def test_free_beam_whose_modes_span_more_decades_than_extended_precision_has_dig
     A, B, _, _, E = beam(6, True, 2.0**-4).descriptor
     found = cd.dss(64 * A, B, np.eye(28)[[12, 20]], 0, E).structure()
     assert (found.mcmillan_degree, found.left_indices, found.zeros.size) == (26, [25], 0)
+
+
+def test_crowded_zeros_of_one_sensor_do_not_fail_the_check():
+    A, B, _, _, E = beam(12, True, 2.0**-4).descriptor
+    G = cd.dss(64 * A, B, np.eye(52)[[24, 38]], 0, E)
+    factors = G.range_factorization()
+    assert (factors[0].nstates, factors.accuracy.route) == (49, "entrywise")
+
+
+def test_check_reaches_below_the_slowest_mode_of_a_long_free_beam():
+    K, M = beam_matrices(20, True)
+    slowest = np.sqrt(eigh(K, M, eigvals_only=True)[2])
+    assert np.abs(probe_points(Realization(*beam(20, True, 2.0**-4).descriptor, 0))).min() < slowest

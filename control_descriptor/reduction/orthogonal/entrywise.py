@@ -14,12 +14,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...errors import Breakdown
-from ...linalg.arrays import Array, distances, generic
+from ...linalg.arrays import Array, distances, entrywise_condition, generic
 from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import settled
-from ...linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from ...model.algebra import inverse
-from ...model.evaluation import left_solutions_at, log_moduli, solutions_at
+from ...model.evaluation import left_solutions_at, log_moduli, rough_poles, solutions_at
 from ...model.mixes import keeps_rank, nearest_zeros, squared_down, zero_pencil
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
@@ -40,10 +39,7 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
     determinant is then round-off, and differs between perturbed copies of the system.
     """
     copies = [_perturbed(sys, policy, seed) for seed in range(3)]
-    poles = [
-        graded_eigenvalues(one.A) if one.is_standard else rough_eigenvalues(one.A, one.E)
-        for one in copies
-    ]
+    poles = list(map(rough_poles, copies))
     if min(map(len, poles)) < len(suspects):
         return np.zeros(len(suspects), bool)
     points = _matched(suspects, poles[0])
@@ -101,7 +97,7 @@ def _has_full_rank(sys: Realization, rank: int, rough: Array, gaps: Array, polic
     radii = 10 * steps + policy.ceiling * np.abs(zeros)
     kept = keeps_rank(given, rank, zeros, radii, policy.ceiling / 100)
     if (kept := kept & (np.abs(zeros - rough) < gaps / 3)).any():
-        kept &= distances(zeros, rough_eigenvalues(sys.A, sys.E)) > _DETERMINED * np.abs(zeros)
+        kept &= distances(zeros, rough_poles(sys)) > _DETERMINED * np.abs(zeros)
     return kept
 
 
@@ -127,12 +123,14 @@ def _has_residue(sys: Realization, points: Array, poles: Array, policy: Policy) 
 
 @remembered
 def shows_every_mode(sys: Realization, policy: Policy = ENTRYWISE) -> bool:
-    """Whether E = I and the Hautus test leaves no doubt of any mode, which spares a staircase."""
-    if not (sys.C.size and sys.is_standard):
+    """Whether E is invertible and the Hautus test leaves no doubt of any mode."""
+    growth = 1.0 if sys.is_standard else entrywise_condition(sys.E, np.abs(sys.E))
+    if not (sys.C.size and growth * policy.ceiling < _DETERMINED):
         return False
     with suppress(Breakdown):
         scaled = with_balanced_states(sys)
-        return bool(evidently_observable(scaled, graded_eigenvalues(scaled.A), policy).all())
+        modes = rough_poles(scaled)
+        return len(modes) == sys.order and bool(evidently_observable(scaled, modes, policy).all())
     return False
 
 

@@ -9,7 +9,7 @@ import scipy.linalg
 
 from ..linalg.arrays import Array, power_of_two
 from .algebra import others
-from .perturbed import Perturbed
+from .perturbed import Perturbed, block
 
 # Pivots that are taken together differ in size by no more than this.
 _LEVEL = 1e-4
@@ -44,7 +44,9 @@ def pivots(M: Perturbed, weights: Array, preferred: Array | None = None) -> Pivo
         upper, lower, rows, columns = M[i], M[below], rows[below], columns[beside]
         M = lower[:, beside]
         if value[below][:, j].any():
-            M = (M - lower[:, j] @ upper[:, j].solve(upper[:, beside])).trimmed()
+            # One sum, so that a tiny entry does not outlast larger terms that cancel.
+            motions = block([[-upper[:, j].solve(upper[:, beside])], [np.eye(len(beside))]])
+            M = (lower[:, [*j, *beside]] @ motions).trimmed()
     rows, columns = (np.sort(np.concatenate(found)) for found in (found_rows, found_columns))
     return Pivots(rows, columns, margin)
 

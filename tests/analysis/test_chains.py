@@ -135,3 +135,17 @@ def test_delay_lines_on_both_sides_hold_samples_twice(inputs, outputs, transpose
     delays = sum(sorted(inputs)[-2:]) + sum(sorted(outputs)[-2:])
     assert G.minreal().nstates == G.structure().mcmillan_degree == delays + 6
     assert np.count_nonzero(G.structure().poles == 0) == delays
+
+
+@pytest.mark.parametrize("seed", [0, 13, 18, 35])
+def test_each_entry_has_a_delay_line_behind_its_lags(seed):
+    rng = np.random.default_rng(seed)
+    delays, poles = rng.integers(1, 18, (3, 2)), rng.uniform(0.6, 0.995, (3, 2, 3))
+
+    def entry(i, j):
+        lags = ct.tf([1, 1 + i - j / 3], np.poly(poles[i, j]), 1) * np.prod(1 - poles[i, j])
+        return cd.dss(delay_lines([delays[i, j]]) * ct.ss(lags, method="scipy"))
+
+    G = cd.vstack([cd.hstack([entry(i, 0), entry(i, 1)]) for i in range(3)])
+    longest = max(delays[i, 0] + delays[k, 1] for i in range(3) for k in range(3) if i != k)
+    assert G.minreal().nstates == poles.size + longest

@@ -10,13 +10,17 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...errors import Breakdown
+from ...extended.algebra import others
+from ...extended.double import Double
 from ...extended.matrix import NOISE
-from ...limits import LINKS, MANY
+from ...extended.perturbed import block
+from ...extended.pivoting import pivots
+from ...limits import LINKS
 from ...linalg import dense
-from ...linalg.arrays import Array, condition, generic, power_of_two, size
+from ...linalg.arrays import Array, condition, power_of_two, size
+from ...linalg.balance import equilibrate
 from ...linalg.pattern import lone_eigenvalues, reached
 from ...model.evaluation import solutions_at
 from ...model.realization import Realization, remembered
@@ -24,6 +28,8 @@ from ...model.scaling import with_balanced_states
 
 # A matrix that comes this near to being singular gets a closer look.
 _SINGULAR = 1e-9
+# The pivots that determine an eigenvector stand out from their errors by this much.
+_MARGIN = 1e5
 
 
 @remembered
@@ -53,9 +59,22 @@ def _known_poles(sys: Realization) -> list[float]:
 
 
 def _seen_part(sys: Realization, pole: float) -> Realization:
+    """Subtract from the state the multiple of each unseen eigenvector that zeroes one entry."""
+    M, sizes = _pencil(sys, pole)
+    outputs = sys.C * size(sizes) / power_of_two(np.abs(sys.C).max(axis=1, keepdims=True))
+    if dense.svd(np.vstack([M, outputs]), compute_uv=False)[-1] > _SINGULAR * size(sizes):
+        return sys
+    # The copies follow the errors through all steps, so what cancels in one is zero in the next.
+    A, B, C, E = (Double.of(M, NOISE / 10) for M in (sys.A, sys.B, sys.C, sys.E))
     with suppress(Breakdown):
-        while sys.order > 1 and (v := _unseen_motion(sys, pole)) is not None:
-            sys = _relative(sys, v, _reference(sys, v, pole))
+        while (V := _kernel(block([[A - pole * E.value], [C]]))).shape[1] and sys.order > 1:
+            while V.shape[1] and sys.order > 1:
+                v = V[:, :1]
+                k = _reference(sys, v.value[:, 0], pole)
+                rest = others(sys.order, [k])
+                A, B, E = (_relative(M, E @ v, k) for M in (A, B, E))
+                A, C, E, V = A[:, rest], C[:, rest], E[:, rest], _relative(V[:, 1:], v, k)
+                sys = Realization(A.value, B.value, C.value, sys.D, E.value, sys.dt)
     return sys
 
 
@@ -64,50 +83,19 @@ def _pencil(sys: Realization, pole: float) -> tuple[Array, Array]:
     return sys.A - pole * sys.E, np.abs(sys.A) + np.abs(pole * sys.E)
 
 
-def _inverse_iteration(M: Array) -> Array:
-    # Errors in all entries keep the solve from failing. A shift would not, on a Jordan chain.
-    errors = sliding_window_view(1e-15 * size(M) * generic(2 * len(M) - 1), len(M))
-    v = dense.solve(M + errors, generic(len(M))[::-1])
-    return v / np.abs(v).max()
+def _kernel(M: Double) -> Double:
+    """Return a basis, which is empty unless the entries determine it well."""
+    rows, solved, margin = pivots(M, np.outer(*equilibrate(M.value)))
+    if not (free := others(M.shape[1], solved)) or margin < _MARGIN:
+        return M.T[:, :0]
+    V = block([[-M[rows][:, solved].solve(M[rows][:, free])], [np.eye(len(free))]])
+    return V[np.argsort([*solved, *free])].trimmed()
 
 
-def _null_vector(M: Array, sizes: Array) -> Array | None:
-    """Return a rough one, if M is nearly singular."""
-    v = _inverse_iteration(M)
-    return v if np.abs(M @ v).max() < _SINGULAR * size(sizes) else None
-
-
-def _unseen_motion(sys: Realization, pole: float) -> Array | None:
-    """Return an eigenvector that makes no output, within the errors of the entries.
-
-    Each equation that the others imply gives way to an output, or else fixes an entry of the state.
-    """
-    (M, sizes), (bordered, terms) = _pencil(sys, pole), _pencil(sys, pole)
-    outputs = sys.C / power_of_two(np.abs(sys.C).max(axis=1, keepdims=True))
-    for _ in range(MANY):
-        if (v := _null_vector(bordered, terms)) is None:
-            break
-        seen, v, w = np.abs(outputs @ v), np.abs(v), np.abs(_inverse_iteration(bordered.T))
-        floor = 1e-6 * size(terms)
-        row, column = (w * (terms @ v + floor)).argmax(), (v * (w @ terms + floor)).argmax()
-        unit = power_of_two(terms[row].max() or size(terms))
-        if seen.max() > 1e-4:
-            bordered[row] = unit * outputs[seen.argmax()]
-            terms[row] = np.abs(bordered[row])
-            continue
-        bordered[row], terms[row] = unit * np.eye(1, len(M), column), 0
-        with suppress(Breakdown):
-            inverse, right = dense.inv(bordered), np.eye(1, len(M), row)[0]
-            v = inverse[:, row] - inverse @ (bordered @ inverse[:, row] - right)
-            slack, implied = NOISE * terms @ np.abs(v), np.any(bordered != M, axis=1)
-            allowed = NOISE * sizes[implied] @ np.abs(v) + np.abs(M[implied] @ inverse) @ slack
-            errors = np.abs(inverse) @ slack
-            if errors.max() < 1e-5 * np.abs(v).max():
-                still = np.all(np.abs(M[implied] @ v) <= allowed)
-                v = np.where(np.abs(v) > errors, v, 0.0)
-                unseen = np.all(np.abs(sys.C @ v) <= NOISE * np.abs(sys.C) @ np.abs(v))
-                return v if still and unseen else None
-    return None
+def _relative(M: Double, v: Double, k: int) -> Double:
+    """Subtract the multiple of v that clears row k, and drop that row."""
+    rest = others(len(M), [k])
+    return (M[rest] - v[rest] @ v[[k]].solve(M[[k]])).trimmed()
 
 
 def _reference(sys: Realization, v: Array, pole: float) -> int:
@@ -128,10 +116,3 @@ def _reference(sys: Realization, v: Array, pole: float) -> int:
     if not (usable.any() and np.isfinite(costs).all()):
         raise Breakdown("hidden modes: no state can serve as the reference")
     return int(np.flatnonzero(usable)[(costs[usable] / np.abs(v[usable])).argmin()])
-
-
-def _relative(sys: Realization, v: Array, k: int) -> Realization:
-    """Subtract from the state the multiple of v that makes its entry k zero."""
-    (A, B, C, D, E), e, rest = sys.matrices, sys.E @ v, np.arange(sys.order) != k
-    A, B, E = (M[rest] - np.outer(e[rest] / e[k], M[k]) for M in (A, B, E))
-    return Realization(A[:, rest], B, C[:, rest], D, E[:, rest], sys.dt)

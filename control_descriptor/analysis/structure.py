@@ -95,12 +95,8 @@ def in_sections(G: Realization) -> Iterator[Realization]:
         found = structure(G, None)
     points = probe_points(G)
     logs, bounds, _ = determinants_at(reference(G), points)
-    k = np.nan_to_num(bounds, nan=np.inf).argmin()
-    if (
-        0
-        < abs(gain := np.exp(logs - log_fraction(points, found.zeros, found.poles))[k].real)
-        < np.inf
-    ):
+    gains = np.exp(logs - log_fraction(points, found.zeros, found.poles)).real
+    if 0 < abs(gain := gains[np.nan_to_num(bounds, nan=np.inf).argmin()]) < np.inf:
         yield cascade(found.zeros, found.poles, gain, G.dt).trusted()
 
 

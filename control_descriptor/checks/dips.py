@@ -68,7 +68,8 @@ def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
 def has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None) -> bool:
     """Whether G clearly keeps its rank at a supposed zero."""
     zeros = np.unique(zeros[zeros.imag >= 0])
-    radii = _radii(sys, zeros := zeros[:: 1 + len(zeros) // MANY], span)
+    zeros = zeros[:: 1 + len(zeros) // MANY]
+    radii = _radii(sys, zeros, span)
     # Among crowded poles G changes fast. A hidden mode is a zero that no sample shows.
     room = distances(zeros, pole_candidates(sys, span)) / 100
     apart, radii = room > radii / 1e3, np.minimum(radii, room)

@@ -102,6 +102,9 @@ def left_nullspace(
 
     A `simple` N has its rows in order of degree, and each on states of its own.
     """
+    p, m = sys.shape
+    if isinstance(poles, str) and tol is None and p <= m and evident_rank(reference(sys)):
+        return Checked(Realization.static(np.zeros((0, p)), sys.dt), Accuracy(0.0, "exact"))
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
         g, n = values
@@ -122,11 +125,8 @@ def left_nullspace(
     def degree() -> int:
         return left_nullspace(sys, tol=tol).value.order
 
-    p, m = sys.shape
     bases = partial(left_bases, inner=inner, poles=poles, simple=simple)
     algorithm = counting(bases, poles, degree, "this basis")
-    if isinstance(poles, str) and not tol and p <= m and evident_rank(reference(sys)):
-        return Checked(Realization.static(np.zeros((0, p)), sys.dt), Accuracy(0.0, "exact"))
     found = by_backends("null space", part := with_same_range(sys, tol), tol, algorithm, measure)
     if found.value.order:
         warn_of_shared_roots("null space", part, found.accuracy.route)

@@ -14,9 +14,8 @@ def instability(values: Array, discrete: bool) -> Array:
 def settled(roots: Array, errors: Array, discrete: bool) -> Array:
     """Put on the boundary, or at the origin, the roots that are within their errors of it."""
     near = np.abs(instability(roots, discrete)) <= errors
-    return np.where(
-        np.abs(roots) <= errors, 0, np.where(near, onto_boundary(roots, discrete), roots)
-    )
+    moved = np.where(near, onto_boundary(roots, discrete), roots)
+    return np.where(np.abs(roots) <= errors, 0, moved)
 
 
 def is_stable(A: Array, discrete: bool) -> bool:

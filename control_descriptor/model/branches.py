@@ -76,6 +76,7 @@ def has_no_zeros(sys: Realization) -> bool:
 @remembered
 def without_copies(sys: Realization) -> Realization:
     """Return G with the factors that cascades side by side have in common only once."""
+    # Copies repeat a diagonal entry, which is quicker to see than the rest.
     unlike = len(set(sys.A.diagonal().tolist())) == sys.order
     if unlike or max(sys.shape) < 2 or not is_sensitive_cascade(sys):
         return sys

@@ -152,20 +152,18 @@ class ZeroDynamics:
 
     def _confirmed(self, M: Array, basis: Array, given: Realization) -> Array:
         """Take the modes that the entries show to be no zeros out of an invariant subspace of M."""
-        # The inverse of a full E has hidden the zero entries.
-        divided = given.source is not None and given.source.order == given.order
-        given = given.source if given.source and divided else given
-        sparse = given.is_mostly_zero if divided else is_sparse(given)
         if not (0 < self.rank < given.shape[0] and basis.shape[1]):
             return basis
         # Along a cascade, rotations invent zeros wherever the gain is tiny.
         if self.rank == given.shape[1] and has_no_zeros(given):
             return basis[:, :0]
-        if not sparse:
+        # A source in the same states has the zero entries that the inverse of its E has filled.
+        own = given.source if given.source and given.source.order == given.order else given
+        if not (is_sparse(given) if own is given else own.is_mostly_zero):
             return basis
         spectrum = Spectrum.of(basis.T @ M @ basis, self.operator.scale)
         values, others = (self.operator.eigenvalues(s.values) for s in (spectrum, self.spectrum))
-        seen = evidently_no_zeros(given, self.rank, values, others, self.policy)
+        seen = evidently_no_zeros(own, self.rank, values, others, self.policy)
         return basis @ spectrum.subspace(~(seen | seen[spectrum.partners])) if seen.any() else basis
 
     @cached_property

@@ -4,6 +4,7 @@ import control as ct
 import mpmath
 import numpy as np
 import pytest
+import scipy.signal
 from interface_cases import assert_values, plain, rotated, with_derivative
 from numpy.testing import assert_allclose
 
@@ -94,3 +95,9 @@ def test_a_coefficient_that_cancels_over_the_common_denominator_is_zero():
     den = [[middle, np.convolve(middle, pair), middle], [low, middle, low]]
     found = cd.dss(ct.tf(num, den, 1)).structure()
     assert (found.normal_rank, found.mcmillan_degree) == (1, 7)
+
+
+@pytest.mark.parametrize("cutoff", [0.138, 0.334])
+def test_a_last_tap_of_1e_19_still_needs_its_delay(cutoff):
+    taps = scipy.signal.firwin(30, cutoff, window="blackman")
+    assert taps[-1] and cd.dss(ct.tf(taps, np.eye(1, 30)[0], 1)).minreal().nstates == 29

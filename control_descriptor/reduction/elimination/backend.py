@@ -54,7 +54,10 @@ class Elimination:
         return nulling_staircase(system, system.shape[0]).rank - count
 
     def graph(self, choice: Choice | None = None) -> Graph:
-        return minimal_graph(self.given, self.precision)
+        G, given = self.G, self.given
+        # The coefficients of a biproper G have algebraic states, which the Hautus test cannot take.
+        plain = G.is_standard and G.order == np.count_nonzero(given.E.any(axis=0)) < given.order
+        return minimal_graph(given, self.precision, G if plain else None)
 
     def minimal_graphs(self) -> Iterator[Graph]:
         yield self.graph()

@@ -98,8 +98,11 @@ def constrained(sys: Realization, precision: Precision) -> tuple[Tableau, int, P
 
 
 @remembered
-def minimal_graph(sys: Realization, precision: Precision) -> Graph:
-    """Return the graph without hidden modes, finite or infinite."""
+def minimal_graph(sys: Realization, precision: Precision, same: Realization | None = None) -> Graph:
+    """Return the graph without hidden modes, finite or infinite.
+
+    The Hautus test is run on `same` if that is given, a realization with the same finite modes.
+    """
     system, count, T = constrained(sys, precision)
     m, width = sys.shape[1], system.S.shape[1]
     nulled = nulling_staircase(
@@ -108,13 +111,13 @@ def minimal_graph(sys: Realization, precision: Precision) -> Graph:
     if nulled.rank != count:
         raise Breakdown("the pencil λE − A is singular within the errors of its entries")
     system, T = nulled.system, T[nulled.variables]
-    exact = precision.noise <= NOISE
-    if not (exact and shows_every_mode(sys.T)):
+    exact, same = precision.noise <= NOISE, same or sys
+    if not (exact and shows_every_mode(same.T)):
         found, left = uncontrollable(system)
         system = Tableau(block([[found.whole.S.T], [system.outputs]]), system.order)
         system = deflate(system.T, padded(left, system.shape[0])).T
         system, T = raise_feedthrough_rank(system, T[[*left.rest, *range(len(left.basis), len(T))]])
-    if not (exact and shows_every_mode(sys)):
+    if not (exact and shows_every_mode(same)):
         # The graph has no zeros but the unobservable modes.
         found, unseen = output_nulling(system)
         system, T = deflate(found.whole, unseen), unseen.remainder(T)

@@ -91,9 +91,10 @@ def zeros_of_product(factors: list[Factor]) -> Invariants:
 
 def _factors(G: Realization) -> list[Realization]:
     """Return the factors, unless the whole is reduced as well and as quickly."""
-    factors = series_factors(merged := without_copies(reference(G)))
-    if merged is not reference(G):
-        return factors
+    # The realization of a transfer matrix has lost the copies in its coefficients already.
+    if (given := reference(G)).order == G.order and without_copies(given) is not given:
+        return series_factors(without_copies(given))
+    factors = series_factors(given)
     if len(factors) == 1 or len(factors) <= LINKS and is_quick(G):
         return [G]
     # A factor with most of the states is as hard as the whole. It still pays to take out scalars,

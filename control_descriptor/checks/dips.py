@@ -14,7 +14,7 @@ from ..linalg.arrays import EPS, Array, distances
 from ..linalg.balance import equilibrate
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
-from ..model.branches import has_no_zeros
+from ..model.branches import may_be_zeros
 from ..model.evaluation import bounded_values_at, norms, values_at
 from ..model.mixes import keeps_rank, nearest_zeros
 from ..model.realization import Realization, remembered
@@ -58,8 +58,8 @@ def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
     """Drop the points at which the given numbers show that G only nearly has a zero."""
     if not dips.size or G.shape == (rank, rank):
         return dips
-    if has_no_zeros(G := reference(G)) and rank == min(G.shape):
-        return dips[:0]
+    if rank == min((G := reference(G)).shape) and not (dips := dips[may_be_zeros(G, dips)]).size:
+        return dips
     roots, radii, simple = _narrowed(G, rank, dips, _radii(G, dips, root_span(G)), NOISE)
     return dips[~(simple & keeps_rank(G, rank, roots, radii, NOISE))]
 
@@ -73,6 +73,8 @@ def has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None)
     # Among crowded poles G changes fast. A hidden mode is a zero that no sample shows.
     room = distances(zeros, pole_candidates(sys, span)) / 100
     apart, radii = room > radii / 1e3, np.minimum(radii, room)
+    if rank == min(sys.shape) and not may_be_zeros(sys, zeros[apart]).all():
+        return True
     roots, radii, _ = _narrowed(sys, rank, zeros[apart], radii[apart], EPS / CLEAR)
     return bool(keeps_rank(sys, rank, roots, radii, EPS / CLEAR).any())
 

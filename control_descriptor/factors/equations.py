@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..analysis.series import with_same_range
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import Accuracy, Checked
 from ..checks.dips import has_weak_pole
-from ..checks.given import reference
+from ..checks.given import reference, round_off
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..checks.verdicts import seems_stable, upper_poles
@@ -29,20 +30,28 @@ from .nullspace import left_kernel
 from .systems import diagonal, independent_columns, real_points, value, weighted
 
 
-def solutions(backend: Backend, k: int, least_order: bool) -> Iterator[Realization]:
-    """Yield unchecked minimal X with [Xᵀ I]·G = 0, where I has k columns."""
+def solutions(backend: Backend, k: int, least_order: bool, short: int) -> Iterator[Realization]:
+    """Yield unchecked minimal X with [Xᵀ I]·G = 0, where I has k columns.
+
+    A stable X whose columns have degrees up to `short` needs no feedback, and goes first.
+    """
     kernel, m = left_kernel(backend), backend.G.shape[0] - k
     units = np.split(1 / backend.units[: m + k], [m])
     if kernel.shape[1] < k:
         raise Breakdown("null space: F leaves the range of G by more than its errors")
+
+    def realized(graph: System) -> Iterator[Realization]:
+        return (weighted(X, *units) for X in backend.realize_fraction(graph))
+
     if kernel.shape[1] == k:
-        graphs: Iterator[System] = iter([kernel])
+        yield from realized(kernel)
     elif least_order:
-        graphs = iter([_shortest(backend, kernel, k)])
+        yield from realized(_shortest(backend, kernel, k, kernel.order))
     else:
-        graphs = _stabilized(backend, kernel, k)
-    for graph in graphs:
-        yield from (weighted(X, *units) for X in backend.realize_fraction(graph))
+        with suppress(Breakdown):
+            yield from takewhile(_is_stable, realized(_shortest(backend, kernel, k, short)))
+        for graph in _stabilized(backend, kernel, k):
+            yield from realized(graph)
 
 
 def _is_stable(X: Realization) -> bool:
@@ -64,8 +73,8 @@ def _stabilized(backend: Backend, kernel: System, k: int) -> Iterator[System]:
         yield backend.minimal(graph)
 
 
-def _shortest(backend: Backend, kernel: System, k: int) -> System:
-    """Return k vectors of the kernel, of least degree, whose last k rows are independent.
+def _shortest(backend: Backend, kernel: System, k: int, most: int) -> System:
+    """Return k vectors of the kernel, of least degrees up to `most`, with independent last rows.
 
     The degree of X is that of the span of [X; I]. Taking each vector that raises the rank, the
     shortest first, makes it least.
@@ -79,7 +88,7 @@ def _shortest(backend: Backend, kernel: System, k: int) -> System:
         return max(backend.rank(backend.block([row])) for row in list(zip(*samples))[places])  # noqa: B905
 
     chosen, samples = list[System](), list[list[Matrix]]()
-    for group in backend.minimal_basis(kernel):
+    for group in islice(backend.minimal_basis(kernel), most + 1):
         left = [
             (
                 vector,
@@ -135,17 +144,10 @@ def solve(
             with suppress(Breakdown):
                 yield from minimal_realizations(same_backend(backend, _pencil(G, F)))
         backend = same_backend(backend, backend.G, rank)
-        for X in solutions(backend, k, least_order):
+        for X in solutions(backend, k, least_order, both.order - G.order):
             # A mode that failed to cancel leaves the identity intact. More digits tell it from
             # one that is merely weak.
-            rough = not (backend.exact or tol)
-            doubtful = rough and allows_extended(dual) and _hides_pole(X)
-            # A pole that the free inputs hardly reach may have passed for a fixed one.
-            if rough and rank < m and not least_order and (doubtful or not _is_stable(X)):
-                with suppress(Breakdown):
-                    least = filter(_is_stable, solutions(backend, k, True))
-                    yield from (S for S in least if not _hides_pole(S))
-            if doubtful:
+            if not (backend.exact or tol) and allows_extended(dual) and _hides_pole(X):
                 weak.append(X)
             else:
                 yield X
@@ -159,7 +161,9 @@ def solve(
     def measure(X: Realization) -> float:
         return identity_error(identity, [G, reference(F), X], probe_points(both), tol)
 
-    return by_backends("solution", dual, tol, algorithm, measure, on_equations=lambda _: weak)
+    return by_backends(
+        "solution", dual, tol, algorithm, measure, on_equations=lambda _: weak, cascades=False
+    )
 
 
 def _pencil(G: Realization, F: Realization) -> Realization:
@@ -173,7 +177,8 @@ def side_by_side(G: Realization, F: Realization) -> Realization:
     """Return [G F], which knows the given coefficients if G or F does."""
     both = _joined(G, F)
     if not (G.source or F.source):
-        return both
+        # A tiny entry of G is in its copy too, where it may not pass for round-off.
+        return both.trusted() if both.order == F.order and round_off(both) else both
     given = _joined(reference(G), reference(F))
     # An F that was made from the matrices of G lies in their range, not the coefficients'.
     made = both.order == reference(F).order < given.order and reference(G).order > G.order

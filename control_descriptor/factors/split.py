@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
             return error if seems_stable(pair[0]) and not holds_pole(sys, pair[1], True) else 1.0
         return error
 
-    return by_backends("split", sys, tol, lambda backend: parts(backend, poles), measure)
+    return by_backends("split", sys, tol, partial(parts, region=poles), measure, cascades=False)
 
 
 def _with_present_sample(pair: Pair) -> Pair:

@@ -24,12 +24,18 @@ def cascade(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realizatio
     zeros, poles = _coprime(np.asarray(zeros, complex), np.asarray(poles, complex))
     if len(zeros) > len(poles):
         return inverse(cascade(poles, zeros, 1 / gain, dt))
-    sections = [_section(*roots, dt) for roots in _grouped(zeros, poles, bool(dt))]
-    sys = reduce(multiply, (s for s, _ in sections), Realization.static(np.ones((1, 1)), dt))
-    gain = float(Fraction(gain) / prod(Fraction(factor) for _, factor in sections))
+    parts, factor = sections(zeros, poles, dt)
+    sys = reduce(multiply, parts, Realization.static(np.ones((1, 1)), dt))
+    gain = float(Fraction(gain) / factor)
     # B and D hold powers of two, so they take the gain's digits without rounding.
     half = float(power_of_two(abs(gain) ** 0.5))
     return replace(sys, B=sys.B * (gain / half), C=sys.C * half, D=sys.D * gain)
+
+
+def sections(zeros: Array, poles: Array, dt: Timebase) -> tuple[list[Realization], Fraction]:
+    """Return systems of one or two states with these roots, and the gain of their product."""
+    found = [_section(*roots, dt) for roots in _grouped(zeros, poles, bool(dt))]
+    return [part for part, _ in found], prod((Fraction(k) for _, k in found), start=Fraction(1))
 
 
 def _coprime(zeros: Array, poles: Array) -> tuple[Array, Array]:

@@ -53,9 +53,76 @@ def test_cascades_that_share_nothing_have_no_zeros():
     assert cd.dss(G.A.T, G.C.T, G.B.T, G.D.T).innerouter().inner.nstates == 0
 
 
-def test_a_zero_that_unlike_blocks_share_is_found_or_warned_of(monkeypatch):
-    first, second = lag(1) * cells(SPEEDS[:12]), ct.ss(-9, 1, 11, -1) * cells(SPEEDS[12:24])
-    assert_allclose(cd.vstack([first, second]).zeros(), [2.0])
+def test_unlike_blocks_share_a_zero():
+    first, second = lag(1) * cells(SPEEDS[:50]), ct.ss(-9, 1, -11, 1) * cells(SPEEDS[1:] + 1 / 32)
+    G = cd.vstack([first, second])
+    assert_allclose([G.zeros(), G.structure().zeros], [[2.0]] * 2, rtol=1e-12)
+    assert G.range_basis().nstates == G.nstates - 1
+
+
+def test_unlike_blocks_share_a_pole():
+    first, second = cells(SPEEDS[:50]), ct.ss(-2, 1, 5, 1) * cells(SPEEDS[1:] + 1 / 32)
+    found = (G := cd.vstack([first, second])).structure()
+    assert found.mcmillan_degree == G.nstates - 1 and not found.zeros.size
+    assert_allclose(G.minreal()(3j), G(3j), rtol=1e-12)
+
+
+def test_short_cascades_of_lags_and_notches_keep_their_roll_off():
+    def chain(speeds):
+        notches = (ct.ss(ct.tf([1, w / 20, w * w], [1, w, w * w])) for w in speeds[::3])
+        return cd.dss(ct.series(*map(lag, speeds), *notches))
+
+    shared, own = 1.3 ** np.arange(9), [1.37 ** np.arange(k, k + 5) for k in (1, 6)]
+    G = cd.vstack([chain(own[0]) * chain(shared), chain(shared) * chain(own[1])])
+    R, X = G.range_factorization()
+    assert R.nstates == 33 - 6 - 14 and len(G.structure().zeros) == 6
+    assert_allclose(R(3e2j) * X(3e2j), G(3e2j), rtol=1e-9)
+
+
+def delayed_plant(inputs, count, speeds=(4.0, 3.72, 4.78, 7.0)):
+    rng = np.random.default_rng(inputs)
+    B, C = rng.standard_normal((6, inputs)).round(2), rng.standard_normal((2, 6)).round(2)
+    plant = ct.ss(-np.diag([0.03, 0.1, 0.2, 0.47, 0.9, 1.6]), B, C, 0)
+    return plant, ct.append(*(cells([a] * count).to_ss() for a in speeds[:inputs]))
+
+
+@pytest.mark.parametrize(("inputs", "count"), [(3, 8), (3, 20), (4, 12)])
+def test_a_delay_on_each_of_many_inputs_makes_no_zero(inputs, count):
+    plant, delays = delayed_plant(inputs, count)
+    G = cd.dss(plant * delays)
+    assert not G.zeros().size and G.right_nullspace().nstates == G.nstates - 2
+    assert (factors := G.innerouter()).inner.nstates == 0 and factors.accuracy.route != "extended"
+
+
+def test_equal_delays_on_two_of_three_inputs_are_zeros():
+    plant, delays = delayed_plant(3, 6, (4.0, 4.0, 7.0))
+    assert_allclose(cd.dss(plant * delays).structure().zeros, [4.0] * 6, rtol=1e-9)
+
+
+def test_a_plant_keeps_its_own_zero_behind_delays():
+    plant, delays = delayed_plant(3, 6)
+    plant = ct.append(ct.ss(-3, 1, -8, 1), ct.ss([], [], [], 1)) * plant
+    assert_allclose(cd.dss(plant * delays).structure().zeros, [5.0], rtol=1e-9)
+
+
+def test_a_short_stable_solution_needs_no_feedback_through_the_delays():
+    plant, delays = delayed_plant(3, 12)
+    G, known = cd.dss(plant * delays), np.array([[1.0], [2], [3]]) * cd.dss(lag(2))
+    assert_allclose(G.solve(G * known)(1j), known(1j), rtol=1e-9)
+
+
+def test_poles_that_are_shared_in_a_ring_are_warned_of_beyond_extended_precision(monkeypatch):
+    a, b, c = SPEEDS[:8], SPEEDS[8:16], SPEEDS[16:24]
+    lines = [cells(np.append(*pair)) for pair in ((a, b), (b, c), (c, a))]
+    assert cd.vstack(lines).structure().mcmillan_degree == 24
     monkeypatch.setattr("control_descriptor.strategy.BEARABLE", 0.0)
     with pytest.warns(cd.AccuracyWarning, match="shared blocks in series"):
-        cd.vstack([first, second]).zeros()
+        cd.vstack(lines).structure()
+
+
+def test_tiny_entries_cancel_between_a_model_and_its_copy():
+    i, j = np.indices((45, 45))
+    A = np.where(i > j, 0.7884 * (-0.46) ** np.maximum(i - j - 1, 0), 0) + 0.46 * np.eye(45)
+    C = (np.random.default_rng(0).standard_normal((1, 45)) * 0.9 ** i[:, 0]).round(4)
+    G = cd.dss(A, 0.7884**0.5 * (-0.46) ** i[:, :1], C, 0, dt=1)
+    assert_allclose(G.solve(G * cd.dss(0.5, 1, 1, 0, dt=1)).poles(), [0.5])

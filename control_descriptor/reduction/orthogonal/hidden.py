@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...linalg.rank import Policy
-from ...model.branches import without_copies
+from ...model.branches import is_sensitive_cascade, without_copies
 from ...model.realization import Realization, remembered
 from ...model.scaling import Scaled, scale
 from ...model.series import without_disconnected_states
@@ -104,7 +104,7 @@ def _observable_part(
     """Deflate the unobservable modes; tell if the entries of the `given` form have saved any."""
     seen = np.zeros(0, bool)
     basis = dynamics.output_nulling(dynamics.suspects(unstable_only=not stable_too))
-    if basis.shape[1] and is_sparse(sys := given.descriptor()):
+    if basis.shape[1] and (is_sparse(sys := given.descriptor()) or is_sensitive_cascade(sys)):
         part = dynamics.restricted(basis)
         values = dynamics.operator.eigenvalues(part.spectrum.values)
         seen = evidently_observable(sys, values, dynamics.policy)

@@ -70,7 +70,23 @@ def _refined(G: Realization, zeros: Array, poles: Array) -> Array:
     if not (rough := np.flatnonzero(beyond(zeros, NOISE / EPS))).size:
         return zeros
     announce("refining %d zeros", len(rough))
-    zeros = aberth(lambda points: beyond(points, 4.0), zeros, rough, 50 + len(rough))
+    start = _parted(zeros, rough, lambda points: newton(points)[0])
+    zeros = aberth(lambda points: beyond(points, 4.0), start, rough, 50 + len(rough))
     errors = NOISE / EPS * newton(zeros[rough] * (1 + NOISE))[1]
     zeros[rough] = settled(zeros[rough], errors, G.discrete)
     return np.sort_complex(paired(zeros))
+
+
+def _parted(zeros: Array, rough: Array, newton: Callable[[Array], Array]) -> Array:
+    """Put the copies of a false multiple zero on the circle that holds half of the true ones.
+
+    From one point, k of them would part by only 2/k of their distance a step.
+    """
+    zeros, offsets = zeros.copy(), np.abs(zeros).max() * np.geomspace(1e-8, 3, 18) * np.exp(1.21j)
+    for centre, k in zip(*np.unique(zeros[rough], return_counts=True), strict=True):
+        if k > 2:
+            copies, points = rough[zeros[rough] == centre], centre + offsets
+            slopes = 1 / newton(points) - (1 / (points[:, None] - np.delete(zeros, copies))).sum(1)
+            offset = offsets[np.argmax((slopes * offsets).real > k / 2)]
+            zeros[copies] = centre + offset * np.exp(2j * np.pi * np.arange(k) / k)
+    return zeros

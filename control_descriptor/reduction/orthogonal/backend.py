@@ -236,5 +236,8 @@ class _Spectrum:
     values: Array
 
     def restricted(self, marks: Array) -> tuple[Array, Array]:
+        if marks.all():
+            # The matrix as it is holds its slow modes better than a Schur form does.
+            return np.eye(len(marks)), self.schur.M
         (T, Z), k = self.schur.reorder(marks), np.count_nonzero(marks)
         return Z[:, :k], T[:k, :k]

@@ -29,35 +29,39 @@ from ..model.realization import Realization
 from ..reduction.backend import Backend, Graph, Matrix, System
 from ..reduction.choice import Choice, on_boundary
 from ..strategy import by_backends, same_backend
+from .popov import popov_factors
 from .systems import independent_columns, inverse, real_points, value, weighted
-from .wilson import factors_on_given_states, refined_factors
+from .wilson import refined_factors
 
 
 def stable_factors(backend: Backend, tol: float | None) -> Iterator[Realization]:
     """Yield unchecked S."""
-    Phi, rank = backend.G, backend.normal_rank
-    if not rank:
+    Phi = backend.G
+
+    def refined(S: Realization) -> Iterator[Realization]:
+        yield S
+        if not backend.exact:
+            yield from refined_factors(Phi, S)
+
+    with suppress(Breakdown):
+        for S in popov_factors(backend) if tol is None else ():
+            yield from refined(S)
+    if not (rank := backend.normal_rank):
         yield Realization.static(np.zeros((0, Phi.shape[1])), Phi.dt)
         return
     try:
         graph = next(backend.minimal_graphs())
         for S in _factors(backend, graph, partial(_require_between_roots, Phi, tol=tol)):
-            yield S
-            if not backend.exact:
-                yield from refined_factors(Phi, S)
+            yield from refined(S)
     except Breakdown:
         if backend.exact:
             raise
     if not backend.exact:
         # The rest keeps all modes, and so takes the fewest decisions. A hidden one off the boundary
         # falls into one half by itself, and in the half plane a delay is a pole like any other.
-        if rank == Phi.shape[1]:
-            with suppress(Breakdown):
-                yield from factors_on_given_states(Phi)
         image = same_backend(backend, to_half_plane(Phi), rank)
         for S in _factors(image, image.graph(Choice("none", discrete=False))):
-            yield (S := from_half_plane(S, Phi.dt))
-            yield from refined_factors(Phi, S)
+            yield from refined(from_half_plane(S, Phi.dt))
 
 
 def _factors(

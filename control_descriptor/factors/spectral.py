@@ -30,10 +30,10 @@ def spectral_factors(backend: Backend) -> Iterator[Realization]:
     for _, outer in range_factors(backend, "unstable", None, True):
         if outer not in seen:
             seen.append(outer)
-            yield from (S.T for S in _with_mirrored_poles(same_backend(backend, outer.T)))
+            yield from (S.T for S in with_mirrored_poles(same_backend(backend, outer.T)))
 
 
-def _with_mirrored_poles(backend: Backend) -> Iterator[Realization]:
+def with_mirrored_poles(backend: Backend) -> Iterator[Realization]:
     """Yield G·Mi, where the square inner Mi has the unstable poles of G as its zeros.
 
     With G = N·M⁻¹ and M = Mi·Mo this is N·Mo⁻¹.

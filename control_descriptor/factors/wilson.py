@@ -19,19 +19,15 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from ..checks.acceptance import GOOD
 from ..checks.given import frequencies_over, reference
 from ..checks.identities import adjoint
-from ..checks.probes import joint_span, probe_points
+from ..checks.probes import joint_span
 from ..errors import Breakdown
 from ..linalg import dense
 from ..linalg.arrays import Array
-from ..linalg.pattern import diagonal_blocks, reached
-from ..linalg.region import boundary_points, instability
-from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
+from ..linalg.region import boundary_points
+from ..linalg.spectrum import graded_eigenvalues
 from ..model.evaluation import norms, values_at
-from ..model.realization import Realization, remembered
+from ..model.realization import Realization
 from ..progress import step as announce
-from ..reduction.choice import SAFETY
-from ..reduction.orthogonal.feedback import riccati
-from ..reduction.orthogonal.transformations import divided
 
 # Far from the factor each step only halves the error, so these cover twelve decades.
 _HALVINGS = 40
@@ -63,37 +59,6 @@ def refined_factors(Phi: Realization, S: Realization) -> list[Realization]:
             W = adjoint(dense.inv(dense.cholesky(gram + floor)))
             rows = rows + _correction(rows @ V @ W, V @ W, adjoint(W) @ (phi - gram) @ W)
     return better
-
-
-@remembered
-def factors_on_given_states(Phi: Realization) -> list[Realization]:
-    """Return what the iteration gives on the states that no unstable one drives.
-
-    In G~G these are the states of a stable G. Rotations would scatter the poles of a long cascade.
-    """
-    A, B, _, _, E = Phi.matrices
-    links, m = (A != 0) | (E != 0), Phi.shape[1]
-    labels = diagonal_blocks(links)
-    unstable, marginal = np.zeros((2, Phi.order), bool)
-    for block in (labels == k for k in np.unique(labels)):
-        poles = rough_eigenvalues(A[block][:, block], E[block][:, block])
-        margins = instability(poles, Phi.discrete)
-        # A block may have integrators. It is that of G, not of G~, if its other poles are stable.
-        near = np.abs(margins) <= SAFETY * np.abs(poles).max(initial=0.0)
-        marginal[block] = near.any()
-        unstable[block] = (
-            len(poles) < np.count_nonzero(block) or near.all() or any(margins[~near] > 0)
-        )
-    kept = ~reached(links, unstable[:, None])
-    if not (n := int(np.count_nonzero(kept))):
-        return []
-    gains = norms(values_at(Phi, probe_points(Phi)))
-    matrices = A[kept][:, kept], B[kept], np.eye(m + n, n, -m), np.eye(m + n, m), E[kept][:, kept]
-    plant, rows = divided(Realization(*matrices, Phi.dt)), np.eye(m, n + m, n)
-    if marginal[kept].any():
-        # The return difference of a regulator has these poles, and stable zeros.
-        rows[:, :n] = -riccati(plant).solve().F
-    return refined_factors(Phi, plant.with_outputs(np.sqrt(np.nanmedian(gains)) * rows))
 
 
 def _points(Phi: Realization, S: Realization) -> Array:

@@ -8,7 +8,7 @@ from factor_cases import boundary
 from numpy.testing import assert_allclose
 
 import control_descriptor as cd
-from control_descriptor.factors.wilson import factors_on_given_states, refined_factors
+from control_descriptor.factors.wilson import refined_factors
 
 
 def assert_factor(S, G, floor, points):
@@ -34,14 +34,10 @@ def test_a_spoilt_factor_is_mended(dt, error):
 
 def test_a_constant_start_leads_to_the_factor_without_unstable_zeros():
     G = cd.dss(-1, 1, -3, 1)
-    (S,) = factors_on_given_states((G.conjugate() * G)._realization)
+    start = G._realization.with_outputs(np.array([[0.0, 1.0]]))
+    (S,) = refined_factors((G.conjugate() * G)._realization, start)
     # (s − 2)/(s + 1) has the factor (s + 2)/(s + 1).
     assert_allclose(S.A - S.B @ S.C / S.D, [[-2]], rtol=1e-10)
-
-
-def test_an_unstable_block_gives_no_start():
-    G = cd.dss(1, 1, 1, 1)
-    assert factors_on_given_states((G.conjugate() * G)._realization) == []
 
 
 def cells():
@@ -70,9 +66,10 @@ def free_shaft():
 @pytest.mark.parametrize("model", [cells, sections, free_shaft])
 def test_spectra_that_need_no_extended_precision(model):
     G = cd.dss(model())
-    (S,) = factors_on_given_states((G.conjugate() * G + 0.01)._realization)
+    S = (G.conjugate() * G + 0.01).factor_spectrum()
+    assert S.accuracy.route != "extended"
     points = np.exp(1j * np.linspace(0.1, 0.5, 9)) if G.dt else 1j * np.geomspace(0.1, 1e3, 9)
-    assert_factor(S.matrices, G.descriptor, 0.01, points)
+    assert_factor(S.descriptor, G.descriptor, 0.01, points)
     zeros = np.linalg.eigvals(S.A - S.B @ S.C / S.D)
     assert np.all(np.abs(zeros) < 1 if G.dt else zeros.real < 0)
 

@@ -61,7 +61,8 @@ def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
     if rank == min((G := reference(G)).shape) and not (dips := dips[may_be_zeros(G, dips)]).size:
         return dips
     roots, radii, simple = _narrowed(G, rank, dips, _radii(G, dips, root_span(G)), NOISE)
-    return dips[~(simple & keeps_rank(G, rank, roots, radii, NOISE))]
+    # A reduction may take errors up to NOISE for a zero, but need not.
+    return dips[~(simple & keeps_rank(G, rank, roots, radii, NOISE / 30))]
 
 
 @np.errstate(all="ignore")

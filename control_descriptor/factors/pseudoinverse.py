@@ -124,7 +124,7 @@ def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:
             yield Realization.static(np.zeros(G.shape[::-1]), G.dt), 0
         rest: Iterable[Factors] = [(Realization.static(np.eye(rank), G.dt), G1.T)]
         if whole or rank < G.shape[1]:
-            rest = range_factors(same_backend(backend, G1.T, rank), "none", None, True)
+            rest = _inner_bases(same_backend(backend, G1.T, rank))
         for Vt, G2t in rest:
             if G2t.shape != (rank, rank):
                 raise Breakdown("pseudo-inverse: the rows and the columns differ in rank")

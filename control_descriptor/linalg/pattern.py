@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from ..limits import LINKS
 from .arrays import Array
 
 
@@ -22,6 +23,11 @@ def uncoupled_blocks(M: Array) -> Array:
     """Label the groups of states between which no entry leads, either way."""
     links = M.astype(bool)
     return diagonal_blocks(links | links.T)
+
+
+def is_cascade(M: Array) -> bool:
+    """Whether many of the irreducible blocks are in series."""
+    return not M.all() and bool(diagonal_blocks(M).max() - uncoupled_blocks(M).max() >= LINKS)
 
 
 def lone_eigenvalues(A: Array, E: Array) -> Array:

@@ -12,11 +12,10 @@ from functools import partial
 import numpy as np
 
 from ..extended.matrix import NOISE
-from ..limits import LINKS
 from ..linalg import dense
 from ..linalg.arrays import Array, distances, generic, size
 from ..linalg.balance import rank_exceeds
-from ..linalg.pattern import diagonal_blocks, uncoupled_blocks
+from ..linalg.pattern import is_cascade
 from ..linalg.rank import NORMWISE
 from ..linalg.spectrum import graded_eigenvalues
 from .algebra import hstack, inverse
@@ -34,10 +33,7 @@ _SCATTER = 1e-9
 @remembered
 def _is_cascade(sys: Realization) -> bool:
     """Whether E is diagonal, and many blocks of A are in series."""
-    A = sys.A
-    if A.all() or not np.array_equal(sys.E != 0, np.eye(len(A))):
-        return False
-    return bool(diagonal_blocks(A).max() - uncoupled_blocks(A).max() >= LINKS)
+    return is_cascade(sys.A) and np.array_equal(sys.E != 0, np.eye(sys.order))
 
 
 @remembered

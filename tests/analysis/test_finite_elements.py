@@ -99,3 +99,17 @@ def test_check_reaches_below_the_slowest_mode_of_a_long_free_beam():
     K, M = beam_matrices(20, True)
     slowest = np.sqrt(eigh(K, M, eigvals_only=True)[2])
     assert np.abs(probe_points(Realization(*beam(20, True, 2.0**-4).descriptor, 0))).min() < slowest
+
+
+def test_zeros_that_a_schur_form_takes_for_one_multiple_zero():
+    K, M = beam_matrices(20, False)
+    I, damping = np.eye(80), M / 16 + K / 2**10
+    A = np.block([[0 * K, I[:40, :40]], [-K, -damping]])
+    G = cd.dss(A, I[:, [41]], I[[38]], 0, block_diag(np.eye(40), M))
+    assert G.split().accuracy.route != "extended"
+    zeros, minors = G.zeros(), [np.delete(np.delete(X, 1, 0), 38, 1) for X in (M, damping, K)]
+    for s in (3e2j, 1e4j):
+        wanted = np.linalg.slogdet(s * s * minors[0] + s * minors[1] + minors[2])[1]
+        assert np.log(np.abs(s - zeros)).sum() == pytest.approx(
+            wanted - np.linalg.slogdet(minors[0])[1], abs=1e-7
+        )

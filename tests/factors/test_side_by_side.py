@@ -126,3 +126,12 @@ def test_tiny_entries_cancel_between_a_model_and_its_copy():
     C = (np.random.default_rng(0).standard_normal((1, 45)) * 0.9 ** i[:, 0]).round(4)
     G = cd.dss(A, 0.7884**0.5 * (-0.46) ** i[:, :1], C, 0, dt=1)
     assert_allclose(G.solve(G * cd.dss(0.5, 1, 1, 0, dt=1)).poles(), [0.5])
+
+
+def test_sampled_all_pass_chains_are_not_skewed_by_their_small_feedthroughs():
+    poles = np.random.default_rng(3).uniform(-0.8, 0.8, (2, 40)).round(4)
+    chains = (ct.series(*(ct.ss(a, 1, 1 - a * a, -a, 1) for a in line)) for line in poles)
+    N, M = factors = cd.vstack([*map(cd.dss, chains)]).nrcf()
+    # Two all-passes and the input have the gain √3 at every frequency.
+    assert factors.accuracy.route != "extended"
+    assert_allclose(np.abs(M(np.exp([0.1j, 1j, 3j]))), 3**-0.5, rtol=1e-9)

@@ -32,6 +32,7 @@ from .hamiltonian import (
     hamiltonian,
     touches_boundary,
 )
+from .units import cascade_scales
 
 logger = logging.getLogger(__name__)
 
@@ -302,18 +303,23 @@ class Riccati:
         )
 
     def _scaled(self) -> tuple[Riccati, Array]:
-        """Scale the states so as to balance the Hamiltonian matrix."""
+        """Return the problem in better units for its states, and those units."""
+        if (t := cascade_scales(self.A, self.B, self.C, self.discrete)) is None:
+            t = self._balancing()
+        return replace(self, A=self.A * t / t[:, None], B=self.B / t[:, None], C=self.C * t), t
+
+    def _balancing(self) -> Array:
+        """Return the units that balance the Hamiltonian matrix."""
         try:
             A, B, C, _ = self._without_cross_term()
         except Breakdown:
-            return self, np.ones(len(self.A))
+            return np.ones(len(self.A))
         n, common = len(A), balance_signals(B, C)
         B, C = B / common, C * common
         H = hamiltonian(A, B @ B.T, C.T @ C)
         np.fill_diagonal(H, 1.0 if self.discrete else H.diagonal())
         scales = balance_matrix(H)
-        t = common * power_of_two(np.sqrt(scales[:n] / scales[n:]))
-        return replace(self, A=self.A * t / t[:, None], B=self.B / t[:, None], C=self.C * t), t
+        return common * power_of_two(np.sqrt(scales[:n] / scales[n:]))
 
     def _hamiltonian(self) -> Array:
         A, B, C, signs = self._without_cross_term()

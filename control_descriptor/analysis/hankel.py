@@ -11,7 +11,7 @@ import numpy as np
 from ..checks.acceptance import POOR, Accuracy, Checked, Route, checked
 from ..checks.identities import identity_error, norms
 from ..extended.hankel import balance
-from ..limits import BEARABLE, SMALL, extended_seconds
+from ..limits import BEARABLE, QUICK, SMALL, extended_seconds
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.gramians import StateMatrix
@@ -93,7 +93,7 @@ def balanced_realization(
         return _error(sys, found, scale)
 
     # The other callers measure their own results, and can do with fewer digits.
-    spare = 0.0 if sharp else POOR / 20
+    spare = (0.0 if sharp else POOR / 20) if takes_at_most(QUICK) else POOR / 2
     routes = [Route("square root", square_roots), Route("extended", extended, spare)]
     found = checked("balancing", routes, measure, None, sys.order)
     if not sharp or found.accuracy.route == "extended" or sharp(found.value):

@@ -7,6 +7,7 @@ spares both. `inner_law` keeps a copy, and needs no start in double precision.
 from __future__ import annotations
 
 from contextlib import suppress
+from itertools import chain, islice
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from ..linalg import dense
 from ..linalg.arrays import generic
 from ..linalg.moebius import TO_HALF_PLANE
 from ..linalg.region import is_stable
-from ..linalg.riccati import Riccati
+from ..linalg.riccati import Riccati, Solution
+from ..linalg.riccati.equation import ROUNDS
 from ..linalg.slicot import lyapunov
 from ..progress import step as announce
 from .algebra import cholesky, inverse, solve, solve_each, stable_graph
@@ -78,11 +80,20 @@ def quick_inner_law(
 def _refined(
     A: Precise, B: Precise, C: Precise, D: Precise, discrete: bool
 ) -> tuple[Precise, Precise]:
-    """Refine the solution in floats by Newton's method, with only its residuals in more digits."""
+    """Refine a solution in floats; the first that is near enough, of ever more careful ones."""
     problem = Riccati(A.value, B.value, C.value, D.value, discrete)
-    rough = next(problem.solutions(detectable=False, graded_only=True), None) if len(A) else None
-    if rough is None:
-        raise Breakdown("Riccati equation: double precision gives no start")
+    quick = islice(problem.solutions(detectable=False, graded_only=True), 1)
+    # The first method's rounds, each in a state that brings X nearer to I.
+    for rough in chain(quick, islice(problem.refined_solutions(), ROUNDS)) if len(A) else ():
+        with suppress(Breakdown):
+            return _newton(A, B, C, D, rough, discrete)
+    raise Breakdown("Riccati equation: double precision gives no start")
+
+
+def _newton(
+    A: Precise, B: Precise, C: Precise, D: Precise, rough: Solution, discrete: bool
+) -> tuple[Precise, Precise]:
+    """Take Newton's steps, with only their residuals in more digits."""
     # In these coordinates X is near I, so that a normwise error is small in every direction.
     T = A.like(rough.coordinates)
     back = inverse(T)

@@ -37,7 +37,7 @@ from .units import cascade_scales
 logger = logging.getLogger(__name__)
 
 # Each change of state resolves up to 16 decades of X, and accurate residuals hold 32.
-_ROUNDS = 4
+ROUNDS = 4
 _STEPS = 12
 
 
@@ -200,7 +200,7 @@ class Riccati:
             problem, T = replace(start, exact=exact), np.diag(1 / scales)
             try:
                 X = method()
-                for left in reversed(range(_ROUNDS)):
+                for left in reversed(range(ROUNDS)):
                     keep = False
                     # An X that is large beyond rounding may have the wrong sign, and give no gain.
                     with suppress(Breakdown):

@@ -42,6 +42,7 @@ def test_null_space_degrees_are_the_index_sums(name):
     case = EXACT[name]
     transfer = ct.tf(case["num"], case["den"], case["dt"])
     G, x = cd.dss(transfer), 0.37 + 1.21j
+    assert len(G.structure().zeros) == len(case["zeros"])
     for N, g, degree in [
         (model(G.left_nullspace()), transfer(x, squeeze=False), case["left_index_sum"]),
         (model(G.right_nullspace()).T, transfer(x, squeeze=False).T, case["right_index_sum"]),

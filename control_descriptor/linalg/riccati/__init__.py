@@ -7,6 +7,7 @@ what they give by Newton's method. The other files work on bare matrices:
 hamiltonian The general method: the stable subspace of the Hamiltonian matrix or its pencil.
 doubling    A shortcut for large, definite problems, by matrix products alone.
 modal       A shortcut for the normalized coprime factors of a small, well-conditioned system.
+units       Scales for the states of a cascade.
 =========== ================================================================================
 """
 

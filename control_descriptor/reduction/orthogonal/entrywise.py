@@ -97,7 +97,7 @@ def _has_full_rank(sys: Realization, rank: int, rough: Array, gaps: Array, polic
     radii = 10 * steps + policy.ceiling * np.abs(zeros)
     kept = keeps_rank(given, rank, zeros, radii, policy.ceiling / 100)
     if (kept := kept & (np.abs(zeros - rough) < gaps / 3)).any():
-        kept &= distances(zeros, rough_poles(sys)) > _DETERMINED * np.abs(zeros)
+        kept &= distances(zeros, rough_poles(sys)) > _DETERMINED * np.abs(zeros) + policy.ceiling
     return kept
 
 

@@ -205,8 +205,8 @@ def finite_zeros(sys: Realization) -> Array:
     def in_series() -> Iterator[Invariants]:
         factors, (p, m) = minimal_factors(sys), sys.shape
         order, tall = sum(one.system.order for one in factors), sys if p >= m else sys.T
-        # In a column, the copies of a block add no zeros unless they add unobservable modes.
-        merged = min(p, m) == 1 and order == without_copies(reference(sys)).order
+        # The copies of a block add no zeros to a tall G, unless they add unobservable modes.
+        merged = p != m and without_copies(reference(sys)) is not reference(sys)
         if factors and (order == sys.order or merged and shows_every_mode(tall)):
             yield zeros_of_product(factors)
 

@@ -101,12 +101,15 @@ def without_copies(sys: Realization) -> Realization:
     if len(parts := series_factors(sys)) > 1:
         merged = list(map(without_copies, parts))
         return sys if merged == parts else product(merged)
-    entries = _entries(sys)
+    entries, (p, m) = _entries(sys), sys.shape
     columns, rows = ([*map(in_powers, lines)] for lines in (zip(*entries, strict=True), entries))
     by_columns, by_rows = (hstack([as_tree(c, sys.dt) for c in lines]) for lines in (columns, rows))
-    best = min(by_columns, by_rows.T, key=lambda S: S.order)
-    shared = min(sys.shape) == 1 and common_part(min(columns, rows, key=len)[0])[1]
-    return best if best.order < sys.order + bool(shared) else sys
+    lines, parted = (columns, by_columns) if p > m else (rows, by_rows.T)
+    if p != m and any(common_part(line)[1] for line in lines):
+        # These zeros are those of G. It pays to repeat what is left, if that is easy to reduce.
+        if parted.order <= sys.order or not any(map(is_sensitive_cascade, series_factors(parted))):
+            return parted
+    return min(sys, by_columns, by_rows.T, key=lambda S: S.order)
 
 
 def _poles(factors: Iterable[Realization]) -> Array:

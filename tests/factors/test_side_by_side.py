@@ -135,3 +135,12 @@ def test_sampled_all_pass_chains_are_not_skewed_by_their_small_feedthroughs():
     # Two all-passes and the input have the gain √3 at every frequency.
     assert factors.accuracy.route != "extended"
     assert_allclose(np.abs(M(np.exp([0.1j, 1j, 3j]))), 3**-0.5, rtol=1e-9)
+
+
+@pytest.mark.parametrize("count", [14, 40])
+def test_one_delay_on_all_of_many_inputs_counts_once_for_each_output(count):
+    plant, delays = delayed_plant(3, count, [4.0] * 3)
+    G = cd.dss(plant * delays)
+    assert G.structure().mcmillan_degree == G.minreal().nstates == 6 + 2 * count
+    assert_allclose([G.zeros(), G.structure().zeros], 4.0, rtol=1e-12)
+    assert len(G.zeros()) == 2 * count

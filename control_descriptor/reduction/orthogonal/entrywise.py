@@ -15,6 +15,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ...errors import Breakdown
 from ...linalg.arrays import Array, distances, entrywise_condition, generic
+from ...linalg.pattern import is_cascade, reached
 from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import settled
 from ...model.algebra import inverse
@@ -127,11 +128,29 @@ def shows_every_mode(sys: Realization, policy: Policy = ENTRYWISE) -> bool:
     growth = 1.0 if sys.is_standard else entrywise_condition(sys.E, np.abs(sys.E))
     if not (sys.C.size and growth * policy.ceiling < _DETERMINED):
         return False
+    if (
+        len(sys.C) > 1
+        and sys.is_standard
+        and is_cascade(sys.A)
+        and _each_shows_its_own(sys, policy)
+    ):
+        return True
     with suppress(Breakdown):
         scaled = with_balanced_states(sys)
         modes = rough_poles(scaled)
         return len(modes) == sys.order and bool(evidently_observable(scaled, modes, policy).all())
     return False
+
+
+def _each_shows_its_own(sys: Realization, policy: Policy) -> bool:
+    """Whether each output shows the states before it, which copies of a chain do not confuse."""
+    feeding = np.array([reached(sys.A.T != 0, row[:, None]) for row in sys.C])
+    parts = (
+        Realization.standard(sys.A[used][:, used], sys.B[used], row[None, used], D[None], sys.dt)
+        for used, row, D in zip(feeding, sys.C, sys.D, strict=True)
+    )
+    apart = feeding.any(axis=0).all() and not feeding.all(axis=1).any()
+    return bool(apart) and all(shows_every_mode(part, policy) for part in parts)
 
 
 @np.errstate(all="ignore")

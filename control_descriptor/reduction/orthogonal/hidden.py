@@ -40,7 +40,8 @@ def minimal_at_infinity(sys: Realization, policy: Policy) -> Constrained:
 def scaled_connected(sys: Realization, policy: Policy) -> Scaled:
     """Return the scaled system, less the states that zero entries, copies or known poles hide."""
     connected = without_disconnected_states(sys)
-    scaled = scale(without_known_modes(without_copies(connected)), policy)
+    shortest = min(connected, without_copies(connected), key=lambda S: S.order)
+    scaled = scale(without_known_modes(shortest), policy)
     # In fewer states, a small gain may be a difference of large terms.
     given = sys.source or connected
     return scaled.derived_from(given) if given.order > scaled.system.order else scaled

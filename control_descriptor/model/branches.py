@@ -107,9 +107,26 @@ def without_copies(sys: Realization) -> Realization:
     lines, parted = (columns, by_columns) if p > m else (rows, by_rows.T)
     if p != m and any(common_part(line)[1] for line in lines):
         # These zeros are those of G. It pays to repeat what is left, if that is easy to reduce.
-        if parted.order <= sys.order or not any(map(is_sensitive_cascade, series_factors(parted))):
+        hard = [any(map(is_sensitive_cascade, series_factors(S))) for S in (sys, parted)]
+        if parted.order <= sys.order or hard == [True, False]:
             return parted
     return min(sys, by_columns, by_rows.T, key=lambda S: S.order)
+
+
+@np.errstate(all="ignore")
+def may_cancel(factors: list[Realization]) -> bool:
+    """Whether a scalar factor, of all but the last, may vanish at a pole of another."""
+    distinct = [*dict.fromkeys(factors)]
+    poles = _poles(distinct)
+    # A pole that is computed has errors of the size of its block.
+    sizes = [size(one.A) * (one.order > 1) for one in distinct for _ in range(one.order)]
+    radii = NORMWISE.separation * (np.abs(poles) + sizes)
+    for one in dict.fromkeys(factors[:-1]):
+        apart = ~_among(poles, rough_poles(one))
+        values, doubts = samples_in_discs(one, poles[apart], radii[apart], NOISE)
+        if not np.all(np.abs(values) > doubts):
+            return True
+    return False
 
 
 def _poles(factors: Iterable[Realization]) -> Array:

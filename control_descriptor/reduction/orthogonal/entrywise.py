@@ -14,15 +14,17 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...errors import Breakdown
-from ...linalg.arrays import Array, distances, entrywise_condition, generic
+from ...linalg.arrays import EPS, Array, distances, entrywise_condition, generic
 from ...linalg.pattern import is_cascade, reached
 from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import settled
 from ...model.algebra import inverse
+from ...model.branches import may_cancel
 from ...model.evaluation import left_solutions_at, log_moduli, rough_poles, solutions_at
 from ...model.mixes import keeps_rank, nearest_zeros, squared_down, zero_pencil
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
+from ...model.series import series_factors
 
 # A number is determined if the errors of the entries change it by less than this share.
 _DETERMINED = 1e-3
@@ -128,12 +130,7 @@ def shows_every_mode(sys: Realization, policy: Policy = ENTRYWISE) -> bool:
     growth = 1.0 if sys.is_standard else entrywise_condition(sys.E, np.abs(sys.E))
     if not (sys.C.size and growth * policy.ceiling < _DETERMINED):
         return False
-    if (
-        len(sys.C) > 1
-        and sys.is_standard
-        and is_cascade(sys.A)
-        and _each_shows_its_own(sys, policy)
-    ):
+    if sys.is_standard and is_cascade(sys.A) and _shows_factor_by_factor(sys, policy):
         return True
     with suppress(Breakdown):
         scaled = with_balanced_states(sys)
@@ -142,15 +139,21 @@ def shows_every_mode(sys: Realization, policy: Policy = ENTRYWISE) -> bool:
     return False
 
 
-def _each_shows_its_own(sys: Realization, policy: Policy) -> bool:
-    """Whether each output shows the states before it, which copies of a chain do not confuse."""
+def _shows_factor_by_factor(sys: Realization, policy: Policy) -> bool:
+    """Whether each output shows the states before it, as those of factors that cancel nothing.
+
+    Along a cascade, a residue can be too faint for the Hautus test, and copies confuse that test.
+    """
     feeding = np.array([reached(sys.A.T != 0, row[:, None]) for row in sys.C])
-    parts = (
-        Realization.standard(sys.A[used][:, used], sys.B[used], row[None, used], D[None], sys.dt)
-        for used, row, D in zip(feeding, sys.C, sys.D, strict=True)
-    )
-    apart = feeding.any(axis=0).all() and not feeding.all(axis=1).any()
-    return bool(apart) and all(shows_every_mode(part, policy) for part in parts)
+    for used, row, D in zip(feeding, sys.C, sys.D, strict=True):
+        A, B = sys.A[used][:, used], sys.B[used]
+        factors = series_factors(Realization.standard(A, B, row[None, used], D[None], sys.dt))
+        if factors[0].order == sys.order or may_cancel(factors):
+            return False
+        parts = [*dict.fromkeys(factors), *(one.T for one in dict.fromkeys(factors[:-1]))]
+        if not all(shows_every_mode(part, policy) for part in parts if part.order):
+            return False
+    return bool(feeding.any(axis=0).all())
 
 
 @np.errstate(all="ignore")
@@ -183,9 +186,9 @@ def _newton(
         X, Y = (M.reshape(len(active), pencil.order) for M in solutions_at(pencil, zeros[active]))
         slopes = np.sum(Y @ pencil.E * X, axis=1)
         terms = np.abs(Y) @ np.abs(pencil.A) + np.abs(zeros[active, None] * Y) @ np.abs(pencil.E)
-        # The solve fails at an exact zero.
-        steps = np.nan_to_num(X @ u / slopes)
-        bounds = np.nan_to_num(policy.noise * np.sum(terms * np.abs(X), axis=1) / np.abs(slopes))
+        bounds = policy.noise * np.sum(terms * np.abs(X), axis=1) / np.abs(slopes)
+        # The solve fails at a zero that is right to the rounding of the entries, which are near 1.
+        steps, bounds = np.nan_to_num(X @ u / slopes), np.nan_to_num(bounds, nan=EPS)
         zeros[active] -= steps
         errors[active] = bounds + np.abs(steps) * np.minimum(np.abs(steps) / gaps[active], 1) * 10
         active = active[np.abs(steps) > bounds + policy.noise**0.5 * gaps[active]]

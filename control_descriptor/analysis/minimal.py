@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 
-from ..checks.acceptance import POOR, Checked, Route, kept
+from ..checks.acceptance import POOR, Checked, Route, kept, warn
 from ..checks.given import reference
 from ..checks.identities import difference_error
 from ..checks.roots import loses_pole
@@ -60,10 +60,22 @@ def minimal_realization(G: Realization, tol: float | None = None) -> Checked[Rea
             whole = G.is_standard and sum(one.order for one in systems) == G.order
             yield G if whole else product(systems)
 
-    measure = partial(realization_error, G, tol=tol)
+    def algorithm(backend: Backend) -> Iterator[Realization]:
+        for form in minimal_realizations(backend):
+            yield form
+            # Rounding can spoil every form of the right order, and not one with hidden modes.
+            if backend.exact and difference_error(G, form, tol) < 1e-2:
+                orders.append(form.order)
+
+    measure, orders = partial(realization_error, G, tol=tol), list[int]()
     first = [Route("series", in_series), Route("extended", unrotated, 0, False)]
     what = "minimal realization"
-    found = by_backends(what, G, tol, minimal_realizations, measure, shortcuts=first)
+    found = by_backends(what, G, tol, algorithm, measure, shortcuts=first)
+    if found.value.order > (least := min(orders, default=found.value.order)):
+        warn(
+            f"{what}: the result keeps {found.value.order - least} hidden modes, as no matrices "
+            "without them were found to hold the smallest gains of the model"
+        )
     warn_of_shared_roots(what, G, found.accuracy.route, zeros=False)
     return found
 

@@ -144,3 +144,17 @@ def test_one_delay_on_all_of_many_inputs_counts_once_for_each_output(count):
     assert G.structure().mcmillan_degree == G.minreal().nstates == 6 + 2 * count
     assert_allclose([G.zeros(), G.structure().zeros], 4.0, rtol=1e-12)
     assert len(G.zeros()) == 2 * count
+
+
+def test_hidden_modes_that_must_stay_for_a_deep_stop_band_are_warned_of():
+    def smoother(a):
+        return ct.series(*[ct.ss(0, 1, 1 - a, a, 1)] * 12)
+
+    poles = [0.412, 0.99, 0.159, 0.793, 0.985, 0.992, 0.932, 0.857, 0.709, 0.9925]
+    C = np.random.default_rng(0).standard_normal((3, 10)).round(2)
+    plant = ct.ss(np.diag(poles), np.ones((10, 1)), C, 0, 1)
+    G = cd.dss(ct.append(*map(smoother, (0.51, 0.24, 0.39))) * plant)
+    # The three filters have their twelve delays in common.
+    assert G.structure().mcmillan_degree == 22
+    with pytest.warns(cd.AccuracyWarning, match="hidden modes"):
+        assert G.minreal().nstates > 22

@@ -25,7 +25,7 @@ from .limits import BEARABLE, LINKS, QUICK, extended_seconds
 from .linalg.pattern import lone_eigenvalues
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
 from .linalg.spectrum import graded_eigenvalues, rough_eigenvalues
-from .model.branches import has_no_zeros, is_sensitive_cascade, without_copies
+from .model.branches import is_sensitive_cascade, known_zeros, without_copies
 from .model.realization import Realization, remembered
 from .model.series import series_factors
 from .reduction.backend import Backend
@@ -130,8 +130,7 @@ def warn_of_shared_roots(what: str, G: Realization, route: str, zeros: bool = Tr
     G = reference(G)
     for part in series_factors(without_copies(G)) if route == "series" else [G]:
         square = part.shape[0] == part.shape[1]
-        doubtful = is_sensitive_cascade if route == "orthogonal" else _may_share_roots
-        if not square and not allows_extended(part) and doubtful(part):
+        if not square and not allows_extended(part) and _may_share_roots(part):
             if zeros or part.order - len(np.unique(graded_eigenvalues(part.A))) > LINKS:
                 warn(
                     f"{what}: the channels run through long cascades side by side, and poles or "
@@ -192,8 +191,14 @@ def has_wide_range(sys: Realization) -> bool:
 
 def _may_share_roots(sys: Realization) -> bool:
     """Whether G is a sensitive cascade with zeros or hidden modes that rotations can miss."""
-    plain = has_no_zeros(sys) and shows_every_mode(sys) and shows_every_mode(sys.T)
-    return is_sensitive_cascade(sys) and not plain
+    if not is_sensitive_cascade(sys):
+        return False
+    if known_zeros(sys) is None:
+        return True
+    # The modes that the longer side misses count among the zeros.
+    tall = sys if sys.shape[0] > sys.shape[1] else sys.T
+    reduced = scaled_connected(sys, ENTRYWISE).system
+    return not all(map(shows_every_mode, (tall, reduced, reduced.T)))
 
 
 def is_quick(sys: Realization, copies: float = 1.0) -> bool:

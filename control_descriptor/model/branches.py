@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from functools import partial, reduce
+from itertools import chain, combinations
 from operator import or_
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..linalg.pattern import is_cascade
 from ..linalg.rank import NORMWISE
 from ..linalg.spectrum import graded_eigenvalues
 from .algebra import hstack, inverse
-from .evaluation import rough_poles
+from .evaluation import rough_poles, values_at
 from .mixes import keeps_rank, nearest_zeros, samples_in_discs
 from .realization import Realization, remembered
 from .scaling import with_balanced_states
@@ -49,22 +50,17 @@ def is_sensitive_cascade(sys: Realization) -> bool:
     return bool(distances(moved, graded_eigenvalues(A)).max() > _SCATTER * size(A))
 
 
-def has_no_zeros(sys: Realization) -> bool:
-    """Whether the factors of G show that it has no finite zeros."""
-    return (zeros := _possible_zeros(sys)) is not None and not zeros.size
-
-
 def may_be_zeros(sys: Realization, points: Array) -> Array:
     """Mark the points near which the factors of G do not show that it has full rank."""
-    if (zeros := _possible_zeros(sys)) is None:
+    if (zeros := known_zeros(sys)) is None:
         return np.ones(len(points), bool)
     return distances(points, np.append(zeros, zeros.conj())) <= 0.02 * np.abs(points - sys.discrete)
 
 
 @remembered
 @np.errstate(all="ignore")
-def _possible_zeros(sys: Realization) -> Array | None:
-    """Return where a sensitive cascade that is not square may lose its rank; None if anywhere.
+def known_zeros(sys: Realization) -> Array | None:
+    """Return the zeros in the upper half plane, of a sensitive cascade that is not square; or None.
 
     A zero of G is one of each square part, and so of a factor of that part. If the part has no
     short factors, as each entry has a cascade of its own, G has zeros by coincidence alone: unless
@@ -89,7 +85,31 @@ def _possible_zeros(sys: Realization) -> Array | None:
     values = np.array([stack[:, 0].prod(axis=0) for stack in stacks])
     doubts = np.array([np.abs(stack).sum(axis=1).prod(axis=0) for stack in stacks]) - np.abs(values)
     values, doubts = (M.T.reshape(-1, *sys.shape) for M in (values, doubts))
-    return points[~np.fromiter(map(partial(rank_exceeds, rank - 1), values, doubts), bool)]
+    points = points[~np.fromiter(map(partial(rank_exceeds, rank - 1), values, doubts), bool)]
+    points = points[~np.triu(np.abs(points[:, None] - points) <= NOISE * abs(points), 1).any(0)]
+    # The largest minor vanishes with the order of a zero, unless a pole is there too.
+    far, near = (_log_volumes(sys, points * (1 + share)) for share in (1e-6, 1e-7))
+    orders = (far - near) / np.log(10)
+    if _among(points, _poles(scalars)).any() or not np.all(np.abs(orders - np.rint(orders)) < 0.1):
+        return None
+    return np.repeat(points, np.rint(orders).astype(int))
+
+
+def _log_volumes(sys: Realization, points: Array) -> Array:
+    """Return the logarithm of the largest minor at each point, from the factors of the entries."""
+    entries, (p, m) = [entry for row in _entries(sys) for entry in row], sys.shape
+    logs = {
+        one: np.log(values_at(one, points, careful=True)[:, 0, 0]) for one in {*chain(*entries)}
+    }
+    M = np.array([sum(logs[one] for one in entry) for entry in entries]).T.reshape(-1, p, m)
+    M, volumes = M if p > m else M.mT, []
+    for rows in combinations(range(max(p, m)), min(p, m)):
+        minor, scale = M[:, rows], 0.0
+        for axis in (1, 2):
+            tops = minor.real.max(axis=axis, keepdims=True)
+            minor, scale = minor - tops, scale + tops.sum(axis=(1, 2))
+        volumes.append(np.linalg.slogdet(np.exp(minor))[1] + scale)
+    return np.fmax.reduce(volumes)
 
 
 @remembered
@@ -111,7 +131,7 @@ def without_copies(sys: Realization) -> Realization:
     if p != m and any(common_part(line)[1] for line in lines):
         # These zeros are those of G. It pays to repeat what is left, if that is easy to reduce.
         hard = [any(map(is_sensitive_cascade, series_factors(S))) for S in (sys, parted)]
-        if parted.order <= sys.order or hard == [True, False]:
+        if hard == [True, False] or min(p, m) == 1 and parted.order <= sys.order:
             return parted
     shorter = (tree for lines, tree in trees if not _repeats_states(sys, lines))
     return min([sys, *shorter], key=lambda S: S.order)

@@ -181,7 +181,7 @@ def test_wrong_gain_with_a_small_residual_is_warned_of(dt, monkeypatch):
         yield *posed, lambda: X + 2e-4 * values[-1] * np.outer(V[:, -1], V[:, -1])
 
     monkeypatch.setattr(equation.Riccati, "_attempts", spoiled)
-    monkeypatch.setattr(equation, "_ROUNDS", 1)
+    monkeypatch.setattr(equation, "ROUNDS", 1)
     monkeypatch.setattr(equation, "_STEPS", 1)
     with pytest.warns(cd.AccuracyWarning, match="optimal gain.* error of [1-9].[0-9]e-04"):
         cd.lqr(G, 1, 1)

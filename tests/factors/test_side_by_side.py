@@ -4,8 +4,10 @@ import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 import control_descriptor as cd
+from control_descriptor.analysis.minimal import minimal_realizations
 
 pytestmark = pytest.mark.filterwarnings("error")
 SPEEDS = 2 + np.arange(60) / 16
@@ -146,15 +148,31 @@ def test_one_delay_on_all_of_many_inputs_counts_once_for_each_output(count):
     assert len(G.zeros()) == 2 * count
 
 
-def test_hidden_modes_that_must_stay_for_a_deep_stop_band_are_warned_of():
-    def smoother(a):
-        return ct.series(*[ct.ss(0, 1, 1 - a, a, 1)] * 12)
+def test_hidden_modes_that_rounding_makes_minreal_keep_are_warned_of(monkeypatch):
+    G = cd.dss(ct.tf(1, [1e-6, 1]) * ct.tf(1, [1, 1])) * cd.dss(-3, 1, -2, 1)
+    assert cd.dss(*G.descriptor).minreal().nstates == 2
+    monkeypatch.setattr("control_descriptor.analysis.minimal.realization_error", longer_is_better)
+    monkeypatch.setattr("control_descriptor.analysis.minimal.minimal_realizations", any_order)
+    with pytest.warns(cd.AccuracyWarning, match="keeps 1 hidden modes"):
+        cd.dss(*G.descriptor).minreal()
 
-    poles = [0.412, 0.99, 0.159, 0.793, 0.985, 0.992, 0.932, 0.857, 0.709, 0.9925]
-    C = np.random.default_rng(0).standard_normal((3, 10)).round(2)
-    plant = ct.ss(np.diag(poles), np.ones((10, 1)), C, 0, 1)
-    G = cd.dss(ct.append(*map(smoother, (0.51, 0.24, 0.39))) * plant)
-    # The three filters have their twelve delays in common.
-    assert G.structure().mcmillan_degree == 22
-    with pytest.warns(cd.AccuracyWarning, match="hidden modes"):
-        assert G.minreal().nstates > 22
+
+def longer_is_better(G, other, tol):
+    return 1e-4 * (other.order < G.order)
+
+
+def any_order(backend):
+    return minimal_realizations(backend) if backend.exact else [backend.G]
+
+
+def test_cells_that_two_of_three_inputs_happen_to_share_are_zeros():
+    lines = SPEEDS[:18], np.append(SPEEDS[[3, 7]], SPEEDS[20:36]), SPEEDS[40:58]
+    G = cd.dss(delayed_plant(3, 1)[0] * ct.append(*(cells(line).to_ss() for line in lines)))
+    assert_allclose([G.zeros(), G.structure().zeros], [SPEEDS[[3, 7]]] * 2, rtol=1e-9)
+    assert (N := G.right_nullspace()).nstates == G.nstates - 4 and N.accuracy.route == "entrywise"
+
+
+def test_a_mode_that_no_output_sees_stays_a_zero_of_the_realization():
+    G = cd.vstack([lag(1) * cells(SPEEDS[:20]), lag(0.3) * cells(SPEEDS[20:40])])
+    A, B, C = block_diag(G.A, -7.0), np.vstack([G.B, 1]), np.pad(G.C, ((0, 0), (0, 1)))
+    assert_allclose(cd.dss(A, B, C, 0).zeros(), [-7])

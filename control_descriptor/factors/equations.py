@@ -16,14 +16,16 @@ from ..checks.acceptance import Accuracy, Checked
 from ..checks.dips import has_weak_pole
 from ..checks.given import reference, round_off
 from ..checks.identities import gain_scale, identity_error, norms
-from ..checks.probes import probe_points
-from ..checks.verdicts import seems_stable, upper_poles
+from ..checks.probes import joint_span, probe_points
+from ..checks.verdicts import upper_poles
 from ..errors import Breakdown
 from ..linalg.arrays import Array, power_of_two
+from ..linalg.region import instability
 from ..model.algebra import hstack, inverse, multiply, negate
-from ..model.evaluation import values_at
+from ..model.evaluation import rough_poles, values_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Matrix, System
+from ..reduction.choice import SAFETY
 from ..strategy import allows_extended, by_backends, same_backend
 from .feedback import as_basis, stable_feedbacks
 from .nullspace import left_kernel
@@ -43,19 +45,21 @@ def solutions(backend: Backend, k: int, least_order: bool, short: int) -> Iterat
     def realized(graph: System) -> Iterator[Realization]:
         return (weighted(X, *units) for X in backend.realize_fraction(graph))
 
+    def is_stable(X: Realization) -> bool:
+        # Rounding may leave an integrator on either side.
+        span = joint_span(backend.G)
+        margin = SAFETY * max(span.high if span else 1.0, X.discrete)
+        return X.is_standard and bool(np.all(instability(rough_poles(X), X.discrete) < -margin))
+
     if kernel.shape[1] == k:
         yield from realized(kernel)
     elif least_order:
         yield from realized(_shortest(backend, kernel, k, kernel.order))
     else:
         with suppress(Breakdown):
-            yield from takewhile(_is_stable, realized(_shortest(backend, kernel, k, short)))
+            yield from takewhile(is_stable, realized(_shortest(backend, kernel, k, short)))
         for graph in _stabilized(backend, kernel, k):
             yield from realized(graph)
-
-
-def _is_stable(X: Realization) -> bool:
-    return X.is_standard and seems_stable(X)
 
 
 def _hides_pole(X: Realization) -> bool:

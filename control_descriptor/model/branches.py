@@ -9,10 +9,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from functools import partial, reduce
-from itertools import chain, combinations
+from itertools import chain
 from operator import or_
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ..extended.matrix import NOISE
 from ..linalg import dense
@@ -87,29 +88,27 @@ def known_zeros(sys: Realization) -> Array | None:
     values, doubts = (M.T.reshape(-1, *sys.shape) for M in (values, doubts))
     points = points[~np.fromiter(map(partial(rank_exceeds, rank - 1), values, doubts), bool)]
     points = points[~np.triu(np.abs(points[:, None] - points) <= NOISE * abs(points), 1).any(0)]
-    # The largest minor vanishes with the order of a zero, unless a pole is there too.
-    far, near = (_log_volumes(sys, points * (1 + share)) for share in (1e-6, 1e-7))
-    orders = (far - near) / np.log(10)
+    orders = _orders(sys, points)
     if _among(points, _poles(scalars)).any() or not np.all(np.abs(orders - np.rint(orders)) < 0.1):
         return None
-    return np.repeat(points, np.rint(orders).astype(int))
+    return np.repeat(points, np.rint(orders).astype(int)) if np.all(orders > 0.5) else None
 
 
-def _log_volumes(sys: Realization, points: Array) -> Array:
-    """Return the logarithm of the largest minor at each point, from the factors of the entries."""
-    entries, (p, m) = [entry for row in _entries(sys) for entry in row], sys.shape
-    logs = {
-        one: np.log(values_at(one, points, careful=True)[:, 0, 0]) for one in {*chain(*entries)}
-    }
-    M = np.array([sum(logs[one] for one in entry) for entry in entries]).T.reshape(-1, p, m)
-    M, volumes = M if p > m else M.mT, []
-    for rows in combinations(range(max(p, m)), min(p, m)):
-        minor, scale = M[:, rows], 0.0
+def _orders(sys: Realization, points: Array) -> Array:
+    """Return the order of the zero at each point, from the minor whose entries vanish least."""
+    entries, orders = [entry for row in _entries(sys) for entry in row], []
+    beside = np.outer(points, [1 + 1e-6, 1 + 1e-7]).ravel()
+    logs = {S: np.log(values_at(S, beside, careful=True)[:, 0, 0]) for S in {*chain(*entries)}}
+    stack = np.array([sum(logs[S] for S in entry) for entry in entries])
+    for pair in stack.T.reshape(-1, 2, *sys.shape):
+        rows, columns = linear_sum_assignment(np.nan_to_num((pair[0] - pair[1]).real, nan=1e9))
+        minors, scales = pair[:, rows][:, :, columns], np.zeros(2)
         for axis in (1, 2):
-            tops = minor.real.max(axis=axis, keepdims=True)
-            minor, scale = minor - tops, scale + tops.sum(axis=(1, 2))
-        volumes.append(np.linalg.slogdet(np.exp(minor))[1] + scale)
-    return np.fmax.reduce(volumes)
+            tops = minors.real.max(axis=axis, keepdims=True)
+            minors, scales = minors - tops, scales + tops.sum(axis=(1, 2))
+        far, near = np.linalg.slogdet(np.exp(minors))[1] + scales
+        orders.append((far - near) / np.log(10))
+    return np.array(orders)
 
 
 @remembered

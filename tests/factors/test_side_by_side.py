@@ -176,3 +176,10 @@ def test_a_mode_that_no_output_sees_stays_a_zero_of_the_realization():
     G = cd.vstack([lag(1) * cells(SPEEDS[:20]), lag(0.3) * cells(SPEEDS[20:40])])
     A, B, C = block_diag(G.A, -7.0), np.vstack([G.B, 1]), np.pad(G.C, ((0, 0), (0, 1)))
     assert_allclose(cd.dss(A, B, C, 0).zeros(), [-7])
+
+
+@pytest.mark.parametrize("a", [0.3, 0.7, 1.1, 1.9, 2.3, 5.9])
+def test_a_short_solution_with_an_integrator_is_not_taken_for_stable(a):
+    s = ct.tf("s")
+    G = cd.dss(ct.combine_tf([[s / (s + a), 1 / ((s + 2) * (s + 3) * (s + 4))]]))
+    assert G.solve(1.3 / (s + a)).poles().real.max() < -1e-3

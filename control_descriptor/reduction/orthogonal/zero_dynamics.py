@@ -12,7 +12,7 @@ from ...linalg.arrays import EPS, Array, block_diagonal, generic, size
 from ...linalg.clusters import settled_eigenvalues
 from ...linalg.observability import is_evidently_observable, unobservable, unseen_at
 from ...linalg.orthogonal import complement, leading, split
-from ...linalg.rank import ENTRYWISE, Policy
+from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import instability
 from ...linalg.spectrum import Operator, Spectrum, graded_eigenvalues
 from ...linalg.staircase import Staircase
@@ -155,7 +155,8 @@ class ZeroDynamics:
         if not 0 < self.rank < given.shape[0]:
             return basis
         # Along a cascade, rotations scatter the zeros, and invent others wherever the gain is tiny.
-        zeros = known_zeros(given.source or given) if self.rank == given.shape[1] else None
+        trusted = self.rank == given.shape[1] and self.policy.noise <= NORMWISE.noise
+        zeros = known_zeros(given.source or given) if trusted else None
         if zeros is not None and shows_every_mode(given.source or given):
             shift = self.operator.shift
             return unseen_at(M, C, zeros if shift is None else 1 / (zeros - shift))

@@ -130,7 +130,8 @@ def without_copies(sys: Realization) -> Realization:
     if p != m and any(common_part(line)[1] for line in lines):
         # These zeros are those of G. It pays to repeat what is left, if that is easy to reduce.
         hard = [any(map(is_sensitive_cascade, series_factors(S))) for S in (sys, parted)]
-        if hard == [True, False] or min(p, m) == 1 and parted.order <= sys.order:
+        growth = parted.order / sys.order
+        if hard == [True, False] and growth < 1.5 or min(p, m) == 1 and growth <= 1:
             return parted
     shorter = (tree for lines, tree in trees if not _repeats_states(sys, lines))
     return min([sys, *shorter], key=lambda S: S.order)

@@ -116,14 +116,15 @@ def test_zeros_that_a_schur_form_takes_for_one_multiple_zero():
         )
 
 
+@pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("seed", range(6))
-def test_two_sensors_that_block_a_constant_have_a_double_zero_at_the_origin(seed):
+def test_two_sensors_that_block_a_constant_have_their_zeros_at_the_origin(seed, order):
     rng, w = np.random.default_rng(seed), np.geomspace(5, 3e3, 12).round()
     A = np.block([[np.zeros((12, 12)), np.eye(12)], [-np.diag(w * w), -np.diag(w / 100)]])
     B, C = rng.standard_normal((2, 24, 2)).round(2) * np.repeat([[0, 1], [1, 0]], 12, 1)[..., None]
     washouts = ct.append(*(ct.ss(-a, 1, -a, 1) for a in rng.uniform(0.01, 1, 2).round(3)))
     lags = ct.append(*(ct.ss(-a, 1, a, 0) for a in (2e4, 7e4)))
     sensors = ct.append(*(ct.ss(ct.tf(a * a, [1, 1.4 * a, a * a])) for a in (2e3, 6e3)))
-    G = cd.dss(washouts * sensors * ct.ss(A, B, C.T, 0) * lags)
-    assert np.count_nonzero(G.zeros() == 0) == 2
+    G = cd.dss(ct.series(*[washouts] * order) * sensors * ct.ss(A, B, C.T, 0) * lags)
+    assert np.count_nonzero(G.zeros() == 0) == 2 * order
     assert_allclose(G.solve(G * (np.ones((2, 1)) * cd.dss(-40, 1, 40, 0))).poles(), [-40])

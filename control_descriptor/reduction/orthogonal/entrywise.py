@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...errors import Breakdown
-from ...linalg.arrays import EPS, Array, distances, entrywise_condition, generic
+from ...linalg.arrays import Array, distances, entrywise_condition, generic
 from ...linalg.pattern import is_cascade, reached
 from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import settled
@@ -187,11 +187,13 @@ def _newton(
         slopes = np.sum(Y @ pencil.E * X, axis=1)
         terms = np.abs(Y) @ np.abs(pencil.A) + np.abs(zeros[active, None] * Y) @ np.abs(pencil.E)
         bounds = policy.noise * np.sum(terms * np.abs(X), axis=1) / np.abs(slopes)
-        # The solve fails at a zero that is right to the rounding of the entries, which are near 1.
-        steps, bounds = np.nan_to_num(X @ u / slopes), np.nan_to_num(bounds, nan=EPS)
+        steps, near = X @ u / slopes, policy.noise**0.5 * gaps[active]
+        # The solve fails at an exact zero. Beside a simple one it does not, and tells the error.
+        failed = ~np.isfinite(steps + bounds)
+        steps[failed] = near[failed] / 2
         zeros[active] -= steps
         errors[active] = bounds + np.abs(steps) * np.minimum(np.abs(steps) / gaps[active], 1) * 10
-        active = active[np.abs(steps) > bounds + policy.noise**0.5 * gaps[active]]
+        active = active[failed | (np.abs(steps) > bounds + near)]
         if not active.size:
             break
     simple = (errors < _DETERMINED * gaps) & (np.abs(zeros - rough) < gaps / 3)

@@ -32,6 +32,13 @@ ENTRIES = 2000
 # Rotations can scatter the roots of more blocks in series than this.
 LINKS = 4
 
+# Up to so many entries a row, a cascade is banded: no block reaches past the next by a feedthrough.
+BANDED_ROW = 3
+
+# Taking out a delay that all inputs share repeats the rest of the plant. Beyond this factor in the
+# order, reducing those copies costs more than it saves. The figure is from trials.
+REPEATED = 1.5
+
 # Up to so many entries a row, a sparse LU factorization is quicker than a dense one.
 SPARSE_ROW = 12
 

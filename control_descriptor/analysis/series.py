@@ -92,8 +92,9 @@ def zeros_of_product(factors: list[Factor]) -> Invariants:
 def _factors(G: Realization) -> list[Realization]:
     """Return the factors, unless the whole is reduced as well and as quickly."""
     # The realization of a transfer matrix has lost the copies in its coefficients already.
-    if (given := reference(G)).order == G.order and without_copies(given) is not given:
-        return series_factors(without_copies(given))
+    given = reference(G)
+    if given.order == G.order and (merged := without_copies(given)) is not given:
+        return series_factors(merged)
     factors = series_factors(given)
     if len(factors) == 1 or len(factors) <= LINKS and is_quick(G):
         return [G]

@@ -47,8 +47,8 @@ def _outer_factors(backend: Backend) -> Iterator[Realization]:
     plant = Realization(A[own][:, own], B[own], C[:, own], D, E[own][:, own], Phi.dt)
     weight = np.block([[Q, plant.C.T], [plant.outputs]])
     root = Riccati.of_weight(plant.A, plant.B, weight, Phi.discrete)
-    rows = np.hstack([root.C, root.D]) * weight.any(axis=0)
     if np.all(root.J > 0):
+        rows = np.hstack([root.C, root.D]) * weight.any(axis=0)
         G = plant.with_outputs(rows[rows.any(axis=1)]).trusted()
         yield from (X for _, X in range_factors(same_backend(backend, G), "unstable", None, True))
     elif not backend.exact:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..extended.matrix import NOISE
+from ..limits import BANDED_ROW, REPEATED
 from ..linalg import dense
 from ..linalg.arrays import Array, distances, generic, size
 from ..linalg.balance import rank_exceeds
@@ -44,7 +45,7 @@ def _is_cascade(sys: Realization) -> bool:
 def is_sensitive_cascade(sys: Realization) -> bool:
     """Whether only the exact zeros between blocks in series hold the poles in their places."""
     # Without feedthrough A is banded, and rotations keep its zeros too.
-    if np.count_nonzero(sys.A) <= 3 * sys.order or not _is_cascade(sys):
+    if np.count_nonzero(sys.A) <= BANDED_ROW * sys.order or not _is_cascade(sys):
         return False
     A = with_balanced_states(sys).A / sys.E.diagonal()[:, None]
     moved = dense.eigvals(A + NORMWISE.noise * size(A) * generic(*A.shape))
@@ -69,13 +70,13 @@ def known_zeros(sys: Realization) -> Array | None:
     """
     if sys.shape[0] == sys.shape[1] or not is_sensitive_cascade(sys):
         return None
-    rank, entries = min(sys.shape), [entry for row in _entries(sys) for entry in row]
-    scalars = {factor for entry in entries for factor in entry}
+    rank, entries = min(sys.shape), [*chain(*_entries(sys))]
+    scalars = [*dict.fromkeys(chain(*entries))]
     part = series_factors(without_disconnected_states(sys.select(slice(rank), slice(rank))))
     if any(map(is_sensitive_cascade, scalars)):
         return None
     if any(map(is_sensitive_cascade, part)) or not all(map(_is_invertible, part)):
-        part, poles = [*scalars], [_poles({*entry}) for entry in entries]
+        part, poles = scalars, [_poles({*entry}) for entry in entries]
         for k, own in enumerate(poles if rank > 1 else []):
             if _among(own, np.concatenate(poles[:k] + poles[k + 1 :])).all():
                 return None
@@ -88,19 +89,18 @@ def known_zeros(sys: Realization) -> Array | None:
     values, doubts = (M.T.reshape(-1, *sys.shape) for M in (values, doubts))
     points = points[~np.fromiter(map(partial(rank_exceeds, rank - 1), values, doubts), bool)]
     points = points[~np.triu(np.abs(points[:, None] - points) <= NOISE * abs(points), 1).any(0)]
-    orders = _orders(sys, points)
+    orders = _orders(entries, sys.shape, points)
     if _among(points, _poles(scalars)).any() or not np.all(np.abs(orders - np.rint(orders)) < 0.1):
         return None
     return np.repeat(points, np.rint(orders).astype(int)) if np.all(orders > 0.5) else None
 
 
-def _orders(sys: Realization, points: Array) -> Array:
+def _orders(entries: list[list[Realization]], shape: tuple[int, int], points: Array) -> Array:
     """Return the order of the zero at each point, from the minor whose entries vanish least."""
-    entries, orders = [entry for row in _entries(sys) for entry in row], []
-    beside = np.outer(points, [1 + 1e-6, 1 + 1e-7]).ravel()
+    beside, orders = np.outer(points, [1 + 1e-6, 1 + 1e-7]).ravel(), []
     logs = {S: np.log(values_at(S, beside, careful=True)[:, 0, 0]) for S in {*chain(*entries)}}
     stack = np.array([sum(logs[S] for S in entry) for entry in entries])
-    for pair in stack.T.reshape(-1, 2, *sys.shape):
+    for pair in stack.T.reshape(-1, 2, *shape):
         rows, columns = linear_sum_assignment(np.nan_to_num((pair[0] - pair[1]).real, nan=1e9))
         minors, scales = pair[:, rows][:, :, columns], np.zeros(2)
         for axis in (1, 2):
@@ -131,7 +131,7 @@ def without_copies(sys: Realization) -> Realization:
         # These zeros are those of G. It pays to repeat what is left, if that is easy to reduce.
         hard = [any(map(is_sensitive_cascade, series_factors(S))) for S in (sys, parted)]
         growth = parted.order / sys.order
-        if hard == [True, False] and growth < 1.5 or min(p, m) == 1 and growth <= 1:
+        if hard == [True, False] and growth < REPEATED or min(p, m) == 1 and growth <= 1:
             return parted
     shorter = (tree for lines, tree in trees if not _repeats_states(sys, lines))
     return min([sys, *shorter], key=lambda S: S.order)

@@ -55,6 +55,11 @@ def test_cascades_that_share_nothing_have_no_zeros():
     assert cd.dss(G.A.T, G.C.T, G.B.T, G.D.T).innerouter().inner.nstates == 0
 
 
+def test_unlike_blocks_of_short_cascades_share_a_zero():
+    first, second = lag(1) * cells(SPEEDS[:12]), ct.ss(-9, 1, 11, -1) * cells(SPEEDS[12:24])
+    assert_allclose(cd.vstack([first, second]).zeros(), [2.0])
+
+
 def test_unlike_blocks_share_a_zero():
     first, second = lag(1) * cells(SPEEDS[:50]), ct.ss(-9, 1, -11, 1) * cells(SPEEDS[1:] + 1 / 32)
     G = cd.vstack([first, second])

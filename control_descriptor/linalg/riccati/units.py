@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...limits import BANDED_ROW
 from ..arrays import Array, power_of_two
 from ..pattern import diagonal_blocks, is_cascade
 from ..solvers import solve_stack
@@ -17,7 +18,8 @@ def cascade_scales(A: Array, B: Array, C: Array, discrete: bool) -> Array | None
     Balancing the entries cannot find them: many small feedthroughs skew a chain exponentially.
     """
     n = len(A)
-    if not (3 * n < np.count_nonzero(A) <= A.size / 2 and B.any() and C.any() and is_cascade(A)):
+    filled = BANDED_ROW * n < np.count_nonzero(A) <= A.size / 2
+    if not (filled and B.any() and C.any() and is_cascade(A)):
         return None
     speeds, labels = np.abs(graded_eigenvalues(A) - discrete), diagonal_blocks(A)
     speeds = np.geomspace(speeds[speeds > 0].min(initial=1.0), speeds.max() or 1.0, 4)

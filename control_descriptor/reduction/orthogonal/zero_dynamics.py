@@ -151,7 +151,10 @@ class ZeroDynamics:
         return self._restrict(part, self._confirmed(part.spectrum.M.T, C, fixed, self._given.T))
 
     def _confirmed(self, M: Array, C: Array, basis: Array, given: Realization) -> Array:
-        """Take the modes that the entries show to be no zeros out of an invariant subspace of M."""
+        """Take the modes that the entries show to be no zeros out of an invariant subspace of M.
+
+        If the factors of a cascade tell its zeros, return their subspace in the kernel of C.
+        """
         if not 0 < self.rank < given.shape[0]:
             return basis
         # Along a cascade, rotations scatter the zeros, and invent others wherever the gain is tiny.

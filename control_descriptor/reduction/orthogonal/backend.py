@@ -83,14 +83,13 @@ class Orthogonal:
     def graph(self, choice: Choice | None = None) -> Graph:
         form, policy = self.form, self.policy
         if choice is None:
-            return Graph(self.scaled, without_hidden_modes(form, policy, False, False), policy)
+            return Graph(self.scaled, without_hidden_modes(form, policy, False), policy)
         tall = self.normal_rank < self.G.shape[0]
         if tall or choice.has_finite or choice.infinite:
             if form.count or not self._generic_basis(form.system, choice, self.normal_rank):
                 # Unobservable modes would pass for zeros, and uncontrollable ones would lengthen
                 # the left structure.
-                unseen = choice.has_stable
-                form = without_hidden_modes(form, policy, unseen, unseen or tall)
+                form = without_hidden_modes(form, policy, tall or choice.has_stable)
         return Graph(self.scaled, form, policy)
 
     def minimal_graphs(self) -> Iterator[Graph]:
@@ -177,7 +176,7 @@ class Orthogonal:
         return standardize(constrain(system, count).system)[0]
 
     def minimal(self, system: Realization) -> Realization:
-        return without_hidden_modes(Constrained(system, 0), self.policy, True, True).realization()
+        return without_hidden_modes(Constrained(system, 0), self.policy).realization()
 
     def zero_dynamics(self, system: Realization) -> tuple[Array, list[int]]:
         dynamics = with_infinite_zeros(system, system.shape[0], self.policy)

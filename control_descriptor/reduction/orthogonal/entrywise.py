@@ -92,7 +92,7 @@ def evidently_no_zeros(
 
 @np.errstate(all="ignore")
 def _has_full_rank(sys: Realization, rank: int, rough: Array, gaps: Array, policy: Policy) -> Array:
-    """Mark the zeros of a mix, apart from all modes, at which the given numbers keep the rank.
+    """Mark the zeros of a mix at which the given numbers keep the rank.
 
     Behind unlike delays, the zero of one entry or minor is nearly a zero of every mix.
     """
@@ -100,7 +100,10 @@ def _has_full_rank(sys: Realization, rank: int, rough: Array, gaps: Array, polic
     radii = 10 * steps + policy.ceiling * np.abs(zeros)
     kept = keeps_rank(given, rank, zeros, radii, policy.ceiling / 100)
     if (kept := kept & (np.abs(zeros - rough) < gaps / 3)).any():
-        kept &= distances(zeros, rough_poles(sys)) > _DETERMINED * np.abs(zeros) + policy.ceiling
+        near = distances(zeros, rough_poles(sys)) <= _DETERMINED * np.abs(zeros) + policy.ceiling
+        # An unobservable mode is a zero that no sample shows.
+        if (near := near & kept).any():
+            kept[near] = evidently_observable(sys, zeros[near], policy)
     return kept
 
 

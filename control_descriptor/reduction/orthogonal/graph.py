@@ -93,16 +93,14 @@ class Graph:
 def minimal_forms(sys: Realization, policy: Policy) -> list[Constrained]:
     """Return the scaled G without hidden modes, in some forms, the shortest first."""
     scaled, form = without_infinite_modes(sys, policy)
-    form, weak = without_hidden_modes(form, policy, True, True), has_weak_modes(form, policy)
+    form, weak = without_hidden_modes(form, policy), has_weak_modes(form, policy)
     if form.order == scaled.system.order:
         return [form]
     forms = [form]
     if form.order <= LARGE and not weak:
         # The errors of one pass can keep a hidden mode visible. The check tells if it was.
         with suppress(Breakdown):
-            shorter = without_hidden_modes(
-                form, for_noise(max(policy.noise, _COMPUTED)), True, True
-            )
+            shorter = without_hidden_modes(form, for_noise(max(policy.noise, _COMPUTED)))
             forms = [shorter, form] if shorter.order < form.order else forms
     if not policy.entrywise:
         forms.insert(0, _without_round_off(forms[0], policy))

@@ -54,16 +54,14 @@ def without_infinite_modes(sys: Realization, policy: Policy) -> tuple[Scaled, Co
     return scaled, minimal_at_infinity(scaled.system, policy)
 
 
-def without_hidden_modes(
-    form: Constrained, policy: Policy, stable_unobservable: bool, stable_uncontrollable: bool
-) -> Constrained:
-    """Remove the finite hidden modes that are not stable, and the stable ones named."""
-    return _reduced(form.system, form.count, policy, stable_unobservable, stable_uncontrollable)[0]
+def without_hidden_modes(form: Constrained, policy: Policy, stable_too: bool = True) -> Constrained:
+    """Remove the finite hidden modes, or only those that are not stable."""
+    return _reduced(form.system, form.count, policy, stable_too)[0]
 
 
 def has_weak_modes(form: Constrained, policy: Policy) -> bool:
     """Whether some modes that the entries determine would pass for hidden after a rotation."""
-    return _reduced(form.system, form.count, policy, True, True)[1]
+    return _reduced(form.system, form.count, policy, True)[1]
 
 
 @remembered
@@ -74,27 +72,23 @@ def pole_dynamics(sys: Realization, count: int, policy: Policy) -> ZeroDynamics:
 
 @remembered
 def _reduced(
-    sys: Realization,
-    count: int,
-    policy: Policy,
-    stable_unobservable: bool,
-    stable_uncontrollable: bool,
+    sys: Realization, count: int, policy: Policy, stable_too: bool
 ) -> tuple[Constrained, bool]:
     form = Constrained(sys, count)
     announce("removing hidden finite modes from %d states", sys.order)
     dynamics = pole_dynamics(sys, count, policy)
-    if not (stable_unobservable or stable_uncontrollable) and dynamics.is_clearly_stable:
+    if not stable_too and dynamics.is_clearly_stable:
         return form, False
-    dual, weak = _observable_part(form.T, dynamics, stable_uncontrollable, form.T)
+    dual, weak = _observable_part(form.T, dynamics, stable_too, form.T)
     reduced = dual.T
-    if not (stable_unobservable or dynamics.suspects(unstable_only=True).any()):
+    if not (stable_too or dynamics.suspects(unstable_only=True).any()):
         # All poles are stable, so a second Schur form would find nothing to test.
         return (form if reduced.order == form.order else reduced), weak
     if form.count or reduced.system.order < form.system.order or not form.system.is_standard:
         dynamics = ZeroDynamics(reduced.unforced, form.count, policy)
     else:
         dynamics = ZeroDynamics(reduced.unforced, 0, policy, spectrum=dynamics.spectrum.dual)
-    reduced, faint = _observable_part(reduced, dynamics, stable_unobservable, form)
+    reduced, faint = _observable_part(reduced, dynamics, stable_too, form)
     # The very same object shares what later steps learn.
     return (form if reduced.order == form.order else reduced), weak or faint
 

@@ -52,7 +52,7 @@ class KroneckerForm(NamedTuple):
 def special_form(G: Realization, zeros: Zeros, policy: Policy) -> KroneckerForm:
     """Reduce a minimal realization, and complete the bases to U and Z in G's own units."""
     scaled = scale(G, policy)
-    form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy, True, True)
+    form = without_hidden_modes(minimal_at_infinity(scaled.system, policy), policy)
     proper, rank = constrain(form.system, form.count), sampled_rank(scaled, policy)
     choice = Choice(zeros, G.discrete, scaled.frequency)
     basis = proper.then(separate(proper.system, rank, choice, policy)[0])

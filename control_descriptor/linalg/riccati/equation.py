@@ -32,7 +32,7 @@ from .hamiltonian import (
     hamiltonian,
     touches_boundary,
 )
-from .units import cascade_scales
+from .units import response_scales
 
 logger = logging.getLogger(__name__)
 
@@ -304,7 +304,7 @@ class Riccati:
 
     def _scaled(self) -> tuple[Riccati, Array]:
         """Return the problem in better units for its states, and those units."""
-        if (t := cascade_scales(self.A, self.B, self.C, self.discrete)) is None:
+        if (t := response_scales(self.A, self.B, self.C, self.discrete)) is None:
             t = self._balancing()
         return replace(self, A=self.A * t / t[:, None], B=self.B / t[:, None], C=self.C * t), t
 

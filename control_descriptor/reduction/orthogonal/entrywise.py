@@ -101,9 +101,10 @@ def _has_full_rank(sys: Realization, rank: int, rough: Array, gaps: Array, polic
     kept = keeps_rank(given, rank, zeros, radii, policy.ceiling / 100)
     if (kept := kept & (np.abs(zeros - rough) < gaps / 3)).any():
         near = distances(zeros, rough_poles(sys)) <= _DETERMINED * np.abs(zeros) + policy.ceiling
-        # An unobservable mode is a zero that no sample shows.
+        # An unobservable mode is a zero that no sample shows, and at 0 the disc is a mere point.
         if (near := near & kept).any():
             kept[near] = evidently_observable(sys, zeros[near], policy)
+            kept[near] &= np.abs(zeros[near]) > policy.ceiling
     return kept
 
 

@@ -71,22 +71,27 @@ class Graph:
 
     def realize(self, rows: Array | None = None) -> Iterator[Realization]:
         form, whole = self.form, rows is None
+        # Where no state was mixed with another, the given units are the safest.
+        own = form.system is self.scaled.system and form.system.is_standard
         if rows is not None:
             rows = rows @ self.proper.columns.T if form.count else rows.copy()
             # Left in, round-off would later be scaled up as if it were data.
-            rows[np.abs(rows) < EPS / 4 * np.abs(rows).max(axis=1, keepdims=True, initial=0.0)] = 0
+            given = rows / np.append(self.scaled.states, self.scaled.inputs) if own else rows
+            rows[_is_round_off(rows) & _is_round_off(given)] = 0
             form = form.with_outputs(rows)
         if rows is None or rows[:, : form.order].any():
             sys = form.realization()
         else:
             sys = Realization.static(rows[:, form.order :], form.system.dt)
-        # Where no state was mixed with another, the given units are the safest.
-        own = self.form.system is self.scaled.system and form.system.is_standard and sys.order > 0
-        yield self.scaled.restore(sys, inputs=True, outputs=whole, states=own)
+        yield self.scaled.restore(sys, inputs=True, outputs=whole, states=own and sys.order > 0)
 
     def realize_as_given(self, rows: Array) -> Iterator[Realization]:
         # The rotations that removed hidden modes are not kept.
         return iter(())
+
+
+def _is_round_off(rows: Array) -> Array:
+    return np.abs(rows) < EPS / 4 * np.abs(rows).max(axis=1, keepdims=True, initial=0.0)
 
 
 @remembered

@@ -5,9 +5,9 @@ Coefficients run from the highest power down, as in NumPy.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import localcontext
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import repeat
 
 import numpy as np
@@ -89,24 +89,31 @@ class PreciseSpectrum:
         """Return that of some `_values` of one component.
 
         It is the range of g(T), for the factor g of the other roots. Krylov sequences of as many
-        vectors as a value has eigenvectors span it, and they serve every g.
+        vectors as a value has eigenvectors span it. The first serves every g.
         """
         blocks, count = self._blocks_with(chosen), int(np.count_nonzero(chosen))
         if (key := blocks.tobytes()) not in self._parts:
             self._parts[key] = self._of_blocks(blocks), []
-        whole, sequences = self._parts[key]
+        whole, known = self._parts[key]
         if (n := len(whole.pivots)) == count:
             return whole
-        shifts, rows = self._cofactor(chosen, blocks).apply(_shifts, np.eye(count, n)), []
-        for k in range(count):
-            if k == len(sequences):
-                T = self.M[whole.pivots] @ whole.basis
-                sequences.append(T.T.apply(_powers, generic(k + 1, n)[k:]))
-            rows.append([shifts @ sequences[k]])
-            part = span(block(rows).T, count if k + 1 == count else None)
-            if len(part.pivots) >= count:
-                break
-        return whole.within(part if len(part.pivots) == count else span(block(rows).T, count))
+        if not known:
+            T = (self.M[whole.pivots] @ whole.basis).T
+            known += [T, T.apply(_powers, generic(1, n))]
+        (T, sequence), g = known, self._cofactor(chosen, blocks)
+        rows = g.apply(_shifts, np.eye(count, n)) @ sequence
+        part, taken = span(rows.T), 1
+        # No sequence is longer than the first.
+        longest = max(len(part.pivots), 1)
+        rows = rows[:longest]
+        while len(part.pivots) < count and taken < count:
+            more = -((len(part.pivots) - count) // longest)
+            chain = [T.apply(_horner, g, generic(taken + more, n)[taken:])]
+            while len(chain) < longest:
+                chain.append(chain[-1] @ T)
+            rows, taken = block([[rows], *([link] for link in chain)]), taken + more
+            part = span(rows.T)
+        return whole.within(part if len(part.pivots) == count else span(rows.T, count))
 
     def _blocks_with(self, chosen: Array) -> Array:
         """Mark the blocks with these values, and those of the component that share any value."""
@@ -322,34 +329,70 @@ def _aberth(polynomial: Precise, start: Array) -> Array:
     exact, n = polynomial.copies[0], len(start)
     with localcontext(context(polynomial.digits)):
         return aberth(
-            lambda points: _taylor(exact, points, 1)[0], start, np.arange(n), 300 + 30 * n
+            lambda points: _taylor(exact, points, 1)[0],
+            start,
+            np.arange(n),
+            300 + 30 * n,
+            partial(_foreseen, polynomial),
         )
+
+
+def _foreseen(polynomial: Precise, roots: Array) -> Iterator[tuple[Array, complex]]:
+    """Yield the groups of unfinished roots that close in on one multiple root, with that root."""
+
+    def place(group: Array, centre: complex, radius: float, room: float) -> complex | None:
+        if not radius:
+            return centre
+        # Newton's method, on the derivative of which a multiple root is a simple one.
+        start, k = centre, len(group)
+        for _ in range(8):
+            centre -= (step := _taylor(polynomial.copies[0], np.array([centre]), k)[-1, 0] / k)
+            if not radius > abs(centre - start) or abs(step) <= EPS * abs(centre):
+                break
+        near = abs(centre - start) < radius
+        return centre if near and _moves_if_multiple(polynomial, centre, k) is not None else None
+
+    return ((group, centre) for group, centre in _grouped(roots, place) if centre is not None)
 
 
 def _multiples(
     polynomial: Precise, roots: Array, discrete: bool
 ) -> Iterator[tuple[Array, complex]]:
     """Yield the groups of roots that the data cannot tell from one root, each with its place."""
-    pending, single = [np.arange(len(roots))], []
-    while pending:
-        group = pending.pop()
-        if (k := len(group)) == 1:
-            single.append(group[0])
-            continue
-        centre = roots[group].mean()
-        radius = np.abs(roots[group] - centre).max()
-        room = np.abs(np.delete(roots, group) - centre).min(initial=np.inf)
-        if radius < 0.3 * min(room, abs(centre)):
-            exact, *copies = _expansions(polynomial, np.array([centre]), k)[:, :, 0]
-            moves = np.array(copies) - exact
-            if radius <= 100 * EPS * abs(centre) or _is_multiple(exact, moves):
-                yield group, _settled(centre, moves[:, -1] / k, room, discrete)
-                continue
-        pending.extend(group[part] for part in parts_at_widest_gap(roots[group]))
+
+    def place(group: Array, centre: complex, _: float, room: float) -> complex | None:
+        moves = _moves_if_multiple(polynomial, centre, len(group))
+        return None if moves is None else _settled(centre, moves, room, discrete)
+
+    groups = list(_grouped(roots, place))
+    yield from ((group, centre) for group, centre in groups if centre is not None)
+    single = [group[0] for group, centre in groups if centre is None]
     steps = _expansions(polynomial, roots[single], 1)[:, 0]
     for k, moves in zip(single, (steps[1:] - steps[0]).T, strict=True):
         room = np.abs(np.delete(roots, k) - roots[k]).min(initial=np.inf)
         yield np.array([k]), _settled(roots[k], moves, room, discrete)
+
+
+def _grouped(
+    roots: Array, place: Callable[[Array, complex, float, float], complex | None]
+) -> Iterator[tuple[Array, complex | None]]:
+    """Part the roots until each group has a `place`, or is a single root with none.
+
+    That function takes a group that stands apart, its centre and radius, and the room about it.
+    """
+    pending = [np.arange(len(roots))]
+    while pending:
+        if len(group := pending.pop()) == 1:
+            yield group, None
+            continue
+        centre = roots[group[0]] + (roots[group] - roots[group[0]]).mean()
+        radius = np.abs(roots[group] - centre).max()
+        room = np.abs(np.delete(roots, group) - centre).min(initial=np.inf)
+        apart = radius < 0.3 * min(room, abs(centre))
+        if apart and (found := place(group, centre, radius, room)) is not None:
+            yield group, found
+        else:
+            pending.extend(group[part] for part in parts_at_widest_gap(roots[group]))
 
 
 def _expansions(polynomial: Precise, centres: Array, count: int) -> Array:
@@ -357,9 +400,14 @@ def _expansions(polynomial: Precise, centres: Array, count: int) -> Array:
         return np.array([_taylor(copy, centres, count) for copy in polynomial.copies])
 
 
-def _is_multiple(exact: Array, moves: Array) -> bool:
-    """Whether the errors explain all low terms but the last, which only shifts the centre."""
-    return bool(np.all(np.abs(exact[:-1]) <= np.abs(moves[:, :-1]).max(axis=0)))
+def _moves_if_multiple(polynomial: Precise, centre: complex, count: int) -> Array | None:
+    """Return how the errors move a root, if they explain the low terms that would part it."""
+    exact, *copies = _expansions(polynomial, np.array([centre]), count)[:, :, 0]
+    moves = np.array(copies) - exact
+    # The centre is rounded too. The last term only shifts it.
+    rounding = (100 * count * EPS * abs(centre)) ** np.arange(count, 1, -1)
+    explained = np.abs(exact[:-1]) <= np.abs(moves[:, :-1]).max(axis=0) + rounding
+    return moves[:, -1] / count if explained.all() else None
 
 
 def _settled(root: complex, moves: Array, room: float, discrete: bool) -> complex:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -10,18 +10,30 @@ from scipy.optimize import linear_sum_assignment
 from ..errors import Breakdown
 from .arrays import EPS, Array, generic
 
+# Simple roots take fewer steps than this, from any fair start.
+_BRISK = 12
 
-def aberth(newton: Callable[[Array], Array], start: Array, active: Array, most: int) -> Array:
+
+def aberth(
+    newton: Callable[[Array], Array],
+    start: Array,
+    active: Array,
+    most: int,
+    multiple: Callable[[Array], Iterable[tuple[Array, complex]]] = lambda _: (),
+) -> Array:
     """Refine the roots with the `active` indices, in at `most` so many steps.
 
-    Each is pushed away from all others, so no two end at the same root.
+    Each is pushed away from all others, so no two end at the same root. Towards a `multiple` root
+    they only creep, so that function may tell which of them are one, and where.
     """
     n, smallest = len(start), np.abs(start[start != 0]).min(initial=1.0)
     roots, turns = start.astype(complex), generic(n) + 1j * generic(2 * n)[n:]
     roots[active] = np.where(start == 0, 1e-3 * smallest * turns, start * (1 + 1e-6 * turns))[
         active
     ]
-    for _ in range(most):
+    for count in range(1, most):
+        for group, centre in multiple(roots) if active.size and not count % _BRISK else ():
+            roots[group], active = centre, np.setdiff1d(active, group)
         if not active.size:
             return roots
         steps, gaps = newton(roots[active]), roots[active, None] - roots

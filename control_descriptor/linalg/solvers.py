@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
+from scipy.sparse.csgraph import structural_rank
 
 from ..errors import Breakdown
 from ..limits import LARGE, SPARSE_ROW
@@ -159,6 +160,9 @@ def log_determinants(M: Array, sizes: Array) -> tuple[Array, Array]:
 
 def sparse_log_modulus(M: Any) -> float:
     """Return log |det M| of a sparse matrix."""
+    # SuperLU would pass BLAS an illegal size, and that prints a complaint.
+    if structural_rank(M.T) < M.shape[0]:
+        return -np.inf
     try:
         return float(np.log(np.abs(_sparse_factors(M).U.diagonal())).sum())
     except Breakdown:

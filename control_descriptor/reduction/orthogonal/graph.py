@@ -84,6 +84,10 @@ class Graph:
         else:
             sys = Realization.static(rows[:, form.order :], form.system.dt)
         yield self.scaled.restore(sys, inputs=True, outputs=whole, states=own and sys.order > 0)
+        if own and not whole and sys.order and sys.is_mostly_zero and not sys.D.any():
+            # In the given states, a deep roll-off would be a difference of large terms.
+            stairs = _without_round_off(Constrained(_reached(sys, self.policy), 0), self.policy)
+            yield self.scaled.restore(stairs.system, inputs=True, outputs=False)
 
     def realize_as_given(self, rows: Array) -> Iterator[Realization]:
         # The rotations that removed hidden modes are not kept.
@@ -128,12 +132,13 @@ def _banded(sys: Realization, order: int, policy: Policy) -> Realization:
     A projection along eigenvectors fills the matrices, whose rounding then swamps a deep roll-off.
     A staircase reaches one state further at each stair, so what is exactly zero stays so.
     """
-
-    def reached(sys: Realization, most: int) -> Realization:
-        A, B, Q, _ = controllable_part(sys.A, sys.B, policy, error=policy.ceiling / 10)
-        return Realization.standard(A[:most, :most], B[:most], sys.C @ Q[:, :most], sys.D, sys.dt)
-
-    first = reached(sys, sys.order)
+    first = _reached(sys, policy)
     # If nothing stood out, the sparse form is the better start.
     first = sys if first.order == sys.order else first
-    return first if first.order <= order else reached(first.T, order).T
+    return first if first.order <= order else _reached(first.T, policy, order).T
+
+
+def _reached(sys: Realization, policy: Policy, most: int | None = None) -> Realization:
+    """Return the controllability staircase form, or so many of its states."""
+    A, B, Q, _ = controllable_part(sys.A, sys.B, policy, error=policy.ceiling / 10)
+    return Realization.standard(A[:most, :most], B[:most], sys.C @ Q[:, :most], sys.D, sys.dt)

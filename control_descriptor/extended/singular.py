@@ -10,12 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..linalg.arrays import EPS, Array, entrywise_condition
-from ..linalg.pattern import diagonal_blocks
+from ..linalg.signals import repeated_sums
 from .algebra import kernel, others, span
 from .matrix import Precise
-
-# Products along a cascade are rounded a few times.
-_LINK = 16 * EPS
 
 
 def with_exact_rank(E: Precise) -> Precise:
@@ -23,31 +20,18 @@ def with_exact_rank(E: Precise) -> Precise:
     return _annihilating(E, E, _null_vectors(E, E))
 
 
-@np.errstate(all="ignore")
 def with_exact_links(S: Precise, n: int) -> Precise:
     """Return S = [A B; C D] with the links between the n states' blocks exactly of rank one.
 
     Blocks in series pass one signal on, so all that lies upstream enters their equations in the
     same proportions. Independent errors in those entries would scatter the zeros of the blocks.
     """
-    values, links = S.copies[0].astype(float), []
-    blocks = diagonal_blocks(values[:n, :n])
-    if not blocks.any():
-        return S
-    values[:n, :n] *= blocks[:, None] != blocks
-    order = np.argsort(np.count_nonzero(values, axis=1), kind="stable")
-    for k, row in enumerate(order[1:], 1):
-        ratios = values[row] / values[order[:k]]
-        ratios[~np.isfinite(ratios) | (ratios == 0)] = np.nan
-        middles = np.sort(ratios, axis=1)[np.arange(k), np.isfinite(ratios).sum(axis=1) // 2]
-        alike = np.abs(ratios / middles[:, None] - 1) <= _LINK
-        best = k - 1 - alike.sum(axis=1)[::-1].argmax()
-        if np.count_nonzero(alike[best]) > 1:
-            links.append((row, order[best], np.flatnonzero(alike[best])))
+    repeats = repeated_sums(S.copies[0].astype(float), n)[1]
 
     def linked(X: Array) -> Array:
         X = X.copy()
-        for row, parent, (first, *rest) in links:
+        for row, parent, columns, _ in repeats:
+            first, rest = columns[:1], columns[1:]
             X[row, rest] = X[parent, rest] * (X[row, first] / X[parent, first])
         return X
 

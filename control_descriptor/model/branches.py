@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from functools import partial, reduce
+from functools import reduce
 from itertools import chain
 from operator import or_
 
@@ -19,16 +19,15 @@ from ..extended.matrix import NOISE
 from ..limits import BANDED_ROW, REPEATED
 from ..linalg import dense
 from ..linalg.arrays import Array, distances, generic, size
-from ..linalg.balance import rank_exceeds
 from ..linalg.pattern import is_cascade
 from ..linalg.rank import NORMWISE
 from ..linalg.spectrum import graded_eigenvalues
 from .algebra import hstack, inverse
 from .evaluation import rough_poles, values_at
-from .mixes import keeps_rank, nearest_zeros, samples_in_discs
+from .mixes import keeps_rank, nearest_zeros
 from .realization import Realization, remembered
 from .scaling import with_balanced_states
-from .series import product, series_factors, without_disconnected_states
+from .series import product, series_factors, with_signals, without_disconnected_states
 from .trees import Product, as_tree, common_part, in_powers
 
 # Normwise errors scatter the poles of a sensitive cascade by this share of A, or more.
@@ -81,13 +80,8 @@ def known_zeros(sys: Realization) -> Array | None:
             if _among(own, np.concatenate(poles[:k] + poles[k + 1 :])).all():
                 return None
     points, radii = np.hstack([_zeros(factor) for factor in dict.fromkeys(part)])
-    samples = {factor: samples_in_discs(factor, points, radii, NOISE) for factor in scalars}
-    # A product of samples is as accurate as they are, however far it sinks below the rounding of G.
-    stacks = [np.array([samples[factor] for factor in entry])[..., 0, 0] for entry in entries]
-    values = np.array([stack[:, 0].prod(axis=0) for stack in stacks])
-    doubts = np.array([np.abs(stack).sum(axis=1).prod(axis=0) for stack in stacks]) - np.abs(values)
-    values, doubts = (M.T.reshape(-1, *sys.shape) for M in (values, doubts))
-    points = points[~np.fromiter(map(partial(rank_exceeds, rank - 1), values, doubts), bool)]
+    # With its signals, G is a product of samples, however far it sinks below its rounding.
+    points = points[~keeps_rank(with_signals(sys), rank, points, radii, NOISE)]
     points = points[~np.triu(np.abs(points[:, None] - points) <= NOISE * abs(points), 1).any(0)]
     orders = _orders(entries, sys.shape, points)
     if _among(points, _poles(scalars)).any() or not np.all(np.abs(orders - np.rint(orders)) < 0.1):
@@ -146,22 +140,6 @@ def _repeats_states(sys: Realization, lines: list[list[Product]]) -> bool:
         for systems in (blocks, [sys])
     )
     return bool(own - given)
-
-
-@np.errstate(all="ignore")
-def may_cancel(factors: list[Realization]) -> bool:
-    """Whether a scalar factor, of all but the last, may vanish at a pole of another."""
-    distinct = [*dict.fromkeys(factors)]
-    poles = _poles(distinct)
-    # A pole that is computed has errors of the size of its block.
-    sizes = [size(one.A) * (one.order > 1) for one in distinct for _ in range(one.order)]
-    radii = NORMWISE.separation * (np.abs(poles) + sizes)
-    for one in dict.fromkeys(factors[:-1]):
-        apart = ~_among(poles, rough_poles(one))
-        values, doubts = samples_in_discs(one, poles[apart], radii[apart], NOISE)
-        if not np.all(np.abs(values) > doubts):
-            return True
-    return False
 
 
 def _poles(factors: Iterable[Realization]) -> Array:

@@ -19,7 +19,8 @@ import numpy as np
 
 from ..extended.matrix import NOISE
 from ..linalg.arrays import Array
-from ..linalg.pattern import diagonal_blocks, reached, uncoupled_blocks, upstream_first
+from ..linalg.pattern import diagonal_blocks, is_cascade, reached, uncoupled_blocks, upstream_first
+from ..linalg.signals import repeated_sums
 from .algebra import multiply
 from .realization import Realization, remembered
 
@@ -63,6 +64,25 @@ def without_links(sys: Realization) -> Realization:
     labels = diagonal_blocks((sys.A != 0) | (sys.E != 0))
     inside = labels[:, None] == labels
     return replace(sys, A=sys.A * inside, E=sys.E * inside)
+
+
+@remembered
+def with_signals(sys: Realization) -> Realization:
+    """Return G with an algebraic state, after the others, for each sum that its links repeat."""
+    n, S = sys.order, np.block([[sys.A, sys.B], [sys.outputs]])
+    new, repeats = repeated_sums(S, n) if is_cascade(sys.A) else (S, [])
+    if not repeats:
+        return sys
+    parents, blocks = np.unique([one.parent for one in repeats]), diagonal_blocks(sys.A)
+    factors, k = np.zeros((len(S), len(S))), len(parents)
+    for one in repeats:
+        factors[one.row, one.parent] += one.factor
+    rows = np.hstack([new[:, :n], factors[:, parents], new[:, n:]])
+    signals = np.eye(k, rows.shape[1], n)
+    sums, rows[parents] = rows[parents] - signals, signals
+    rows[:n, :n] += sys.A * (blocks[:, None] == blocks)
+    (A, B), (C, D) = (np.hsplit(M, [n + k]) for M in (np.vstack([rows[:n], sums]), rows[n:]))
+    return Realization(A, B, C, D, np.pad(sys.E, (0, k)), sys.dt)
 
 
 def without_disconnected_states(sys: Realization) -> Realization:

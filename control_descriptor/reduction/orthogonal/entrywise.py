@@ -15,16 +15,14 @@ from scipy.optimize import linear_sum_assignment
 
 from ...errors import Breakdown
 from ...linalg.arrays import Array, distances, entrywise_condition, generic
-from ...linalg.pattern import is_cascade, reached
 from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import settled
 from ...model.algebra import inverse
-from ...model.branches import may_cancel
 from ...model.evaluation import left_solutions_at, log_moduli, rough_poles, solutions_at
 from ...model.mixes import keeps_rank, nearest_zeros, squared_down, zero_pencil
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
-from ...model.series import series_factors
+from ...model.series import with_signals
 
 # A number is determined if the errors of the entries change it by less than this share.
 _DETERMINED = 1e-3
@@ -41,8 +39,11 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
     With generic columns W, an unobservable eigenvalue λ makes [λE − A, W; C, 0] singular. Its
     determinant is then round-off, and differs between perturbed copies of the system.
     """
+    n, E, sys = sys.order, sys.E, with_signals(sys)
     copies = [_perturbed(sys, policy, seed) for seed in range(3)]
-    poles = list(map(rough_poles, copies))
+    poles = [
+        rough_poles(Realization(S.A[:n, :n], S.B[:n], S.C[:, :n], S.D, E, S.dt)) for S in copies
+    ]
     if min(map(len, poles)) < len(suspects):
         return np.zeros(len(suspects), bool)
     points = _matched(suspects, poles[0])
@@ -134,30 +135,11 @@ def shows_every_mode(sys: Realization, policy: Policy = ENTRYWISE) -> bool:
     growth = 1.0 if sys.is_standard else entrywise_condition(sys.E, np.abs(sys.E))
     if not (sys.C.size and growth * policy.ceiling < _DETERMINED):
         return False
-    if sys.is_standard and is_cascade(sys.A) and _shows_factor_by_factor(sys, policy):
-        return True
     with suppress(Breakdown):
         scaled = with_balanced_states(sys)
         modes = rough_poles(scaled)
         return len(modes) == sys.order and bool(evidently_observable(scaled, modes, policy).all())
     return False
-
-
-def _shows_factor_by_factor(sys: Realization, policy: Policy) -> bool:
-    """Whether each output shows the states before it, as those of factors that cancel nothing.
-
-    Along a cascade, a residue can be too faint for the Hautus test, and copies confuse that test.
-    """
-    feeding = np.array([reached(sys.A.T != 0, row[:, None]) for row in sys.C])
-    for used, row, D in zip(feeding, sys.C, sys.D, strict=True):
-        A, B = sys.A[used][:, used], sys.B[used]
-        factors = series_factors(Realization.standard(A, B, row[None, used], D[None], sys.dt))
-        if factors[0].order == sys.order or may_cancel(factors):
-            return False
-        parts = [*dict.fromkeys(factors), *(one.T for one in dict.fromkeys(factors[:-1]))]
-        if not all(shows_every_mode(part, policy) for part in parts if part.order):
-            return False
-    return bool(feeding.any(axis=0).all())
 
 
 @np.errstate(all="ignore")

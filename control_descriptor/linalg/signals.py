@@ -1,0 +1,60 @@
+"""The signals between blocks in series, recovered from the matrices of their connection.
+
+A block with a feedthrough passes on all that drives it. So the equations downstream repeat a sum,
+and a product of small gains becomes a difference of large terms. With a variable for each such
+sum, every entry belongs to one block again, and its error is an error of that block alone.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import EPS, Array
+from .pattern import diagonal_blocks
+
+# Products along a cascade are rounded a few times.
+_ROUNDING = 16 * EPS
+
+
+class Repeat(NamedTuple):
+    """In some columns, a row is a multiple of its parent."""
+
+    row: int
+    parent: int
+    columns: Array
+    factor: float
+
+
+@np.errstate(all="ignore")
+def repeated_sums(S: Array, n: int) -> tuple[Array, list[Repeat]]:
+    """Write the links of S = [A B; C D] as what is new in each row, plus multiples of other links.
+
+    The links are the entries outside the diagonal blocks of the n states. Parents come first.
+    """
+    links, blocks, repeats = S.copy(), diagonal_blocks(S[:n, :n]), list[Repeat]()
+    links[:n, :n] *= blocks[:, None] != blocks
+    used, new = links != 0, links.copy()
+    counts = used.sum(axis=1)
+    order = np.argsort(counts, kind="stable")
+    order = order[counts[order] > 1] if blocks.any() else order[:0]
+    # The entry that the fewest rows have is the least likely to hold other terms as well.
+    keys = np.where(used, used.sum(axis=0), np.inf).argmin(axis=1) if S.size else counts
+    for k, row in enumerate(order):
+        terms, parents = np.abs(links[row]), order[:k]
+        while (parents := parents[new[row, keys[parents]] != 0]).size:
+            # The longest sum mostly serves, and spares the test of the others.
+            for among in (parents[-1:], parents):
+                factors = new[row, keys[among]] / links[among, keys[among]]
+                parts = factors[:, None] * links[among]
+                left = np.abs(new[row] - parts) > _ROUNDING * np.maximum(terms, np.abs(parts))
+                gains = np.count_nonzero(new[row]) - left.sum(axis=1)
+                if gains[0] == counts[among[0]]:
+                    break
+            if gains[best := len(among) - 1 - gains[::-1].argmax()] < 2:
+                break
+            columns = np.flatnonzero(np.abs(links[row] / parts[best] - 1) <= _ROUNDING)
+            repeats.append(Repeat(row, among[best], columns, factors[best]))
+            new[row], terms = (new[row] - parts[best]) * left[best], terms + np.abs(parts[best])
+    return new, repeats

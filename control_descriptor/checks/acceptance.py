@@ -26,6 +26,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A result with an error below the first is final; one above the second comes with a warning.
 GOOD = 1e-9
 POOR = 1e-6
+# Two ways to solve, each in two forms of the state, each realized in two ways.
+_PATIENCE = 8
 
 
 class Measurement(float):
@@ -141,7 +143,7 @@ def checked(
                     best, least = Checked(result, Accuracy(total, route.name)), error
                 # An error that more care does not change comes from the route's decisions.
                 stalled = _stalled(errors) if route.refining else not cheap and _recurs(errors)
-                if error <= excellent or stalled or min(errors[:-1], default=np.inf) <= good:
+                if error <= excellent or stalled or _suffices(errors, good):
                     break
         except Breakdown as failure:
             logger.info("%s: %s", what, failure, exc_info=logger.isEnabledFor(logging.DEBUG))
@@ -172,6 +174,13 @@ def accepted(what: str, route: str, result: Result, error: float) -> Checked[Res
 
 def _is_open(best: Checked[Result] | None) -> bool:
     return best is not None and best.accuracy.error > POOR
+
+
+def _suffices(errors: list[float], good: float) -> bool:
+    """Whether an earlier result was good, or one that needs no warning has long gone unbeaten."""
+    before = min(errors[:-_PATIENCE], default=np.inf)
+    unbeaten = before < POOR / 20 and min(errors[-_PATIENCE:]) > before / 10
+    return unbeaten or min(errors[:-1], default=np.inf) <= good
 
 
 def _stalled(errors: list[float]) -> bool:

@@ -18,6 +18,7 @@ from ..checks.roots import (
     eigenvalue_error,
     exceeds_rank,
     misses_slope_at_infinity,
+    scatter_of_zeros,
     stop_band_error,
     zero_error,
 )
@@ -224,6 +225,15 @@ def _warn_of_zeros(what: str, sys: Realization, zeros: Array, rank: int, route: 
             f"{what}: some zeros lie so deep in the stop band that rounding the entries of the "
             f"model can move them by a relative error of {error:.1e}; a transfer function "
             "holds them better"
+        )
+    # The other routes take the entries, or the links between blocks, as exact.
+    elif (
+        route in ("orthogonal", "entrywise")
+        and (error := scatter_of_zeros(sys, zeros, rank)) > 100 * POOR
+    ):
+        warn(
+            f"{what}: rounding the entries of the model can move some zeros by a relative error of "
+            f"{error:.1e}, and change their number; other variables may hold them better"
         )
 
 

@@ -77,6 +77,20 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
 
 
 @np.errstate(all="ignore")
+def scatter_of_zeros(sys: Realization, zeros: Array, rank: int) -> float:
+    """Return how far rounding can move the simple zeros of an invertible sparse G.
+
+    `zero_error` passes over such zeros, as the samples beside them tell nothing.
+    """
+    sys = reference(sys)
+    if not (zeros.size and sys.shape == (rank, rank) and sys.is_mostly_zero):
+        return 0.0
+    points, shares = _points_beside(sys, zeros, simple=True)
+    bounds = _determinants(sys, points[shares > 0])[1]
+    return float((np.fmin(bounds, 1) * shares[shares > 0]).max(initial=0.0))
+
+
+@np.errstate(all="ignore")
 def stop_band_error(sys: Realization, zeros: Array, rank: int) -> float:
     """Return how far rounding can move zeros so far below a pass band that G is round-off there."""
     sys = reference(sys)
@@ -308,7 +322,7 @@ def _points(sys: Realization) -> Array:
     return np.append(1 + offsets, 1.07 * np.exp(1j * np.array([0.83, 1.67, 2.57, 3.03])))
 
 
-def _points_beside(sys: Realization, roots: Array) -> tuple[Array, Array]:
+def _points_beside(sys: Realization, roots: Array, simple: bool = False) -> tuple[Array, Array]:
     """Return `_points` and more beside some roots, with their relative distances from those.
 
     Near the boundary the errors of roots far from it cancel, but beside a root its own error shows.
@@ -319,7 +333,8 @@ def _points_beside(sys: Realization, roots: Array) -> tuple[Array, Array]:
     gaps, sizes = np.abs(roots[:, None] - roots), np.abs(roots - sys.discrete)
     np.fill_diagonal(gaps, np.inf)
     shares = np.minimum(gaps.min(axis=1, initial=np.inf) / np.where(sizes, sizes, 1), 1) / 4
-    upper, most = np.flatnonzero((roots.imag >= 0) & (sizes > 0)), 8 if sys.order <= SMALL else 3
+    upper = np.flatnonzero((roots.imag >= 0) & (sizes > 0) & ((counts == 1) | (not simple)))
+    most = 8 if sys.order <= SMALL else 3
     crowded = upper[np.argsort((shares * (counts == 1))[upper], kind="stable")[:most]]
     chosen = np.union1d(crowded, upper[len(upper) // (2 * most) :: 1 + len(upper) // most])
     near = (roots + shares * sizes * np.exp(1.21j))[chosen]

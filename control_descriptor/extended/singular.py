@@ -7,6 +7,8 @@ apart. Here it goes to the largest entry that can have caused it, and every zero
 
 from __future__ import annotations
 
+from itertools import groupby
+
 import numpy as np
 
 from ..linalg.arrays import EPS, Array, entrywise_condition
@@ -21,18 +23,21 @@ def with_exact_rank(E: Precise) -> Precise:
 
 
 def with_exact_links(S: Precise, n: int) -> Precise:
-    """Return S = [A B; C D] with the links between the n states' blocks exactly of rank one.
+    """Return S = [A B; C D] with the sums that link the n states' blocks exactly repeated.
 
     Blocks in series pass one signal on, so all that lies upstream enters their equations in the
     same proportions. Independent errors in those entries would scatter the zeros of the blocks.
     """
-    repeats = repeated_sums(S.copies[0].astype(float), n)[1]
+    new, repeats = repeated_sums(values := S.copies[0].astype(float), n)
 
     def linked(X: Array) -> Array:
         X = X.copy()
-        for row, parent, columns, _ in repeats:
-            first, rest = columns[:1], columns[1:]
-            X[row, rest] = X[parent, rest] * (X[row, first] / X[parent, first])
+        for row, own in groupby(repeats, lambda one: one.row):
+            rest, explained = X[row].copy(), np.zeros(len(X.T), bool)
+            for _, parent, columns, key, _ in own:
+                rest[columns] -= X[parent, columns] * (rest[key] / X[parent, key])
+                explained |= columns & (new[row] == 0) & (values[row] != 0)
+            X[row, explained] -= rest[explained]
         return X
 
     return S.apply(linked)

@@ -14,15 +14,13 @@ from ..analysis.series import coprime_factors
 from ..analysis.structure import normal_rank
 from ..checks.acceptance import GOOD, Checked, Route, kept, unwarned
 from ..checks.given import reference
-from ..checks.identities import inner_defect, pinv_error
+from ..checks.identities import pinv_error, product_error
 from ..checks.magnitudes import evident_rank, has_invertible_mass
-from ..checks.probes import probe_points
 from ..checks.roots import vanishes_at_zero_frequency
 from ..errors import Breakdown
 from ..limits import LARGE
 from ..linalg.rank import ENTRYWISE
 from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
-from ..model.evaluation import values_at
 from ..model.realization import Realization
 from ..model.series import product
 from ..reduction.backend import Backend
@@ -103,13 +101,14 @@ def _in_series(G: Realization) -> Iterator[Inverse]:
 
 
 def _inner_bases(backend: Backend) -> Iterator[Factors]:
-    """Yield U and G₁. A rough first U goes second, as it is far cheaper to test than G⁺."""
-    found = range_factors(backend, "none", None, True)
-    for U, G1 in islice(found, backend.name == "entrywise"):
-        if U.order and inner_defect(values_at(U, probe_points(backend.G))).max() > GOOD / 2:
-            with suppress(Breakdown):
-                yield from islice(found, 1)
-        yield U, G1
+    """Yield U and G₁; the first few in order of error, as they are far cheaper to test than G⁺."""
+    found, tested = range_factors(backend, "none", None, True), list[tuple[float, Factors]]()
+    with suppress(Breakdown):
+        for U, G1 in islice(found, 4 * (backend.name == "entrywise")):
+            tested.append((product_error(backend.G, U, G1, True) if U.order else 0.0, (U, G1)))
+            if tested[-1][0] <= GOOD / 2:
+                break
+    yield from (pair for _, pair in sorted(tested, key=lambda one: one[0]))
     yield from found
 
 

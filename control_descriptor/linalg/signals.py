@@ -19,11 +19,12 @@ _ROUNDING = 16 * EPS
 
 
 class Repeat(NamedTuple):
-    """In some columns, a row is a multiple of its parent."""
+    """A row holds a multiple of the links in some columns of its parent; `key` tells the factor."""
 
     row: int
     parent: int
     columns: Array
+    key: int
     factor: float
 
 
@@ -54,7 +55,7 @@ def repeated_sums(S: Array, n: int) -> tuple[Array, list[Repeat]]:
                     break
             if gains[best := len(among) - 1 - gains[::-1].argmax()] < 2:
                 break
-            columns = np.flatnonzero(np.abs(links[row] / parts[best] - 1) <= _ROUNDING)
-            repeats.append(Repeat(row, among[best], columns, factors[best]))
+            parent = among[best]
+            repeats.append(Repeat(row, parent, used[parent], keys[parent], factors[best]))
             new[row], terms = (new[row] - parts[best]) * left[best], terms + np.abs(parts[best])
     return new, repeats

@@ -55,10 +55,7 @@ def may_be_zeros(sys: Realization, points: Array) -> Array:
     """Mark the points near which the factors of G do not show that it has full rank."""
     if (zeros := known_zeros(sys)) is None:
         return np.ones(len(points), bool)
-    zeros, orders = np.unique(np.append(zeros, zeros[zeros.imag > 0].conj()), return_counts=True)
-    # Errors scatter a multiple zero, and move a simple one far less.
-    radii = np.where(orders > 1, 0.02, 1e-3) * np.abs(points - sys.discrete)[:, None]
-    return np.any(np.abs(points[:, None] - zeros) <= radii, axis=1)
+    return distances(points, np.append(zeros, zeros.conj())) <= 0.02 * np.abs(points - sys.discrete)
 
 
 @remembered

@@ -149,3 +149,57 @@ def test_each_entry_has_a_delay_line_behind_its_lags(seed):
     G = cd.vstack([cd.hstack([entry(i, 0), entry(i, 1)]) for i in range(3)])
     longest = max(delays[i, 0] + delays[k, 1] for i in range(3) for k in range(3) if i != k)
     assert G.minreal().nstates == poles.size + longest
+
+
+def springs(stiffnesses):
+    """Return the stiffness matrix of a chain whose first spring is fixed to the ground."""
+    return laplacian(np.append(stiffnesses, 0.0))
+
+
+def test_a_mode_that_both_sensors_hardly_see_is_no_zero():
+    """The ends are tied together. The degree is from exact arithmetic."""
+    masses = [51, 213, 44.6, 103, 43.2, 155, 220, 84.2, 286, 212]
+    masses += [68.9, 119, 179, 212, 271, 44.2, 176, 43.6, 255, 53.2]
+    K = springs(
+        [783, 345, 876, 514, 358, 326, 585, 367, 643, 224]
+        + [300, 796, 580, 310, 220, 209, 299, 406, 619, 770]
+    )
+    I, J = np.eye(20), np.eye(41)
+    tie = I[:1] - I[-1:]
+    A = np.block([[0 * I, I, 0 * tie.T], [-K, -K / 256, tie.T], [tie, np.zeros((1, 21))]])
+    G = cd.dss(A, J[:, [40]], J[[1, 40]], 0, np.diag([*[1] * 20, *np.divide(masses, 100), 0]))
+    assert G.range_basis().nstates == G.left_nullspace().nstates == 40
+
+
+def test_zeros_that_rest_on_sums_of_springs_come_with_a_warning():
+    """Ground motion reaches the upper floors only as a difference of large terms."""
+    rng, n = np.random.default_rng(6), 30
+    K, I = springs(256.0 * rng.integers(16, 72, n)), np.eye(n)
+    A = np.block([[0 * I, I], [-K, -K / 512]])
+    B = np.vstack([np.zeros((n, 2)), np.column_stack([-np.ones(n), I[-1]])])
+    with pytest.warns(cd.AccuracyWarning, match="change their number"):
+        cd.dss(A, B, A[[n + n // 2, -1]], [[0, 0], [0, 1]]).zeros()
+
+
+@pytest.mark.filterwarnings("error")
+def test_spectrum_of_a_rod_with_a_drift():
+    I = np.eye(90)
+    A = 41 * np.eye(90, k=-1) - 50.9 * I + 9.8 * np.eye(90, k=1) + 9.8 * np.diag(I[-1])
+    G = cd.dss(A, 41 * I[:, :1], I[-1:], 0)
+    S = (G.conjugate() * G + 1e-7).factor_spectrum()
+    for s in (0.1j, 1j, 10j):
+        assert_allclose(abs(S(s)) ** 2, abs(G(s)) ** 2 + 1e-7, rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+def test_factors_of_a_long_heat_exchanger_keep_its_roll_off():
+    """Each stream passes 60 cells, and so the outer factor falls as s⁻⁶⁰."""
+    I, J = np.eye(60), np.eye(120)
+    flow = np.eye(60, k=-1) - I
+    A = np.block([[30 * flow - I, I], [I, 18 * flow - I]])
+    G = cd.dss(A, 30 * J[:, :1], J[[59, 119]], 0)
+    Gi, Go = factors = G.innerouter()
+    assert Gi.nstates == 60 and factors.accuracy.route != "extended"
+    for s in (1j, 30j, 3000j):
+        value = J[[59, 119]] @ np.linalg.solve(s * J - A, 30 * J[:, :1])
+        assert np.linalg.norm(Gi(s) * Go(s) - value) < 1e-8 * np.linalg.norm(value)

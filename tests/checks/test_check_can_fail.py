@@ -10,7 +10,7 @@ from factor_cases import random_model
 import control_descriptor as cd
 from control_descriptor.analysis.minimal import realization_error
 from control_descriptor.analysis.structure import Structure, structure_error
-from control_descriptor.checks.acceptance import GOOD, POOR, Route, checked
+from control_descriptor.checks.acceptance import GOOD, POOR, Route, checked, unwarned
 from control_descriptor.checks.factors import (
     feedback_error,
     graph_error,
@@ -275,6 +275,14 @@ def test_stray_error_is_not_taken_for_a_route_that_cannot_serve():
 
 
 @np.errstate(all="ignore")
+@pytest.mark.parametrize(("level", "taken"), [(1e-8, 9), (1e-5, 40)])
+def test_only_results_that_need_no_warning_end_a_route_that_does_not_improve(level, taken):
+    errors = iter(level * np.tile([1.0, 3, 2, 4], 10))
+    with unwarned():
+        checked("test", [Route("only", lambda: errors)], float)
+    assert 40 - len(list(errors)) == taken
+
+
 def test_roots_far_from_the_boundary_are_checked_from_beside_them():
     n = 60
     A = 3.5 * np.eye(n, k=-1) - 4.1 * np.eye(n) + 0.6 * np.eye(n, k=1)

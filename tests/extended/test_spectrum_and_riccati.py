@@ -35,3 +35,15 @@ def test_inner_law_is_the_optimal_one(method, discrete):
     F, root = method(*Precision().lift(A, B, C, D), discrete)
     assert_allclose(F.value, -np.linalg.solve(R, S), rtol=1e-8)
     assert_allclose(root.value.T @ root.value, R, rtol=1e-8)
+
+
+def test_a_root_with_many_eigenvectors():
+    """Each agent in a ring has the pole −1/4 of its own controller."""
+    I = np.eye(16)
+    L = I - np.roll(I, 1, 0)
+    A = np.block([[0 * I, I], [-L / 2, -2 * L - I / 4]])
+    spectrum = PreciseSpectrum(*Precision(digits=160).lift(A), False)
+    marks = np.abs(spectrum.values + 0.25) < 1e-14
+    V = spectrum.subspace(marks).basis.value
+    assert np.linalg.matrix_rank(V) == np.count_nonzero(marks) == 16
+    assert_allclose(A @ V, -V / 4, atol=1e-12)

@@ -164,3 +164,21 @@ def test_dead_times_neither_lose_poles_nor_make_a_zero_of_one_entry_common():
     # Eleven lags, and the longest delay of a 2×2 minor.
     assert G.nstates == found.mcmillan_degree == 11 + 20 + 22
     assert not found.zeros.size and G.range_basis().nstates == sum(found.left_indices) == 31
+
+
+def test_a_pole_that_two_lags_on_one_input_share_counts_once():
+    entries = [
+        (-0.67, [0.90611, 0.93735, 0.99326], 23),
+        (0.47, [0.96928, 0.97756, 0.99112], 21),
+        (-1.44, [0.73712, 0.93044, 0.99464], 25),
+        (-0.02, [0.8781, 0.99337], 24),
+        (-2.11, [0.96117, 0.97716], 16),
+        (-1.86, [0.93044, 0.99113], 8),
+    ]
+    parts = [
+        cd.dss(ct.ss(ct.zpk([zero], poles, np.prod(np.subtract(1, poles)), 1), method="scipy"))
+        * cd.dss(np.eye(k, k=-1), np.eye(k, 1), np.eye(k)[-1:], 0, dt=1)
+        for zero, poles, k in entries
+    ]
+    G = cd.vstack([cd.hstack(parts[:3]), cd.hstack(parts[3:])])
+    assert G.right_nullspace().nstates == 31

@@ -98,7 +98,9 @@ def test_a_delay_on_each_of_many_inputs_makes_no_zero(inputs, count):
     plant, delays = delayed_plant(inputs, count)
     G = cd.dss(plant * delays)
     assert not G.zeros().size and G.right_nullspace().nstates == G.nstates - 2
-    assert (factors := G.innerouter()).inner.nstates == 0 and factors.accuracy.route != "extended"
+    assert (factors := G.innerouter()).inner.nstates == 0
+    # Extended precision goes first where it is quick.
+    assert (factors.accuracy.route == "extended") == (G.nstates <= 30)
 
 
 def test_equal_delays_on_two_of_three_inputs_are_zeros():

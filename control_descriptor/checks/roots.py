@@ -32,7 +32,6 @@ from .candidates import pole_candidates, zero_candidates
 from .dips import has_false_zero, rank_drops, room_to_move, true_zeros
 from .given import frequencies_over, reference
 from .magnitudes import CLEAR, Span, pencil_determinants, root_span
-from .probes import probe_points
 
 # Roots may be joined, or put on the boundary, where this many units of rounding explain it.
 _SLACK = 2000.0
@@ -146,12 +145,10 @@ def has_faint_mode(sys: Realization) -> bool:
 def invents_zero(G: Realization, R: Realization, span: Span | None) -> bool:
     """Whether a square R has a zero at which the system pencil of a square G is invertible.
 
-    An identity at the probe points tells that, unless G is nearly singular there.
+    With several channels an identity cannot tell that, as it sees little of the weakest direction.
     """
     G, rank = reference(G), R.shape[1]
     if not (R.order and G.shape == (rank, rank) and rank > 1 and G.is_mostly_zero):
-        return False
-    if not _is_nearly_singular(values_at(G, probe_points(G))).any():
         return False
     zeros = zero_candidates(R, rank, span)[0]
     return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) == 1

@@ -22,6 +22,7 @@ from control_descriptor.checks.phase import count_unstable_zeros
 from control_descriptor.checks.probes import joint_span
 from control_descriptor.checks.roots import (
     eigenvalue_error,
+    invents_zero,
     loses_pole,
     stop_band_error,
     zero_error,
@@ -349,3 +350,9 @@ def test_a_zero_that_two_channels_only_nearly_share_is_none():
     G, poles = column(-3, 1e-8), np.array([-2, -1 + 0j])
     assert zero_error(G, 1, np.zeros(0), poles) < GOOD
     assert zero_error(G, 1, np.array([-3 + 0j]), poles) == 1
+
+
+def test_a_false_zero_in_a_direction_that_has_next_to_no_gain():
+    G = cd.dss(ct.append(ct.ss(1 / (s + 1)), ct.series(*[ct.ss(1 / (s + 2))] * 12)))
+    R = cd.dss(ct.append(ct.ss([], [], [], 1), ct.ss((s - 40) / (s + 40))))
+    assert invents_zero(of(G), of(R), None) and not invents_zero(of(R * G), of(R), None)

@@ -84,9 +84,10 @@ class Graph:
         else:
             sys = Realization.static(rows[:, form.order :], form.system.dt)
         yield self.scaled.restore(sys, inputs=True, outputs=whole, states=own and sys.order > 0)
-        rolls_off = sys.order and not (sys.discrete or sys.D.any())
+        rolls_off = sys.order and len(sys.D) == 1 and not (sys.discrete or sys.D.any())
         if own and not whole and rolls_off and sys.is_mostly_zero:
-            # In the given states, a deep roll-off would be a difference of large terms.
+            # In the given states, a deep roll-off would be a difference of large terms. Of several
+            # outputs, these rotations would lose the weak directions.
             stairs = _without_round_off(Constrained(_reached(sys, self.policy), 0), self.policy)
             yield self.scaled.restore(stairs.system, inputs=True, outputs=False)
 

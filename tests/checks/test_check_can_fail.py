@@ -18,6 +18,7 @@ from control_descriptor.checks.factors import (
     shifts_zeros,
 )
 from control_descriptor.checks.identities import pinv_error, product_error
+from control_descriptor.checks.magnitudes import root_span
 from control_descriptor.checks.phase import count_unstable_zeros
 from control_descriptor.checks.probes import joint_span
 from control_descriptor.checks.roots import (
@@ -352,7 +353,9 @@ def test_a_zero_that_two_channels_only_nearly_share_is_none():
     assert zero_error(G, 1, np.array([-3 + 0j]), poles) == 1
 
 
+@np.errstate(all="ignore")
 def test_a_false_zero_in_a_direction_that_has_next_to_no_gain():
     G = cd.dss(ct.append(ct.ss(1 / (s + 1)), ct.series(*[ct.ss(1 / (s + 2))] * 12)))
     R = cd.dss(ct.append(ct.ss([], [], [], 1), ct.ss((s - 40) / (s + 40))))
-    assert invents_zero(of(G), of(R), None) and not invents_zero(of(R * G), of(R), None)
+    span = root_span(of(R))
+    assert invents_zero(of(G), of(R), span) and not invents_zero(of(R * G), of(R), span)

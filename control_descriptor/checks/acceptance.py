@@ -142,7 +142,7 @@ def checked(
                 ):
                     best, least = Checked(result, Accuracy(total, route.name)), error
                 # An error that more care does not change comes from the route's decisions.
-                stalled = _stalled(errors) if route.refining else not cheap and _recurs(errors)
+                stalled = route.refining and _stalled(errors)
                 if error <= excellent or stalled or _suffices(errors, good):
                     break
         except Breakdown as failure:
@@ -185,12 +185,6 @@ def _suffices(errors: list[float], good: float) -> bool:
 
 def _stalled(errors: list[float]) -> bool:
     return len(errors) >= 3 and max(errors[-3:]) < 1.25 * min(errors[-3:])
-
-
-def _recurs(errors: list[float]) -> bool:
-    """Whether another form of a result that is nearly right has come to the same least error."""
-    least = min(errors[:-3], default=np.inf)
-    return least < 1e-2 and least / 1.25 < errors[-1] < 1.25 * least
 
 
 def warn(message: str) -> None:

@@ -6,11 +6,8 @@ tell what rotations cannot: which poles and zeros the channels have in common.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable
-from functools import reduce
 from itertools import chain
-from operator import or_
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -28,7 +25,7 @@ from .mixes import keeps_rank, nearest_zeros
 from .realization import Realization, remembered
 from .scaling import with_balanced_states
 from .series import product, series_factors, with_signals, without_disconnected_states
-from .trees import Product, as_tree, common_part, in_powers
+from .trees import as_tree, common_part, in_powers
 
 # Normwise errors scatter the poles of a sensitive cascade by this share of A, or more.
 _SCATTER = 1e-9
@@ -119,27 +116,14 @@ def without_copies(sys: Realization) -> Realization:
     entries, (p, m) = _entries(sys), sys.shape
     columns, rows = ([*map(in_powers, lines)] for lines in (zip(*entries, strict=True), entries))
     by_columns, by_rows = (hstack([as_tree(c, sys.dt) for c in lines]) for lines in (columns, rows))
-    trees = (columns, by_columns), (rows, by_rows.T)
-    lines, parted = trees[p < m]
+    lines, parted = (rows, by_rows.T) if p < m else (columns, by_columns)
     if p != m and any(common_part(line)[1] for line in lines):
         # These zeros are those of G. It pays to repeat what is left, if that is easy to reduce.
         hard = [any(map(is_sensitive_cascade, series_factors(S))) for S in (sys, parted)]
         growth = parted.order / sys.order
         if hard == [True, False] and growth < REPEATED or min(p, m) == 1 and growth <= 1:
             return parted
-    shorter = (tree for lines, tree in trees if not _repeats_states(sys, lines))
-    return min([sys, *shorter], key=lambda S: S.order)
-
-
-def _repeats_states(sys: Realization, lines: list[list[Product]]) -> bool:
-    """Whether trees would hold a block several times that several entries of G take from one."""
-    keys = (key for line in lines for key in reduce(or_, (one.powers for one in line)).elements())
-    blocks = [key for key in keys if isinstance(key, Realization)]
-    own, given = (
-        Counter(x for S in systems for x in S.A.diagonal() / S.E.diagonal())
-        for systems in (blocks, [sys])
-    )
-    return bool(own - given)
+    return min([sys, by_columns, by_rows.T], key=lambda S: S.order)
 
 
 def _poles(factors: Iterable[Realization]) -> Array:

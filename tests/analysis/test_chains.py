@@ -203,3 +203,12 @@ def test_factors_of_a_long_heat_exchanger_keep_its_roll_off():
     for s in (1j, 30j, 3000j):
         value = J[[59, 119]] @ np.linalg.solve(s * J - A, 30 * J[:, :1])
         assert np.linalg.norm(Gi(s) * Go(s) - value) < 1e-8 * np.linalg.norm(value)
+
+
+@pytest.mark.filterwarnings("error")
+def test_half_of_a_symmetric_rod_keeps_its_roll_off():
+    I = np.eye(201)
+    A = np.eye(201, k=1) + np.eye(201, k=-1) - 2 * I
+    least = cd.dss(A, I[:, [100]], I[:1], 0).minreal()
+    assert least.nstates == 101 and least.accuracy.route != "extended"
+    assert_allclose(least(9j), np.linalg.solve(9j * I - A, I[100])[0], rtol=1e-8)

@@ -131,3 +131,14 @@ def test_coprime_factors_of_a_long_integrator_chain_keep_their_digits():
     # N is the Butterworth filter of that order.
     omega = np.geomspace(0.05, 20, 40)
     assert np.abs(np.abs(N(1j * omega)) ** 2 * (1 + omega ** (2 * n)) - 1).max() < 1e-9
+
+
+@pytest.mark.parametrize("seed", [20, 36])
+def test_outputs_twelve_decades_apart_need_no_extended_precision(seed):
+    rng = np.random.default_rng(seed)
+    A, B, C = (rng.standard_normal(shape) for shape in [(20, 20), (20, 2), (3, 20)])
+    G = cd.dss(A / 4, B, C * [[1e-6], [1], [1e6]], 0)
+    Gi, Go = factors = G.innerouter()
+    assert factors.accuracy.route == "orthogonal"
+    assert np.linalg.norm(Gi(1j) @ Go(1j) - G(1j)) < 1e-8 * np.linalg.norm(G(1j))
+    assert np.linalg.norm(Gi(1j).conj().T @ Gi(1j) - np.eye(2)) < 1e-8

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..limits import FEW, MANY, SMALL
+from ..limits import SMALL
 from ..linalg.arrays import Array
 from ..linalg.region import boundary_points
-from ..linalg.spectrum import graded_eigenvalues
+from ..model.evaluation import rough_poles
 from ..model.realization import Realization
 from .given import frequencies_over, reference
 from .magnitudes import Span, pole_span, root_span, spectral_radius, stable_span
@@ -19,13 +19,13 @@ def probe_points(G: Realization, *results: Realization) -> Array:
     return boundary_points(frequencies_over(joint_span(G, *results), G.discrete, order), G.discrete)
 
 
-def resonant_points(sys: Realization) -> Array:
-    """Return boundary points beside some lightly damped poles of a standard system."""
-    poles = graded_eigenvalues(sys.A) if sys.is_standard and sys.order else np.zeros(0, complex)
+def resonant_points(sys: Realization, most: int) -> Array:
+    """Return boundary points beside at `most` so many lightly damped poles."""
+    poles = rough_poles(sys) if sys.order else np.zeros(0, complex)
     poles = np.log(poles[poles.imag > 0]) if sys.discrete else poles[poles.imag > 0]
     damping = np.abs(poles.real) / poles.imag
     sharp = np.argsort(damping, kind="stable")[: np.count_nonzero(damping < 0.1)]
-    sharp = sharp[:: 1 + len(sharp) // (MANY if sys.order <= SMALL else FEW)]
+    sharp = sharp[:: 1 + len(sharp) // most]
     # Nearer to an undamped pole, a sample is lost in rounding.
     frequencies = poles.imag * (1 + 0.4 * np.maximum(damping, 1e-4))
     return boundary_points(frequencies[sharp], sys.discrete)

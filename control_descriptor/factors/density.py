@@ -20,6 +20,7 @@ from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points, resonant_points
 from ..checks.verdicts import has_unstable_root
 from ..errors import Breakdown
+from ..limits import FEW, MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import Array, distances, generic
 from ..linalg.region import boundary_points
@@ -124,7 +125,10 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
 
     def measure(S: Realization) -> float:
         # The poles of Φ pair up across the boundary, and an error in a close pair shows only there.
-        error = identity_error(identity, [sys, S], np.append(points, resonant_points(S)), tol)
+        sharp = resonant_points(S, MANY if S.order <= SMALL else FEW)
+        # So does a faint mode that S has lost. Φ has each frequency twice.
+        lost = resonant_points(sys, 2 * MANY) if 2 * S.order < sys.order else sharp[:0]
+        error = identity_error(identity, [sys, S], np.concatenate([points, sharp, lost]), tol)
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
     algorithm = partial(stable_factors, tol=tol)

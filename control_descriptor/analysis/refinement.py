@@ -1,28 +1,51 @@
-"""The zeros of an invertible G, refined on its given entries.
+"""The poles of a sparse G, and its zeros if it is invertible, refined on its given entries.
 
 Along a beam, the gain from one end to the other sinks far below the rounding of a Schur form, and
-the zeros go with it. Sparse solves keep that gain, and so det G can lead to them.
+the zeros go with it. Two opposed flows leave no units in which all poles are well conditioned.
+Sparse solves keep their errors local, and so determinants can lead to these roots.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from ..checks.acceptance import unwarned
+from ..checks.acceptance import GOOD, POOR, unwarned
 from ..checks.given import reference
 from ..checks.magnitudes import CLEAR
+from ..checks.roots import eigenvalue_error
 from ..errors import Breakdown
 from ..extended.matrix import NOISE
 from ..linalg.aberth import aberth, paired
 from ..linalg.arrays import EPS, Array
 from ..linalg.region import settled
-from ..model.evaluation import determinants_at
+from ..model.evaluation import determinants_at, steps_to_poles
 from ..model.realization import Realization
 from ..progress import step as announce
 from ..reduction.backend import Backend, Invariants
+
+
+@np.errstate(all="ignore")
+def refined_poles(backend: Backend, poles: Array) -> Array:
+    """Return rough eigenvalues of A − λE, or better ones if they are poor and E is invertible."""
+    G = reference(backend.G)
+    if not (backend.name == "entrywise" and len(poles) == G.order and G.is_mostly_zero):
+        return poles
+
+    def secant(points: Array) -> Array:
+        steps = steps_to_poles(G, points)
+        return np.where(np.abs(steps) > GOOD / 100 * np.abs(points), steps, 0)
+
+    if (error := eigenvalue_error(G, poles)) > POOR / 10:
+        announce("refining %d poles", G.order)
+        with suppress(Breakdown):
+            start = _parted(poles, rough := np.flatnonzero(poles), partial(steps_to_poles, G))
+            better = paired(aberth(secant, start, rough, 50 + G.order))
+            return np.sort_complex(better) if eigenvalue_error(G, better) < error / 10 else poles
+    return poles
 
 
 def with_refined_zeros(

@@ -44,7 +44,7 @@ from ..strategy import (
     warn_of_shared_roots,
 )
 from .minimal import minimal_realization
-from .refinement import with_refined_zeros
+from .refinement import refined_poles, with_refined_zeros
 from .series import coprime_factors, minimal_factors, zeros_of_product
 
 
@@ -70,8 +70,9 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
     def algorithm(backend: Backend) -> Iterator[tuple[Structure, float]]:
         for graph in _graphs_of_least_order(backend, tol):
             poles = graph.poles()
-            for found in with_refined_zeros(backend, graph.zeros(), poles.finite.copy):
-                yield _collected(poles.finite, poles.infinite, found)
+            finite = refined_poles(backend, poles.finite)
+            for found in with_refined_zeros(backend, graph.zeros(), finite.copy):
+                yield _collected(finite, poles.infinite, found)
 
     def in_series() -> Iterator[tuple[Structure, float]]:
         if factors := coprime_factors(sys):
@@ -163,14 +164,14 @@ def finite_poles(sys: Realization) -> Array:
         # The poles are the zeros of the system without signals. Its scaling evens out a chain
         # with a drift, which LAPACK's balancing leaves far from normal.
         if not late:
-            yield backend.invariants().finite
+            yield refined_poles(backend, backend.invariants().finite)
         if plain:
             yield refined
             # The errors of poles that are too sensitive to refine cancel in their product.
             if eigenvalue_error(free, refined) > POOR / 10:
                 yield graded_eigenvalues(sys.A)
                 if late:
-                    yield backend.invariants().finite
+                    yield refined_poles(backend, backend.invariants().finite)
 
     return by_backends("poles", free, None, algorithm, partial(eigenvalue_error, free)).value
 

@@ -169,18 +169,27 @@ def sparse_log_modulus(M: Any) -> float:
         return -np.inf
 
 
+def unpivoted_log_determinants(M: Any, count: int) -> Array:
+    """Return log det of each of `count` equal-sized diagonal blocks of a sparse matrix.
+
+    Without row exchanges, the errors are the same in any units of the states.
+    """
+    factors = _sparse_factors(M, pivoting=False)
+    return np.log(factors.U.diagonal()[factors.perm_c]).reshape(count, -1).sum(axis=1)
+
+
 def solve_definite(M: Any, right: Array) -> Array:
     """Solve with a sparse positive definite matrix, which needs no pivoting."""
-    return _sparse_factors(M, definite=True).solve(right)
+    return _sparse_factors(M, pivoting=False).solve(right)
 
 
-def _sparse_factors(M: Any, definite: bool = False) -> Any:
+def _sparse_factors(M: Any, pivoting: bool = True) -> Any:
     # COLAMD bears a few full rows, but does badly on a full block, as of coupled inductors.
-    order = "MMD_AT_PLUS_A" if definite or M.nnz > SPARSE_ROW * M.shape[0] else "COLAMD"
-    options = {"Equil": False, "SymmetricMode": definite}
+    order = "MMD_AT_PLUS_A" if not pivoting or M.nnz > SPARSE_ROW * M.shape[0] else "COLAMD"
+    options = {"Equil": False, "SymmetricMode": not pivoting}
     try:
         return scipy.sparse.linalg.splu(
-            M.tocsc(), order, float(not definite), relax=1, panel_size=1, options=options
+            M.tocsc(), order, float(pivoting), relax=1, panel_size=1, options=options
         )
     except RuntimeError as failure:
         # That is how SuperLU reports a singular matrix.

@@ -22,6 +22,7 @@ from ..linalg.solvers import (
     solve_shifted,
     solve_stack,
     sparse_log_modulus,
+    unpivoted_log_determinants,
 )
 from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from .many_points import by_schur_form
@@ -155,6 +156,18 @@ def log_moduli(sys: Realization, points: Array) -> Array:
     if _sparse(sys):
         return np.array([sparse_log_modulus(_sparse_pencils(sys, x)) for x in points[:, None]])
     return plain_determinants(sys, points).real
+
+
+def steps_to_poles(sys: Realization, points: Array) -> Array:
+    """Return the steps of the secant method on det(λE − A), if sparse factors can give them."""
+    if not _sparse(sys):
+        raise Breakdown("eigenvalue step: the pencil is too small or too full for sparse factors")
+    if len(points) > max(BATCH // len(_sparse(sys)[0]), 1):
+        return np.concatenate([steps_to_poles(sys, half) for half in np.array_split(points, 2)])
+    offsets = np.sqrt(EPS) * np.abs(points)
+    both = _sparse_pencils(sys, np.append(points, points + offsets))
+    at, beside = unpivoted_log_determinants(both, 2 * len(points)).reshape(2, -1)
+    return offsets / np.expm1(beside - at)
 
 
 def rough_poles(sys: Realization) -> Array:

@@ -212,3 +212,24 @@ def test_half_of_a_symmetric_rod_keeps_its_roll_off():
     least = cd.dss(A, I[:, [100]], I[:1], 0).minreal()
     assert least.nstates == 101 and least.accuracy.route != "extended"
     assert_allclose(least(9j), np.linalg.solve(9j * I - A, I[100])[0], rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+def test_poles_of_opposed_flows_need_no_extended_precision(monkeypatch):
+    """With u = λ + a + k and v = λ + b + k, the determinant obeys a three-term recurrence."""
+    monkeypatch.setattr("control_descriptor.strategy.allows_extended", lambda sys: False)
+    n, a, b, k = 45, 5.0, 40.0, 0.5
+    I = np.eye(n)
+    flow = np.eye(n, k=-1) - I
+    A = np.block([[a * flow - k * I, k * I], [k * I, b * flow.T - k * I]])
+    G = cd.dss(A, np.eye(2 * n, 1), np.eye(2 * n)[[n]], 0)
+
+    def determinant(s):
+        product, old, new = (s + a + k) * (s + b + k), 1, (s + a + k) * (s + b + k) - k * k
+        for _ in range(n - 1):
+            old, new = new, (product + a * b - k * k) * new - a * b * product * old
+        return new
+
+    for poles in G.poles(), G.structure().poles:
+        assert len(np.unique(poles)) == 2 * n
+        assert np.all(abs(determinant(poles)) < 1e-3 * abs(determinant(poles * (1 + 1e-6j))))

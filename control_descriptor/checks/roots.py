@@ -150,7 +150,8 @@ def invents_zero(G: Realization, R: Realization, span: Span | None) -> bool:
     G, rank = reference(G), R.shape[1]
     if not (R.order and G.shape == (rank, rank) and rank > 1 and G.is_mostly_zero):
         return False
-    zeros = zero_candidates(R, rank, span)[0]
+    # The eigenvalues alone would count the scatter of a delay.
+    zeros = rank_drops(R, rank, span, partial(np.ones_like, dtype=bool))
     return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) == 1
 
 

@@ -105,9 +105,10 @@ class PreciseSpectrum:
         part, taken = span(rows.T), 1
         # No sequence is longer than the first.
         longest = max(len(part.pivots), 1)
-        rows = rows[:longest]
-        while len(part.pivots) < count and taken < count:
-            more = -((len(part.pivots) - count) // longest)
+        rows, found = rows[:longest], -1
+        # Where new sequences add nothing, the errors hide the rest.
+        while found < (found := len(part.pivots)) < count:
+            more = -((found - count) // longest)
             chain = [T.apply(_horner, g, generic(taken + more, n)[taken:])]
             while len(chain) < longest:
                 chain.append(chain[-1] @ T)

@@ -85,7 +85,7 @@ def _without_delays(sys: Realization, count: int) -> tuple[Realization, Array]:
     for k in range(count):
         scales, columns = equilibrate(rows[:, n:])
         y = scales * dense.svd(scales[:, None] * rows[:, n:] * columns)[0][:, -1]
-        y /= np.linalg.norm(y)
+        y /= np.hypot.reduce(np.abs(y))
         rows = rows - np.outer(y, y @ rows) + np.outer(y, y @ rows[:, :n] @ motion)
         S[:k, k], S[count:, k] = S[:k, count:] @ y, S[count:, count:] @ y
         S[:, count:] -= np.outer(S[:, count:] @ y, y)

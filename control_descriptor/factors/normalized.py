@@ -10,6 +10,7 @@ from ..analysis.series import coprime_factors
 from ..checks.acceptance import GOOD, Checked, Route, accepted, kept
 from ..checks.factors import feedback_error, graph_error
 from ..checks.identities import coprime_error
+from ..checks.verdicts import seems_stable
 from ..limits import MANY, SMALL
 from ..linalg.rank import NORMWISE
 from ..linalg.riccati import modal_solution
@@ -45,7 +46,7 @@ def normalized_graph(G: Realization, tol: float | None = None) -> Checked[Realiz
 
     def measure(graph: Realization) -> float:
         # An unstable pole behind a long delay can pass for hidden, and no sample misses it.
-        if tol is None and graph.order < G.order:
+        if tol is None and graph.order < G.order and not (G.is_standard and seems_stable(G)):
             if graph.order < sum(one.system.order for one in coprime_factors(G)):
                 return 1.0
         # Doubling ends when the powers of the loop have died out, which is the test of stability.

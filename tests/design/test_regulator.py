@@ -172,15 +172,15 @@ def test_large_gain_in_a_large_model():
 @pytest.mark.parametrize("dt", [0, 1])
 def test_wrong_gain_with_a_small_residual_is_warned_of(dt, monkeypatch):
     G = unstable_modes(1 + dt / 2 + 0.1 * np.arange(4), dt)
-    methods = equation.Riccati._methods
+    attempts = equation.Riccati._attempts
 
     def spoiled(self, detectable):
         # The error is along the largest direction of X, which the residual hardly shows.
-        name, method = next(methods(self, detectable))
+        *posed, method = next(attempts(self, detectable))
         values, V = np.linalg.eigh(X := method())
-        yield name, lambda: X + 2e-4 * values[-1] * np.outer(V[:, -1], V[:, -1])
+        yield *posed, lambda: X + 2e-4 * values[-1] * np.outer(V[:, -1], V[:, -1])
 
-    monkeypatch.setattr(equation.Riccati, "_methods", spoiled)
+    monkeypatch.setattr(equation.Riccati, "_attempts", spoiled)
     monkeypatch.setattr(equation, "ROUNDS", 1)
     monkeypatch.setattr(equation, "_STEPS", 1)
     with pytest.warns(cd.AccuracyWarning, match="optimal gain.* error of [1-9].[0-9]e-04"):

@@ -182,3 +182,21 @@ def test_a_pole_that_two_lags_on_one_input_share_counts_once():
     ]
     G = cd.vstack([cd.hstack(parts[:3]), cd.hstack(parts[3:])])
     assert G.right_nullspace().nstates == 31
+
+
+def test_inner_factor_with_many_delays_and_a_zero_beside_the_circle():
+    entries = [
+        (0.041951, -0.58, [0.96773], 9),
+        (9.986834715e-08, -2.6, [0.98778, 0.99115, 0.99197], 17),
+        (0.00181753324, -0.81, [0.93044, 0.9947], 14),
+        (0.01965795, -0.74, [0.97035], 23),
+    ]
+    parts = [
+        cd.dss(ct.ss(ct.zpk([zero], poles, gain, 1), method="scipy"))
+        * cd.dss(np.eye(k, k=-1), np.eye(k, 1), np.eye(k)[-1:], 0, dt=1)
+        for gain, zero, poles, k in entries
+    ]
+    G = cd.vstack([cd.hstack(parts[:2]), cd.hstack(parts[2:])])
+    Gi, Go = factors = G.innerouter()
+    assert Gi.nstates == 33 and factors.accuracy.route != "extended"
+    assert np.linalg.norm(Gi(z := np.exp(0.3j)) @ Go(z) - G(z)) < 1e-8 * np.linalg.norm(G(z))

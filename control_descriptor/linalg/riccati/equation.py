@@ -166,8 +166,7 @@ class Riccati:
         if not self.C.any() and is_stable(self.A, self.discrete):
             yield replace(self._solution(np.zeros(self.A.shape)), error=0.0)
             return
-        problem, scales = self._scaled()
-        for name, method in problem._methods(detectable):
+        for problem, scales, name, method in self._attempts(detectable):
             announce("Riccati equation of order %d, by %s", len(self.A), name)
             try:
                 solution = problem._solution(method())
@@ -195,8 +194,7 @@ class Riccati:
         if not self.C.any() and is_stable(self.A, self.discrete):
             yield from self.solutions(False)
             return
-        start, scales = self._scaled()
-        for name, method in start._methods(False):
+        for start, scales, name, method in self._attempts(False):
             announce("Riccati equation of order %d, by %s", len(self.A), name)
             exact = Accurate(np.block([[start.A, start.B], [start.C, start.D]]))
             problem, T = replace(start, exact=exact), np.diag(1 / scales)
@@ -216,6 +214,15 @@ class Riccati:
                         X = X if keep else dict(problem._methods(False))[name]()
             except Breakdown as failure:
                 logger.info("that method failed: %s", failure)
+
+    def _attempts(
+        self, detectable: bool
+    ) -> Iterator[tuple[Riccati, Array, str, Callable[[], Array]]]:
+        """Yield each method with the problem that it solves, and the scales of that one's state."""
+        scaled, units = self._scaled()
+        yield from ((scaled, units, *method) for method in scaled._methods(detectable))
+        # Balancing skews a long chain of delays, which needs none.
+        yield self, units / units, "QZ", lambda: by_qz(*self._pencil(), self.discrete)
 
     def _methods(self, detectable: bool) -> Iterator[tuple[str, Callable[[], Array]]]:
         """Yield the methods that apply: a shortcut, then the general one."""

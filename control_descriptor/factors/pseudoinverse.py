@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import groupby, islice
 
@@ -103,11 +102,14 @@ def _in_series(G: Realization) -> Iterator[Inverse]:
 def _inner_bases(backend: Backend) -> Iterator[Factors]:
     """Yield U and G₁; the first few in order of error, as they are far cheaper to test than G⁺."""
     found, tested = range_factors(backend, "none", None, True), list[tuple[float, Factors]]()
-    with suppress(Breakdown):
+    try:
         for U, G1 in islice(found, 4 * (backend.name == "entrywise")):
             tested.append((product_error(backend.G, U, G1, True) if U.order else 0.0, (U, G1)))
             if tested[-1][0] <= GOOD / 2:
                 break
+    except Breakdown:
+        if not tested:
+            raise
     yield from (pair for _, pair in sorted(tested, key=lambda one: one[0]))
     yield from found
 

@@ -70,7 +70,9 @@ def without_links(sys: Realization) -> Realization:
 def with_signals(sys: Realization) -> Realization:
     """Return G with an algebraic state, after the others, for each sum that its links repeat."""
     n, S = sys.order, np.block([[sys.A, sys.B], [sys.outputs]])
-    new, repeats = repeated_sums(S, n) if is_cascade(sys.A) else (S, [])
+    # Only with a diagonal E do the diagonal blocks of A hold the poles.
+    cascade = is_cascade(sys.A) and np.count_nonzero(sys.E) == np.count_nonzero(sys.E.diagonal())
+    new, repeats = repeated_sums(S, n) if cascade else (S, [])
     if not repeats:
         return sys
     parents, blocks = np.unique([one.parent for one in repeats]), diagonal_blocks(sys.A)

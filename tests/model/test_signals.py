@@ -55,3 +55,9 @@ def test_the_hautus_test_sees_through_cascades_that_meet(zero):
     first = product([lead(zero, -9), cells(SPEEDS), lead(-1, -7)])
     G = multiply(lead(-0.3, -0.1), hstack([first, cells(SPEEDS + 0.01)]))
     assert shows_every_mode(G) == (zero != -7) and shows_every_mode(G.T)
+
+
+def test_blocks_that_a_mass_matrix_couples_get_no_signals():
+    A, B, C, D, E = cells(SPEEDS[:8]).matrices
+    G = Realization(A, B, C, D, E + np.eye(8, k=1) / 2, 0)
+    assert with_signals(G) is G

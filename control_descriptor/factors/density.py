@@ -126,9 +126,10 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
     def measure(S: Realization) -> float:
         # The poles of Φ pair up across the boundary, and an error in a close pair shows only there.
         sharp = resonant_points(S, MANY if S.order <= SMALL else FEW)
-        # So does a faint mode that S has lost. Φ has each frequency twice.
-        lost = resonant_points(sys, 2 * MANY) if 2 * S.order < sys.order else sharp[:0]
-        error = identity_error(identity, [sys, S], np.concatenate([points, sharp, lost]), tol)
+        error = identity_error(identity, [sys, S], np.append(points, sharp), tol)
+        # So does a faint mode that S has lost. A hidden one makes Φ uncertain there, to no harm.
+        if 2 * S.order < sys.order and (lost := resonant_points(sys, 2 * MANY)).size:
+            error = max(error, float(identity_error(identity, [sys, S], lost, tol)))
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
     algorithm = partial(stable_factors, tol=tol)

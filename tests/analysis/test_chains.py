@@ -233,3 +233,18 @@ def test_poles_of_opposed_flows_need_no_extended_precision(monkeypatch):
     for poles in G.poles(), G.structure().poles:
         assert len(np.unique(poles)) == 2 * n
         assert np.all(abs(determinant(poles)) < 1e-3 * abs(determinant(poles * (1 + 1e-6j))))
+
+
+def test_spectrum_of_a_rotor_keeps_its_faint_resonances():
+    masses = [0.753, 4.32, 0.657, 1.09, 0.171, 4.25, 0.99, 0.314, 3.58, 9.09, 1.19, 2.98]
+    spins = [96.7, 1.15, 15.8, 86, 1.72, 2.79, 12.6, 27.8, 12.7, 12.5, 1.27, 30.1]
+    K = 1e3 * springs([514, 419, 33.3, 14.3, 782, 169, 10.1, 662, 932, 37.4, 424, 14.6])
+    K[-1, -1] -= 4380
+    M, I = np.diag(2 * masses), np.eye(48)
+    damping = np.kron([[0, 1], [-1, 0]], np.diag(spins)) + M / 2
+    A = np.vstack([I[24:], -np.hstack([np.kron(np.eye(2), K), damping])])
+    G = cd.dss(A, I[:, [35, 47]], I[[0, 12]], 0, np.diag([1] * 24 + 2 * masses))
+    S = (G.conjugate() * G + 7.7e-14 * np.eye(2)).factor_spectrum()
+    for s in 1j * G.poles().imag:
+        wanted = G(s).conj().T @ G(s) + 7.7e-14 * np.eye(2)
+        assert np.linalg.norm(S(s).conj().T @ S(s) - wanted) < 1e-7 * np.linalg.norm(wanted)

@@ -19,6 +19,7 @@ from ..checks.magnitudes import CLEAR
 from ..checks.roots import eigenvalue_error
 from ..errors import Breakdown
 from ..extended.matrix import NOISE
+from ..limits import SMALL
 from ..linalg.aberth import aberth, paired
 from ..linalg.arrays import EPS, Array
 from ..linalg.region import settled
@@ -32,7 +33,8 @@ from ..reduction.backend import Backend, Invariants
 def refined_poles(backend: Backend, poles: Array) -> Array:
     """Return rough eigenvalues of A − λE, or better ones if they are poor and E is invertible."""
     G = reference(backend.G)
-    if not (backend.name == "entrywise" and len(poles) == G.order and G.is_mostly_zero):
+    # A small system gets no sparse factors.
+    if not (backend.name == "entrywise" and len(poles) == G.order > SMALL and G.is_mostly_zero):
         return poles
 
     def secant(points: Array) -> Array:

@@ -26,7 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A result with an error below the first is final; one above the second comes with a warning.
 GOOD = 1e-9
 POOR = 1e-6
-# Two ways to solve, each in two forms of the state, each realized in two ways.
+# Results that a route may yield without gaining a digit. The figure is a guess.
 _PATIENCE = 8
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -26,7 +25,13 @@ from .magnitudes import CLEAR, Span, root_span
 Region = Callable[[Array], Array]
 
 
-def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -> Array:
+def _everywhere(points: Array) -> Array:
+    return np.ones(len(points), bool)
+
+
+def rank_drops(
+    sys: Realization, rank: int, span: Span | None, region: Region = _everywhere
+) -> Array:
     """Return points well inside a region at which G is seen to fall below its normal rank.
 
     Eigenvalues of the shifted and inverted system pencil only suggest them. Samples decide, so a
@@ -50,7 +55,7 @@ def rank_drops(sys: Realization, rank: int, span: Span | None, region: Region) -
 def seen_zeros(G: Realization, rank: int) -> Array:
     """Return the points off the boundary at which the given numbers are seen to lose rank."""
     G = reference(G)
-    return true_zeros(G, rank, rank_drops(G, rank, root_span(G), partial(np.ones_like, dtype=bool)))
+    return true_zeros(G, rank, rank_drops(G, rank, root_span(G)))
 
 
 @np.errstate(all="ignore")

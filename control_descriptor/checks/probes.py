@@ -8,7 +8,7 @@ from ..limits import SMALL
 from ..linalg.arrays import Array
 from ..linalg.region import boundary_points
 from ..model.evaluation import rough_poles
-from ..model.realization import Realization
+from ..model.realization import Realization, remembered
 from .given import frequencies_over, reference
 from .magnitudes import Span, pole_span, root_span, spectral_radius, stable_span
 
@@ -19,6 +19,7 @@ def probe_points(G: Realization, *results: Realization) -> Array:
     return boundary_points(frequencies_over(joint_span(G, *results), G.discrete, order), G.discrete)
 
 
+@remembered
 def resonant_points(sys: Realization, most: int) -> Array:
     """Return boundary points beside at `most` so many lightly damped poles."""
     poles = rough_poles(sys) if sys.order else np.zeros(0, complex)

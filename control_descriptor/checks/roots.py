@@ -151,7 +151,7 @@ def invents_zero(G: Realization, R: Realization, span: Span | None) -> bool:
     if not (R.order and G.shape == (rank, rank) and rank > 1 and G.is_mostly_zero):
         return False
     # The eigenvalues alone would count the scatter of a delay.
-    zeros = rank_drops(R, rank, span, partial(np.ones_like, dtype=bool))
+    zeros = rank_drops(R, rank, span)
     return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) == 1
 
 

@@ -107,7 +107,8 @@ class PreciseSpectrum:
         longest = max(len(part.pivots), 1)
         rows, found = rows[:longest], -1
         # Where new sequences add nothing, the errors hide the rest.
-        while found < (found := len(part.pivots)) < count:
+        while found < len(part.pivots) < count:
+            found = len(part.pivots)
             more = -((found - count) // longest)
             chain = [T.apply(_horner, g, generic(taken + more, n)[taken:])]
             while len(chain) < longest:
@@ -339,7 +340,7 @@ def _aberth(polynomial: Precise, start: Array) -> Array:
 
 
 def _foreseen(polynomial: Precise, roots: Array) -> Iterator[tuple[Array, complex]]:
-    """Yield the groups of unfinished roots that close in on one multiple root, with that root."""
+    """Yield the groups of rough roots that close in on one multiple root, with that root."""
 
     def place(group: Array, centre: complex, radius: float, room: float) -> complex | None:
         if not radius:

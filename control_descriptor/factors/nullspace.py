@@ -141,5 +141,4 @@ def _is_least_basis(sys: Realization, N: Realization) -> bool:
     if has_wide_range(sys):
         # Over many decades even a least basis comes near to a zero, but hardly to one of G's.
         return not (N.order and holds_zero(N, rows, seen_zeros(sys, p - rows)))
-    everywhere = partial(np.ones_like, dtype=bool)
-    return not true_zeros(sys, p - rows, rank_drops(N, rows, joint_span(sys, N), everywhere)).size
+    return not true_zeros(sys, p - rows, rank_drops(N, rows, joint_span(sys, N))).size

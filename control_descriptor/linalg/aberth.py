@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from ..errors import Breakdown
 from .arrays import EPS, Array, generic
 
-# Simple roots take fewer steps than this, from any fair start.
+# Steps between two looks for multiple roots. This is a guess at what a look is worth.
 _BRISK = 12
 
 
@@ -31,7 +31,7 @@ def aberth(
     roots[active] = np.where(start == 0, 1e-3 * smallest * turns, start * (1 + 1e-6 * turns))[
         active
     ]
-    for count in range(1, most):
+    for count in range(1, most + 1):
         for group, centre in multiple(roots) if active.size and not count % _BRISK else ():
             roots[group], active = centre, np.setdiff1d(active, group)
         if not active.size:

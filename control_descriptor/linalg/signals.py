@@ -36,12 +36,14 @@ def repeated_sums(S: Array, n: int) -> tuple[Array, list[Repeat]]:
     """
     links, blocks, repeats = S.copy(), diagonal_blocks(S[:n, :n]), list[Repeat]()
     links[:n, :n] *= blocks[:, None] != blocks
+    if not blocks.any():
+        return links, repeats
     used, new = links != 0, links.copy()
     counts = used.sum(axis=1)
     order = np.argsort(counts, kind="stable")
-    order = order[counts[order] > 1] if blocks.any() else order[:0]
+    order = order[counts[order] > 1]
     # The entry that the fewest rows have is the least likely to hold other terms as well.
-    keys = np.where(used, used.sum(axis=0), np.inf).argmin(axis=1) if S.size else counts
+    keys = np.where(used, used.sum(axis=0), np.inf).argmin(axis=1)
     for k, row in enumerate(order):
         terms, parents = np.abs(links[row]), order[:k]
         while (parents := parents[new[row, keys[parents]] != 0]).size:

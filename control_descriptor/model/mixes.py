@@ -37,14 +37,8 @@ def nearest_zeros(sys: Realization, rank: int, points: Array) -> tuple[Array, Ar
 
 def keeps_rank(sys: Realization, rank: int, points: Array, radii: Array, noise: float) -> Array:
     """Mark the discs in which G has its rank, despite relative errors of `noise` in its entries."""
-    samples = samples_in_discs(sys, points, radii, noise)
-    return np.array([rank_exceeds(rank - 1, *pair) for pair in zip(*samples, strict=True)], bool)
-
-
-def samples_in_discs(
-    sys: Realization, points: Array, radii: Array, noise: float
-) -> tuple[Array, Array]:
-    """Return G at the centres, and how far such errors or a move within the disc can change it."""
     values, bounds = bounded_values_at(sys, points)
     moved = values_at(sys, points + radii, careful=True)
-    return values, noise / EPS * bounds + np.abs(moved - values)
+    doubts = noise / EPS * bounds + np.abs(moved - values)
+    pairs = zip(values, doubts, strict=True)
+    return np.array([rank_exceeds(rank - 1, *pair) for pair in pairs], bool)

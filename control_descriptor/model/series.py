@@ -69,20 +69,21 @@ def without_links(sys: Realization) -> Realization:
 @remembered
 def with_signals(sys: Realization) -> Realization:
     """Return G with an algebraic state, after the others, for each sum that its links repeat."""
-    n, S = sys.order, np.block([[sys.A, sys.B], [sys.outputs]])
     # Only with a diagonal E do the diagonal blocks of A hold the poles.
-    cascade = is_cascade(sys.A) and np.count_nonzero(sys.E) == np.count_nonzero(sys.E.diagonal())
-    new, repeats = repeated_sums(S, n) if cascade else (S, [])
+    if not is_cascade(sys.A) or np.count_nonzero(sys.E) > np.count_nonzero(sys.E.diagonal()):
+        return sys
+    n, S = sys.order, np.block([[sys.A, sys.B], [sys.outputs]])
+    new, repeats = repeated_sums(S, n)
     if not repeats:
         return sys
-    parents, blocks = np.unique([one.parent for one in repeats]), diagonal_blocks(sys.A)
+    parents = np.unique([one.parent for one in repeats])
     factors, k = np.zeros((len(S), len(S))), len(parents)
     for one in repeats:
         factors[one.row, one.parent] += one.factor
     rows = np.hstack([new[:, :n], factors[:, parents], new[:, n:]])
     signals = np.eye(k, rows.shape[1], n)
     sums, rows[parents] = rows[parents] - signals, signals
-    rows[:n, :n] += sys.A * (blocks[:, None] == blocks)
+    rows[:n, :n] += without_links(sys).A
     (A, B), (C, D) = (np.hsplit(M, [n + k]) for M in (np.vstack([rows[:n], sums]), rows[n:]))
     return Realization(A, B, C, D, np.pad(sys.E, (0, k)), sys.dt)
 

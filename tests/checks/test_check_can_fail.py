@@ -276,7 +276,6 @@ def test_stray_error_is_not_taken_for_a_route_that_cannot_serve():
         checked("test", [Route("first", faulty), Route("second", lambda: [1])], lambda _: 0.0)
 
 
-@np.errstate(all="ignore")
 @pytest.mark.parametrize(("level", "taken"), [(1e-8, 9), (1e-5, 40)])
 def test_only_results_that_need_no_warning_end_a_route_that_does_not_improve(level, taken):
     errors = iter(level * np.tile([1.0, 3, 2, 4], 10))
@@ -285,6 +284,7 @@ def test_only_results_that_need_no_warning_end_a_route_that_does_not_improve(lev
     assert 40 - len(list(errors)) == taken
 
 
+@np.errstate(all="ignore")
 def test_roots_far_from_the_boundary_are_checked_from_beside_them():
     n = 60
     A = 3.5 * np.eye(n, k=-1) - 4.1 * np.eye(n) + 0.6 * np.eye(n, k=1)

@@ -39,6 +39,10 @@ BANDED_ROW = 3
 # order, reducing those copies costs more than it saves. The figure is from trials.
 REPEATED = 1.5
 
+# A roll-off is worth a staircase form if so many Markov parameters vanish. In trials that form
+# saved models with seven or more, and only cost time on one with two.
+STEEP = 4
+
 # Up to so many entries a row, a sparse LU factorization is quicker than a dense one.
 SPARSE_ROW = 12
 

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import Breakdown
-from ...limits import LARGE
-from ...linalg.arrays import EPS, Array
+from ...limits import LARGE, STEEP
+from ...linalg.arrays import EPS, Array, size
 from ...linalg.rank import Policy, for_noise
 from ...linalg.staircase import controllable_part
 from ...model.realization import Realization, remembered
@@ -84,8 +84,7 @@ class Graph:
         else:
             sys = Realization.static(rows[:, form.order :], form.system.dt)
         yield self.scaled.restore(sys, inputs=True, outputs=whole, states=own and sys.order > 0)
-        rolls_off = sys.order and len(sys.D) == 1 and not (sys.discrete or sys.D.any())
-        if own and not whole and rolls_off and sys.is_mostly_zero:
+        if own and not whole and sys.is_mostly_zero and _rolls_off(sys, self.policy):
             # In the given states, a deep roll-off would be a difference of large terms. Of several
             # outputs, these rotations would lose the weak directions.
             stairs = _without_round_off(Constrained(_reached(sys, self.policy), 0), self.policy)
@@ -94,6 +93,18 @@ class Graph:
     def realize_as_given(self, rows: Array) -> Iterator[Realization]:
         # The rotations that removed hidden modes are not kept.
         return iter(())
+
+
+def _rolls_off(sys: Realization, policy: Policy) -> bool:
+    """Whether the gain of a standard continuous system with one output falls steeply."""
+    if not sys.order or len(sys.D) != 1 or sys.discrete or sys.D.any():
+        return False
+    states = sys.B
+    for _ in range(STEEP):
+        if size(sys.C @ states) > policy.noise * size(sys.C) * size(states):
+            return False
+        states = sys.A @ states
+    return True
 
 
 def _is_round_off(rows: Array) -> Array:

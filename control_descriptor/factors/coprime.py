@@ -21,7 +21,7 @@ from ..linalg.arrays import Array
 from ..linalg.region import instability
 from ..model.algebra import vstack
 from ..model.realization import Realization
-from ..reduction.backend import Backend, Basis, System
+from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice, inside
 from ..strategy import by_backends
 from .feedback import assigning_feedback, inner_feedbacks, under_law
@@ -45,7 +45,7 @@ def fractions(backend: Backend, poles: NewPoles, inner: bool) -> Iterator[Pair]:
     else:
         known = basis.zeros if isinstance(poles, str) and not infinite else None
         laws = iter([assigning_feedback(backend, basis.system, u, targets, known)])
-    for law in laws:
+    for law in (form for law in laws for form in _with_and_without_gain(law)):
         N = weighted(under_law(backend, graph.select(slice(p)), basis, law), y)
         if not basis.system.order and G.is_standard and N.order == G.order:
             # A stable G is its own N, and keeps the given matrices.
@@ -55,6 +55,11 @@ def fractions(backend: Backend, poles: NewPoles, inner: bool) -> Iterator[Pair]:
         yield from in_pairs(
             *(backend.realize(weighted(part.T, 1 / free).T) for part in (N, law.loop))
         )
+
+
+def _with_and_without_gain(law: Feedback) -> list[Feedback]:
+    """A gain may be large, but it leaves the states of G, and so a steep roll-off, as they are."""
+    return [law] if law.variables is None else [law, law._replace(variables=None)]
 
 
 def denominator_basis(backend: Backend, graph: System, choice: Choice) -> Basis:

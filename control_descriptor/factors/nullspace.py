@@ -21,18 +21,16 @@ from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
 from ..linalg.arrays import Array, size
 from ..model.algebra import hstack
-from ..model.moebius import moebius
+from ..model.moebius import from_half_plane, mirrored, to_half_plane
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice
+from ..reduction.orthogonal.placement import place
 from ..reduction.orthogonal.transformations import MAX_GROWTH
 from ..strategy import by_backends, has_wide_range, warn_of_shared_roots
 from .feedback import as_basis, assigning_feedback, conventional, inner_feedbacks, stable_feedbacks
 from .systems import latest_of_each
 from .targets import NewPoles, counting, listed_poles, shared_poles
-
-# z = (μ + a)/(aμ + 1) keeps the unit disc, and takes μ = ∞ to a point just outside it.
-_SHIFT = -0.9
 
 
 def left_kernel(backend: Backend) -> System:
@@ -51,32 +49,50 @@ def _annihilator(backend: Backend, R: System) -> System:
     return backend.constrain(R.T.with_outputs(R.T.outputs, np.eye(p, R.order + p, R.order)), rank)
 
 
+def _inner_kernels(backend: Backend, basis: Basis) -> Iterator[Realization]:
+    """Yield transposed co-inner bases, in G's units of the outputs; for floats alone.
+
+    Where R nearly loses its rank, the inputs hardly reach some unstable poles of its annihilator.
+    The columns that complete an inner R to an all-pass are well conditioned even then. Their
+    conjugate annihilates R, and all-pass sections mirror its poles without a gain.
+    """
+    (p, rank), dt = basis.system.shape, backend.G.dt
+    for law in inner_feedbacks(backend, basis, backend.units[:p]):
+        with suppress(Breakdown):
+            columns = next(backend.complete(law.loop)).select(inputs=slice(rank, None))
+            yield from_half_plane(place(mirrored(to_half_plane(columns)), None).loop, dt)
+
+
 def left_bases(
     backend: Backend, inner: bool, poles: NewPoles, simple: bool
 ) -> Iterator[Realization]:
     """Yield unchecked bases with the poles and the form asked for."""
-    basis, p, shifted = _range(backend), backend.G.shape[0], False
+    basis, p = _range(backend), backend.G.shape[0]
     kernel, units = _annihilator(backend, basis.system), 1 / backend.units[:p]
-    if backend.G.discrete and not backend.exact and isinstance(poles, str):
-        if size(kernel.A) > MAX_GROWTH:
-            # Unlike delays leave R nearly without its rank far from the circle. An inner R, with
-            # a Gramian near I, is well conditioned in every way just outside it.
-            with suppress(Breakdown):
-                *_, law = islice(inner_feedbacks(backend, basis, 1 / units), 2)
-                kernel = _annihilator(backend, moebius(law.loop, 1, _SHIFT, _SHIFT, 1))
-                units, shifted = np.ones(p), True
-
-    def realized(law: Feedback) -> Iterator[Realization]:
-        if shifted:
-            law = Feedback(law.new_input, moebius(law.loop, 1, -_SHIFT, -_SHIFT, 1))
-            law = conventional(backend, law) if inner else law
-        return backend.realize(law.loop)
-
     if not isinstance(poles, str):
         poles = listed_poles(poles, kernel.order)
     if not kernel.shape[1]:
         yield Realization.static(np.zeros(kernel.shape[::-1]), backend.G.dt)
         return
+    forms = _with_poles(backend, kernel, units, inner, poles, simple)
+    if backend.exact or not kernel.order or not isinstance(poles, str):
+        yield from forms
+        return
+    if not (backend.G.discrete and size(kernel.A) > MAX_GROWTH):
+        with suppress(Breakdown):
+            yield from islice(forms, 1)
+    for kernel in _inner_kernels(backend, basis):
+        if inner:
+            law = conventional(backend, Feedback(np.eye(kernel.shape[1], 0), kernel))
+            yield next(backend.realize(law.loop)).T
+        else:
+            yield from islice(_with_poles(backend, kernel, np.ones(p), inner, poles, simple), 1)
+
+
+def _with_poles(
+    backend: Backend, kernel: System, units: Array, inner: bool, poles: NewPoles, simple: bool
+) -> Iterator[Realization]:
+    """Yield the transposes of diag(units)·kernel under ever more careful laws."""
     columns = [kernel]
     if simple and kernel.shape[1] > 1:
         columns = [vector for group in backend.minimal_basis(kernel) for vector in group]
@@ -86,7 +102,7 @@ def left_bases(
     else:
         method = inner_feedbacks if inner else stable_feedbacks
         laws = [method(backend, as_basis(column), units) for column in columns]
-    forms = ((N for law in stream for N in realized(law)) for stream in laws)
+    forms = ((N for law in stream for N in backend.realize(law.loop)) for stream in laws)
     yield from (hstack(vectors).T for vectors in latest_of_each(*forms))
 
 

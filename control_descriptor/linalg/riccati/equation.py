@@ -266,7 +266,8 @@ class Riccati:
         At all but small orders that Gramian is singular to working precision. Each round of
         scaling and refinement resolves 16 more decades of it.
         """
-        problem = self._scaled()[0]
+        seen = np.abs(gramian(self.A, self.C.T @ self.C, self.discrete).diagonal())
+        problem = self._in_units(1 / power_of_two(np.sqrt(seen)))
         X = gramian(problem.A, problem.C.T @ problem.C, self.discrete)
         for _ in range(rounds):
             solution = problem._newton_near_identity(X)
@@ -306,7 +307,10 @@ class Riccati:
         """Return the problem in better units for its states, and those units."""
         if (t := response_scales(self.A, self.B, self.C, self.discrete)) is None:
             t = self._balancing()
-        return replace(self, A=self.A * t / t[:, None], B=self.B / t[:, None], C=self.C * t), t
+        return self._in_units(t), t
+
+    def _in_units(self, t: Array) -> Riccati:
+        return replace(self, A=self.A * t / t[:, None], B=self.B / t[:, None], C=self.C * t)
 
     def _balancing(self) -> Array:
         """Return the units that balance the Hamiltonian matrix."""

@@ -19,6 +19,9 @@ MANY = 24
 # Above the small orders, a check samples about so many roots, as each takes an LU factorization.
 FEW = 6
 
+# A result that has lost digits is checked at about so many points, whatever its order.
+DENSE = 48
+
 # From this order on, a few products and inverses are quicker than one eigendecomposition.
 LARGE = 150
 

@@ -13,7 +13,7 @@ from ..model.evaluation import careful_values_at, exact_values_at, norms, values
 from ..model.realization import Realization
 from .acceptance import GOOD, POOR, Measurement, good_error
 from .given import reference, round_off
-from .probes import probe_points
+from .probes import points_between, probe_points
 from .roots import exceeds_rank
 
 # Errors and their rounding noise at each point, from the systems' values and noise there.
@@ -32,13 +32,25 @@ def identity_error(
 
     The first system is G, for which the numbers stand that the user gave, with the noise `tol`.
     """
+    error = _largest_error(identity, systems, points, tol)
+    # A result that has lost digits at these points may have lost far more between them.
+    if good_error(systems[0].order) < error < POOR and tol is None:
+        if (between := points_between(points, systems[0].discrete)).size:
+            more = _largest_error(identity, systems, between, tol)
+            return Measurement(max(error, more), error.unavoidable)
+    return error
+
+
+def _largest_error(
+    identity: Identity, systems: Sequence[Realization], points: Array, tol: float | None
+) -> Measurement:
     # Entries that were taken for round-off are an error that no route can avoid.
     systems, unavoidable = [reference(systems[0]), *systems[1:]], round_off(systems[0])
     with np.errstate(all="ignore"):
         values = values_of_all(systems, points)
         usable = np.isfinite(values[0]).all(axis=(1, 2))
         if 2 * np.count_nonzero(usable) < len(points):
-            return np.inf
+            return Measurement(np.inf)
         if not usable.all():
             points, values = points[usable], [value[usable] for value in values]
         noise = np.zeros((len(systems), len(points)))

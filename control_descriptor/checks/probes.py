@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..limits import SMALL
+from ..limits import DENSE, SMALL
 from ..linalg.arrays import Array
 from ..linalg.region import boundary_points
 from ..model.evaluation import rough_poles
@@ -17,6 +17,14 @@ def probe_points(G: Realization, *results: Realization) -> Array:
     """Return boundary points that span the poles and zeros of G, and the poles of some results."""
     order = max(sys.order for sys in (G, *results))
     return boundary_points(frequencies_over(joint_span(G, *results), G.discrete, order), G.discrete)
+
+
+def points_between(points: Array, discrete: bool) -> Array:
+    """Return further boundary points between these, which bring their number to about `DENSE`."""
+    frequencies = np.unique(np.angle(points) if discrete else points.imag)
+    logs = np.log(frequencies[frequencies > 0])
+    shares = np.linspace(0, 1, DENSE // len(points) + 1)[1:-1, None]
+    return boundary_points(np.exp(logs[:-1] + shares * np.diff(logs)).ravel(), discrete)
 
 
 @remembered

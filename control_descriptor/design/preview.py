@@ -65,15 +65,17 @@ def with_preview(T: Realization, F: Realization, count: int, peak: bool) -> Chec
 
     poles = np.concatenate([schur_form(T).poles, schur_form(F).poles, [0]])
     points = pole_probes(poles, True)
-    shifts = points[:, None] ** np.arange(count, 0, -1)
+    zero, one = np.zeros((1, 1)), np.ones((1, 1))
+    delay = Realization.standard(zero, one, one, zero, T.dt)
 
     def measure(found: Preview) -> float:
         def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
-            f, t, y, residual = values
+            f, t, y, residual, late = values
+            shifts = late[:, 0] ** np.arange(-count, 0)
             error, scale = t @ (y + np.tensordot(shifts, found.taps, 1)) - f, norms(f).max() or 1.0
             return np.abs(norms(error) - norms(residual)) / scale, noise[0] / scale
 
-        return identity_error(identity, [F, T, found.Y, found.residual], points)
+        return identity_error(identity, [F, T, found.Y, found.residual, delay], points)
 
     return checked("model matching", [Route("preview", route)], measure)
 

@@ -22,7 +22,7 @@ from ..linalg.rank import ENTRYWISE
 from ..model.algebra import compact_inverse, conjugate, inverse, least_squares_inverse, multiply
 from ..model.realization import Realization
 from ..model.series import product
-from ..reduction.backend import Backend
+from ..reduction.backend import Backend, good_first
 from ..reduction.orthogonal.backend import Orthogonal
 from ..strategy import by_backends, elimination, has_wide_range, is_quick, is_typed, same_backend
 from .range import Factors, range_factors
@@ -100,18 +100,13 @@ def _in_series(G: Realization) -> Iterator[Inverse]:
 
 
 def _inner_bases(backend: Backend) -> Iterator[Factors]:
-    """Yield U and G₁; the first few in order of error, as they are far cheaper to test than G⁺."""
-    found, tested = range_factors(backend, "none", None, True), list[tuple[float, Factors]]()
-    try:
-        for U, G1 in islice(found, 4 * (backend.name == "entrywise")):
-            tested.append((product_error(backend.G, U, G1, True) if U.order else 0.0, (U, G1)))
-            if tested[-1][0] <= GOOD / 2:
-                break
-    except Breakdown:
-        if not tested:
-            raise
-    yield from (pair for _, pair in sorted(tested, key=lambda one: one[0]))
-    yield from found
+    """Yield U and G₁. If the entries are trusted, they are tested, which is cheaper than for G⁺."""
+
+    def error(pair: Factors) -> float:
+        doubtful = backend.name == "entrywise" and pair[0].order
+        return product_error(backend.G, *pair, True) if doubtful else 0.0
+
+    return good_first(range_factors(backend, "none", None, True), error, GOOD / 2)
 
 
 def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:

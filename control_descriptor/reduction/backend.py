@@ -11,10 +11,11 @@ roots always go in and come out in the units of G.
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+from ..errors import Breakdown
 from ..linalg.arrays import Array
 from ..model.realization import Realization
 from .choice import Choice
@@ -24,6 +25,24 @@ Matrix = Any
 # A `Realization` with E = I, or a `Tableau`. Both have A, B, C, D, order, shape, T, `outputs`,
 # `with_outputs`, `select` and `closed`.
 System = Any
+Item = TypeVar("Item")
+
+
+def good_first(
+    items: Iterable[Item], measure: Callable[[Item], float], good: float
+) -> Iterator[Item]:
+    """Yield the good items as they come, and then the others in the order of their errors."""
+    poor = list[tuple[float, Item]]()
+    try:
+        for item in items:
+            if (error := measure(item)) <= good:
+                yield item
+            else:
+                poor.append((error, item))
+    except Breakdown:
+        if not poor:
+            raise
+    yield from (item for _, item in sorted(poor, key=lambda pair: pair[0]))
 
 
 class Subspace(NamedTuple):

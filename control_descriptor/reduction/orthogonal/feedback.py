@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import Breakdown
 from ...linalg import dense
-from ...linalg.arrays import Array, block_diagonal
+from ...linalg.arrays import EPS, Array, block_diagonal
 from ...linalg.clusters import settled_eigenvalues
 from ...linalg.modes import Modes
 from ...linalg.observability import unobservable
@@ -21,7 +21,7 @@ from ...linalg.region import instability
 from ...linalg.riccati import Riccati, Solution
 from ...linalg.spectrum import Operator, Spectrum
 from ...model.realization import Realization
-from ..backend import Feedback
+from ..backend import Feedback, good_first
 from ..choice import SAFETY
 from .placement import place
 
@@ -36,12 +36,17 @@ def inner_feedbacks(sys: Realization, units: Array, detectable: bool) -> Iterato
             law = place(weighted(sys, units).closed(0 * sys.B.T, W := dense.inv(gain)), None)
             forth, back = (block_diagonal(np.eye(n), M) for M in (gain, W))
             yield Feedback(law.new_input @ forth, law.loop, back @ law.variables)
-    solutions = riccati(weighted(sys, units)).solutions(detectable)
+    # Where Newton's steps have stalled, another method is quicker than the check of a result.
+    solutions = good_first(riccati(weighted(sys, units)).solutions(detectable), _error, EPS**0.5)
     for solution in chain(solutions, _by_continuation(sys, units, detectable)):
         new_input = solution.root @ np.hstack([-solution.F, np.eye(m)])
         yield Feedback(new_input, Realization.standard(*solution.loop, sys.dt))
     if solution is None:
         raise Breakdown("Riccati equation: no stabilizing solution was found")
+
+
+def _error(solution: Solution) -> float:
+    return solution.error if np.isfinite(solution.error) else solution.residual
 
 
 def _by_continuation(sys: Realization, units: Array, detectable: bool) -> Iterator[Solution]:

@@ -26,7 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A result with an error below the first is final; one above the second comes with a warning.
 GOOD = 1e-9
 POOR = 1e-6
-# Results that a route may yield without gaining a digit. The figure is a guess.
+# Results that a route may yield without gaining a digit, at a low order. The figure is a guess.
 _PATIENCE = 8
 
 
@@ -143,7 +143,9 @@ def checked(
                     best, least = Checked(result, Accuracy(total, route.name)), error
                 # An error that more care does not change comes from the route's decisions.
                 stalled = route.refining and _stalled(errors)
-                if error <= excellent or stalled or _suffices(errors, good):
+                # Once a result needs no warning, a route must keep gaining digits.
+                idle = least <= POOR / 2 and _gains_no_digit(errors, _PATIENCE if cheap else 2)
+                if error <= excellent or stalled or idle or min(errors[:-1], default=1) <= good:
                     break
         except Breakdown as failure:
             logger.info("%s: %s", what, failure, exc_info=logger.isEnabledFor(logging.DEBUG))
@@ -176,11 +178,8 @@ def _is_open(best: Checked[Result] | None) -> bool:
     return best is not None and best.accuracy.error > POOR
 
 
-def _suffices(errors: list[float], good: float) -> bool:
-    """Whether an earlier result was good, or one that needs no warning has long gone unbeaten."""
-    before = min(errors[:-_PATIENCE], default=np.inf)
-    unbeaten = before < POOR / 20 and min(errors[-_PATIENCE:]) > before / 10
-    return unbeaten or min(errors[:-1], default=np.inf) <= good
+def _gains_no_digit(errors: list[float], count: int) -> bool:
+    return min(errors[-count:]) > min(errors[:-count], default=np.inf) / 10
 
 
 def _stalled(errors: list[float]) -> bool:

@@ -17,6 +17,7 @@ from ..model.branches import may_be_zeros
 from ..model.evaluation import bounded_values_at, norms, values_at
 from ..model.mixes import keeps_rank, nearest_zeros
 from ..model.realization import Realization, remembered
+from ..model.series import with_signals
 from .acceptance import POOR
 from .candidates import pole_candidates, zero_candidates
 from .given import reference
@@ -65,7 +66,9 @@ def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
         return dips
     if rank == min((G := reference(G)).shape) and not (dips := dips[may_be_zeros(G, dips)]).size:
         return dips
-    roots, radii, simple = _narrowed(G, rank, dips, _radii(G, dips, root_span(G)), NOISE)
+    # The dips may be those of a factor, or of another mix, and so a little off.
+    G, radii = with_signals(G), 1e3 * _radii(G, dips, root_span(G))
+    roots, radii, simple = _narrowed(G, rank, dips, radii, NOISE)
     # A reduction may take errors up to NOISE for a zero, but need not.
     return dips[~(simple & keeps_rank(G, rank, roots, radii, NOISE / 30))]
 

@@ -7,6 +7,7 @@ that M which holds the zeros to be moved, and the new N is the graph's N under t
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def fractions(backend: Backend, poles: NewPoles, inner: bool) -> Iterator[Pair]:
     else:
         known = basis.zeros if isinstance(poles, str) and not infinite else None
         laws = iter([assigning_feedback(backend, basis.system, u, targets, known)])
-    for law in (form for law in laws for form in _with_and_without_gain(law)):
+    for law in chain.from_iterable(map(_with_and_without_gain, laws)):
         N = weighted(under_law(backend, graph.select(slice(p)), basis, law), y)
         if not basis.system.order and G.is_standard and N.order == G.order:
             # A stable G is its own N, and keeps the given matrices.

@@ -100,13 +100,15 @@ def _in_series(G: Realization) -> Iterator[Inverse]:
 
 
 def _inner_bases(backend: Backend) -> Iterator[Factors]:
-    """Yield U and G₁. If the entries are trusted, they are tested, which is cheaper than for G⁺."""
+    """Yield U and G₁; on trusted entries the two best, as they are far cheaper to test than G⁺."""
+    found = range_factors(backend, "none", None, True)
+    if backend.name != "entrywise":
+        return found
 
     def error(pair: Factors) -> float:
-        doubtful = backend.name == "entrywise" and pair[0].order
-        return product_error(backend.G, *pair, True) if doubtful else 0.0
+        return product_error(backend.G, *pair, True) if pair[0].order else 0.0
 
-    return good_first(range_factors(backend, "none", None, True), error, GOOD / 2)
+    return islice(good_first(found, error, GOOD / 2), 2)
 
 
 def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:

@@ -158,24 +158,16 @@ def log_determinants(M: Array, sizes: Array) -> tuple[Array, Array]:
     )
 
 
-def sparse_log_modulus(M: Any) -> float:
-    """Return log |det M| of a sparse matrix."""
-    # SuperLU would pass BLAS an illegal size, and that prints a complaint.
-    if structural_rank(M.T) < M.shape[0]:
-        return -np.inf
-    try:
-        return float(np.log(np.abs(_sparse_factors(M).U.diagonal())).sum())
-    except Breakdown:
-        return -np.inf
-
-
-def unpivoted_log_determinants(M: Any, count: int) -> Array:
-    """Return log det of each of `count` equal-sized diagonal blocks of a sparse matrix.
+def sparse_log_determinants(M: Any, count: int, pivoting: bool) -> Array:
+    """Return log det of each of `count` diagonal blocks with one pattern; `pivoting` loses signs.
 
     Without row exchanges, the errors are the same in any units of the states.
     """
-    factors = _sparse_factors(M, pivoting=False)
-    return np.log(factors.U.diagonal()[factors.perm_c]).reshape(count, -1).sum(axis=1)
+    # SuperLU would pass BLAS an illegal size, and that prints a complaint.
+    if structural_rank(M[: (n := M.shape[0] // count), :n].T) < n:
+        raise Breakdown("the matrix is singular")
+    factors = _sparse_factors(M, pivoting)
+    return np.log(factors.U.diagonal()[factors.perm_c] + 0j).reshape(count, -1).sum(axis=1)
 
 
 def solve_definite(M: Any, right: Array) -> Array:

@@ -87,8 +87,10 @@ def winding(function: Callable[[Array], Array], frequencies: Array, values: Arra
         signs, sizes = np.linalg.slogdet(matrices)
         return sizes + 1j * np.angle(signs)
 
-    logs = logarithms(values)
-    while np.isfinite(logs).all() and len(frequencies) < 10**5:
+    # Each zero keeps only a few intervals coarse, and the first grid has several for each pole.
+    # Rounding errors make ever more of them so.
+    logs, most = logarithms(values), 2 * len(frequencies)
+    while np.isfinite(logs).all():
         steps = np.diff(logs)
         turns = (steps.imag + np.pi) % (2 * np.pi) - np.pi
         coarse = np.hypot(steps.real, turns) > 1
@@ -99,7 +101,7 @@ def winding(function: Callable[[Array], Array], frequencies: Array, values: Arra
         left, right = frequencies[wide], frequencies[wide + 1]
         new = np.where(np.isinf(right), 16 * left, np.where(left, (left + right) / 2, right / 16))
         room = (left < new) & (new < right)
-        if np.any(coarse[wide] & ~room):
+        if np.any(coarse[wide] & ~room) or np.count_nonzero(coarse) > most:
             break
         frequencies, logs = _merged(frequencies, logs, new[room], logarithms(function(new[room])))
     return None

@@ -21,8 +21,7 @@ from ..linalg.solvers import (
     solve_each,
     solve_shifted,
     solve_stack,
-    sparse_log_modulus,
-    unpivoted_log_determinants,
+    sparse_log_determinants,
 )
 from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
 from .many_points import by_schur_form
@@ -129,19 +128,27 @@ def exact_values_at(sys: Realization, points: Array) -> Array:
 
 
 def error_terms(
-    sys: Realization, point: complex | Array, X: Array, Y: Array, solved: bool = False
+    sys: Realization,
+    point: complex | Array,
+    X: Array,
+    Y: Array,
+    solved: bool = False,
+    mixes: tuple[Array, Array] | None = None,
 ) -> Array:
-    """Bound the change of G(point) per relative change of the entries of the matrices.
+    """Bound the change of G(point), or of L·G·R for the `mixes`, per relative change of the data.
 
     X is (λE − A)⁻¹B and Y is C(λE − A)⁻¹. If they were `solved` for, an
     equation that X misses by far more than rounding counts too.
     """
-    A, B, C, D, sizes, Y = map(np.abs, (*sys.matrices[:4], X, Y))
+    A, B, C, D, sizes = map(np.abs, (*sys.matrices[:4], X))
     terms = A @ sizes + np.abs(point) * (sizes if sys.is_standard else np.abs(sys.E) @ sizes) + B
     if solved:
         missed = np.abs(sys.B + sys.A @ X - point * (X if sys.is_standard else sys.E @ X)) / EPS
         terms = np.where(missed > 64 * terms, missed, terms)
-    return Y @ terms + C @ sizes + D
+    if mixes is None:
+        return np.abs(Y) @ terms + C @ sizes + D
+    left, right = mixes
+    return (np.abs(left @ Y) @ terms + np.abs(left) @ (C @ sizes + D)) @ np.abs(right)
 
 
 @np.errstate(divide="ignore")
@@ -153,20 +160,25 @@ def plain_determinants(sys: Realization, points: Array) -> Array:
 
 def log_moduli(sys: Realization, points: Array) -> Array:
     """Return the real parts of those, which sparse factors give too."""
-    if _sparse(sys):
-        return np.array([sparse_log_modulus(_sparse_pencils(sys, x)) for x in points[:, None]])
-    return plain_determinants(sys, points).real
+    if not _sparse(sys):
+        return plain_determinants(sys, points).real
+    if len(points) <= _batch(sys):
+        with suppress(Breakdown):
+            return sparse_log_determinants(_sparse_pencils(sys, points), len(points), True).real
+        if len(points) == 1:
+            return np.array([-np.inf])
+    return np.concatenate([log_moduli(sys, half) for half in np.array_split(points, 2)])
 
 
 def steps_to_poles(sys: Realization, points: Array) -> Array:
     """Return the steps of the secant method on det(λE − A), if sparse factors can give them."""
     if not _sparse(sys):
         raise Breakdown("eigenvalue step: the pencil is too small or too full for sparse factors")
-    if len(points) > max(BATCH // len(_sparse(sys)[0]), 1):
+    if len(points) > _batch(sys):
         return np.concatenate([steps_to_poles(sys, half) for half in np.array_split(points, 2)])
     offsets = np.sqrt(EPS) * np.abs(points)
     both = _sparse_pencils(sys, np.append(points, points + offsets))
-    at, beside = unpivoted_log_determinants(both, 2 * len(points)).reshape(2, -1)
+    at, beside = sparse_log_determinants(both, 2 * len(points), False).reshape(2, -1)
     return offsets / np.expm1(beside - at)
 
 
@@ -231,9 +243,7 @@ def _states(sys: Realization, points: Array, careful: bool, both: bool = False) 
         return (
             parts[0] if len(parts) == 1 else [np.concatenate(X) for X in zip(*parts, strict=True)]
         )
-    entries = max(sys.B.size, sys.C.size, len(_sparse(sys)[0])) if _sparse(sys) else BATCH
-    count = max(BATCH // entries, 1)
-    if len(points) <= count:
+    if len(points) <= (_batch(sys) if _sparse(sys) else 1):
         with suppress(Breakdown):
             M = _sparse_pencils(sys, points) if _sparse(sys) else next(_pencils(sys, points))[0]
             factors = Factored(M, len(points))
@@ -270,6 +280,11 @@ def _sparse(sys: Realization) -> Any:
     columns, rows = np.nonzero(pattern.T)
     starts = np.searchsorted(columns, np.arange(n + 1))
     return sys.A[rows, columns], sys.E[rows, columns], rows.astype(np.intc), starts.astype(np.intc)
+
+
+def _batch(sys: Realization) -> int:
+    """Return how many points of a sparse system are factorized together."""
+    return max(BATCH // max(sys.B.size, sys.C.size, len(_sparse(sys)[0])), 1)
 
 
 def _sparse_pencils(sys: Realization, points: Array) -> Any:

@@ -4,10 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic
-from ..linalg.balance import rank_exceeds
+from ..linalg.balance import equilibrate, rank_exceeds
 from .algebra import inverse
-from .evaluation import bounded_values_at, determinants_at, values_at
+from .evaluation import (
+    bounded_values_at,
+    determinants_at,
+    error_terms,
+    left_solutions_at,
+    solutions_at,
+)
 from .realization import Realization
 
 
@@ -38,7 +45,37 @@ def nearest_zeros(sys: Realization, rank: int, points: Array) -> tuple[Array, Ar
 def keeps_rank(sys: Realization, rank: int, points: Array, radii: Array, noise: float) -> Array:
     """Mark the discs in which G has its rank, despite relative errors of `noise` in its entries."""
     values, bounds = bounded_values_at(sys, points)
-    moved = values_at(sys, points + radii, careful=True)
+    moved = _values(sys, points + radii)
     doubts = noise / EPS * bounds + np.abs(moved - values)
     pairs = zip(values, doubts, strict=True)
-    return np.array([rank_exceeds(rank - 1, *pair) for pair in pairs], bool)
+    marks = np.array([rank_exceeds(rank - 1, *pair) for pair in pairs], bool)
+    if rank == min(sys.shape) < max(sys.shape):
+        left = ~marks & np.isfinite(doubts).all(axis=(1, 2))
+        tall = sys if len(sys.D) > rank else sys.T
+        marks[left] = _zeros_differ(tall, points[left], radii[left], noise)
+    return marks
+
+
+def _zeros_differ(sys: Realization, points: Array, radii: Array, noise: float) -> Array:
+    """Mark the discs in which the outputs of a tall G vanish apart, though errors move them alike.
+
+    Near a zero, G·v is a multiple of its slope. A mix w that cancels this slope and the other
+    columns does not follow the zero, so w·G·v can have far smaller errors than any entry of G.
+    """
+    (X, Y), at, m = solutions_at(sys, points), points[:, None, None], sys.shape[1]
+    rows, columns = equilibrate(error_terms(sys, at, X, Y, solved=True))
+    scales = rows[:, :, None] * columns[:, None]
+    values, slopes = (np.nan_to_num(scales * M) for M in (sys.C @ X + sys.D, -Y @ (sys.E @ X)))
+    V = dense.svd(values)[2].conj().mT
+    U, sizes, _ = dense.svd(np.concatenate([values @ V[..., :-1], slopes @ V[..., -1:]], axis=2))
+    w, v = U[..., m:].conj().mT * rows[:, None], columns[..., None] * V[..., -1:]
+    # The disc grows by as much as the errors move the zero.
+    reach = radii + noise / sizes[:, -1]
+    here, beside = w @ (sys.C @ X + sys.D) @ v, w @ _values(sys, points + reach) @ v
+    errors = noise * error_terms(sys, at, X, Y, solved=True, mixes=(w, v))
+    return np.any(np.abs(here) > errors + 10 * np.abs(beside - here), axis=(1, 2))
+
+
+def _values(sys: Realization, points: Array) -> Array:
+    """Solve at each point, as a Schur form would lose the tiny values that matter here."""
+    return left_solutions_at(sys, points) @ sys.B + sys.D

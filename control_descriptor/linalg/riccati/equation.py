@@ -260,15 +260,13 @@ class Riccati:
                 step = gramian(solution.loop[0], solution.defect, self.discrete)
                 yield _unscaled(problem._solution(solution.X + step), scales)
 
-    def normalized(self, rounds: int = 1) -> Solution:
-        """Take a system that is inner already to coordinates in which its Gramian is near I.
+    def normalized(self) -> Solution:
+        """Take a system that is inner already to coordinates in which its Gramian is near I."""
+        return self._scaled()[0]._normalized(1)
 
-        At all but small orders that Gramian is singular to working precision. Each round of
-        scaling and refinement resolves 16 more decades of it.
-        """
-        seen = np.abs(gramian(self.A, self.C.T @ self.C, self.discrete).diagonal())
-        problem = self._in_units(1 / power_of_two(np.sqrt(seen)))
-        X = gramian(problem.A, problem.C.T @ problem.C, self.discrete)
+    def _normalized(self, rounds: int) -> Solution:
+        """At all but small orders that Gramian is singular; each round resolves 16 more decades."""
+        problem, X = self, gramian(self.A, self.C.T @ self.C, self.discrete)
         for _ in range(rounds):
             solution = problem._newton_near_identity(X)
             problem, X = Riccati(*solution.loop, self.discrete), solution.X
@@ -279,7 +277,9 @@ class Riccati:
 
     def completion(self) -> Quadruple:
         """Complete a system that is inner already to a square one of the same order."""
-        solution = self.normalized(rounds=6)
+        # Balancing the Hamiltonian would skew a long chain of all-pass sections.
+        seen = np.abs(gramian(self.A, self.C.T @ self.C, self.discrete).diagonal())
+        solution = self._in_units(1 / power_of_two(np.sqrt(seen)))._normalized(6)
         (A, B, C, D), X = solution.loop, solution.X
         L = dense.cholesky(X).T
         if self.discrete:

@@ -36,9 +36,10 @@ def inner_feedbacks(sys: Realization, units: Array, detectable: bool) -> Iterato
             law = place(weighted(sys, units).closed(0 * sys.B.T, W := dense.inv(gain)), None)
             forth, back = (block_diagonal(np.eye(n), M) for M in (gain, W))
             yield Feedback(law.new_input @ forth, law.loop, back @ law.variables)
+    problem, stepwise = riccati(weighted(sys, units)), _by_continuation(sys, units, detectable)
+    solutions = chain(problem.solutions(detectable), stepwise, problem.refined_solutions())
     # Where Newton's steps have stalled, another method is quicker than the check of a result.
-    solutions = good_first(riccati(weighted(sys, units)).solutions(detectable), _error, EPS**0.5)
-    for solution in chain(solutions, _by_continuation(sys, units, detectable)):
+    for solution in good_first(solutions, _error, EPS**0.5):
         new_input = solution.root @ np.hstack([-solution.F, np.eye(m)])
         yield Feedback(new_input, Realization.standard(*solution.loop, sys.dt))
     if solution is None:

@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import Breakdown
 from ...limits import LARGE, STEEP
 from ...linalg.arrays import EPS, Array, size
-from ...linalg.rank import Policy, for_noise
+from ...linalg.rank import NORMWISE, Policy, for_noise
 from ...linalg.staircase import controllable_part
 from ...model.realization import Realization, remembered
 from ...model.scaling import Scaled
@@ -83,28 +83,27 @@ class Graph:
             sys = form.realization()
         else:
             sys = Realization.static(rows[:, form.order :], form.system.dt)
-        yield self.scaled.restore(sys, inputs=True, outputs=whole, states=own and sys.order > 0)
-        if own and not whole and sys.is_mostly_zero and _rolls_off(sys, self.policy):
-            # In the given states, a deep roll-off would be a difference of large terms. Of several
-            # outputs, these rotations would lose the weak directions.
-            stairs = _without_round_off(Constrained(_reached(sys, self.policy), 0), self.policy)
+        if own and not whole and sys.is_mostly_zero and _rolls_off_by_cancelling(sys):
+            # Of several outputs, these rotations would lose the weak directions.
+            stairs = _without_round_off(Constrained(_reached(sys, self.policy), 0), NORMWISE)
             yield self.scaled.restore(stairs.system, inputs=True, outputs=False)
+        yield self.scaled.restore(sys, inputs=True, outputs=whole, states=own and sys.order > 0)
 
     def realize_as_given(self, rows: Array) -> Iterator[Realization]:
         # The rotations that removed hidden modes are not kept.
         return iter(())
 
 
-def _rolls_off(sys: Realization, policy: Policy) -> bool:
-    """Whether the gain of a standard continuous system with one output falls steeply."""
-    if not sys.order or len(sys.D) != 1 or sys.discrete or sys.D.any():
+def _rolls_off_by_cancelling(sys: Realization) -> bool:
+    """Whether the gain of one output falls steeply, as a difference of large terms."""
+    if len(sys.D) != 1 or sys.discrete or sys.D.any():
         return False
-    states = sys.B
-    for _ in range(STEEP):
-        if size(sys.C @ states) > policy.noise * size(sys.C) * size(states):
-            return False
-        states = sys.A @ states
-    return True
+    states, exact = sys.B, True
+    for count in range(sys.order):
+        if (markov := size(sys.C @ states)) > NORMWISE.noise * size(sys.C) * size(states):
+            return count >= STEEP and not exact
+        states, exact = sys.A @ states / (size(states) or 1.0), exact and not markov
+    return False
 
 
 def _is_round_off(rows: Array) -> Array:

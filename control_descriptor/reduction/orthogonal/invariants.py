@@ -9,12 +9,16 @@ from ...linalg.orthogonal import complement
 from ...linalg.rank import Policy
 from ...linalg.staircase import Stair, controllable_part
 from ...model.realization import Realization
+from ...model.series import without_links
 from ..backend import Invariants
 from .zero_dynamics import without_infinite_zeros
 
 
 def invariants(sys: Realization, rank: int, policy: Policy) -> Invariants:
     """Return the structure of a scaled system with invertible E, whose normal rank is known."""
+    if sys.shape == (0, 0):
+        # Links between blocks in series move no eigenvalue, but would make close ones seem one.
+        sys = without_links(sys)
     _, first, dynamics = without_infinite_zeros(sys, rank, policy)
     M, scale = dynamics.operator.M, dynamics.operator.scale
 

@@ -82,8 +82,7 @@ def has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None)
     # Among crowded poles G changes fast. A hidden mode is a zero that no sample shows.
     room = distances(zeros, pole_candidates(sys, span)) / 100
     apart, radii = room > radii / 1e3, np.minimum(radii, room)
-    if rank == min(sys.shape) and not may_be_zeros(sys, zeros[apart]).all():
-        return True
+    sys = with_signals(sys)
     roots, radii, _ = _narrowed(sys, rank, zeros[apart], radii[apart], EPS / CLEAR)
     return bool(keeps_rank(sys, rank, roots, radii, EPS / CLEAR).any())
 

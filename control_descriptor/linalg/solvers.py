@@ -159,12 +159,12 @@ def log_determinants(M: Array, sizes: Array) -> tuple[Array, Array]:
 
 
 def sparse_log_determinants(M: Any, count: int, pivoting: bool) -> Array:
-    """Return log det of each of `count` diagonal blocks with one pattern; `pivoting` loses signs.
+    """Return log det of each of `count` equal-sized diagonal blocks; `pivoting` loses signs.
 
     Without row exchanges, the errors are the same in any units of the states.
     """
     # SuperLU would pass BLAS an illegal size, and that prints a complaint.
-    if structural_rank(M[: (n := M.shape[0] // count), :n].T) < n:
+    if structural_rank(M.T) < M.shape[0]:
         raise Breakdown("the matrix is singular")
     factors = _sparse_factors(M, pivoting)
     return np.log(factors.U.diagonal()[factors.perm_c] + 0j).reshape(count, -1).sum(axis=1)

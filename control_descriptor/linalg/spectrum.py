@@ -233,7 +233,12 @@ def rough_eigenvalues(A: Array, E: Array) -> Array:
 
     The last few may be rounded copies of infinity.
     """
-    values = dense.pencil_eigvals(A, E)
+    try:
+        values = dense.pencil_eigvals(A, E)
+    except Breakdown:
+        # QZ can stall on a cycle of equal lags. The QR algorithm has shifts for that.
+        operator = Operator.of(A, E)
+        values = operator.eigenvalues(dense.eigvals(operator.M) + 0j)
     values = values[np.isfinite(values)]
     return values[np.argsort(np.abs(values))]
 

@@ -41,7 +41,7 @@ def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
         if not careful and len(points) <= MANY and sys.order > SMALL:
             return _plain_values(sys, tuple(points.tolist())).copy()
         if not careful or min(len(points), sys.order) <= MANY or not sys.D.size:
-            return _by_elimination(sys, points, careful)
+            return solved_values_at(sys, points, careful)
         values = np.empty((len(points), *sys.shape), complex)
         # One Schur form serves all points, unless they span very many decades of a stiff model.
         left, gained = np.arange(len(points)), len(points)
@@ -49,7 +49,7 @@ def values_at(sys: Realization, points: Array, careful: bool = False) -> Array:
             values[left] = by_schur_form(sys, points[left])
             failed = left[~np.isfinite(values[left]).all(axis=(1, 2))]
             left, gained = failed, len(left) - len(failed)
-        values[left] = _by_elimination(sys, points[left], careful)
+        values[left] = solved_values_at(sys, points[left], careful)
         return values
 
 
@@ -68,9 +68,13 @@ def values_of_all(systems: Sequence[Realization], points: Array) -> list[Array]:
 def bounded_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return G at each point, and bounds on what rounding the matrices does to each entry."""
     with np.errstate(all="ignore"):
-        X, Y = solutions_at(sys, points)
-        bounds = error_terms(sys, points[:, None, None], X, Y, solved=True) * EPS + _UNDERFLOW
-        return sys.C @ X + sys.D, np.where(np.isnan(bounds), np.inf, bounds)
+        return bounded_values(sys, points, *solutions_at(sys, points))
+
+
+def bounded_values(sys: Realization, points: Array, X: Array, Y: Array) -> tuple[Array, Array]:
+    """Return the same from the `solutions_at` these points."""
+    bounds = error_terms(sys, points[:, None, None], X, Y, solved=True) * EPS + _UNDERFLOW
+    return sys.C @ X + sys.D, np.where(np.isnan(bounds), np.inf, bounds)
 
 
 def careful_values_at(sys: Realization, points: Array) -> tuple[Array, Array]:
@@ -85,8 +89,8 @@ def determinants_at(
     """Return log det G, its rounding bounds and its derivative; with `mixes`, those of L·G·R."""
     left, right = mixes or (np.eye(len(sys.D)),) * 2
     X, Y = solutions_at(sys, points)
-    bounds = EPS * error_terms(sys, points[:, None, None], X, Y, solved=True)
-    values = left @ (sys.C @ X + sys.D) @ right
+    values, bounds = bounded_values(sys, points, X, Y)
+    values = left @ values @ right
     logs, errors = log_determinants(values, np.abs(left) @ bounds @ np.abs(right))
     slopes = -np.trace(solve_each(values, left @ Y @ (sys.E @ X) @ right), axis1=1, axis2=2)
     return logs, errors, slopes
@@ -162,12 +166,11 @@ def log_moduli(sys: Realization, points: Array) -> Array:
     """Return the real parts of those, which sparse factors give too."""
     if not _sparse(sys):
         return plain_determinants(sys, points).real
-    if len(points) <= _batch(sys):
+    logs = np.full(len(points), -np.inf)
+    for k in range(len(points)):
         with suppress(Breakdown):
-            return sparse_log_determinants(_sparse_pencils(sys, points), len(points), True).real
-        if len(points) == 1:
-            return np.array([-np.inf])
-    return np.concatenate([log_moduli(sys, half) for half in np.array_split(points, 2)])
+            logs[k] = sparse_log_determinants(_sparse_pencils(sys, points[[k]]), 1, True)[0].real
+    return logs
 
 
 def steps_to_poles(sys: Realization, points: Array) -> Array:
@@ -217,14 +220,14 @@ def solutions(
 @remembered
 def _plain_values(sys: Realization, points: tuple[complex, ...]) -> Array:
     """Most checks of one G sample it at the same points."""
-    return _by_elimination(sys, np.array(points), False)
+    return solved_values_at(sys, np.array(points), False)
 
 
-def _by_elimination(sys: Realization, points: Array, careful: bool) -> Array:
+def solved_values_at(sys: Realization, points: Array, careful: bool = True) -> Array:
     """Return the values by one LU factorization a point."""
     if sys.order > SMALL and 4 * sys.shape[0] < sys.shape[1]:
         # The few outputs are the cheaper right side.
-        return _by_elimination(replace(sys).T, points, careful).mT
+        return solved_values_at(replace(sys).T, points, careful).mT
     return sys.C @ _states(sys, points, careful)[0] + sys.D
 
 

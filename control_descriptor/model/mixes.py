@@ -9,11 +9,11 @@ from ..linalg.arrays import EPS, Array, generic
 from ..linalg.balance import equilibrate, rank_exceeds
 from .algebra import inverse
 from .evaluation import (
-    bounded_values_at,
+    bounded_values,
     determinants_at,
     error_terms,
-    left_solutions_at,
     solutions_at,
+    solved_values_at,
 )
 from .realization import Realization
 
@@ -36,46 +36,53 @@ def zero_pencil(sys: Realization, rank: int, mix: int = 0) -> Realization:
 
 def nearest_zeros(sys: Realization, rank: int, points: Array) -> tuple[Array, Array]:
     """Run Newton's method on the determinant of a mix; return its points and its last steps."""
-    for _ in range(3):
-        steps = np.nan_to_num(1 / determinants_at(sys, points, squared_down(sys, rank))[2])
-        points = points - steps
-    return points, np.abs(steps)
+    points, steps, left = points + 0j, np.full(len(points), np.inf), np.arange(len(points))
+    for _ in range(10):
+        slopes = determinants_at(sys, points[left], squared_down(sys, rank))[2]
+        step, last = np.nan_to_num(1 / slopes), steps[left]
+        points[left], steps[left] = points[left] - step, np.abs(step)
+        # A small step that hardly shrinks is rounding, or leads to a multiple zero.
+        sizes = np.abs(points[left] - sys.discrete)
+        slow = (steps[left] < 1e-7 * sizes) & (steps[left] > last / 4)
+        if not (left := left[~slow & (steps[left] > 100 * EPS * sizes)]).size:
+            break
+    return points, steps
 
 
+@np.errstate(all="ignore")
 def keeps_rank(sys: Realization, rank: int, points: Array, radii: Array, noise: float) -> Array:
     """Mark the discs in which G has its rank, despite relative errors of `noise` in its entries."""
-    values, bounds = bounded_values_at(sys, points)
-    moved = _values(sys, points + radii)
-    doubts = noise / EPS * bounds + np.abs(moved - values)
+    sys = sys if sys.shape[0] >= sys.shape[1] else sys.T
+    X, Y = solutions_at(sys, points)
+    values, bounds = bounded_values(sys, points, X, Y)
+    doubts = noise / EPS * bounds + np.abs(solved_values_at(sys, points + radii) - values)
     pairs = zip(values, doubts, strict=True)
     marks = np.array([rank_exceeds(rank - 1, *pair) for pair in pairs], bool)
-    if rank == min(sys.shape) < max(sys.shape):
-        left = ~marks & np.isfinite(doubts).all(axis=(1, 2))
-        tall = sys if len(sys.D) > rank else sys.T
-        marks[left] = _zeros_differ(tall, points[left], radii[left], noise)
+    if rank == sys.shape[1] < sys.shape[0]:
+        k = ~marks & np.isfinite(doubts).all(axis=(1, 2))
+        marks[k] = _zeros_differ(sys, points[k], radii[k], noise, X[k], Y[k])
     return marks
 
 
-def _zeros_differ(sys: Realization, points: Array, radii: Array, noise: float) -> Array:
+def _zeros_differ(
+    sys: Realization, points: Array, radii: Array, noise: float, X: Array, Y: Array
+) -> Array:
     """Mark the discs in which the outputs of a tall G vanish apart, though errors move them alike.
 
     Near a zero, G·v is a multiple of its slope. A mix w that cancels this slope and the other
     columns does not follow the zero, so w·G·v can have far smaller errors than any entry of G.
     """
-    (X, Y), at, m = solutions_at(sys, points), points[:, None, None], sys.shape[1]
-    rows, columns = equilibrate(error_terms(sys, at, X, Y, solved=True))
+    values, bounds = bounded_values(sys, points, X, Y)
+    rows, columns = equilibrate(bounds / EPS)
     scales = rows[:, :, None] * columns[:, None]
-    values, slopes = (np.nan_to_num(scales * M) for M in (sys.C @ X + sys.D, -Y @ (sys.E @ X)))
-    V = dense.svd(values)[2].conj().mT
-    U, sizes, _ = dense.svd(np.concatenate([values @ V[..., :-1], slopes @ V[..., -1:]], axis=2))
-    w, v = U[..., m:].conj().mT * rows[:, None], columns[..., None] * V[..., -1:]
+    scaled, slopes = (np.nan_to_num(scales * M) for M in (values, Y @ (sys.E @ X)))
+    V = dense.svd(scaled)[2].conj().mT
+    U, sizes, _ = dense.svd(np.concatenate([scaled @ V[..., :-1], slopes @ V[..., -1:]], axis=2))
+    w, v = U[..., sys.shape[1] :].conj().mT * rows[:, None], columns[..., None] * V[..., -1:]
+    here = w @ values @ v
+    margins = np.abs(here) - noise * error_terms(sys, points[:, None, None], X, Y, True, (w, v))
     # The disc grows by as much as the errors move the zero.
-    reach = radii + noise / sizes[:, -1]
-    here, beside = w @ (sys.C @ X + sys.D) @ v, w @ _values(sys, points + reach) @ v
-    errors = noise * error_terms(sys, at, X, Y, solved=True, mixes=(w, v))
-    return np.any(np.abs(here) > errors + 10 * np.abs(beside - here), axis=(1, 2))
-
-
-def _values(sys: Realization, points: Array) -> Array:
-    """Solve at each point, as a Schur form would lose the tiny values that matter here."""
-    return left_solutions_at(sys, points) @ sys.B + sys.D
+    k, reach = np.any(margins > 0, axis=(1, 2)), radii + noise / sizes[:, -1]
+    beside = w[k] @ solved_values_at(sys, (points + reach)[k]) @ v[k]
+    k[k] = np.any(margins[k] > 10 * np.abs(beside - here[k]), axis=(1, 2))
+    return k

@@ -19,10 +19,10 @@ def test_many_points_need_no_factorization_each(kind, dt, shape, monkeypatch):
     G = kind(plain(0, 40, *shape, dt))
     omega = np.geomspace(1e-3, 30, 60)
     points = np.exp(1j * omega * dt) if dt else 1j * omega
-    counts, eliminate = [], evaluation._by_elimination
+    counts, eliminate = [], evaluation.solved_values_at
     monkeypatch.setattr(
         evaluation,
-        "_by_elimination",
+        "solved_values_at",
         lambda sys, x, c: counts.append(len(x)) or eliminate(sys, x, c),
     )
     got = G.frequency_response(omega).frdata

@@ -6,7 +6,6 @@ the factors hide no mode of each other unless a zero of one is a pole of another
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,15 +46,10 @@ def minimal_factors(G: Realization) -> list[Factor]:
 def coprime_factors(G: Realization) -> list[Factor]:
     """Return the same with a minimal product, by joining the factors that share a root."""
     factors = list(minimal_factors(G))
-    while pair := next(_sharing_a_root(factors), None):
-        first, last = sorted(pair)
-        # A scalar commutes with the factors between, and goes to the place of the other.
-        scalars = [k for k in (first, last) if factors[k].system.shape == (1, 1)]
-        joined, place = (
-            ([first, last], first + last - scalars[0])
-            if scalars
-            else (range(first, last + 1), first)
-        )
+    while group := _sharing_roots(factors):
+        # A scalar commutes with the factors between, and goes to the place of the others.
+        others = [k for k in group if factors[k].system.shape != (1, 1)] or [max(group)]
+        joined, place = sorted({*group, *range(min(others), max(others))}), min(others)
         whole = _minimal(product([factors[k].system for k in joined]))
         factors = [
             whole if k == place else one
@@ -134,13 +128,21 @@ def _difference(pole: Array, shift: Array) -> Array:
     return np.where(np.abs(zero - nearest) <= error, nearest, zero)[0] + 0j
 
 
-def _sharing_a_root(factors: list[Factor]) -> Iterator[tuple[int, int]]:
-    """Yield the places of two factors of which a zero of the first may be a pole of the second."""
+def _sharing_roots(factors: list[Factor]) -> list[int]:
+    """Return the places of a factor and of others that may cancel its roots, at most one for each.
+
+    One at a time, these would each add their errors to the roots that are left.
+    """
     if not factors:
-        return
+        return []
     lists = [one.zeros.finite for one in factors], [one.poles for one in factors]
     zeros, poles = map(np.concatenate, lists)
     first, second = (np.repeat(np.arange(len(factors)), [*map(len, roots)]) for roots in lists)
     near = np.abs(zeros[:, None] - poles) <= ENTRYWISE.ceiling * np.abs(poles)
-    for i, j in zip(*np.nonzero(near & (first[:, None] != second)), strict=True):
-        yield int(first[i]), int(second[j])
+    if not (near := near & (first[:, None] != second)).any():
+        return []
+    i, j = np.argwhere(near)[0]
+    if len(lists[1][first[i]]) < len(lists[1][second[j]]):
+        near, first, second, i = near.T, second, first, j
+    own = near[first == first[i]]
+    return [first[i], *np.unique(second[own.any(axis=0)])[: np.count_nonzero(own.any(axis=1))]]

@@ -21,6 +21,7 @@ from ..linalg.rank import NORMWISE
 from ..linalg.spectrum import graded_eigenvalues
 from .algebra import hstack, inverse
 from .evaluation import rough_poles, values_at
+from .lumping import lumped
 from .mixes import keeps_rank, nearest_zeros
 from .realization import Realization, remembered
 from .scaling import with_balanced_states
@@ -108,6 +109,8 @@ def without_copies(sys: Realization) -> Realization:
 
     The zeros that all entries of a column, or of a row, have in common go in series with the rest.
     """
+    if (shorter := lumped(sys)) is not sys:
+        return without_copies(shorter)
     if max(sys.shape) < 2 or not (sys.D.size and sys.is_mostly_zero and _is_cascade(sys)):
         return sys
     if len(parts := series_factors(sys)) > 1:

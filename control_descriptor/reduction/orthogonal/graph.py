@@ -134,7 +134,7 @@ def minimal_forms(sys: Realization, policy: Policy) -> list[Constrained]:
 def _without_round_off(form: Constrained, policy: Policy) -> Constrained:
     """Clear the entries that only rotations filled, lest a later scaling take them for data."""
     sys = form.system
-    A, B, C = (np.where(np.abs(M) < policy.noise / 10, 0.0, M) for M in (sys.A, sys.B, sys.C))
+    A, B, C = (M * (np.abs(M) >= policy.noise / 10 * max(size(M), 1)) for M in sys.matrices[:3])
     return Constrained(replace(sys, A=A, B=B, C=C), form.count)
 
 

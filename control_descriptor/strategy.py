@@ -32,7 +32,8 @@ from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
 from .reduction.orthogonal.backend import Orthogonal
 from .reduction.orthogonal.entrywise import shows_every_mode
-from .reduction.orthogonal.hidden import scaled_connected
+from .reduction.orthogonal.graph import minimal_forms
+from .reduction.orthogonal.hidden import scaled_connected, without_infinite_modes
 
 Algorithm = Callable[[Backend], Iterable[Result]]
 
@@ -56,7 +57,7 @@ def backends(
     sparse = G.is_mostly_zero
     if tol is not None:
         table = [(normwise, 0.0), (extended, 0.0)]
-    elif not has_wide_range(G):
+    elif not (has_wide_range(G) or cascades and decides and _may_hide_zeros(G)):
         yield normwise, 0.0
         table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
         if is_quick(G):
@@ -187,6 +188,20 @@ def has_wide_range(sys: Realization) -> bool:
     # In a chain of unlike masses, a fast mode moves a few of them and hardly the far ends.
     typed = B.size and C.size and is_typed(sys)
     return bool(typed and (has_faint_mode(scaled) or has_faint_mode(scaled.T)))
+
+
+def _may_hide_zeros(sys: Realization) -> bool:
+    """Whether a typed G has hidden modes, beside which neither rotations nor samples show zeros.
+
+    A square G has a determinant that counts them.
+    """
+    if sys.shape[0] == sys.shape[1] or not is_typed(sys):
+        return False
+    with suppress(Breakdown):
+        return (
+            minimal_forms(sys, NORMWISE)[0].order < without_infinite_modes(sys, NORMWISE)[1].order
+        )
+    return False
 
 
 def _may_share_roots(sys: Realization) -> bool:

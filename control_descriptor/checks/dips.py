@@ -68,7 +68,7 @@ def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
         return dips
     # The dips may be those of a factor, or of another mix, and so a little off.
     G, radii = with_signals(G), 1e3 * _radii(G, dips, root_span(G))
-    roots, radii, simple = _narrowed(G, rank, dips, radii, NOISE)
+    roots, radii, simple = _narrowed(G, rank, dips, radii, NOISE / 30)
     # A reduction may take errors up to NOISE for a zero, but need not.
     return dips[~(simple & keeps_rank(G, rank, roots, radii, NOISE / 30))]
 
@@ -96,9 +96,8 @@ def _narrowed(
     sys: Realization, rank: int, points: Array, radii: Array, noise: float
 ) -> tuple[Array, Array, Array]:
     """Shrink each disc that holds a simple zero of a square mix to that zero, and mark those."""
-    roots, steps = nearest_zeros(sys, rank, points)
-    simple = (np.abs(roots - points) < radii) & (steps < 1e-6 * radii)
-    least = 10 * steps + noise * np.abs(roots)
+    roots, least = nearest_zeros(sys, rank, points, noise)
+    simple = (np.abs(roots - points) < radii) & (least < radii)
     return np.where(simple, roots, points), np.where(simple, least, radii), simple
 
 

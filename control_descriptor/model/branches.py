@@ -146,8 +146,7 @@ def _is_invertible(factor: Realization) -> bool:
 def _zeros(factor: Realization) -> Array:
     """Return the zeros of a square system in the upper half plane, and how far each may be off."""
     rough = rough_poles(inverse(with_balanced_states(factor)))
-    points, steps = nearest_zeros(factor, len(factor.D), rough[rough.imag >= 0])
-    return np.array([points, 10 * steps + NORMWISE.noise * np.abs(points)])
+    return np.array(nearest_zeros(factor, len(factor.D), rough[rough.imag >= 0], NORMWISE.noise))
 
 
 @remembered

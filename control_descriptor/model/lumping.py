@@ -11,12 +11,13 @@ import numpy as np
 from ..extended.matrix import NOISE
 from ..linalg.arrays import generic, power_of_two, size
 from .evaluation import solutions_at
-from .realization import Realization
+from .realization import Realization, remembered
 
 # Responses that agree this well may be equal but for the errors of their solves.
 _NEAR = 1e-11
 
 
+@remembered
 def lumped(sys: Realization) -> Realization:
     """Return G with one state for all that the inputs drive alike, or the outputs see alike."""
     masses = sys.E.diagonal()

@@ -34,19 +34,27 @@ def zero_pencil(sys: Realization, rank: int, mix: int = 0) -> Realization:
     return inverse(Realization(A, B @ right, left @ C, left @ D @ right, E, sys.dt))
 
 
-def nearest_zeros(sys: Realization, rank: int, points: Array) -> tuple[Array, Array]:
-    """Run Newton's method on the determinant of a mix; return its points and its last steps."""
-    points, steps, left = points + 0j, np.full(len(points), np.inf), np.arange(len(points))
+def nearest_zeros(sys: Realization, rank: int, points: Array, noise: float) -> tuple[Array, Array]:
+    """Run Newton's method on the determinant of a mix; return its points, and how far they are off.
+
+    That is the last step, the effect of rounding the entries, and a share `noise` of the zero.
+    """
+    points, left = points + 0j, np.arange(len(points))
+    steps, errors = np.full((2, len(points)), np.inf)
     for _ in range(10):
-        slopes = determinants_at(sys, points[left], squared_down(sys, rank))[2]
+        _, bounds, slopes = determinants_at(sys, points[left], squared_down(sys, rank))
         step, last = np.nan_to_num(1 / slopes), steps[left]
         points[left], steps[left] = points[left] - step, np.abs(step)
+        # On a zero itself the bound is infinite, and that of the step before stands.
+        known = np.isfinite(shifts := bounds * np.abs(step))
+        errors[left[known]] = shifts[known]
         # A small step that hardly shrinks is rounding, or leads to a multiple zero.
         sizes = np.abs(points[left] - sys.discrete)
         slow = (steps[left] < 1e-7 * sizes) & (steps[left] > last / 4)
         if not (left := left[~slow & (steps[left] > 100 * EPS * sizes)]).size:
             break
-    return points, steps
+    errors[np.isinf(errors)] = 0
+    return points, 10 * (steps + errors) + noise * np.abs(points)
 
 
 @np.errstate(all="ignore")

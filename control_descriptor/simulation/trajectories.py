@@ -160,9 +160,11 @@ def simulate(motion: Motion, drive: Drive, start: Array) -> Trajectory:
     found, path = _run(motion, drive, start, transition, gains)
     speed = 1.0 if sys.discrete else 1 + np.abs(sys.A).max(initial=0.0) * drive.step
     peaks = np.abs(path).max(axis=(1, 2), initial=0.0)
-    sizes = np.abs(sys.C) @ peaks + 1e-300
+    # Where the states have died out at every sample, an output is its feedthrough.
+    tops = np.abs(found.outputs).max(axis=(1, 2), initial=0.0)
+    sizes = np.maximum(np.abs(sys.C) @ peaks, tops) + 1e-300
     # Errors count more if all outputs are small differences of their terms, unless these cancel.
-    left = (np.abs(found.outputs).max(axis=(1, 2), initial=0.0) / sizes).max(initial=0.0)
+    left = (tops / sizes).max(initial=0.0)
     left = left if NOISE < left < 1 else 1.0
     # The errors of the largest states can reach the smallest.
     spread = (np.abs(sys.C).sum(axis=1) * peaks.max(initial=0.0) / sizes).max(initial=1.0)

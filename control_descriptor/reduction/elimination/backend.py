@@ -14,6 +14,7 @@ from ...extended.riccati import quick_inner_law
 from ...extended.roots import PreciseSpectrum
 from ...linalg.arrays import Array
 from ...linalg.region import instability
+from ...model.lumping import lumped
 from ...model.realization import Realization
 from ..backend import Basis, Feedback, Invariants, Subspace
 from ..choice import SAFETY, Choice
@@ -50,11 +51,11 @@ class Elimination:
 
     @cached_property
     def normal_rank(self) -> int:
-        system, count, _ = constrained(self.given, self.precision)
+        system, count, _ = constrained(lumped(self.given), self.precision)
         return nulling_staircase(system, system.shape[0]).rank - count
 
     def graph(self, choice: Choice | None = None) -> Graph:
-        G, given = self.G, self.given
+        G, given = self.G, lumped(self.given)
         # The coefficients of a biproper G have algebraic states, which the Hautus test cannot take.
         plain = G.is_standard and G.order == np.count_nonzero(given.E.any(axis=0)) < given.order
         return minimal_graph(given, self.precision, G if plain else None)

@@ -112,8 +112,7 @@ def _has_full_rank(sys: Realization, rank: int, rough: Array, gaps: Array, polic
 
     Behind unlike delays, the zero of one entry or minor is nearly a zero of every mix.
     """
-    zeros, steps = nearest_zeros(given := sys.source or sys, rank, rough)
-    radii = 10 * steps + policy.ceiling * np.abs(zeros)
+    zeros, radii = nearest_zeros(given := sys.source or sys, rank, rough, policy.ceiling)
     kept = keeps_rank(given, rank, zeros, radii, policy.ceiling / 100)
     if (kept := kept & (np.abs(zeros - rough) < gaps / 3)).any():
         near = distances(zeros, rough_poles(sys)) <= _DETERMINED * np.abs(zeros) + policy.ceiling

@@ -15,7 +15,7 @@ from ..checks.magnitudes import evident_rank
 from ..extended.matrix import NOISE
 from ..limits import LINKS
 from ..linalg.arrays import Array
-from ..linalg.rank import ENTRYWISE
+from ..linalg.rank import ENTRYWISE, NORMWISE
 from ..model.branches import without_copies
 from ..model.realization import Realization, remembered
 from ..model.series import product, series_factors
@@ -138,7 +138,8 @@ def _sharing_roots(factors: list[Factor]) -> list[int]:
     lists = [one.zeros.finite for one in factors], [one.poles for one in factors]
     zeros, poles = map(np.concatenate, lists)
     first, second = (np.repeat(np.arange(len(factors)), [*map(len, roots)]) for roots in lists)
-    near = np.abs(zeros[:, None] - poles) <= ENTRYWISE.ceiling * np.abs(poles)
+    # Crowded roots have few digits, and the reduction of the product decides anyway.
+    near = np.abs(zeros[:, None] - poles) <= NORMWISE.separation * np.abs(poles)
     if not (near := near & (first[:, None] != second)).any():
         return []
     i, j = np.argwhere(near)[0]

@@ -248,3 +248,30 @@ def test_spectrum_of_a_rotor_keeps_its_faint_resonances():
     for s in 1j * G.poles().imag:
         wanted = G(s).conj().T @ G(s) + 7.7e-14 * np.eye(2)
         assert np.linalg.norm(S(s).conj().T @ S(s) - wanted) < 1e-7 * np.linalg.norm(wanted)
+
+
+def test_coprime_factors_of_a_ring_of_agents_keep_its_roll_off():
+    I = np.eye(30)
+    L = I - np.roll(I, 1, 0)
+    A = np.block([[0 * I, I], [-L, -2 * L - I / 4]])
+    G = cd.dss(A, np.eye(60, 1, -30), np.eye(1, 60, 15), 0)
+    N, M = factors = G.rcf()
+    assert factors.accuracy.route != "extended"
+    for s in (0.3j, 100j):
+        passed = (1 + 2 * s) / (s * s + 2.25 * s + 1)
+        assert N(s) / M(s) == pytest.approx(
+            passed**16 / (1 + 2 * s) / (1 - passed**30), rel=1e-9, abs=0
+        )
+
+
+def test_pseudo_inverse_of_a_feeder_in_a_turning_frame_climbs_as_it_rolls_off():
+    coils = [629, 391, 1690, 359, 1440, 447, 1480, 1360, 1520, 487, 1030, 1890, 2660, 1560]
+    banks = [16.6, 7.95, 1.91, 2.58, 6.97, 4.46, 4.31, 28.3, 3.87, 3.3, 21.7, 3, 5.09, 9.1]
+    storage = 1e-6 * np.ravel([coils, banks], "F")
+    line = (np.eye(28, k=-1) - np.eye(28, k=1) - np.diag([0.1, 0.002] * 14)) / storage[:, None]
+    A, I = np.kron(line, np.eye(2)) + np.kron(np.eye(28), [[0, 314], [-314, 0]]), np.eye(56)
+    P = cd.dss(A, I[:, :2], I[[-2]], 0).pinv()
+    assert P.accuracy.route in ("orthogonal", "entrywise")
+    for s in (1e3j, 1e5j):
+        wanted = np.linalg.pinv(np.linalg.solve(s * I - A, I[:, :2])[[-2]])
+        assert np.linalg.norm(P(s) - wanted) < 1e-7 * np.linalg.norm(wanted)

@@ -39,3 +39,14 @@ def test_check_refutes_a_zero_of_one_mix_of_the_outputs():
         C = np.array([[1, 3], [1, 3 + offset]])
         system = Realization.standard(A, B, C, np.zeros((2, 1)), 0)
         assert zero_error(system, 1, np.array([-3.0 + 0j]), poles) == error
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_free_gear_train_hides_only_its_angle(seed):
+    # The far ends of a tridiagonal chain show every mode.
+    rng, n = np.random.default_rng(seed), 20
+    twist = np.eye(n - 1, n) / 2.0 ** rng.integers(0, 3, (n - 1, 1)) - np.eye(n - 1, n, 1)
+    K, I = twist.T @ np.diag(np.round(10 ** rng.uniform(2, 6, n - 1))) @ twist, np.eye(2 * n)
+    A, E = np.block([[0 * K, np.eye(n)], [-K, -K / 2**15]]), I.copy()
+    E[n:, n:] = np.diag(10 ** rng.uniform(-3, 1, n))
+    assert cd.dss(A, I[:, [n]], I[[n]], 0, E).minreal().nstates == 2 * n - 1

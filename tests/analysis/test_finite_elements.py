@@ -128,3 +128,16 @@ def test_two_sensors_that_block_a_constant_have_their_zeros_at_the_origin(seed, 
     G = cd.dss(ct.series(*[washouts] * order) * sensors * ct.ss(A, B, C.T, 0) * lags)
     assert np.count_nonzero(G.zeros() == 0) == 2 * order
     assert_allclose(G.solve(G * (np.ones((2, 1)) * cd.dss(-40, 1, 40, 0))).poles(), [-40])
+
+
+def test_two_sensors_on_a_long_cantilever_share_no_zero():
+    one, I = beam(20, False, 2.0**-11), np.eye(80)
+    A, _, _, _, E = one.descriptor
+    G = cd.dss(A, I[:, [40]], I[[38, 20]], 0, E)
+    assert G.structure().left_indices == [78]
+    Gi, Go = factors = G.innerouter()
+    assert Gi.nstates == 78 and factors.accuracy.route != "extended"
+    for s in 1j * np.geomspace(1, 1e4, 9):
+        wanted = np.linalg.solve(s * E - A, I[40])[[38, 20]]
+        assert np.linalg.norm(Gi(s)[:, 0] * Go(s) - wanted) < 1e-7 * np.linalg.norm(wanted)
+        assert np.linalg.norm(Gi(s)) == pytest.approx(1, abs=1e-7)

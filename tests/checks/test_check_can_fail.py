@@ -31,6 +31,7 @@ from control_descriptor.checks.roots import (
 from control_descriptor.checks.verdicts import has_unstable_root
 from control_descriptor.limits import LARGE, SMALL
 from control_descriptor.linalg.balance import rank_exceeds
+from control_descriptor.linalg.sweep import grid, winding
 from control_descriptor.model.realization import Realization
 from control_descriptor.reduction.choice import Choice
 
@@ -359,3 +360,22 @@ def test_a_false_zero_in_a_direction_that_has_next_to_no_gain():
     R = cd.dss(ct.append(ct.ss([], [], [], 1), ct.ss((s - 40) / (s + 40))))
     span = root_span(of(R))
     assert invents_zero(of(G), of(R), span) and not invents_zero(of(R * G), of(R), span)
+
+
+def test_a_doubtful_result_is_checked_between_the_first_points():
+    # A notch that is a little too shallow errs by 1e-8 a decade away, and by far more within.
+    rest = ct.ss(-np.diag(np.geomspace(0.1, 10, SMALL)), np.ones(SMALL), np.ones(SMALL), 0)
+    notches = (ct.ss((s**2 + width * s + 1) / (s**2 + s + 1)) for width in (0.01, 0.01 + 1e-7))
+    G, H = (cd.dss(notch * rest)._realization for notch in notches)
+    assert realization_error(G, H) > 5e-7
+
+
+def test_rounding_errors_have_no_winding_number():
+    rng, counts = np.random.default_rng(0), []
+
+    def noise(frequencies):
+        counts.append(len(frequencies))
+        return np.exp(2j * np.pi * rng.random((len(frequencies), 1, 1)))
+
+    first = grid(np.array([-1.0, -10]))
+    assert winding(noise, first, noise(first)) is None and sum(counts) < 10 * len(first)

@@ -8,6 +8,8 @@ from scipy.linalg import block_diag
 
 import control_descriptor as cd
 from control_descriptor.analysis.minimal import minimal_realizations
+from control_descriptor.linalg.rank import ENTRYWISE
+from control_descriptor.reduction.orthogonal.backend import Orthogonal
 
 pytestmark = pytest.mark.filterwarnings("error")
 SPEEDS = 2 + np.arange(60) / 16
@@ -190,3 +192,19 @@ def test_a_short_solution_with_an_integrator_is_not_taken_for_stable(a):
     s = ct.tf("s")
     G = cd.dss(ct.combine_tf([[s / (s + a), 1 / ((s + 2) * (s + 3) * (s + 4))]]))
     assert G.solve(1.3 / (s + a)).poles().real.max() < -1e-3
+
+
+@pytest.mark.parametrize("inner", [False, True])
+def test_null_space_of_sampled_all_pass_cascades_needs_no_extended_precision(inner):
+    poles, z = np.random.default_rng(3).uniform(-0.8, 0.8, (2, 40)).round(3), np.exp(0.7j)
+    G = cd.vstack([ct.series(*(ct.ss(a, 1, 1 - a * a, -a, 1) for a in row)) for row in poles])
+    N, g = G.left_nullspace(inner=inner), np.prod((1 - poles * z) / (z - poles), axis=1)
+    assert N.nstates == 80 and N.accuracy.route != "extended" and N.is_stable()
+    assert abs(N(z) @ g) < 1e-10 * np.linalg.norm(N(z))
+    assert not inner or np.linalg.norm(N(z)) == pytest.approx(1, abs=1e-10)
+
+
+def test_close_poles_of_a_cascade_stay_apart():
+    G = cd.vstack([cells(SPEEDS[::2]), cells(SPEEDS[1::2])])._realization
+    poles = next(Orthogonal(G, ENTRYWISE).minimal_graphs()).poles().finite
+    assert_allclose(poles, -SPEEDS[::-1], rtol=1e-12)

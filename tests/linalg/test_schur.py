@@ -5,10 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.model import random_rotation
+from control_descriptor.errors import Breakdown
 from control_descriptor.limits import LARGE
+from control_descriptor.linalg import dense
 from control_descriptor.linalg.powers import is_evidently_stable
 from control_descriptor.linalg.schur import real_schur
-from control_descriptor.linalg.spectrum import Spectrum
+from control_descriptor.linalg.spectrum import Spectrum, rough_eigenvalues
 
 N = LARGE
 RNG = np.random.default_rng(0)
@@ -47,3 +49,12 @@ def test_powers_vouch_for_stable_matrices_only(discrete, margin):
     A = PLAIN / 2 - (not discrete) * np.eye(N)
     A[:, 0] = np.eye(N)[0] * (discrete + margin)
     assert is_evidently_stable(TURN.T @ A @ TURN, discrete) == (margin < 0)
+
+
+def test_eigenvalues_of_a_cycle_where_qz_stalls(monkeypatch):
+    def stalled(*_):
+        raise Breakdown("QZ did not converge")
+
+    monkeypatch.setattr(dense, "pencil_eigvals", stalled)
+    values = rough_eigenvalues(np.roll(np.eye(12), 1, 0) - np.eye(12), 2 * np.eye(12))
+    assert len(values) == 12 and np.abs((2 * values + 1) ** 12 - 1).max() < 1e-12

@@ -19,10 +19,12 @@ from ...extended.perturbed import block
 from ...extended.pivoting import pivots
 from ...limits import LINKS
 from ...linalg import dense
-from ...linalg.arrays import Array, condition, power_of_two, size
+from ...linalg.arrays import EPS, Array, condition, power_of_two, size
 from ...linalg.balance import equilibrate
 from ...linalg.pattern import lone_eigenvalues, reached
-from ...model.evaluation import solutions_at
+from ...linalg.rank import NORMWISE
+from ...linalg.region import boundary_points
+from ...model.evaluation import careful_values_at, norms, solutions_at, values_at
 from ...model.realization import Realization, remembered
 from ...model.scaling import with_balanced_states
 
@@ -43,8 +45,21 @@ def without_known_modes(sys: Realization) -> Realization:
     poles = _known_poles(sys)
     reduced = with_balanced_states(sys) if poles else sys
     for pole in poles:
-        reduced = _seen_part(_seen_part(reduced, pole).T, pole).T
+        for _ in range(2):
+            shorter = _seen_part(reduced, pole, pole != sys.discrete)
+            # Along a Jordan chain, small pivots can let the multipliers grow until they swamp G.
+            if pole != sys.discrete and shorter is not reduced and not _agree(reduced, shorter):
+                shorter = _seen_part(reduced, pole, False)
+            reduced = shorter.T
     return reduced if reduced.order < sys.order else sys
+
+
+def _agree(sys: Realization, other: Realization) -> bool:
+    top = 2.6 if sys.discrete else size(sys.A) / size(sys.E)
+    points = boundary_points(top * np.array([0.013, 0.29, 1.0]), sys.discrete)
+    values, errors = careful_values_at(sys, points)
+    misses = norms(values - values_at(other, points, careful=True))
+    return not np.any(misses > NORMWISE.ceiling * norms(values) + NOISE / EPS * errors)
 
 
 def _known_poles(sys: Realization) -> list[float]:
@@ -58,7 +73,7 @@ def _known_poles(sys: Realization) -> list[float]:
     return [*[origin] * singular, *poles[(counts > LINKS) & (poles != origin)]]
 
 
-def _seen_part(sys: Realization, pole: float) -> Realization:
+def _seen_part(sys: Realization, pole: float, in_series: bool) -> Realization:
     """Subtract from the state the multiple of each unseen eigenvector that zeroes one entry."""
     M, sizes = _pencil(sys, pole)
     outputs = sys.C * size(sizes) / power_of_two(np.abs(sys.C).max(axis=1, keepdims=True))
@@ -70,7 +85,7 @@ def _seen_part(sys: Realization, pole: float) -> Realization:
         while (V := _kernel(block([[A - pole * E.value], [C]]))).shape[1] and sys.order > 1:
             while V.shape[1] and sys.order > 1:
                 v = V[:, :1]
-                k = _reference(sys, v.value[:, 0], pole)
+                k = _reference(sys, v.value[:, 0], pole, in_series)
                 rest = others(sys.order, [k])
                 A, B, E = (_relative(M, E @ v, k) for M in (A, B, E))
                 A, C, E, V = A[:, rest], C[:, rest], E[:, rest], _relative(V[:, 1:], v, k)
@@ -98,16 +113,16 @@ def _relative(M: Double, v: Double, k: int) -> Double:
     return (M[rest] - v[rest] @ v[[k]].solve(M[[k]])).trimmed()
 
 
-def _reference(sys: Realization, v: Array, pole: float) -> int:
+def _reference(sys: Realization, v: Array, pole: float, in_series: bool) -> int:
     """Choose the state from which the others are measured."""
     A, E, e = sys.A, sys.E, sys.E @ v
     usable = np.abs(e) > 1e-3 * np.abs(E) @ np.abs(v)
-    if pole != sys.discrete:
+    costs = np.ones(len(A))
+    if in_series:
         # One that no other moving state drives keeps the blocks in series, and so their poles.
         links = ((A != 0) | (E != 0)) & ~np.eye(len(A), dtype=bool)
         usable &= ~reached(links, links[:, v != 0])
-        costs = np.ones(len(A))
-    else:
+    elif pole == sys.discrete:
         # The one that fast inputs move least swamps no other.
         point = np.exp(2.9j) * 1.07 if sys.discrete else (0.3 + 1j) * size(A) / size(E)
         X = np.abs(solutions_at(sys, np.array([point]))[0][0])

@@ -1,0 +1,86 @@
+"""Loops and branches as python-control connects them: a block that is used twice is copied."""
+
+import control as ct
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import control_descriptor as cd
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def blocks(*fractions, dt=0):
+    return ct.series(*(ct.ss(ct.tf(*pair, dt), method="scipy") for pair in fractions))
+
+
+def test_the_axles_of_a_truck_meet_one_road():
+    positions = np.linspace(2, -2, 5)
+    stretch, I = np.c_[np.ones(5), positions, -np.eye(5)], np.eye(7)
+    K = stretch.T @ np.diag([31e3, 78e3, 12e3, 56e3, 93e3]) @ stretch + np.diag([0, 0, *[3e5] * 5])
+    D = stretch.T @ np.diag([1500, 3100, 2200, 1100, 3700]) @ stretch
+    masses = np.c_[[1000, 2000, *[64] * 5]]
+    A, B = np.block([[0 * I, I], [-K / masses, -D / masses]]), np.eye(14, 5, -9) * 3e5 / 64
+    truck, cell = ct.ss(A, B, A[[7]], 0), ([-1, 17.3], [1, 17.3])
+    roads = ct.append(ct.ss([], [], [], 1), *(blocks(*[cell] * (12 * k)) for k in range(1, 5)))
+    G = cd.dss(truck * roads * np.ones((5, 1)))
+    (N, M), (stable, rest) = G.rcf(), G.split()
+    assert (G.nstates, N.nstates, M.nstates, rest.nstates) == (134, 62, 0, 0)
+    for s in 1j * np.geomspace(1, 300, 7):
+        wanted = truck(s)[0] @ ((17.3 - s) / (17.3 + s)) ** (12 * np.arange(5))
+        assert_allclose([N(s), stable(s)], wanted, rtol=1e-9)
+
+
+@pytest.mark.parametrize("speed", [0.99409, 1.3, 2.71])
+def test_two_loops_share_the_zero_of_their_integrators(speed):
+    lags, leads = [([speed], [1, speed])] * 2, [([7.7, 8.6], [1, 8.6]), ([7.7, 4.9], [1, 4.9])]
+    L, F = blocks(([0.37], [1, 0]), *lags, *leads) * 0.5, blocks(([2.4], [1, 0]))
+    G = cd.vstack([ct.feedback(L, F), ct.feedback(1, L)])
+    assert list(G.zeros()) == [0] and G.range_basis().nstates == 10
+
+
+def test_the_poles_of_a_controller_are_zeros_beside_their_hidden_copies():
+    P = blocks(*(([0.01, 0.005], [1, -a, 0.96]) for a in (1.465, 1.469, 1.034)), dt=1)
+    K = blocks(*[([1], [1, 0])] * 3, ([1, -0.325], [1, -0.12]), dt=1) * 0.25
+    S = ct.feedback(1, P * K)
+    found = cd.hstack([P * S, S]).structure()
+    assert (found.mcmillan_degree, found.right_indices) == (10, [6])
+    assert_allclose(found.zeros, [0, 0, 0, 0.12], atol=1e-12)
+
+
+def test_an_internal_model_cancels_the_delay_of_its_plant():
+    lag, step = ([0.137], [1, -0.863]), ([1], [1, 0])
+    plant, model = blocks(lag, *[step] * 40, dt=1), blocks(lag, *[step] * 39, dt=1) * 0.93
+    K = ct.feedback(blocks(([0.05, -0.04], [1, -0.71]), dt=1), model, 1)
+    # The poles of the model are zeros of K, and cancel all of the plant but one step.
+    assert (found := cd.dss(plant * K).structure()).mcmillan_degree == K.nstates + 1
+    assert_allclose(found.zeros, [0.8])
+
+
+def test_a_smith_predictor_leaves_the_loop_without_its_delay():
+    slow = np.poly([0.98521, 0.9857, 0.99099])
+    P = blocks((np.poly([-0.74, -0.68]) * 1e-6, slow), ([0.28752], [1, -0.71248]), dt=1)
+    G, K = P * blocks(*[([1], [1, 0])] * 3, dt=1), blocks(([0.1, -0.049], [1, -1]), dt=1)
+    found = cd.dss(ct.feedback(G * ct.feedback(K, P - G))).structure()
+    wanted = np.append(ct.feedback(P * K).poles(), [0, 0, 0])
+    assert_allclose(found.poles, np.sort_complex(wanted), atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_filter_in_a_loop_and_again_behind_it(seed):
+    rng, z = np.random.default_rng(seed), np.exp(0.9j)
+    taps = rng.uniform(0.1, 1, 19).round(3) / 18, np.eye(19)[0]
+    G = blocks(([0.3], [1, -0.7]), taps, *[([1], [1, 0])] * 9, dt=1)
+    K, F = blocks(([0.05, -0.03], [1, -1]), dt=1), blocks(([1, -0.6], [1, -0.22]), dt=1)
+    W = blocks(([0.2], [1, -0.6]), dt=1)
+    R = cd.dss((W - G * F) * ct.feedback(1, G * K)).minreal()
+    assert R.nstates == 31 and R.accuracy.route != "extended"
+    assert R(z) == pytest.approx((W(z) - G(z) * F(z)) / (1 + G(z) * K(z)), rel=1e-9)
+
+
+def test_states_that_have_died_out_leave_the_feedthrough_and_no_warning():
+    delay = ct.ss(ct.tf(*ct.pade(0.01, 2)), method="scipy")
+    delay.C[0, 1] = 0
+    G = cd.vstack([delay, ct.ss(-0.01, 0.01, 1, 0) * delay])
+    outputs = cd.step_response(G, np.linspace(0, 500, 21)).outputs
+    assert_allclose(outputs[0, 0], 1)

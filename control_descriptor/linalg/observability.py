@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -41,10 +43,8 @@ def unobservable(
     if size(C) <= policy.noise:
         return np.eye(n)
     hidden, simple, parts = np.zeros(n, bool), among | among[spectrum.partners], []
-    for group in clusters(spectrum, policy.separation):
-        select = np.zeros(n, bool)
-        select[group] = select[spectrum.partners[group]] = True
-        # A cluster and its conjugate are done together, once.
+    multiples = cache(lambda: _selections(spectrum, policy.noise))
+    for select in _selections(spectrum, policy.separation):
         if (simple & select).any():
             part = _in_cluster(spectrum, select, C, policy, noise)
             if policy.entrywise:
@@ -52,7 +52,10 @@ def unobservable(
             if part.shape[1] == np.count_nonzero(select):
                 hidden |= select
             else:
-                parts.append(part)
+                # The stairs through crowded modes can amplify errors until a copy of one shows.
+                tight = [own for own in multiples() if own[select].any() and select[~own].any()]
+                pieces = [_in_cluster(spectrum, own, C, policy, noise) for own in tight]
+                parts.append(max(part, np.hstack([part[:, :0], *pieces]), key=np.size))
         simple &= ~select
     indices = np.flatnonzero(simple & (spectrum.values.imag >= 0))
     hidden[indices] = _unseen(spectrum, indices, C, policy, noise, what)
@@ -60,6 +63,17 @@ def unobservable(
     whole = spectrum.subspace(hidden)
     basis = split(np.hstack([whole, *parts]))[0] if parts else whole
     return _refined(basis, spectrum.M / spectrum.scale, C)
+
+
+def _selections(spectrum: Spectrum, level: float) -> list[Array]:
+    """Return marks on each cluster together with its conjugate, once."""
+    found = list[Array]()
+    for group in clusters(spectrum, level):
+        select = np.zeros(len(spectrum.T), bool)
+        select[group] = select[spectrum.partners[group]] = True
+        if not any(np.array_equal(select, other) for other in found):
+            found.append(select)
+    return found
 
 
 def unseen_at(M: Array, C: Array, values: Array) -> Array:

@@ -270,8 +270,8 @@ def test_pseudo_inverse_of_a_feeder_in_a_turning_frame_climbs_as_it_rolls_off():
     storage = 1e-6 * np.ravel([coils, banks], "F")
     line = (np.eye(28, k=-1) - np.eye(28, k=1) - np.diag([0.1, 0.002] * 14)) / storage[:, None]
     A, I = np.kron(line, np.eye(2)) + np.kron(np.eye(28), [[0, 314], [-314, 0]]), np.eye(56)
-    P = cd.dss(A, I[:, :2], I[[-2]], 0).pinv()
+    P = cd.dss(A, B := I[:, :2] / storage[0], I[[-2]], 0).pinv()
     assert P.accuracy.route in ("orthogonal", "entrywise")
     for s in (1e3j, 1e5j):
-        wanted = np.linalg.pinv(np.linalg.solve(s * I - A, I[:, :2])[[-2]])
+        wanted = np.linalg.pinv(np.linalg.solve(s * I - A, B)[[-2]])
         assert np.linalg.norm(P(s) - wanted) < 1e-7 * np.linalg.norm(wanted)

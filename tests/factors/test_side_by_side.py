@@ -205,6 +205,7 @@ def test_null_space_of_sampled_all_pass_cascades_needs_no_extended_precision(inn
 
 
 def test_close_poles_of_a_cascade_stay_apart():
-    G = cd.vstack([cells(SPEEDS[::2]), cells(SPEEDS[1::2])])._realization
+    speeds = 10 ** np.random.default_rng(13).uniform(-0.5, 1.5, (2, 36))
+    G = cd.vstack([cells(row) for row in speeds])._realization
     poles = next(Orthogonal(G, ENTRYWISE).minimal_graphs()).poles().finite
-    assert_allclose(poles, -SPEEDS[::-1], rtol=1e-12)
+    assert_allclose(poles, np.sort(-speeds.ravel()), rtol=1e-12)

@@ -18,7 +18,7 @@ import numpy as np
 from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked, warn
 from .checks.given import for_tolerance, reference
 from .checks.magnitudes import is_lost_below, pole_span, root_span
-from .checks.roots import has_faint_mode
+from .checks.roots import has_faint_mode, zero_error
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
 from .limits import BEARABLE, LINKS, QUICK, extended_seconds
@@ -32,8 +32,7 @@ from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
 from .reduction.orthogonal.backend import Orthogonal
 from .reduction.orthogonal.entrywise import shows_every_mode
-from .reduction.orthogonal.graph import minimal_forms
-from .reduction.orthogonal.hidden import scaled_connected, without_infinite_modes
+from .reduction.orthogonal.hidden import scaled_connected
 
 Algorithm = Callable[[Backend], Iterable[Result]]
 
@@ -57,7 +56,7 @@ def backends(
     sparse = G.is_mostly_zero
     if tol is not None:
         table = [(normwise, 0.0), (extended, 0.0)]
-    elif not (has_wide_range(G) or cascades and decides and _may_hide_zeros(G)):
+    elif not (has_wide_range(G) or cascades and decides and _has_doubtful_zeros(G)):
         yield normwise, 0.0
         table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
         if is_quick(G):
@@ -190,17 +189,23 @@ def has_wide_range(sys: Realization) -> bool:
     return bool(typed and (has_faint_mode(scaled) or has_faint_mode(scaled.T)))
 
 
-def _may_hide_zeros(sys: Realization) -> bool:
-    """Whether a typed G has hidden modes, beside which neither rotations nor samples show zeros.
+@remembered
+@np.errstate(all="ignore")
+def _has_doubtful_zeros(sys: Realization) -> bool:
+    """Whether rotations may miss or invent zeros of a typed G that has no determinant to tell.
 
-    A square G has a determinant that counts them.
+    No sample shows a zero on a hidden mode, and loops that use a block twice have such zeros.
     """
-    if sys.shape[0] == sys.shape[1] or not is_typed(sys):
+    if max(sys.shape) < 2 or not is_typed(sys):
         return False
+    backend = Orthogonal(sys, NORMWISE)
     with suppress(Breakdown):
-        return (
-            minimal_forms(sys, NORMWISE)[0].order < without_infinite_modes(sys, NORMWISE)[1].order
-        )
+        if sys.shape != (backend.normal_rank,) * 2:
+            graph = next(backend.minimal_graphs())
+            if graph.form.order < backend.form.order:
+                return True
+            if (found := graph.zeros()).finite.size:
+                return zero_error(sys, found.rank, found.finite, None) > POOR
     return False
 
 

@@ -227,18 +227,18 @@ class Riccati:
     def _methods(self, detectable: bool) -> Iterator[tuple[str, Callable[[], Array]]]:
         """Yield the methods that apply: a shortcut, then the general one."""
         square, large = len(self.D) == self.D.shape[1], len(self.A) > SMALL
-        doubles = detectable and self._is_definite and not square
+        doubles, early = self._is_definite and not square, detectable and large
         doubling = "doubling", lambda: double(*self._symplectic()[:3], limit=64)[0]
         if square:
             yield "a Lyapunov equation", self._by_lyapunov
-        if doubles and large:
+        if doubles and early:
             yield doubling
         if not self.discrete:
             yield "a Schur form", lambda: by_schur(self._hamiltonian())
         # QZ costs several Schur forms, but needs no inverse of DᵀJD.
         yield "QZ", lambda: by_qz(*self._pencil(), self.discrete)
         # Doubling forms no basis of [I; X], and so bears an X of too wide a range for one.
-        if doubles and not large:
+        if doubles and not early:
             yield doubling
 
     def certified_solutions(self) -> Iterator[Solution]:

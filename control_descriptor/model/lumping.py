@@ -10,7 +10,7 @@ import numpy as np
 
 from ..extended.matrix import NOISE
 from ..linalg.arrays import generic, power_of_two, size
-from .evaluation import solutions_at
+from .evaluation import left_solutions_at
 from .realization import Realization, remembered
 
 # Responses that agree this well may be equal but for the errors of their solves.
@@ -35,7 +35,8 @@ def _driven_apart(sys: Realization) -> Realization:
     (A, B, C, D, E), masses = sys.matrices, sys.E.diagonal()[:, None]
     speeds = (size(A / masses) or 1.0) * np.array([0.01 + 0.1j, 0.1 + 1j])
     points = 1.01 * np.exp([0.3j, 2j]) if sys.discrete else speeds
-    first, second = (solutions_at(sys, points)[0] @ generic(2, len(D.T), 1))[..., 0]
+    mix = generic(1, len(D.T))
+    first, second = left_solutions_at(sys.T.with_outputs(mix @ sys.T.outputs), points)[:, 0]
     keys = first / second
     alike = (np.abs(keys[:, None] - keys) <= _NEAR * np.abs(keys)) | np.eye(len(A), dtype=bool)
     kept, groups = np.unique(alike.argmax(axis=1), return_inverse=True)

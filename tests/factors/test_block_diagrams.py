@@ -78,6 +78,23 @@ def test_a_filter_in_a_loop_and_again_behind_it(seed):
     assert R(z) == pytest.approx((W(z) - G(z) * F(z)) / (1 + G(z) * K(z)), rel=1e-9)
 
 
+def test_a_channel_that_is_tiny_at_the_zeros_of_a_delay_does_not_share_them():
+    lags = [([w], [1, w]) for w in [0.185] * 3 + [1.128] * 7]
+    column = cd.vstack(
+        [blocks(*lags, ([67.6], [1, 0.329, 67.6])), blocks(*[([-1, 60], [1, 60])] * 6)]
+    )
+    row = cd.hstack([blocks(*[([0.15], [1, 0.15])] * 8), blocks(([7.7, 0.908], [1, 0.908]))])
+    assert (column * row).range_basis().nstates == 18
+
+
+@pytest.mark.parametrize("gain", [1e-11, 2e-11, 4e-11])
+def test_two_copies_of_an_unstable_loop_need_one_denominator(gain):
+    lags = ([1, 2.7], np.poly([0.9887, 0.9754])), ([1, 2.4], np.poly([0.9791, 0.9905, 0.9941]))
+    L = blocks(([gain, -0.32 * gain], [1, -1]), *[([1], [1, 0])] * 12, *lags, dt=1)
+    G = cd.hstack([ct.feedback(L), blocks(([0.473], [1, -0.527]), dt=1) * ct.feedback(1, L)])
+    assert G.rcf()[1].nstates == np.count_nonzero(np.abs(ct.feedback(L).poles()) > 1) == 2
+
+
 def test_states_that_have_died_out_leave_the_feedthrough_and_no_warning():
     delay = ct.ss(ct.tf(*ct.pade(0.01, 2)), method="scipy")
     delay.C[0, 1] = 0

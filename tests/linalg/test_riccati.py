@@ -156,3 +156,14 @@ def test_weight_of_any_signature_and_no_state(discrete):
     static = game(A[:0, :0], np.zeros((0, 2)), np.zeros((1, 0)), np.ones((1, 2)), 3, 1, discrete)
     solution = static.solve()
     assert_near(solution.root.T * solution.signs @ solution.root, np.array([[-8, 1], [1, 1]]))
+
+
+def test_doubling_serves_where_no_subspace_can_be_sorted(discrete, monkeypatch):
+    def unsorted(*_):
+        raise Breakdown("the stable eigenvalues cannot be parted from the others")
+
+    for method in ("by_qz", "by_schur"):
+        monkeypatch.setattr(f"control_descriptor.linalg.riccati.equation.{method}", unsorted)
+    A, B = np.array([[1.0, 0.5], [0, 0.9]]), np.array([[0.0], [1]])
+    problem = Riccati(A, B, np.eye(3, 2), np.eye(3, 1, -2), discrete)
+    assert_allclose(next(problem.refined_solutions()).cost, by_scipy(problem), rtol=1e-10)

@@ -69,12 +69,13 @@ def pole_directions(sys: Realization, tol: float | None) -> Checked[Directions]:
     """Return unit u and y such that the residue at each pole is a multiple of y·uᴴ."""
     minimal = minimal_realization(sys, tol)
     (A, B, C, _, E), residuals = minimal.value.matrices, [0.0]
+    speed = np.abs(sys.A).max(initial=0.0) / (np.abs(sys.E).max(initial=0.0) or 1.0)
 
     def at(pole: complex, count: int) -> tuple[Array, Array]:
         V, W = _null_vectors(A, E, pole, count)
         terms = (np.abs(A) + abs(pole) * np.abs(E)) @ np.abs(V)
-        # At the origin the terms themselves may be round-off.
-        size = terms.max() if pole else np.abs(A).max() * np.abs(V).max()
+        # At the origin the terms themselves may be round-off, and so may all of A.
+        size = terms.max() if pole else max(np.abs(A).max(), speed * np.abs(E).max()) * abs(V).max()
         residuals.append(np.abs((A - pole * E) @ V).max() / (size or 1))
         # Poles that are simple but equal share a residue of higher rank.
         mass = W.conj().T @ E @ V if V.shape[1] == count > 1 else np.eye(V.shape[1])

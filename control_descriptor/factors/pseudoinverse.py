@@ -42,7 +42,7 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
         if rank == min(p, m):
             yield least_squares_inverse(given), rank
             return
-        for R, X in range_factors(backend, "none", None, False):
+        for R, X in _best_factors(backend, False):
             yield multiply(least_squares_inverse(X), least_squares_inverse(R)), R.shape[1]
 
     def algorithm(backend: Backend) -> Iterator[Inverse]:
@@ -99,16 +99,20 @@ def _in_series(G: Realization) -> Iterator[Inverse]:
     yield product(inverses[::-1]), rank
 
 
-def _inner_bases(backend: Backend) -> Iterator[Factors]:
-    """Yield U and G₁; on trusted entries the two best, as they are far cheaper to test than G⁺."""
-    found = range_factors(backend, "none", None, True)
-    if backend.name != "entrywise":
-        return found
+def _best_factors(backend: Backend, inner: bool) -> Iterator[Factors]:
+    """Yield the two best R and X, as they are far cheaper to test than G⁺."""
 
     def error(pair: Factors) -> float:
-        return product_error(backend.G, *pair, True) if pair[0].order else 0.0
+        return product_error(backend.G, *pair, inner) if pair[0].order else 0.0
 
-    return islice(good_first(found, error, GOOD / 2), 2)
+    return islice(good_first(range_factors(backend, "none", None, inner), error, GOOD / 2), 2)
+
+
+def _inner_bases(backend: Backend) -> Iterator[Factors]:
+    """Yield U and G₁. Only on trusted entries does a test of them pay."""
+    if backend.name == "entrywise":
+        return _best_factors(backend, True)
+    return range_factors(backend, "none", None, True)
 
 
 def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:

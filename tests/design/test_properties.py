@@ -197,3 +197,12 @@ def test_directions_in_other_units_and_behind_a_stiff_lag():
     assert roots[k] == pytest.approx(1e-4)
     assert inputs[:, k] == pytest.approx([1, -1e-9], rel=1e-6, abs=0)
     assert outputs[:, k] == pytest.approx([1, -1e-6], rel=1e-6, abs=0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(4))
+def test_direction_of_a_lone_delay_among_hidden_modes(seed):
+    Q = np.linalg.qr(np.random.default_rng(seed).standard_normal((3, 3)))[0]
+    A, C = np.diag([0, 0.5, -0.3]), np.array([[3.0, 1, 0], [4, 2, 0]])
+    roots, _, outputs = cd.dss(Q @ A @ Q.T, Q @ [1, 0, 1], C @ Q.T, 0, dt=1).pole_directions()
+    assert list(roots) == [0] and parallel(outputs[:, 0], [0.6, 0.8])

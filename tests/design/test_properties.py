@@ -7,6 +7,7 @@ from factor_cases import random_model
 from scipy.linalg import block_diag
 
 import control_descriptor as cd
+from benchmarks.cases import make_case
 
 pytestmark = pytest.mark.filterwarnings("error")
 s, z = ct.tf("s"), ct.tf("z")
@@ -200,9 +201,9 @@ def test_directions_in_other_units_and_behind_a_stiff_lag():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(4))
-def test_direction_of_a_lone_delay_among_hidden_modes(seed):
-    Q = np.linalg.qr(np.random.default_rng(seed).standard_normal((3, 3)))[0]
-    A, C = np.diag([0, 0.5, -0.3]), np.array([[3.0, 1, 0], [4, 2, 0]])
-    roots, _, outputs = cd.dss(Q @ A @ Q.T, Q @ [1, 0, 1], C @ Q.T, 0, dt=1).pole_directions()
-    assert list(roots) == [0] and parallel(outputs[:, 0], [0.6, 0.8])
+def test_direction_of_a_lone_delay_whose_state_matrix_is_round_off():
+    case = make_case("realization", 30004)
+    roots, _, outputs = cd.dss(*case.model[:5], dt=case.dt).pole_directions()
+    residue = cd.dss(*case.model[:5], dt=case.dt)(1e-7)[:, 0]
+    assert list(roots) == [0]
+    assert abs(np.vdot(outputs[:, 0], residue)) == pytest.approx(np.linalg.norm(residue))

@@ -19,14 +19,13 @@ from ..checks.probes import joint_span, probe_points
 from ..checks.roots import exceeds_rank
 from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
-from ..linalg.arrays import Array, size
+from ..linalg.arrays import Array
 from ..model.algebra import hstack
 from ..model.moebius import from_half_plane, mirrored, to_half_plane
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.placement import place
-from ..reduction.orthogonal.transformations import MAX_GROWTH
 from ..strategy import by_backends, has_wide_range, warn_of_shared_roots
 from .feedback import as_basis, assigning_feedback, conventional, inner_feedbacks, stable_feedbacks
 from .systems import latest_of_each
@@ -78,9 +77,8 @@ def left_bases(
     if backend.exact or not kernel.order or not isinstance(poles, str):
         yield from forms
         return
-    if not (backend.G.discrete and size(kernel.A) > MAX_GROWTH):
-        with suppress(Breakdown):
-            yield from islice(forms, 1)
+    with suppress(Breakdown):
+        yield from islice(forms, 1)
     for kernel in _inner_kernels(backend, basis):
         if inner:
             law = conventional(backend, Feedback(np.eye(kernel.shape[1], 0), kernel))

@@ -275,3 +275,10 @@ def test_pseudo_inverse_of_a_feeder_in_a_turning_frame_climbs_as_it_rolls_off():
     for s in (1e3j, 1e5j):
         wanted = np.linalg.pinv(np.linalg.solve(s * I - A, B)[[-2]])
         assert np.linalg.norm(P(s) - wanted) < 1e-7 * np.linalg.norm(wanted)
+
+
+def test_a_rod_that_is_heated_at_a_node_of_many_modes_keeps_its_roll_off():
+    A, I = -laplacian(np.ones(201)), np.eye(200)
+    R = cd.dss(A, I[:, [66]], I[[132]], 0).minreal()
+    assert R.nstates == 134 and R.accuracy.error < 1e-9
+    assert R(3j) == pytest.approx(np.linalg.solve(3j * I - A, I[66])[132], rel=1e-9, abs=0)

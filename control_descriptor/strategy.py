@@ -213,7 +213,8 @@ def _may_share_roots(sys: Realization) -> bool:
     """Whether G is a sensitive cascade with zeros or hidden modes that rotations can miss."""
     if not is_sensitive_cascade(sys):
         return False
-    if known_zeros(sys) is None:
+    # The check counts the zeros of a square G by its determinant.
+    if sys.shape[0] != sys.shape[1] and known_zeros(sys) is None:
         return True
     # The modes that the longer side misses count among the zeros.
     tall = sys if sys.shape[0] > sys.shape[1] else sys.T

@@ -144,7 +144,8 @@ def checked(
                 # An error that more care does not change comes from the route's decisions.
                 stalled = route.refining and _stalled(errors)
                 # Once a result needs no warning, a route must keep gaining digits.
-                idle = least <= POOR / 2 and _gains_no_digit(errors, _PATIENCE if cheap else 2)
+                patience = 2 if route.refining and not cheap else _PATIENCE
+                idle = least <= POOR / 2 and _gains_no_digit(errors, patience)
                 if error <= excellent or stalled or idle or min(errors[:-1], default=1) <= good:
                     break
         except Breakdown as failure:

@@ -112,7 +112,7 @@ def _inner_bases(backend: Backend) -> Iterator[Factors]:
     """Yield U and G₁. Only on trusted entries does a test of them pay."""
     if backend.name == "entrywise":
         return _best_factors(backend, True)
-    return range_factors(backend, "none", None, True)
+    return islice(range_factors(backend, "none", None, True), 3)
 
 
 def _by_inner_bases(backend: Backend) -> Iterator[Inverse]:

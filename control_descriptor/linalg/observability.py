@@ -52,10 +52,8 @@ def unobservable(
             if part.shape[1] == np.count_nonzero(select):
                 hidden |= select
             else:
-                # The stairs through crowded modes can amplify errors until a copy of one shows.
                 tight = [own for own in multiples() if own[select].any() and select[~own].any()]
-                pieces = [_in_cluster(spectrum, own, C, policy, noise) for own in tight]
-                parts.append(max(part, np.hstack([part[:, :0], *pieces]), key=np.size))
+                parts.append(_with_copies(part, spectrum, tight, C, policy, noise))
         simple &= ~select
     indices = np.flatnonzero(simple & (spectrum.values.imag >= 0))
     hidden[indices] = _unseen(spectrum, indices, C, policy, noise, what)
@@ -74,6 +72,21 @@ def _selections(spectrum: Spectrum, level: float) -> list[Array]:
         if not any(np.array_equal(select, other) for other in found):
             found.append(select)
     return found
+
+
+def _with_copies(
+    part: Array, spectrum: Spectrum, tight: list[Array], C: Array, policy: Policy, noise: float
+) -> Array:
+    """Return the unobservable `part` of a cluster, or more from its `tight` groups one by one.
+
+    The stairs through crowded modes can amplify errors until the copy of a mode shows.
+    """
+    V = np.hstack([part[:, :0], *(_in_cluster(spectrum, own, C, policy, noise) for own in tight)])
+    if V.shape[1] <= part.shape[1]:
+        return part
+    V = _refined(split(V)[0], M := spectrum.M / spectrum.scale, C)
+    # A mode that is merely weak leaves more than the errors of the data.
+    return V if max(size(C @ V), size(M @ V - V @ (V.T @ M @ V))) <= policy.noise / 10 else part
 
 
 def unseen_at(M: Array, C: Array, values: Array) -> Array:

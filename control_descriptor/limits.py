@@ -19,7 +19,8 @@ MANY = 24
 # Above the small orders, a check samples about so many roots, as each takes an LU factorization.
 FEW = 6
 
-# A result that has lost digits is checked at about so many points, whatever its order.
+# A result that has lost digits is checked at up to so many points, if it had half as many or fewer.
+# The figure is from one model, whose error rose a thousandfold within a tenth of a decade.
 DENSE = 48
 
 # From this order on, a few products and inverses are quicker than one eigendecomposition.

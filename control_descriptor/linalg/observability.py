@@ -65,13 +65,12 @@ def unobservable(
 
 def _selections(spectrum: Spectrum, level: float) -> list[Array]:
     """Return marks on each cluster together with its conjugate, once."""
-    found = list[Array]()
+    found = dict[bytes, Array]()
     for group in clusters(spectrum, level):
         select = np.zeros(len(spectrum.T), bool)
         select[group] = select[spectrum.partners[group]] = True
-        if not any(np.array_equal(select, other) for other in found):
-            found.append(select)
-    return found
+        found[select.tobytes()] = select
+    return list(found.values())
 
 
 def _with_copies(

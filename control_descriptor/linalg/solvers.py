@@ -164,7 +164,7 @@ def sparse_log_determinants(M: Any, count: int, pivoting: bool) -> Array:
     Without row exchanges, the errors are the same in any units of the states.
     """
     # SuperLU would pass BLAS an illegal size, and that prints a complaint.
-    if structural_rank(M.T) < M.shape[0]:
+    if pivoting and structural_rank(M.T) < M.shape[0]:
         raise Breakdown("the matrix is singular")
     factors = _sparse_factors(M, pivoting)
     return np.log(factors.U.diagonal()[factors.perm_c] + 0j).reshape(count, -1).sum(axis=1)

@@ -13,7 +13,8 @@ from ..linalg.arrays import generic, power_of_two, size
 from .evaluation import left_solutions_at
 from .realization import Realization, remembered
 
-# Responses that agree this well may be equal but for the errors of their solves.
+# Responses that agree this well may be equal but for the errors of their solves. This is a guess,
+# which only picks candidates: their equations must agree to the errors of the entries.
 _NEAR = 1e-11
 
 

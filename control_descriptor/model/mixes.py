@@ -66,8 +66,8 @@ def keeps_rank(sys: Realization, rank: int, points: Array, radii: Array, noise: 
     doubts = noise / EPS * bounds + np.abs(solved_values_at(sys, points + radii) - values)
     pairs = zip(values, doubts, strict=True)
     marks = np.array([rank_exceeds(rank - 1, *pair) for pair in pairs], bool)
-    if rank == sys.shape[1] < sys.shape[0]:
-        k = ~marks & np.isfinite(doubts).all(axis=(1, 2))
+    k = ~marks & np.isfinite(doubts).all(axis=(1, 2))
+    if rank == sys.shape[1] < sys.shape[0] and k.any():
         marks[k] = _zeros_differ(sys, points[k], radii[k], noise, X[k], Y[k])
     return marks
 

@@ -51,20 +51,22 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
     seen = np.zeros(len(points), bool)
     # An eigenvalue needs as many outputs as it has eigenvectors, and more may be dependent.
     for count in range(1, sys.shape[0] + 1):
+        if seen.all():
+            break
         mix, W = generic(count, sys.shape[0]), generic(count, sys.order).T
-        left, first = np.flatnonzero(~seen), None
+        left, logs = np.flatnonzero(~seen), np.zeros((0, len(points)))
         # A pivot that is round-off has few bits and may come again, but does not follow a factor.
         for one, values, factor in zip(copies, poles, (1.0, 1.2371, 1.7093), strict=True):
-            if left.size:
-                nearest = values[np.abs(points[left, None] - values).argmin(axis=1)]
-                matrices = one.A, W, mix @ one.C, np.zeros((count, count)), one.E
-                A, B, C, D, E = (factor * M for M in matrices)
-                bordered = inverse(Realization(A, B, C, D, E, sys.dt))
-                logs = log_moduli(bordered, nearest) - bordered.order * np.log(factor)
-                first = logs if first is None else first
-                with np.errstate(invalid="ignore"):
-                    agree = np.abs(logs - first) < _DETERMINED
-                left, first = left[agree], first[agree]
+            nearest = values[np.abs(points[left, None] - values).argmin(axis=1)]
+            matrices = one.A, W, mix @ one.C, np.zeros((count, count)), one.E
+            A, B, C, D, E = (factor * M for M in matrices)
+            bordered = inverse(Realization(A, B, C, D, E, sys.dt))
+            logs = np.pad(logs, ((0, 1), (0, 0)))
+            logs[-1, left] = log_moduli(bordered, nearest) - bordered.order * np.log(factor)
+            with np.errstate(invalid="ignore"):
+                left = left[np.ptp(logs[:, left], axis=0) < _DETERMINED]
+            if not left.size:
+                break
         seen[left] = True
     if not seen.all():
         seen[~seen] = _has_residue(sys, points[~seen], poles[0], policy)

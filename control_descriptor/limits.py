@@ -61,3 +61,8 @@ QUICK, BEARABLE = 1.0, 60.0
 def extended_seconds(order: float, digits: int) -> float:
     """Estimate the time of a dense reduction in extended precision, on one core."""
     return 1.2e-5 * order**3 * (1 + (digits / 150) ** 2)
+
+
+def staircase_seconds(order: int) -> float:
+    """Estimate the time of the staircases alone, which need about a digit for each state."""
+    return extended_seconds(order, order) / 20

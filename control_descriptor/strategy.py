@@ -12,29 +12,31 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from typing import Literal
 
 import numpy as np
 
 from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked, warn
 from .checks.given import for_tolerance, reference
 from .checks.magnitudes import is_lost_below, pole_span, root_span
-from .checks.roots import has_faint_mode, zero_error
+from .checks.roots import has_faint_mode
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
-from .limits import BEARABLE, LINKS, QUICK, extended_seconds
-from .linalg.pattern import lone_eigenvalues
+from .limits import BEARABLE, QUICK, extended_seconds
+from .linalg.pattern import is_cascade, lone_eigenvalues
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
-from .linalg.spectrum import graded_eigenvalues, rough_eigenvalues
-from .model.branches import is_sensitive_cascade, known_zeros, without_copies
+from .linalg.spectrum import rough_eigenvalues
+from .model.branches import is_sensitive_cascade
 from .model.realization import Realization, remembered
-from .model.series import series_factors
 from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
 from .reduction.orthogonal.backend import Orthogonal
-from .reduction.orthogonal.entrywise import shows_every_mode
 from .reduction.orthogonal.hidden import scaled_connected
+from .reduction.verdict import Verdict, sufficient_staircase, verdict
 
 Algorithm = Callable[[Backend], Iterable[Result]]
+# The degrees of the transfer matrix, of the system pencil with its hidden modes, or neither.
+Kind = Literal["matrix", "pencil", None]
 
 _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
 # The errors within which a result is not given up for one with other ranks; or for one with
@@ -43,32 +45,31 @@ _OTHER_RANKS, _OTHER_WAY, _FAILED = 4 * GOOD, POOR / 2, 0.1
 
 
 def backends(
-    G: Realization, tol: float | None = None, cascades: bool = True, decides: bool = True
+    G: Realization, tol: float | None = None, degrees: Kind = "matrix", decides: bool = True
 ) -> Iterator[tuple[Backend, float]]:
     """Yield the back end for G and then the second opinions, each with an error that spares it.
 
-    `cascades` says that the result keeps blocks in series apart, so that their zeros are of use.
-    Unless the result `decides` a rank or a degree, its check tells all: the quickest goes first.
+    One that misses the `degrees` on which the result rests goes last. Unless the result `decides` a
+    rank or a degree, its check tells all: the quickest goes first.
     """
     G = for_tolerance(G, tol)
     normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
     extended = None  # It is set up when it is due, as that takes samples of G.
     sparse = G.is_mostly_zero
     if tol is not None:
-        table = [(normwise, 0.0), (extended, 0.0)]
-    elif not (has_wide_range(G) or cascades and decides and _has_doubtful_zeros(G)):
-        yield normwise, 0.0
-        table = [(entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
+        table, degrees = [(normwise, 0.0), (extended, 0.0)], None
+    elif not has_wide_range(G):
+        table = [(normwise, 0.0), (entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
         if is_quick(G):
-            table = [(extended, _OTHER_RANKS * (not sparse)), (entrywise, _OTHER_RANKS)]
+            table[1:] = [(extended, _OTHER_RANKS * (not sparse)), (entrywise, _OTHER_RANKS)]
     elif not decides:
         table = [(entrywise, 0.0), (normwise, _OTHER_RANKS), (extended, _extended_spare(G))]
-    elif is_quick(G) or cascades and allows_extended(G) and _may_share_roots(reference(G)):
+    elif is_quick(G):
         # A dense A is probably computed, so its small entries are round-off.
         second, third = (
             (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
         )
-        table = [(extended, _extended_spare(G)), (second, _OTHER_WAY), (third, _OTHER_WAY)]
+        table = [(extended, _OTHER_RANKS), (second, _OTHER_WAY), (third, _OTHER_WAY)]
     else:
         # The small entries of a large sparse model are typed ones, which normwise ranks lose.
         spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
@@ -76,9 +77,28 @@ def backends(
         brief = extended_seconds(G.order, precision_for(G).digits) <= QUICK
         least = POOR / 20 if brief else _OTHER_WAY
         table = [(entrywise, 0.0), (extended, least), (normwise, spare)]
+    last, given = list[tuple[Backend, float]](), reference(G)
     for backend, spare in table:
-        if backend or allows_extended(G):
-            yield backend or elimination(G, tol), spare
+        if backend is None:
+            if degrees and not is_quick(G):
+                if brief_one := sufficient_staircase(G, given, degrees == "matrix"):
+                    yield brief_one, spare
+            if allows_extended(G):
+                yield elimination(G, tol), spare
+        elif (found := _verdict(backend, degrees)) is Verdict.REFUTED:
+            last.append((backend, POOR))
+        elif found is Verdict.DOUBTFUL and is_cascade(given.A) and allows_extended(G):
+            last.append((backend, _OTHER_WAY))
+        else:
+            confirmed = found is Verdict.CONFIRMED and degrees == "matrix"
+            yield replace(backend, confirmed=confirmed), spare
+    yield from last
+
+
+def _verdict(backend: Backend, degrees: Kind) -> Verdict:
+    if not (degrees and isinstance(backend, Orthogonal)):
+        return Verdict.NONE
+    return verdict(backend.G, reference(backend.G), backend.policy, degrees == "matrix")
 
 
 def _extended_spare(G: Realization) -> float:
@@ -95,7 +115,7 @@ def by_backends(
     shortcuts: Iterable[Route[Result]] = (),
     by_roots: Callable[[], Iterable[Result]] | None = None,
     on_equations: Algorithm[Result] | None = None,
-    cascades: bool = True,
+    degrees: Kind = "matrix",
     decides: bool = True,
 ) -> Checked[Result]:
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
@@ -107,9 +127,10 @@ def by_backends(
 
     def routes() -> Iterator[Route[Result]]:
         waiting = iter([Route("series", by_roots, _OTHER_WAY)] if by_roots and tol is None else [])
-        for k, (backend, spare) in enumerate(backends(G, tol, cascades, decides)):
+        for k, (backend, spare) in enumerate(backends(G, tol, degrees, decides)):
             if k and backend.exact and not is_quick(G):
                 yield from waiting
+            taken[backend.name] = backend
             yield Route(backend.name, partial(algorithm, backend), spare, not backend.exact)
         yield from waiting
         if on_equations and tol is None:
@@ -117,26 +138,15 @@ def by_backends(
             for backend in [*last, Orthogonal(G, ENTRYWISE)]:
                 yield Route("descriptor", partial(on_equations, backend), _OTHER_WAY, False, True)
 
-    return checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
-
-
-def warn_of_shared_roots(what: str, G: Realization, route: str, zeros: bool = True) -> None:
-    """Warn if rotations may have scattered roots of a G that has no determinant to show it.
-
-    Without `zeros`, only poles that several blocks have are in doubt.
-    """
-    if route not in ("orthogonal", "entrywise", "series"):
-        return
-    G = reference(G)
-    for part in series_factors(without_copies(G)) if route == "series" else [G]:
-        square = part.shape[0] == part.shape[1]
-        if not square and not allows_extended(part) and _may_share_roots(part):
-            if zeros or part.order - len(np.unique(graded_eigenvalues(part.A))) > LINKS:
-                warn(
-                    f"{what}: the channels run through long cascades side by side, and poles or "
-                    "zeros that they share may be missed; put the shared blocks in series with the "
-                    "others"
-                )
+    taken = dict[str, Backend]()
+    found = checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
+    if tol is None and (backend := taken.get(found.accuracy.route)):
+        if found.accuracy.error <= POOR and _verdict(backend, degrees) is Verdict.REFUTED:
+            warn(
+                f"{what}: the result fits the values of the model, but its degree may be wrong: "
+                "exact arithmetic finds other poles or zeros than double precision does"
+            )
+    return found
 
 
 def first_backend(G: Realization) -> Backend:
@@ -152,7 +162,9 @@ def elimination(G: Realization, tol: float | None = None) -> Elimination:
 def same_backend(backend: Backend, G: Realization, rank: int | None = None) -> Backend:
     """Return a back end with the same settings for another G, whose normal rank may be known."""
     if isinstance(backend, Elimination):
-        return replace(backend, G=G, given=reference(G))
+        return replace(
+            backend, G=G, given=reference(G), careful=backend.careful or G is not backend.G
+        )
     assert isinstance(backend, Orthogonal)
     return Orthogonal(G, backend.policy, rank)
 
@@ -187,39 +199,6 @@ def has_wide_range(sys: Realization) -> bool:
     # In a chain of unlike masses, a fast mode moves a few of them and hardly the far ends.
     typed = B.size and C.size and is_typed(sys)
     return bool(typed and (has_faint_mode(scaled) or has_faint_mode(scaled.T)))
-
-
-@remembered
-@np.errstate(all="ignore")
-def _has_doubtful_zeros(sys: Realization) -> bool:
-    """Whether rotations may miss or invent zeros of a typed G that has no determinant to tell.
-
-    No sample shows a zero on a hidden mode, and loops that use a block twice have such zeros.
-    """
-    if max(sys.shape) < 2 or not is_typed(sys):
-        return False
-    backend = Orthogonal(sys, NORMWISE)
-    with suppress(Breakdown):
-        if sys.shape != (backend.normal_rank,) * 2:
-            graph = next(backend.minimal_graphs())
-            if graph.form.order < backend.form.order:
-                return True
-            if (found := graph.zeros()).finite.size:
-                return zero_error(sys, found.rank, found.finite, None) > POOR
-    return False
-
-
-def _may_share_roots(sys: Realization) -> bool:
-    """Whether G is a sensitive cascade with zeros or hidden modes that rotations can miss."""
-    if not is_sensitive_cascade(sys):
-        return False
-    # The check counts the zeros of a square G by its determinant.
-    if sys.shape[0] != sys.shape[1] and known_zeros(sys) is None:
-        return True
-    # The modes that the longer side misses count among the zeros.
-    tall = sys if sys.shape[0] > sys.shape[1] else sys.T
-    reduced = scaled_connected(sys, ENTRYWISE).system
-    return not all(map(shows_every_mode, (tall, reduced, reduced.T)))
 
 
 def is_quick(sys: Realization, copies: float = 1.0) -> bool:

@@ -24,7 +24,6 @@ from ..strategy import (
     has_wide_range,
     is_typed,
     same_backend,
-    warn_of_shared_roots,
 )
 from .series import coprime_factors
 
@@ -76,7 +75,6 @@ def minimal_realization(G: Realization, tol: float | None = None) -> Checked[Rea
             f"{what}: the result keeps {found.value.order - least} hidden modes, as no matrices "
             "without them were found to hold the smallest gains of the model"
         )
-    warn_of_shared_roots(what, G, found.accuracy.route, zeros=False)
     return found
 
 

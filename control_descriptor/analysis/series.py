@@ -26,9 +26,13 @@ from ..strategy import first_backend, is_quick
 
 
 class Factor(NamedTuple):
-    """A minimal system, with its poles and the structure of its system pencil."""
+    """A minimal system, with its poles and the structure of its system pencil.
+
+    The factor as it was `given` has the exact zeros on which these were decided.
+    """
 
     system: Realization
+    given: Realization
     poles: Array
     zeros: Invariants
 
@@ -88,7 +92,7 @@ def _factors(G: Realization) -> list[Realization]:
     # The realization of a transfer matrix has lost the copies in its coefficients already.
     given = reference(G)
     if given.order == G.order and (merged := without_copies(given)) is not given:
-        return series_factors(merged)
+        return factors if len(factors := series_factors(merged)) > 1 else [G]
     factors = series_factors(given)
     if len(factors) == 1 or len(factors) <= LINKS and is_quick(G):
         return [G]
@@ -108,10 +112,11 @@ def _minimal(sys: Realization) -> Factor:
     if _is_plain(sys):
         A, B, C, D, _ = sys.matrices
         finite, infinite = (_difference(A, B @ C), []) if D.any() else (np.zeros(0, complex), [1])
-        return Factor(sys, A[0] + 0j, Invariants(len(D), finite, infinite, [], []))
+        return Factor(sys, sys, A[0] + 0j, Invariants(len(D), finite, infinite, [], []))
     graph = next(first_backend(sys).minimal_graphs())
     poles = graph.poles().finite
-    return Factor(sys if len(poles) == sys.order else next(graph.realize()), poles, graph.zeros())
+    least = sys if len(poles) == sys.order else next(graph.realize())
+    return Factor(least, sys, poles, graph.zeros())
 
 
 def _is_plain(sys: Realization) -> bool:

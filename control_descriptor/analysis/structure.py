@@ -41,7 +41,6 @@ from ..strategy import (
     has_wide_range,
     is_quick,
     same_backend,
-    warn_of_shared_roots,
 )
 from .minimal import minimal_realization
 from .refinement import refined_poles, with_refined_zeros
@@ -113,6 +112,9 @@ def _graphs_of_least_order(backend: Backend, tol: float | None) -> list[Graph]:
     """Return graphs of the order that `minimal_realization` finds, so that the two agree."""
     if backend.exact:
         return list(backend.minimal_graphs())
+    if isinstance(backend, Orthogonal) and backend.confirmed:
+        order = backend.degrees(True).degree
+        return [graph for graph in backend.minimal_graphs() if graph.numerator.order == order]
     # Its entries may be inaccurate where its order is right, and the structure has its own check.
     with unwarned():
         minimal = minimal_realization(backend.G, tol).value
@@ -213,14 +215,13 @@ def finite_zeros(sys: Realization) -> Array:
             yield zeros_of_product(factors)
 
     first = [Route("series", in_series)]
-    found = by_backends("zeros", sys, None, algorithm, measure, shortcuts=first)
+    found = by_backends("zeros", sys, None, algorithm, measure, shortcuts=first, degrees="pencil")
     _warn_of_zeros("zeros", sys, found.value.finite, found.value.rank, found.accuracy.route)
     return found.value.finite
 
 
 def _warn_of_zeros(what: str, sys: Realization, zeros: Array, rank: int, route: str) -> None:
     """Warn of the faults that the check cannot see."""
-    warn_of_shared_roots(what, sys, route)
     if (error := stop_band_error(sys, zeros, rank)) > 10 * POOR:
         warn(
             f"{what}: some zeros lie so deep in the stop band that rounding the entries of the "

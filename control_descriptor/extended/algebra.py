@@ -135,8 +135,8 @@ def _eliminate(X: Array, i: int, j: int) -> Array:
     if not X[i, j]:
         raise Breakdown("extended precision: the digits do not suffice")
     row = X[i, columns] / X[i, j]
-    rows = np.flatnonzero(X[:, j])
-    X[np.ix_(rows, columns)] -= np.outer(X[rows, j], row)
+    rows = np.flatnonzero(X[:, j])[:, None]
+    X[rows, columns] -= X[rows, j] * row
     X[:, j] = X[i] = ZERO
     X[i, columns] = row
     return X

@@ -230,11 +230,16 @@ def product(A: Array, B: Array) -> Array:
     work = A.size * B.shape[1]
     if 0 < work < 2000:
         return A @ B
-    left, right = A.astype(bool), B.astype(bool)
-    counts = left.sum(axis=0) * right.sum(axis=1)
-    if 2 * counts.sum() > work:
+    if B.shape[1] < len(A):
+        return product(B.T, A.T).T
+    used = (left := A.astype(bool)).any(axis=0)
+    A, B, left = A[:, used], B[used], left[:, used]
+    right = B.astype(bool)
+    if 2 * left.sum(axis=0) @ right.sum(axis=1) > A.size * B.shape[1]:
         return A @ B
     result = np.full((len(A), B.shape[1]), ZERO)
-    for k in np.flatnonzero(counts):
-        result[np.ix_(left[:, k], right[k])] += np.outer(A[left[:, k], k], B[k, right[k]])
+    for i in np.flatnonzero(left.any(axis=1)):
+        j, k = np.nonzero(right.T & left[i])
+        starts = np.flatnonzero(np.diff(j, prepend=-1))
+        result[i, j[starts]] = np.add.reduceat(A[i, k] * B[k, j], starts)
     return result

@@ -7,12 +7,10 @@ apart. Here it goes to the largest entry that can have caused it, and every zero
 
 from __future__ import annotations
 
-from itertools import groupby
-
 import numpy as np
 
 from ..linalg.arrays import EPS, Array, entrywise_condition
-from ..linalg.signals import repeated_sums
+from ..linalg.signals import exact_links
 from .algebra import kernel, others, span
 from .matrix import Precise
 
@@ -28,19 +26,8 @@ def with_exact_links(S: Precise, n: int) -> Precise:
     Blocks in series pass one signal on, so all that lies upstream enters their equations in the
     same proportions. Independent errors in those entries would scatter the zeros of the blocks.
     """
-    new, repeats = repeated_sums(values := S.copies[0].astype(float), n)
-
-    def linked(X: Array) -> Array:
-        X = X.copy()
-        for row, own in groupby(repeats, lambda one: one.row):
-            rest, explained = X[row].copy(), np.zeros(len(X.T), bool)
-            for _, parent, columns, key, _ in own:
-                rest[columns] -= X[parent, columns] * (rest[key] / X[parent, key])
-                explained |= columns & (new[row] == 0) & (values[row] != 0)
-            X[row, explained] -= rest[explained]
-        return X
-
-    return S.apply(linked)
+    values = S.copies[0].astype(float)
+    return S.apply(exact_links(values, n, lambda row, other, k: row - other * (row[k] / other[k])))
 
 
 def with_exact_integrators(

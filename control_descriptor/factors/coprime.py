@@ -99,7 +99,7 @@ def rcf(
         return rcf(G, tol=tol).value[1].order
 
     algorithm = counting(lambda backend: fractions(backend, poles, inner), poles, degree, "M")
-    return by_backends("coprime factorization", G, tol, algorithm, measure, cascades=False)
+    return by_backends("coprime factorization", G, tol, algorithm, measure, degrees=None)
 
 
 def _moves_too_many(sys: Realization, N: Realization, M: Realization) -> bool:

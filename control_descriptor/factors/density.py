@@ -133,7 +133,7 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
         return 1.0 if error < POOR and tol is None and has_unstable_root(sys, S) else error
 
     algorithm = partial(stable_factors, tol=tol)
-    return by_backends("spectral factor", sys, tol, algorithm, measure, decides=False)
+    return by_backends("spectral factor", sys, tol, algorithm, measure, degrees=None, decides=False)
 
 
 def _require_between_roots(sys: Realization, poles: Array, zeros: Array, tol: float | None) -> None:

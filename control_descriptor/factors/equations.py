@@ -166,7 +166,7 @@ def solve(
         return identity_error(identity, [G, reference(F), X], probe_points(both), tol)
 
     return by_backends(
-        "solution", dual, tol, algorithm, measure, on_equations=lambda _: weak, cascades=False
+        "solution", dual, tol, algorithm, measure, on_equations=lambda _: weak, degrees=None
     )
 
 

@@ -59,7 +59,7 @@ def normalized_graph(G: Realization, tol: float | None = None) -> Checked[Realiz
 
     doubled, shortcut = list[Realization](), Route("doubling", doubling)
     return by_backends(
-        "coprime factorization", G, tol, inner_graphs, measure, shortcuts=[shortcut], cascades=False
+        "coprime factorization", G, tol, inner_graphs, measure, shortcuts=[shortcut], degrees=None
     )
 
 

@@ -26,7 +26,7 @@ from ..model.realization import Realization
 from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.placement import place
-from ..strategy import by_backends, has_wide_range, warn_of_shared_roots
+from ..strategy import by_backends, has_wide_range
 from .feedback import as_basis, assigning_feedback, conventional, inner_feedbacks, stable_feedbacks
 from .systems import latest_of_each
 from .targets import NewPoles, counting, listed_poles, shared_poles
@@ -141,10 +141,7 @@ def left_nullspace(
 
     bases = partial(left_bases, inner=inner, poles=poles, simple=simple)
     algorithm = counting(bases, poles, degree, "this basis")
-    found = by_backends("null space", part := with_same_range(sys, tol), tol, algorithm, measure)
-    if found.value.order:
-        warn_of_shared_roots("null space", part, found.accuracy.route)
-    return found
+    return by_backends("null space", with_same_range(sys, tol), tol, algorithm, measure)
 
 
 def _is_least_basis(sys: Realization, N: Realization) -> bool:

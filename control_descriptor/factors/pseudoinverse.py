@@ -78,6 +78,7 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
             Route("extended", with_integrators, refining=False),
         ],
         on_equations=on_equations,
+        degrees=None,
     ).map(lambda found: found[0])
 
 

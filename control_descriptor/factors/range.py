@@ -17,7 +17,6 @@ from ..checks.given import for_tolerance, reference
 from ..checks.identities import difference_error, product_error
 from ..checks.magnitudes import evident_rank
 from ..errors import Breakdown
-from ..limits import SMALL
 from ..linalg.arrays import Array
 from ..linalg.rank import ENTRYWISE
 from ..linalg.spectrum import graded_eigenvalues
@@ -28,7 +27,7 @@ from ..reduction.backend import Backend, Basis, Feedback
 from ..reduction.choice import Choice, Zeros, lies_on_zero, require_assignable, require_unstable
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
-from ..strategy import by_backends, first_backend, has_wide_range, warn_of_shared_roots
+from ..strategy import by_backends, first_backend, has_wide_range
 from .division import divide_out, divided_by_blocks, keeps_states
 from .feedback import assigning_feedback, inner_feedbacks, stable_feedbacks
 from .systems import in_pairs
@@ -86,7 +85,7 @@ def _in_series(G: Realization, zeros: Zeros, poles: Poles, inner: bool) -> Itera
         (finite, infinite), p = chosen(one), one.system.shape[0]
         if one.zeros.rank == p and not (finite.size or infinite):
             return Realization.static(np.eye(p), G.dt), one.system
-        return _first_factors(one.system, zeros, poles, inner)
+        return _first_factors(one.given, zeros, poles, inner)
 
     if factors[0].zeros.rank == 1:
         # Scalars commute.
@@ -159,14 +158,21 @@ def range_factorization(
         for sections in in_sections(G):
             yield from _in_series(sections, zeros, poles, inner)
 
-    found = by_backends(
-        what, G, tol, algorithm, measure, shortcuts=first, by_roots=by_roots, on_equations=last
+    # Of an invertible G, the check itself counts these zeros.
+    counted = (
+        zeros in ("none", "unstable") and len(G.D) == len(G.D.T) and evident_rank(reference(G))
     )
-    # The check sees a missed zero in an R that is no cascade, or an unstable one in a square X.
-    R, X = found.value
-    seen = R.order <= SMALL if zeros == "none" else inner and X.shape[0] == X.shape[1]
-    warn_of_shared_roots(what, G, found.accuracy.route, not seen)
-    return found
+    return by_backends(
+        what,
+        G,
+        tol,
+        algorithm,
+        measure,
+        shortcuts=first,
+        by_roots=by_roots,
+        on_equations=last,
+        degrees=None if counted else "matrix",
+    )
 
 
 def innerouter(G: Realization, square: bool = False, tol: float | None = None) -> Checked[Factors]:

@@ -50,7 +50,7 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
             return error if seems_stable(pair[0]) and not holds_pole(sys, pair[1], True) else 1.0
         return error
 
-    return by_backends("split", sys, tol, partial(parts, region=poles), measure, cascades=False)
+    return by_backends("split", sys, tol, partial(parts, region=poles), measure, degrees=None)
 
 
 def _with_present_sample(pair: Pair) -> Pair:

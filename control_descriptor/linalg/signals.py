@@ -7,6 +7,8 @@ sum, every entry belongs to one block again, and its error is an error of that b
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from .pattern import diagonal_blocks
 
 # Products along a cascade are rounded a few times.
 _ROUNDING = 16 * EPS
+Clearing = Callable[[Array, Array, int], Array]
 
 
 class Repeat(NamedTuple):
@@ -61,3 +64,24 @@ def repeated_sums(S: Array, n: int) -> tuple[Array, list[Repeat]]:
             repeats.append(Repeat(row, parent, used[parent], keys[parent], factors[best]))
             new[row], terms = (new[row] - parts[best]) * left[best], terms + np.abs(parts[best])
     return new, repeats
+
+
+def exact_links(S: Array, n: int, minus_multiple: Clearing) -> Callable[[Array], Array]:
+    """Return the map that makes a copy of S, in other numbers, repeat these sums exactly.
+
+    `minus_multiple(row, parent, k)` subtracts the multiple of a parent that clears entry k.
+    """
+    new, repeats = repeated_sums(S, n)
+
+    def linked(X: Array) -> Array:
+        X = X.copy()
+        for row, own in groupby(repeats, lambda one: one.row):
+            rest, explained = X[row].copy(), np.zeros(len(X.T), bool)
+            for _, parent, columns, key, _ in own:
+                k = int(np.count_nonzero(columns[:key]))
+                rest[columns] = minus_multiple(rest[columns], X[parent, columns], k)
+                explained |= columns & (new[row] == 0) & (S[row] != 0)
+            X[row, explained] -= rest[explained]
+        return X
+
+    return linked

@@ -148,6 +148,7 @@ def _roots(factor: Realization) -> tuple[float, list[tuple[complex, int]]]:
     num = terms.sum(axis=0)
     num = np.trim_zeros((num * (np.abs(num) > NOISE / 10 * np.abs(terms[0])))[: n + 1], "f")
     found = [(a + root, k) for f, k in ((den[: n + 1], 1), (num, -1)) for root in _solved(f)]
+    found = [(root * (abs(root) > NOISE / 10 * abs(a)), k) for root, k in found]
     return float(num[0]) if num.size else 0.0, [pair for pair in found if pair[0].imag >= 0]
 
 

@@ -122,13 +122,30 @@ def test_a_short_stable_solution_needs_no_feedback_through_the_delays():
     assert_allclose(G.solve(G * known)(1j), known(1j), rtol=1e-9)
 
 
-def test_poles_that_are_shared_in_a_ring_are_warned_of_beyond_extended_precision(monkeypatch):
-    a, b, c = SPEEDS[:8], SPEEDS[8:16], SPEEDS[16:24]
-    lines = [cells(np.append(*pair)) for pair in ((a, b), (b, c), (c, a))]
-    assert cd.vstack(lines).structure().mcmillan_degree == 24
+def ring(count):
+    a, b, c = np.split(2 + np.arange(3 * count) / 16, 3)
+    return cd.vstack([cells(np.append(*pair)) for pair in ((a, b), (b, c), (c, a))])
+
+
+@pytest.mark.parametrize("count", [8, 20])
+def test_poles_that_are_shared_in_a_ring_count_once(count):
+    found = ring(count).structure()
+    assert_allclose(found.poles, -(2 + np.arange(3 * count) / 16)[::-1], rtol=1e-12)
+    assert not found.zeros.size
+
+
+def test_a_ring_of_equal_lags():
+    a, b, c = ([lag(speed)] * 12 for speed in (1.37, 2.1, 5.3))
+    G = cd.vstack([ct.series(*first, *second) for first, second in ((a, b), (b, c), (c, a))])
+    assert_allclose(G.structure().poles, np.repeat([-5.3, -2.1, -1.37], 12), rtol=1e-12)
+    assert G.range_basis().nstates == 12
+
+
+def test_a_degree_that_exact_arithmetic_refutes_is_warned_of(monkeypatch):
     monkeypatch.setattr("control_descriptor.strategy.BEARABLE", 0.0)
-    with pytest.warns(cd.AccuracyWarning, match="shared blocks in series"):
-        cd.vstack(lines).structure()
+    monkeypatch.setattr("control_descriptor.reduction.verdict.BEARABLE", 0.0)
+    with pytest.warns(cd.AccuracyWarning, match="degree may be wrong"):
+        assert ring(20).minreal().nstates > 60
 
 
 def test_tiny_entries_cancel_between_a_model_and_its_copy():

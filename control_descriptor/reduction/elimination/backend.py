@@ -14,6 +14,7 @@ from ...extended.riccati import quick_inner_law
 from ...extended.roots import PreciseSpectrum
 from ...linalg.arrays import Array
 from ...linalg.region import instability
+from ...model.degrees import Degrees
 from ...model.lumping import lumped
 from ...model.realization import Realization
 from ..backend import Basis, Feedback, Invariants, Subspace
@@ -37,11 +38,15 @@ from .moves import (
 
 @dataclass(frozen=True)
 class Elimination:
-    """The back end in extended precision, on the numbers that were `given` for G."""
+    """The back end in extended precision, on the numbers that were `given` for G.
+
+    Unless it is `careful`, it trusts its staircases on G, whose degrees may then be too low.
+    """
 
     G: Realization
     given: Realization
     precision: Precision
+    careful: bool = True
 
     name, exact, frequency = "extended", True, 1.0
 
@@ -58,21 +63,33 @@ class Elimination:
         G, given = self.G, lumped(self.given)
         # The coefficients of a biproper G have algebraic states, which the Hautus test cannot take.
         plain = G.is_standard and G.order == np.count_nonzero(given.E.any(axis=0)) < given.order
-        return minimal_graph(given, self.precision, G if plain else None)
+        return minimal_graph(given, self.precision, G if plain else None, self.careful)
 
     def minimal_graphs(self) -> Iterator[Graph]:
         yield self.graph()
 
     def invariants(self) -> Invariants:
         system, count, _ = constrained(self.given, self.precision)
-        found = invariants(system, self.G.discrete)
+        found = invariants(system, self.G.discrete, self.careful)
         return found._replace(rank=found.rank - count)
 
+    def degrees(self, minimal: bool) -> Degrees:
+        if minimal:
+            system, count = self.graph().numerator, 0
+        else:
+            system, count, _ = constrained(self.given, self.precision)
+        nulled = output_nulling(system, self.careful)[0]
+        right = uncontrollable(nulled.system, self.careful)[0].left_indices
+        return Degrees(
+            nulled.rank - count, system.order * minimal, sum(nulled.left_indices), sum(right)
+        )
+
     def split_zeros(self, system: Tableau, choice: Choice, rank: int | None = None) -> Basis:
-        nulled, motions = output_nulling(system)
+        careful = self.careful or system is not self.graph().numerator
+        nulled, motions = output_nulling(system, careful)
         zeros = np.zeros(0, complex)
         if choice.has_finite:
-            regular, left = uncontrollable(nulled.system)
+            regular, left = uncontrollable(nulled.system, careful)
             spectrum = PreciseSpectrum(regular.system.A, choice.discrete)
             marks = choice.marks(spectrum.values)
             dropped = left.within(spectrum.subspace(marks)).annihilator()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,8 +36,9 @@ class Graph:
     system: Tableau
     coordinates: Precise
     given: Realization
+    careful: bool
 
-    @property
+    @cached_property
     def numerator(self) -> Tableau:
         return self.system.select(slice(self.given.shape[0]))
 
@@ -51,7 +53,7 @@ class Graph:
         return invariants(self.denominator, self.given.discrete)
 
     def zeros(self) -> Invariants:
-        return invariants(self.numerator, self.given.discrete)
+        return invariants(self.numerator, self.given.discrete, self.careful)
 
     def realize(self, rows: Precise | None = None) -> Iterator[Realization]:
         if rows is None:
@@ -65,10 +67,10 @@ class Graph:
         yield self.given.with_outputs((rows @ self.coordinates).rounded())
 
 
-def invariants(sys: Tableau, discrete: bool) -> Invariants:
+def invariants(sys: Tableau, discrete: bool, careful: bool = True) -> Invariants:
     """Return the structure of a system pencil; the staircases find its rank too."""
-    nulled = output_nulling(sys)[0]
-    regular = uncontrollable(nulled.system)[0]
+    nulled = output_nulling(sys, careful)[0]
+    regular = uncontrollable(nulled.system, careful)[0]
     finite = PreciseSpectrum(regular.system.A, discrete).values
     indices = regular.left_indices, nulled.left_indices
     return Invariants(nulled.rank, finite, nulled.infinite_zeros, *indices)
@@ -98,7 +100,9 @@ def constrained(sys: Realization, precision: Precision) -> tuple[Tableau, int, P
 
 
 @remembered
-def minimal_graph(sys: Realization, precision: Precision, same: Realization | None = None) -> Graph:
+def minimal_graph(
+    sys: Realization, precision: Precision, same: Realization | None = None, careful: bool = True
+) -> Graph:
     """Return the graph without hidden modes, finite or infinite.
 
     The Hautus test is run on `same` if that is given, a realization with the same finite modes.
@@ -113,14 +117,14 @@ def minimal_graph(sys: Realization, precision: Precision, same: Realization | No
     system, T = nulled.system, T[nulled.variables]
     exact, same = precision.noise <= NOISE, same or sys
     if not (exact and shows_every_mode(same.T)):
-        found, left = uncontrollable(system)
+        found, left = uncontrollable(system, careful)
         system = Tableau(block([[found.whole.S.T], [system.outputs]]), system.order)
         system = deflate(system.T, padded(left, system.shape[0])).T
         system, T = raise_feedthrough_rank(system, T[[*left.rest, *range(len(left.basis), len(T))]])
     if not (exact and shows_every_mode(same)):
         # The graph has no zeros but the unobservable modes.
-        found, unseen = output_nulling(system)
+        found, unseen = output_nulling(system, careful)
         system, T = deflate(found.whole, unseen), unseen.remainder(T)
     if system.shape[1] != m:
         raise Breakdown("the pencil λE − A is singular within the errors of its entries")
-    return Graph(system, T, sys)
+    return Graph(system, T, sys, careful)

@@ -7,9 +7,9 @@ the user's own numbers.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ...extended.roots import PreciseSpectrum
 from ...limits import BEARABLE, extended_seconds
 from ...linalg import dense
 from ...linalg.spectrum import graded_eigenvalues
+from ...model.realization import remembered
 
 # A pivot that is chosen for its place stands out from its errors by this much.
 _SURE = 1e9
@@ -31,6 +32,7 @@ class Tableau:
 
     S: Precise
     order: int
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, A: Precise, B: Precise, C: Precise, D: Precise) -> Tableau:
@@ -145,16 +147,18 @@ def _state_to_solve(S: Precise, n: int, count: int) -> tuple[int, int] | None:
     return rows.pivot()
 
 
-def output_nulling(sys: Tableau) -> tuple[Nulled, Subspace]:
+@remembered
+def output_nulling(sys: Tableau, careful: bool = True) -> tuple[Nulled, Subspace]:
     """Return the zero dynamics, and the (x, u) that their variables stand for.
 
     Each stair lets the errors of a fast mode grow beside the slow ones, until these look hidden.
-    Where they can have grown much, the staircase holds only independent outputs, and a test for
-    each eigenvalue tells what the others see.
+    Where they can have grown much, a `careful` staircase holds only independent outputs, and a test
+    for each eigenvalue tells what the others see.
     """
     p, variables = sys.shape[0], np.eye(sys.S.shape[1])
     nulled = nulling_staircase(sys.with_outputs(sys.outputs, variables), p)
-    if nulled.depth is None or not nulled.system.order or _grows_little(sys.A, nulled.depth):
+    depth = nulled.depth if careful and nulled.system.order else None
+    if depth is None or _grows_little(sys.A, depth):
         return nulled._replace(whole=sys), Subspace(nulled.system.outputs, nulled.variables)
     rows = span(_sample(sys) if nulled.infinite_zeros else sys.matrices[3], nulled.rank).pivots
     wider = nulling_staircase(
@@ -173,9 +177,10 @@ def output_nulling(sys: Tableau) -> tuple[Nulled, Subspace]:
     return found, motions
 
 
-def uncontrollable(sys: Tableau) -> tuple[Nulled, Subspace]:
+@remembered
+def uncontrollable(sys: Tableau, careful: bool = True) -> tuple[Nulled, Subspace]:
     """Return the transposed uncontrollable part, and its left invariant subspace."""
-    return output_nulling(sys.with_outputs().T)
+    return output_nulling(sys.with_outputs().T, careful)
 
 
 def controllable_part(sys: Tableau) -> tuple[Tableau, Subspace]:

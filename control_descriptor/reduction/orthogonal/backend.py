@@ -14,6 +14,7 @@ from ...linalg.clusters import settled_eigenvalues
 from ...linalg.orthogonal import complement, leading, singular_values
 from ...linalg.rank import NORMWISE, Policy
 from ...linalg.spectrum import Operator, Spectrum
+from ...model.degrees import Degrees
 from ...model.realization import Realization
 from ...model.scaling import Scaled, scale
 from ...model.zero_free import is_evidently_zero_free
@@ -41,11 +42,15 @@ from .zero_dynamics import with_infinite_zeros
 
 @dataclass(frozen=True)
 class Orthogonal:
-    """The back end in double precision, under one `policy` for ranks."""
+    """The back end in double precision, under one `policy` for ranks.
+
+    If its degrees are `confirmed`, it keeps to the minimal graph that has them.
+    """
 
     G: Realization
     policy: Policy
     known_rank: int | None = None
+    confirmed: bool = False
 
     exact = False
 
@@ -85,6 +90,8 @@ class Orthogonal:
         if choice is None:
             return Graph(self.scaled, without_hidden_modes(form, policy, False), policy)
         tall = self.normal_rank < self.G.shape[0]
+        if tall and self.confirmed:
+            return next(self.minimal_graphs())
         if tall or choice.has_finite or choice.infinite:
             if form.count or not self._generic_basis(form.system, choice, self.normal_rank):
                 # Unobservable modes would pass for zeros, and uncontrollable ones would lengthen
@@ -101,6 +108,14 @@ class Orthogonal:
         whole = self.scaled.system.order == self.G.order
         scaled = self.scaled if whole else scale(self.G, self.policy)
         return Graph(scaled, compressed(scaled.system, self.policy), self.policy).zeros()
+
+    def degrees(self, minimal: bool) -> Degrees:
+        graph = next(self.minimal_graphs()) if minimal else None
+        rank, order = self.normal_rank, graph.numerator.order if graph else 0
+        if self.G.shape == (rank, rank):
+            return Degrees(rank, order, 0, 0)
+        found = graph.zeros() if graph else self.invariants()
+        return Degrees(rank, order, sum(found.left_indices), sum(found.right_indices))
 
     def split_zeros(self, system: Realization, choice: Choice, rank: int | None = None) -> Basis:
         rank = self.normal_rank if rank is None else rank

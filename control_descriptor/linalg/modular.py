@@ -1,0 +1,71 @@
+"""Exact linear algebra modulo a prime, at the speed of BLAS.
+
+A float is a rational number, and so has a residue. A rank of residues is that of the floats, but
+for a chance of about one in 10⁹ for each pivot, and no digits grow on the way.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..limits import PANEL
+from .arrays import Array
+
+# The product of two residues fits 62 bits, and no small power of 2 or 10 has the residue 1.
+PRIME = 2**31 - 19
+
+
+def residues(M: Array) -> Array:
+    """Return the residues of floats, as integers."""
+    found, used = np.zeros(M.shape, np.int64), M != 0
+    mantissas, exponents = np.frexp(M[used])
+    exponents, places = np.unique(exponents, return_inverse=True)
+    powers = np.array([pow(2, int(k) - 53, PRIME) for k in exponents], np.int64)
+    found[used] = (mantissas * 2.0**53).astype(np.int64) % PRIME * powers[places] % PRIME
+    return found
+
+
+def product(A: Array, B: Array) -> Array:
+    """Multiply residues, with B in slices so short that sums of floats are exact."""
+    A, bits = A.astype(float, copy=False), 22 - len(B).bit_length()
+    total = np.zeros((len(A), B.shape[1]), np.int64)
+    for shift in reversed(range(0, 31, bits)):
+        part = A @ (B >> shift & (1 << bits) - 1).astype(float)
+        total = ((total << bits) + part.astype(np.int64)) % PRIME
+    return total
+
+
+def minus_multiple(row: Array, other: Array, k: int) -> Array:
+    """Subtract from a row the multiple of another that clears its entry k."""
+    factor = int(row[k]) * pow(int(other[k]), PRIME - 2, PRIME) % PRIME
+    return (row - factor * other) % PRIME
+
+
+def solve(M: Array, B: Array) -> Array | None:
+    """Return M⁻¹B, or None if M is singular."""
+    # A random mix of the equations needs no pivoting.
+    mix = np.random.default_rng(0).integers(PRIME, size=M.shape)
+    reduced, count = _eliminated(product(mix, np.hstack([M, B])))
+    return reduced[:, len(M) :] if count == len(M) else None
+
+
+def rank(M: Array) -> int:
+    """Return the rank of a matrix whose leading minors do not vanish up to that order."""
+    return _eliminated(M)[1]
+
+
+def _eliminated(M: Array) -> tuple[Array, int]:
+    """Run Gauss and Jordan's method by panels, until a pivot vanishes; count the pivots."""
+    M, count = M.copy(), min(M.shape)
+    for start in range(0, count, PANEL):
+        end = min(start + PANEL, count)
+        rows = M[start:end, start:].copy()
+        for k in range(end - start):
+            if not (pivot := int(rows[k, k])):
+                return M, start + k
+            row = rows[k] * pow(pivot, -1, PRIME) % PRIME
+            rows = (rows - rows[:, k, None] * row) % PRIME
+            rows[k] = row
+        M[:, start:] = (M[:, start:] - product(M[:, start:end], rows)) % PRIME
+        M[start:end, start:] = rows
+    return M, count

@@ -1,0 +1,79 @@
+"""The degrees of G in exact arithmetic, with every entry taken as it stands.
+
+Rounding can part a pole from a zero, but hardly joins them. So the model that was meant has these
+degrees or lower ones, and a reduction that reaches them has dropped nothing that matters.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg import modular
+from ..linalg.arrays import Array
+from ..linalg.modular import PRIME, product
+from ..linalg.signals import exact_links
+from .realization import Realization, remembered
+
+
+class Degrees(NamedTuple):
+    """The normal rank, the McMillan degree, and the sums of the left and the right minimal indices.
+
+    What the last two leave of the degree is the number of zeros, infinite ones included. A system
+    pencil with its hidden modes is given the degree 0.
+    """
+
+    rank: int
+    degree: int
+    left: int
+    right: int
+
+    def exceeds(self, other: Degrees) -> bool:
+        """Whether these cannot belong to a system that is as special as the other, or more so."""
+        count = len(self) if self.rank == other.rank else 2
+        return any(mine > theirs for mine, theirs in zip(self[:count], other, strict=False))
+
+
+@remembered
+def exact_degrees(sys: Realization, minimal: bool) -> Degrees | None:
+    """Return those of G if `minimal`, and else of its system pencil; None if λE − A is singular."""
+    S, E = np.block([[sys.A, sys.B], [sys.outputs]]), modular.residues(sys.E)
+    # The products of gains along a cascade are rounded, which would part the zeros of its blocks.
+    S = exact_links(S, len(E), modular.minus_multiple)(modular.residues(S)) % PRIME
+    (A, B), (C, D) = (np.hsplit(M, [len(E)]) for M in np.vsplit(S, [len(E)]))
+    rng, dynamic = np.random.default_rng(1), E.any(axis=0)
+    # For a random σ, G(σ − 1/μ) is proper, has the same degrees, and has the normal rank at μ = ∞.
+    shifted = (rng.integers(PRIME) * E - A) % PRIME
+    if (X := modular.solve(shifted, np.hstack([E[:, dynamic], B]))) is None:
+        return None
+    n = int(np.count_nonzero(dynamic))
+    (A, B), (C, beyond) = (np.hsplit(M, [n]) for M in (X[dynamic], product(C, X)))
+    D = (D + beyond) % PRIME
+
+    def mixed(M: Array, rows: int) -> Array:
+        return product(rng.integers(PRIME, size=(rows, len(M))), M)
+
+    def degree(A: Array, B: Array, C: Array) -> int:
+        """Return the rank of a Hankel matrix; a random feedback lets one signal show all modes."""
+        A = ((A + product(B, mixed(C, len(B.T)))) % PRIME).astype(float)
+        states = [mixed(B.T, 1).T]
+        while len(states) < 2 * n:
+            states.append(product(A, states[-1]))
+        markov = product(mixed(C, 1), np.hstack(states))[0]
+        return modular.rank(markov[np.add.outer(np.arange(n), np.arange(n))])
+
+    def left(A: Array, B: Array, C: Array, D: Array) -> int:
+        """Return the degree of the basis G·R·(L·G·R)⁻¹ of the range, which has no zeros."""
+        if rank == len(D):
+            return 0
+        B, D = np.vsplit(mixed(np.vstack([B, D]).T, rank).T, [n])
+        LC, LD = np.hsplit(mixed(np.hstack([C, D]), rank), [n])
+        F = modular.solve(LD, LC)
+        assert F is not None
+        A, C = (A - product(B, F)) % PRIME, (C - product(D, F)) % PRIME
+        return degree(A, B if minimal else np.eye(n, dtype=np.int64), C)
+
+    rank = modular.rank(mixed(mixed(D, len(D)).T, len(D.T)))
+    order = degree(A, B, C) if minimal else 0
+    return Degrees(rank, order, left(A, B, C, D), left(A.T, C.T, B.T, D.T))

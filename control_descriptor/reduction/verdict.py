@@ -1,0 +1,82 @@
+"""Whether rotations have found the degrees of a typed G, by two bounds that use none.
+
+Exact arithmetic on the entries gives the upper bound. What is missing from it may be rounding in
+the entries, unless a staircase on perturbed copies shows that they determine it: the lower bound.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from enum import Enum, auto
+
+import numpy as np
+
+from ..errors import Breakdown
+from ..extended.matrix import Precision
+from ..limits import BEARABLE, SMALL, staircase_seconds
+from ..linalg.pattern import is_cascade
+from ..linalg.rank import Policy
+from ..model.degrees import Degrees, exact_degrees
+from ..model.lumping import lumped
+from ..model.realization import Realization, remembered
+from ..model.series import with_signals
+from .elimination.backend import Elimination
+from .orthogonal.backend import Orthogonal
+
+
+class Verdict(Enum):
+    """Degrees are on a bound, between the two, or outside; or the bounds are not worth knowing."""
+
+    CONFIRMED = auto()
+    DOUBTFUL = auto()
+    REFUTED = auto()
+    NONE = auto()
+
+
+@remembered
+@np.errstate(all="ignore")
+def verdict(G: Realization, given: Realization, policy: Policy, minimal: bool) -> Verdict:
+    """Judge the degrees of G if `minimal`, and else those of its system pencil."""
+    if not (most := _upper_bound(given, minimal)):
+        return Verdict.NONE
+    try:
+        found = Orthogonal(G, policy).degrees(minimal)
+    except Breakdown:
+        return Verdict.NONE
+    if found == most:
+        return Verdict.CONFIRMED
+    if found.exceeds(most):
+        return Verdict.REFUTED
+    if not (least := _lower_bound(G, given, minimal)):
+        return Verdict.NONE
+    if found == least:
+        return Verdict.CONFIRMED
+    return Verdict.REFUTED if least.exceeds(found) else Verdict.DOUBTFUL
+
+
+def sufficient_staircase(G: Realization, given: Realization, minimal: bool) -> Elimination | None:
+    """Return the back end of the lower bound if the bounds meet, as no care can then find more."""
+    most = _upper_bound(given, minimal)
+    return _staircase(G, given) if most and most == _lower_bound(G, given, minimal) else None
+
+
+def _upper_bound(given: Realization, minimal: bool) -> Degrees | None:
+    # Rounding has left no coincidence in a dense G, which was computed. In a large sparse one,
+    # the multiple roots that rotations scatter come from blocks in series.
+    if given.order and given.D.size and (given.order <= SMALL or is_cascade(given.A)):
+        if given.is_mostly_zero or with_signals(given).is_mostly_zero:
+            return exact_degrees(given, minimal)
+    return None
+
+
+@remembered
+@np.errstate(all="ignore")
+def _lower_bound(G: Realization, given: Realization, minimal: bool) -> Degrees | None:
+    if staircase_seconds((lumped(given) if minimal else given).order) <= BEARABLE:
+        with suppress(Breakdown):
+            return _staircase(G, given).degrees(minimal)
+    return None
+
+
+def _staircase(G: Realization, given: Realization) -> Elimination:
+    return Elimination(G, given, Precision(digits=max(Precision.digits, given.order)), False)

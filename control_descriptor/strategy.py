@@ -23,10 +23,11 @@ from .checks.roots import has_faint_mode
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
 from .limits import BEARABLE, QUICK, extended_seconds
-from .linalg.pattern import is_cascade, lone_eigenvalues
+from .linalg.pattern import lone_eigenvalues
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
 from .linalg.spectrum import rough_eigenvalues
 from .model.branches import is_sensitive_cascade
+from .model.lumping import lumped
 from .model.realization import Realization, remembered
 from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
@@ -49,60 +50,66 @@ def backends(
 ) -> Iterator[tuple[Backend, float]]:
     """Yield the back end for G and then the second opinions, each with an error that spares it.
 
-    One that misses the `degrees` on which the result rests goes last. Unless the result `decides` a
-    rank or a degree, its check tells all: the quickest goes first.
+    One in double precision goes last if it misses the `degrees` on which the result rests, and
+    before slow ones in extended precision if it has them.
     """
-    G = for_tolerance(G, tol)
-    normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
-    extended = None  # It is set up when it is due, as that takes samples of G.
-    sparse = G.is_mostly_zero
-    if tol is not None:
-        table, degrees = [(normwise, 0.0), (extended, 0.0)], None
-    elif not has_wide_range(G):
-        table = [(normwise, 0.0), (entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
-        if is_quick(G):
-            table[1:] = [(extended, _OTHER_RANKS * (not sparse)), (entrywise, _OTHER_RANKS)]
-    elif not decides:
-        table = [(entrywise, 0.0), (normwise, _OTHER_RANKS), (extended, _extended_spare(G))]
-    elif is_quick(G):
-        # A dense A is probably computed, so its small entries are round-off.
-        second, third = (
-            (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
-        )
-        table = [(extended, _OTHER_RANKS), (second, _OTHER_WAY), (third, _OTHER_WAY)]
-    else:
-        # The small entries of a large sparse model are typed ones, which normwise ranks lose.
-        spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
-        # The coefficients of a transfer matrix have many more states than it, but in small blocks.
-        brief = extended_seconds(G.order, precision_for(G).digits) <= QUICK
-        least = POOR / 20 if brief else _OTHER_WAY
-        table = [(entrywise, 0.0), (extended, least), (normwise, spare)]
-    last, given = list[tuple[Backend, float]](), reference(G)
-    for backend, spare in table:
+    G, degrees = for_tolerance(G, tol), degrees if tol is None else None
+    table, minimal = _table(G, tol, decides), degrees != "pencil"
+    last = list[tuple[Backend, float]]()
+    while table:
+        backend, spare = table.pop(0)
         if backend is None:
-            if degrees and not is_quick(G):
-                if brief_one := sufficient_staircase(G, given, degrees == "matrix"):
-                    yield brief_one, spare
-            if allows_extended(G):
+            slow = degrees and not is_quick(G)
+            if slow and table and _verdict(table[0][0], degrees) is Verdict.CONFIRMED:
+                table.insert(1, (backend, spare))
+                continue
+            if slow and (staircase := sufficient_staircase(G, reference(G), minimal)):
+                yield staircase, spare
+            if allows_extended(G, minimal):
                 yield elimination(G, tol), spare
         elif (found := _verdict(backend, degrees)) is Verdict.REFUTED:
             last.append((backend, POOR))
-        elif found is Verdict.DOUBTFUL and is_cascade(given.A) and allows_extended(G):
+        elif found is Verdict.DOUBTFUL and allows_extended(G, minimal):
             last.append((backend, _OTHER_WAY))
         else:
-            confirmed = found is Verdict.CONFIRMED and degrees == "matrix"
-            yield replace(backend, confirmed=confirmed), spare
+            yield replace(backend, confirmed=minimal and found is Verdict.CONFIRMED), spare
     yield from last
 
 
-def _verdict(backend: Backend, degrees: Kind) -> Verdict:
+def _table(
+    G: Realization, tol: float | None, decides: bool
+) -> list[tuple[Orthogonal | None, float]]:
+    """Return the same by the data alone; None is extended precision, set up when it is due.
+
+    Unless the result `decides` a rank or a degree, its check tells all: the quickest goes first.
+    """
+    normwise, entrywise = Orthogonal(G, for_noise(tol)), Orthogonal(G, ENTRYWISE)
+    extended, sparse = None, G.is_mostly_zero
+    if tol is not None:
+        return [(normwise, 0.0), (extended, 0.0)]
+    if not has_wide_range(G):
+        if is_quick(G):
+            second = extended, _OTHER_RANKS * (not sparse)
+            return [(normwise, 0.0), second, (entrywise, _OTHER_RANKS)]
+        return [(normwise, 0.0), (entrywise, _OTHER_RANKS), (extended, _OTHER_WAY)]
+    if not decides:
+        spare = _OTHER_RANKS if is_quick(G) else _OTHER_WAY
+        return [(entrywise, 0.0), (normwise, _OTHER_RANKS), (extended, spare)]
+    if is_quick(G):
+        # A dense A is probably computed, so its small entries are round-off.
+        floats = (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
+        return [(extended, _OTHER_RANKS), *((one, _OTHER_WAY) for one in floats)]
+    # The small entries of a large sparse model are typed ones, which normwise ranks lose.
+    spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
+    # The coefficients of a transfer matrix have many more states than it, but in small blocks.
+    brief = extended_seconds(G.order, precision_for(G).digits) <= QUICK
+    return [(entrywise, 0.0), (extended, POOR / 20 if brief else _OTHER_WAY), (normwise, spare)]
+
+
+def _verdict(backend: Backend | None, degrees: Kind) -> Verdict:
     if not (degrees and isinstance(backend, Orthogonal)):
         return Verdict.NONE
     return verdict(backend.G, reference(backend.G), backend.policy, degrees == "matrix")
-
-
-def _extended_spare(G: Realization) -> float:
-    return _OTHER_RANKS if is_quick(G) else _OTHER_WAY
 
 
 def by_backends(
@@ -214,8 +221,13 @@ def is_typed(sys: Realization) -> bool:
     return bool(sys.order and reference(sys).is_mostly_zero and is_quick(sys))
 
 
-def allows_extended(sys: Realization) -> bool:
-    """Whether extended precision takes a bearable time. A step that fills in asks again."""
+def allows_extended(sys: Realization, minimal: bool = False) -> bool:
+    """Whether extended precision takes a bearable time. A step that fills in asks again.
+
+    The way to a `minimal` graph starts without the copies of any block.
+    """
+    if minimal and (shorter := lumped(reference(sys))) is not reference(sys):
+        sys = shorter.trusted()
     A, _, _, _, E = reference(sys).matrices
     # The inverse of any but a diagonal E would fill A.
     filled = (

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import structural_rank
 
@@ -29,12 +30,13 @@ from ..linalg.rank import ENTRYWISE, for_noise
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.branches import without_copies
 from ..model.cascade import cascade
+from ..model.degrees import exact_degrees
 from ..model.evaluation import determinants_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Graph, Invariants
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.backend import Orthogonal
-from ..reduction.orthogonal.entrywise import is_sparse, shows_every_mode
+from ..reduction.orthogonal.entrywise import is_sparse
 from ..strategy import (
     by_backends,
     elimination,
@@ -207,17 +209,34 @@ def finite_zeros(sys: Realization) -> Array:
         return max(found.leak, zero_error(sys, found.rank, found.finite, None))
 
     def in_series() -> Iterator[Invariants]:
-        factors, (p, m) = minimal_factors(sys), sys.shape
-        order, tall = sum(one.system.order for one in factors), sys if p >= m else sys.T
-        # The copies of a block add no zeros to a tall G, unless they add unobservable modes.
-        merged = p != m and without_copies(reference(sys)) is not reference(sys)
-        if factors and (order == sys.order or merged and shows_every_mode(tall)):
-            yield zeros_of_product(factors)
+        if without_copies(given := reference(sys)) is not given:
+            yield from _with_hidden_zeros(sys)
+        elif factors := minimal_factors(sys):
+            if sum(one.system.order for one in factors) == sys.order:
+                yield zeros_of_product(factors)
 
     first = [Route("series", in_series)]
     found = by_backends("zeros", sys, None, algorithm, measure, shortcuts=first, degrees="pencil")
     _warn_of_zeros("zeros", sys, found.value.finite, found.value.rank, found.accuracy.route)
     return found.value.finite
+
+
+def _with_hidden_zeros(sys: Realization) -> Iterator[Invariants]:
+    """Yield the zeros of G with all of its hidden modes, or none, if there are that many.
+
+    Each hidden mode is a zero of the system pencil, or adds to one of its minimal indices.
+    """
+    with unwarned() as doubts:
+        found, modes = structure(sys, None), finite_poles(sys)
+    hidden = np.delete(modes, linear_sum_assignment(np.abs(found.poles[:, None] - modes))[1])
+    if sys.shape != (found.normal_rank,) * 2:
+        own, whole = (exact_degrees(reference(sys), minimal) for minimal in (True, False))
+        if doubts or not (own and whole and own[:2] == (found.normal_rank, found.mcmillan_degree)):
+            return
+        if (added := whole.left + whole.right - own.left - own.right) not in (0, len(hidden)):
+            return
+        hidden = hidden[added:]
+    yield Invariants(found.normal_rank, np.sort_complex(np.append(found.zeros, hidden)), [], [], [])
 
 
 def _warn_of_zeros(what: str, sys: Realization, zeros: Array, rank: int, route: str) -> None:

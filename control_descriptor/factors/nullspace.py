@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -20,13 +21,15 @@ from ..checks.roots import exceeds_rank
 from ..checks.verdicts import seems_stable
 from ..errors import Breakdown
 from ..linalg.arrays import Array
+from ..linalg.rank import ENTRYWISE
 from ..model.algebra import hstack
 from ..model.moebius import from_half_plane, mirrored, to_half_plane
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice
+from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.placement import place
-from ..strategy import by_backends, has_wide_range
+from ..strategy import by_backends, has_wide_range, is_quick
 from .feedback import as_basis, assigning_feedback, conventional, inner_feedbacks, stable_feedbacks
 from .systems import latest_of_each
 from .targets import NewPoles, counting, listed_poles, shared_poles
@@ -49,17 +52,19 @@ def _annihilator(backend: Backend, R: System) -> System:
 
 
 def _inner_kernels(backend: Backend, basis: Basis) -> Iterator[Realization]:
-    """Yield transposed co-inner bases, in G's units of the outputs; for floats alone.
+    """Yield transposed co-inner bases in floats, in the units of G.
 
     Where R nearly loses its rank, the inputs hardly reach some unstable poles of its annihilator.
     The columns that complete an inner R to an all-pass are well conditioned even then. Their
     conjugate annihilates R, and all-pass sections mirror its poles without a gain.
     """
-    (p, rank), dt = basis.system.shape, backend.G.dt
+    (p, rank), floats = basis.system.shape, Orthogonal(backend.G, ENTRYWISE)
     for law in inner_feedbacks(backend, basis, backend.units[:p]):
         with suppress(Breakdown):
-            columns = next(backend.complete(law.loop)).select(inputs=slice(rank, None))
-            yield from_half_plane(place(mirrored(to_half_plane(columns)), None).loop, dt)
+            columns = next(floats.complete(next(backend.realize(law.loop))))
+            columns = to_half_plane(columns.select(inputs=slice(rank, None)))
+            kernel = from_half_plane(place(mirrored(columns), None).loop, backend.G.dt)
+            yield conventional(floats, Feedback(np.eye(p - rank, 0), kernel)).loop
 
 
 def left_bases(
@@ -74,17 +79,19 @@ def left_bases(
         yield Realization.static(np.zeros(kernel.shape[::-1]), backend.G.dt)
         return
     forms = _with_poles(backend, kernel, units, inner, poles, simple)
-    if backend.exact or not kernel.order or not isinstance(poles, str):
-        yield from forms
-        return
-    with suppress(Breakdown):
-        yield from islice(forms, 1)
-    for kernel in _inner_kernels(backend, basis):
-        if inner:
-            law = conventional(backend, Feedback(np.eye(kernel.shape[1], 0), kernel))
-            yield next(backend.realize(law.loop)).T
-        else:
-            yield from islice(_with_poles(backend, kernel, np.ones(p), inner, poles, simple), 1)
+    if kernel.order and isinstance(poles, str):
+        # In many digits, moving the poles of a long basis takes seconds.
+        if not backend.exact or is_quick(backend.G):
+            with suppress(Breakdown):
+                yield from islice(forms, 1)
+        with suppress(Breakdown):
+            for N in _inner_kernels(backend, basis):
+                if not simple or N.shape[1] == 1:
+                    yield N.T
+                elif not backend.exact:
+                    N = replace(N, A=N.A / backend.frequency, B=N.B / backend.frequency)
+                    yield from islice(_with_poles(backend, N, np.ones(p), inner, poles, simple), 1)
+    yield from forms
 
 
 def _with_poles(

@@ -43,21 +43,29 @@ def verdict(G: Realization, given: Realization, policy: Policy, minimal: bool) -
         found = Orthogonal(G, policy).degrees(minimal)
     except Breakdown:
         return Verdict.NONE
-    if found == most:
-        return Verdict.CONFIRMED
     if found.exceeds(most):
         return Verdict.REFUTED
+    # Rounding may have parted a zero that the channels share on a hidden mode, where no sample
+    # shows it. In a small model it costs little to ask.
+    unseen = minimal and found.degree < given.order <= SMALL and found.left + found.right
+    if found == most and not unseen:
+        return Verdict.CONFIRMED
     if not (least := _lower_bound(G, given, minimal)):
         return Verdict.NONE
     if found == least:
         return Verdict.CONFIRMED
-    return Verdict.REFUTED if least.exceeds(found) else Verdict.DOUBTFUL
+    if least.exceeds(found):
+        return Verdict.REFUTED
+    # A long staircase finds too little in any stiff model, but rotations fail on cascades.
+    return Verdict.DOUBTFUL if is_cascade(given.A) else Verdict.NONE
 
 
 def sufficient_staircase(G: Realization, given: Realization, minimal: bool) -> Elimination | None:
     """Return the back end of the lower bound if the bounds meet, as no care can then find more."""
     most = _upper_bound(given, minimal)
-    return _staircase(G, given) if most and most == _lower_bound(G, given, minimal) else None
+    return (
+        _staircase(G, given, minimal) if most and most == _lower_bound(G, given, minimal) else None
+    )
 
 
 def _upper_bound(given: Realization, minimal: bool) -> Degrees | None:
@@ -72,11 +80,13 @@ def _upper_bound(given: Realization, minimal: bool) -> Degrees | None:
 @remembered
 @np.errstate(all="ignore")
 def _lower_bound(G: Realization, given: Realization, minimal: bool) -> Degrees | None:
-    if staircase_seconds((lumped(given) if minimal else given).order) <= BEARABLE:
+    if backend := _staircase(G, given, minimal):
         with suppress(Breakdown):
-            return _staircase(G, given).degrees(minimal)
+            return backend.degrees(minimal)
     return None
 
 
-def _staircase(G: Realization, given: Realization) -> Elimination:
-    return Elimination(G, given, Precision(digits=max(Precision.digits, given.order)), False)
+def _staircase(G: Realization, given: Realization, minimal: bool) -> Elimination | None:
+    order = (lumped(given) if minimal else given).order
+    precision = Precision(digits=max(Precision.digits, order))
+    return Elimination(G, given, precision, False) if staircase_seconds(order) <= BEARABLE else None

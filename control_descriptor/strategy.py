@@ -20,10 +20,11 @@ from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked, warn
 from .checks.given import for_tolerance, reference
 from .checks.magnitudes import is_lost_below, pole_span, root_span
 from .checks.roots import has_faint_mode
+from .checks.verdicts import seems_stable
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
-from .limits import BEARABLE, QUICK, extended_seconds
-from .linalg.pattern import lone_eigenvalues
+from .limits import BEARABLE, QUICK, SMALL, extended_seconds
+from .linalg.pattern import is_cascade, lone_eigenvalues
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
 from .linalg.spectrum import rough_eigenvalues
 from .model.branches import is_sensitive_cascade
@@ -33,7 +34,7 @@ from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
 from .reduction.orthogonal.backend import Orthogonal
 from .reduction.orthogonal.hidden import scaled_connected
-from .reduction.verdict import Verdict, sufficient_staircase, verdict
+from .reduction.verdict import Verdict, bounds_meet, staircase, verdict
 
 Algorithm = Callable[[Backend], Iterable[Result]]
 # The degrees of the transfer matrix, of the system pencil with its hidden modes, or neither.
@@ -63,9 +64,11 @@ def backends(
             if slow and table and _verdict(table[0][0], degrees) is Verdict.CONFIRMED:
                 table.insert(1, (backend, spare))
                 continue
-            if slow and (staircase := sufficient_staircase(G, reference(G), minimal)):
-                yield staircase, spare
-            if allows_extended(G, minimal):
+            careful = allows_extended(G, minimal)
+            if slow and (last and not careful or bounds_meet(G, reference(G), minimal)):
+                if brief := staircase(G, reference(G), minimal):
+                    yield brief, spare
+            if careful:
                 yield elimination(G, tol), spare
         elif (found := _verdict(backend, degrees)) is Verdict.REFUTED:
             last.append((backend, POOR))
@@ -107,9 +110,13 @@ def _table(
 
 
 def _verdict(backend: Backend | None, degrees: Kind) -> Verdict:
-    if not (degrees and isinstance(backend, Orthogonal)):
+    if not (backend and degrees):
         return Verdict.NONE
-    return verdict(backend.G, reference(backend.G), backend.policy, degrees == "matrix")
+    G, given, minimal = backend.G, reference(backend.G), degrees == "matrix"
+    if isinstance(backend, Orthogonal):
+        return verdict(G, given, backend.policy, minimal)
+    assert isinstance(backend, Elimination)
+    return Verdict.NONE if backend.careful or bounds_meet(G, given, minimal) else Verdict.REFUTED
 
 
 def by_backends(
@@ -151,9 +158,19 @@ def by_backends(
         if found.accuracy.error <= POOR and _verdict(backend, degrees) is Verdict.REFUTED:
             warn(
                 f"{what}: the result fits the values of the model, but its degree may be wrong: "
-                "exact arithmetic finds other poles or zeros than double precision does"
+                "exact arithmetic on its entries finds another"
             )
     return found
+
+
+def for_factors(G: Realization, stable_too: bool = True) -> Kind:
+    """Return the degrees to confirm for factors of G, which may rest on its unstable poles alone.
+
+    On a large G that would double the time, and is left to a cascade, where rotations fail most.
+    """
+    if G.order > SMALL and not is_cascade(reference(G).A):
+        return None
+    return "matrix" if stable_too or not (G.is_standard and seems_stable(G)) else None
 
 
 def first_backend(G: Realization) -> Backend:

@@ -14,10 +14,10 @@ from ..linalg.balance import equilibrate
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.branches import may_be_zeros
-from ..model.evaluation import bounded_values_at, norms, values_at
+from ..model.evaluation import bounded_values_at, norms, rough_poles, values_at
 from ..model.mixes import keeps_rank, nearest_zeros
 from ..model.realization import Realization, remembered
-from ..model.series import with_signals
+from ..model.series import with_signals, without_links
 from .acceptance import POOR
 from .candidates import pole_candidates, zero_candidates
 from .given import reference
@@ -80,7 +80,10 @@ def has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None)
     zeros = zeros[:: 1 + len(zeros) // MANY]
     radii = _radii(sys, zeros, span)
     # Among crowded poles G changes fast. A hidden mode is a zero that no sample shows.
-    room = distances(zeros, pole_candidates(sys, span)) / 100
+    poles = pole_candidates(sys, span)
+    if span and np.any(np.abs(zeros - sys.discrete) < span.low):
+        poles = np.append(poles, rough_poles(without_links(sys)))
+    room = distances(zeros, poles) / 100
     apart, radii = room > radii / 1e3, np.minimum(radii, room)
     sys = with_signals(sys)
     roots, radii, _ = _narrowed(sys, rank, zeros[apart], radii[apart], EPS / CLEAR)

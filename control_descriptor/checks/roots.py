@@ -18,6 +18,7 @@ from ..linalg.powers import die_out
 from ..linalg.region import boundary_points, instability
 from ..linalg.solvers import log_determinants
 from ..linalg.spectrum import rough_eigenvalues
+from ..model.degrees import exact_degrees
 from ..model.evaluation import (
     bounded_values_at,
     careful_values_at,
@@ -237,15 +238,22 @@ def loses_pole(G: Realization, reduced: Realization) -> bool:
     G, discrete = reference(G), G.discrete
     poles, kept = (pole_candidates(sys, root_span(G)) for sys in (G, reduced))
     room = np.minimum(distances(poles, kept), np.abs(poles - discrete))
-    gone = room > 1e-4 * np.abs(poles - discrete)
+    # Rounding scatters the copies of a multiple pole.
+    sizes = np.abs(poles - discrete)
+    copies = np.count_nonzero(np.abs(poles[:, None] - poles) <= 1e-4 * sizes, axis=0)
+    gone = room > np.clip(EPS ** (1 / copies), 1e-4, 0.05) * sizes
     points = poles[gone] + np.outer([1e-7, 1e-3], room[gone] * (0.6 + 0.8j))
     values, others = (values_at(sys, points.ravel(), careful=True) for sys in (G, reduced))
     near, far = norms(values - others).reshape(2, -1)
     rises = (near > 100 * far) & (near > 1e-7 * norms(values)[: len(near)])
-    return any(
+    if not any(
         CLEAR * gap > careful_values_at(G, point)[1][0]
         for gap, point in zip(near[rises], points[0, rises, None], strict=True)
-    )
+    ):
+        return False
+    # With as many states as G can have poles, it has only scattered them further.
+    most = exact_degrees(G, True)
+    return not (most and reduced.is_standard and reduced.order == most.degree)
 
 
 def _powers_die_out(M: Array, discrete: bool, span: Span | None) -> bool:

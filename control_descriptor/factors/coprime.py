@@ -24,7 +24,7 @@ from ..model.algebra import vstack
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice, inside
-from ..strategy import by_backends
+from ..strategy import by_backends, for_factors
 from .feedback import assigning_feedback, inner_feedbacks, under_law
 from .systems import in_pairs, weighted, with_new_input
 from .targets import NewPoles, counting, targets_of_denominator
@@ -99,7 +99,14 @@ def rcf(
         return rcf(G, tol=tol).value[1].order
 
     algorithm = counting(lambda backend: fractions(backend, poles, inner), poles, degree, "M")
-    return by_backends("coprime factorization", G, tol, algorithm, measure, degrees=None)
+    return by_backends(
+        "coprime factorization",
+        G,
+        tol,
+        algorithm,
+        measure,
+        degrees=for_factors(G, stable_too=False),
+    )
 
 
 def _moves_too_many(sys: Realization, N: Realization, M: Realization) -> bool:

@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..analysis.series import coprime_factors
 from ..checks.acceptance import GOOD, Checked, Route, accepted, kept
 from ..checks.factors import feedback_error, graph_error
 from ..checks.identities import coprime_error
-from ..checks.verdicts import seems_stable
 from ..limits import MANY, SMALL
 from ..linalg.rank import NORMWISE
 from ..linalg.riccati import modal_solution
@@ -21,7 +19,7 @@ from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.feedback import riccati
 from ..reduction.orthogonal.graph import Graph
 from ..reduction.orthogonal.known_modes import without_known_modes
-from ..strategy import by_backends, has_wide_range
+from ..strategy import by_backends, for_factors, has_wide_range
 from .feedback import INDEPENDENT, as_basis, inner_feedbacks
 from .systems import weighted
 
@@ -45,10 +43,6 @@ def normalized_graph(G: Realization, tol: float | None = None) -> Checked[Realiz
         return graph
 
     def measure(graph: Realization) -> float:
-        # An unstable pole behind a long delay can pass for hidden, and no sample misses it.
-        if tol is None and graph.order < G.order and not (G.is_standard and seems_stable(G)):
-            if graph.order < sum(one.system.order for one in coprime_factors(G)):
-                return 1.0
         # Doubling ends when the powers of the loop have died out, which is the test of stability.
         return coprime_error(G, graph) if graph in doubled[:1] else graph_error(G, graph, tol)
 
@@ -59,7 +53,13 @@ def normalized_graph(G: Realization, tol: float | None = None) -> Checked[Realiz
 
     doubled, shortcut = list[Realization](), Route("doubling", doubling)
     return by_backends(
-        "coprime factorization", G, tol, inner_graphs, measure, shortcuts=[shortcut], degrees=None
+        "coprime factorization",
+        G,
+        tol,
+        inner_graphs,
+        measure,
+        shortcuts=[shortcut],
+        degrees=for_factors(G, stable_too=False),
     )
 
 

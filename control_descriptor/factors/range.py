@@ -12,6 +12,7 @@ from ..analysis.minimal import realizations
 from ..analysis.series import Factor, coprime_factors
 from ..analysis.structure import in_sections, normal_rank
 from ..checks.acceptance import GOOD, POOR, Checked, Route, kept
+from ..checks.dips import seen_zeros
 from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference
 from ..checks.identities import difference_error, product_error
@@ -27,7 +28,7 @@ from ..reduction.backend import Backend, Basis, Feedback
 from ..reduction.choice import Choice, Zeros, lies_on_zero, require_assignable, require_unstable
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
-from ..strategy import by_backends, first_backend, has_wide_range
+from ..strategy import Kind, by_backends, first_backend, for_factors, has_wide_range
 from .division import divide_out, divided_by_blocks, keeps_states
 from .feedback import assigning_feedback, inner_feedbacks, stable_feedbacks
 from .systems import in_pairs
@@ -158,10 +159,7 @@ def range_factorization(
         for sections in in_sections(G):
             yield from _in_series(sections, zeros, poles, inner)
 
-    # Of an invertible G, the check itself counts these zeros.
-    counted = (
-        zeros in ("none", "unstable") and len(G.D) == len(G.D.T) and evident_rank(reference(G))
-    )
+    degrees = _degrees_to_confirm(G, zeros) if tol is None else None
     return by_backends(
         what,
         G,
@@ -171,8 +169,20 @@ def range_factorization(
         shortcuts=first,
         by_roots=by_roots,
         on_equations=last,
-        degrees=None if counted else "matrix",
+        degrees=degrees,
     )
+
+
+def _degrees_to_confirm(G: Realization, zeros: Zeros) -> Kind:
+    """The check counts the unstable zeros of an invertible G, but no multiple ones of another."""
+    (p, m), degrees = G.shape, for_factors(G)
+    if p == m:
+        return (
+            None
+            if degrees and zeros in ("none", "unstable") and evident_rank(reference(G))
+            else degrees
+        )
+    return "matrix" if degrees or G.is_mostly_zero and seen_zeros(G, min(p, m)).size else None
 
 
 def innerouter(G: Realization, square: bool = False, tol: float | None = None) -> Checked[Factors]:
@@ -203,7 +213,14 @@ def innerouter(G: Realization, square: bool = False, tol: float | None = None) -
 
     first, last = [Route("series", in_series)], partial(algorithm, on_equations=True)
     return by_backends(
-        "inner factorization", G, tol, algorithm, measure, shortcuts=first, on_equations=last
+        "inner factorization",
+        G,
+        tol,
+        algorithm,
+        measure,
+        shortcuts=first,
+        on_equations=last,
+        degrees=_degrees_to_confirm(G, "unstable") if tol is None else None,
     )
 
 

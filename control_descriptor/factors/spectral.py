@@ -17,7 +17,7 @@ from ..model.realization import Realization, remembered
 from ..model.series import product
 from ..reduction.backend import Backend
 from ..reduction.choice import Choice
-from ..strategy import by_backends, first_backend, same_backend
+from ..strategy import by_backends, first_backend, for_factors, same_backend
 from .coprime import denominator_basis
 from .feedback import inner_feedbacks, under_law
 from .range import range_factors
@@ -77,7 +77,15 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
             yield S.value
 
     first = [Route("series", in_series)]
-    return by_backends("spectral factor", sys, tol, spectral_factors, measure, shortcuts=first)
+    return by_backends(
+        "spectral factor",
+        sys,
+        tol,
+        spectral_factors,
+        measure,
+        shortcuts=first,
+        degrees=for_factors(sys),
+    )
 
 
 @remembered

@@ -19,7 +19,7 @@ from ..model.evaluation import values_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Matrix, System
 from ..reduction.choice import inside
-from ..strategy import by_backends
+from ..strategy import by_backends, for_factors
 from .systems import in_pairs, inverse, weighted
 
 Region = str | Callable[[complex], bool]
@@ -50,7 +50,14 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
             return error if seems_stable(pair[0]) and not holds_pole(sys, pair[1], True) else 1.0
         return error
 
-    return by_backends("split", sys, tol, partial(parts, region=poles), measure, degrees=None)
+    return by_backends(
+        "split",
+        sys,
+        tol,
+        partial(parts, region=poles),
+        measure,
+        degrees=for_factors(sys, stable_too=False),
+    )
 
 
 def _with_present_sample(pair: Pair) -> Pair:

@@ -13,15 +13,17 @@ import numpy as np
 
 from ..errors import Breakdown
 from ..extended.matrix import Precision
-from ..limits import BEARABLE, SMALL, staircase_seconds
+from ..limits import BEARABLE, QUICK, SMALL, staircase_seconds
 from ..linalg.pattern import is_cascade
 from ..linalg.rank import Policy
+from ..model.branches import without_copies
 from ..model.degrees import Degrees, exact_degrees
 from ..model.lumping import lumped
 from ..model.realization import Realization, remembered
 from ..model.series import with_signals
 from .elimination.backend import Elimination
 from .orthogonal.backend import Orthogonal
+from .orthogonal.hidden import scaled_connected
 
 
 class Verdict(Enum):
@@ -45,11 +47,18 @@ def verdict(G: Realization, given: Realization, policy: Policy, minimal: bool) -
         return Verdict.NONE
     if found.exceeds(most):
         return Verdict.REFUTED
-    # Rounding may have parted a zero that the channels share on a hidden mode, where no sample
+    # Rounding may have parted a zero that copies of a block share on a hidden mode, where no sample
     # shows it. In a small model it costs little to ask.
-    unseen = minimal and found.degree < given.order <= SMALL and found.left + found.right
-    if found == most and not unseen:
-        return Verdict.CONFIRMED
+    small = minimal and given.order <= SMALL and found.left + found.right
+    if not (small and without_copies(given) is not given):
+        # The springs of a rigid motion cancel only to rounding, and such a mode has gone first.
+        shorter = scaled_connected(G, policy).system
+        if found == most or minimal and found == exact_degrees(shorter, True):
+            return Verdict.CONFIRMED
+    # Of a large model that is no cascade, rotations seldom lose what would be worth a minute.
+    cascade = is_cascade(given.A)
+    if not (cascade or staircase_seconds(given.order) <= QUICK):
+        return Verdict.NONE
     if not (least := _lower_bound(G, given, minimal)):
         return Verdict.NONE
     if found == least:
@@ -57,36 +66,37 @@ def verdict(G: Realization, given: Realization, policy: Policy, minimal: bool) -
     if least.exceeds(found):
         return Verdict.REFUTED
     # A long staircase finds too little in any stiff model, but rotations fail on cascades.
-    return Verdict.DOUBTFUL if is_cascade(given.A) else Verdict.NONE
+    return Verdict.DOUBTFUL if cascade else Verdict.NONE
 
 
-def sufficient_staircase(G: Realization, given: Realization, minimal: bool) -> Elimination | None:
-    """Return the back end of the lower bound if the bounds meet, as no care can then find more."""
+def bounds_meet(G: Realization, given: Realization, minimal: bool) -> bool:
+    """Whether the `staircase` reaches the upper bound, so that no care can find more."""
     most = _upper_bound(given, minimal)
-    return (
-        _staircase(G, given, minimal) if most and most == _lower_bound(G, given, minimal) else None
-    )
+    return most is not None and most == _lower_bound(G, given, minimal)
 
 
 def _upper_bound(given: Realization, minimal: bool) -> Degrees | None:
-    # Rounding has left no coincidence in a dense G, which was computed. In a large sparse one,
-    # the multiple roots that rotations scatter come from blocks in series.
-    if given.order and given.D.size and (given.order <= SMALL or is_cascade(given.A)):
-        if given.is_mostly_zero or with_signals(given).is_mostly_zero:
-            return exact_degrees(given, minimal)
+    # Rounding has left no coincidence in a dense G, which was computed.
+    if (
+        given.order
+        and given.D.size
+        and (given.is_mostly_zero or with_signals(given).is_mostly_zero)
+    ):
+        return exact_degrees(given, minimal)
     return None
 
 
 @remembered
 @np.errstate(all="ignore")
 def _lower_bound(G: Realization, given: Realization, minimal: bool) -> Degrees | None:
-    if backend := _staircase(G, given, minimal):
+    if backend := staircase(G, given, minimal):
         with suppress(Breakdown):
             return backend.degrees(minimal)
     return None
 
 
-def _staircase(G: Realization, given: Realization, minimal: bool) -> Elimination | None:
+def staircase(G: Realization, given: Realization, minimal: bool) -> Elimination | None:
+    """Return the back end of the lower bound, unless it would take too long."""
     order = (lumped(given) if minimal else given).order
     precision = Precision(digits=max(Precision.digits, order))
     return Elimination(G, given, precision, False) if staircase_seconds(order) <= BEARABLE else None

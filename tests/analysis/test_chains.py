@@ -217,7 +217,7 @@ def test_half_of_a_symmetric_rod_keeps_its_roll_off():
 @pytest.mark.filterwarnings("error")
 def test_poles_of_opposed_flows_need_no_extended_precision(monkeypatch):
     """From one cell to the next, the determinant obeys a three-term recurrence."""
-    monkeypatch.setattr("control_descriptor.strategy.allows_extended", lambda sys: False)
+    monkeypatch.setattr("control_descriptor.strategy.allows_extended", lambda *_: False)
     n, a, b, k = 45, 5.0, 40.0, 0.5
     I = np.eye(n)
     flow = np.eye(n, k=-1) - I

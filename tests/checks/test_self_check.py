@@ -74,7 +74,7 @@ every_operation = pytest.mark.parametrize("name", OPERATIONS)
 @pytest.fixture
 def orthogonal_only(monkeypatch):
     """Leave out the routes that do not scale, which the faults below would not reach."""
-    monkeypatch.setattr("control_descriptor.strategy.allows_extended", lambda sys: False)
+    monkeypatch.setattr("control_descriptor.strategy.allows_extended", lambda *_: False)
 
     def without_last_resort(name, candidates, *rest):
         return Route(name, list if name == "descriptor" else candidates, *rest)

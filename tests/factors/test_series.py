@@ -136,13 +136,16 @@ def test_one_signal_between_two_inputs_and_two_outputs():
     assert_allclose(G.pinv()(2j), np.linalg.pinv(G(2j), rcond=1e-10), rtol=1e-8)
 
 
-def test_an_unstable_pole_behind_a_long_delay_is_not_dropped_in_silence():
+def test_an_unstable_pole_behind_a_long_delay_is_not_dropped():
     G = cd.dss(
         ct.ss(np.diag([0.648, -3]), [[1], [1]], np.eye(2), 0) * line(np.geomspace(0.5, 2, 36))
     )
-    with pytest.warns(cd.AccuracyWarning, match="coprime factorization"):
-        G.nrcf()
-    assert G.structure().mcmillan_degree == 38
+    N, M = G.nrcf()
+    assert M.nstates == G.structure().mcmillan_degree == 38
+    # M cancels the unstable pole, and [N; M] is inner.
+    assert abs(M(0.648)) < 1e-9
+    assert abs(M(1j)) ** 2 * (1 + np.linalg.norm(G(1j)) ** 2) == pytest.approx(1, rel=1e-9)
+    assert_allclose(N(1j), G(1j) * M(1j), rtol=1e-9)
 
 
 def test_time_constants_may_stand_in_the_mass_matrix():

@@ -87,11 +87,11 @@ class Orthogonal:
 
     def graph(self, choice: Choice | None = None) -> Graph:
         form, policy = self.form, self.policy
+        tall = choice is not None and self.normal_rank < self.G.shape[0]
+        if self.confirmed and (choice is None or tall):
+            return next(self.minimal_graphs())
         if choice is None:
             return Graph(self.scaled, without_hidden_modes(form, policy, False), policy)
-        tall = self.normal_rank < self.G.shape[0]
-        if tall and self.confirmed:
-            return next(self.minimal_graphs())
         if tall or choice.has_finite or choice.infinite:
             if form.count or not self._generic_basis(form.system, choice, self.normal_rank):
                 # Unobservable modes would pass for zeros, and uncontrollable ones would lengthen

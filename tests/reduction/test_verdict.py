@@ -1,0 +1,85 @@
+"""Diagrams on which rotations miscount, with degrees that follow from their blocks."""
+
+import control as ct
+import numpy as np
+import pytest
+from control import feedback as loop
+from numpy.testing import assert_allclose
+
+import control_descriptor as cd
+from control_descriptor.linalg.rank import NORMWISE
+from control_descriptor.model.degrees import Degrees
+from control_descriptor.reduction.orthogonal.backend import Orthogonal
+from control_descriptor.reduction.verdict import Verdict, verdict
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def block(num, den, count=1):
+    return ct.series(*[ct.ss(ct.tf(num, den), method="scipy")] * count)
+
+
+def delay(time, order, count):
+    return block(*ct.pade(time, order), count)
+
+
+def matrix(*rows):
+    return cd.vstack([cd.hstack(list(row)) for row in rows])
+
+
+def test_a_slow_chain_of_lags_is_not_lost_beside_a_fast_delay():
+    a, b, c = (
+        block([1, 2.17], [1, 0.219]),
+        block(0.441, [25.1, 1], 5),
+        block([0.109, 0.013], [1, 0]),
+    )
+    d, e = block(0.0433, [1, 0.00275, 0.0433]), delay(0.148, 2, 3)
+    G = matrix([a * a, d + 0.13 * b, a + 0.506 * c], [e * d, e + 0.375 * e, d * c])
+    # The resonance stands in both rows and in several columns, and so counts twice.
+    assert G.structure().mcmillan_degree == G.minreal().nstates == 2 + 5 + 1 + 2 * 2 + 6
+
+
+def test_a_loop_keeps_the_poles_of_all_its_lags():
+    a, c = delay(0.0634, 2, 3), block(0.529, [21.4, 1], 5)
+    b = block(14.0625, [1, 0.42375, 14.0625])
+    G = cd.dss(loop((a + 0.474 * a) * c, 0.221 * b * c * c) + 0.212 * b)
+    assert G.structure().mcmillan_degree == G.minreal().nstates == (6 + 5 + 2 + 10) + 2
+
+
+def test_copies_of_delays_count_once_for_each_independent_path():
+    a, e = delay(0.017, 3, 2), delay(0.0839, 3, 1)
+    b, c, d = block([0.102, 0.00422], [1, 0]), block(0.504, [0.386, 1], 4), block([1, 0], [1, 0.37])
+    G = matrix(
+        [(c + 1.51 * c) * d, d * e * e, b * c + 0.786 * b],
+        [(c + 0.297 * e) * e, d * a + 0.186 * (a + 0.418 * b), d * d * (a + 0.756 * d)],
+    )
+    assert G.minreal().nstates == G.right_nullspace().nstates == 32
+    assert not G.structure().zeros.size
+
+
+def test_a_platoon_keeps_the_zeros_that_two_of_its_cars_share():
+    car, gains, count = np.array([[0, 1, 0], [0, 0, 1], [0, 0, -8]]), np.array([[1, 2, 0]]), 40
+    links = 2 * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1)
+    links[-1, -1], drive = 1, 8 * np.eye(3)[:, 2:]
+    A = np.kron(np.eye(count), car) - np.kron(links, drive @ gains)
+    G = cd.dss(A, np.kron(np.eye(count)[:, :1], drive), np.eye(3 * count)[[3 * 18, 3 * 32]], 0)
+    # Each car up to the first sensor passes on the zero of its controller; 21 more lie behind it.
+    assert_allclose(G.structure().zeros, [-0.5] * 18)
+    assert G.range_basis().nstates == 3 * 21
+
+
+def test_a_hidden_integrator_is_no_false_zero():
+    lag, integrator = block(1, [1, 2]), ct.ss(0, 1, 0, 0)
+    G = cd.vstack([lag * block([1, 0.27], [1, 54]), block([1, 0.27], [1, 3]) + integrator])
+    assert_allclose(G.zeros(), [-0.27, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("degree", "wanted"),
+    [(7, Verdict.REFUTED), (6, Verdict.CONFIRMED), (5, Verdict.CONFIRMED), (4, Verdict.REFUTED)],
+)
+def test_each_bound_refutes_what_lies_beyond_it(monkeypatch, degree, wanted):
+    # The zero of the lead is 0.1 + 0.2, and cancels the pole at 0.3 only within rounding.
+    G = cd.dss(block([1, 0.1 + 0.2], [1, 0.5]) * block(1, [1, 0.3]) * block(1, [1, 2], 4))
+    monkeypatch.setattr(Orthogonal, "degrees", lambda *_: Degrees(1, degree, 0, 0))
+    assert verdict(G._realization, G._realization, NORMWISE, True) is wanted

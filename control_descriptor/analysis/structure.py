@@ -152,7 +152,11 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
         if not (has_wide_range(sys) or is_sparse(sys) and exceeds_rank(sys, rank)):
             return rank
         second = elimination(sys) if is_quick(sys) else Orthogonal(reference(sys), ENTRYWISE)
-        return max(rank, second.normal_rank)
+        if second.normal_rank <= rank:
+            return rank
+        # Dropping hidden modes leaves errors, which trusted entries can take for a further rank.
+        most = exact_degrees(reference(sys), True)
+        return max(rank, min(second.normal_rank, most.rank)) if most else second.normal_rank
 
 
 @kept

@@ -14,14 +14,14 @@ from ..linalg.balance import equilibrate
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.branches import may_be_zeros
-from ..model.evaluation import bounded_values_at, norms, rough_poles, values_at
+from ..model.evaluation import bounded_values_at, norms, values_at
 from ..model.mixes import keeps_rank, nearest_zeros
 from ..model.realization import Realization, remembered
-from ..model.series import with_signals, without_links
+from ..model.series import with_signals
 from .acceptance import POOR
 from .candidates import pole_candidates, zero_candidates
 from .given import reference
-from .magnitudes import CLEAR, Span, root_span
+from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 
 Region = Callable[[Array], Array]
 
@@ -80,14 +80,12 @@ def has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None)
     zeros = zeros[:: 1 + len(zeros) // MANY]
     radii = _radii(sys, zeros, span)
     # Among crowded poles G changes fast. A hidden mode is a zero that no sample shows.
-    poles = pole_candidates(sys, span)
-    if span and np.any(np.abs(zeros - sys.discrete) < span.low):
-        poles = np.append(poles, rough_poles(without_links(sys)))
-    room = distances(zeros, poles) / 100
-    apart, radii = room > radii / 1e3, np.minimum(radii, room)
-    sys = with_signals(sys)
-    roots, radii, _ = _narrowed(sys, rank, zeros[apart], radii[apart], EPS / CLEAR)
-    return bool(keeps_rank(sys, rank, roots, radii, EPS / CLEAR).any())
+    room = distances(zeros, pole_candidates(sys, span)) / 100
+    zeros, radii = (values[room > radii / 1e3] for values in (zeros, np.minimum(radii, room)))
+    roots, radii, _ = _narrowed(with_signals(sys), rank, zeros, radii, EPS / CLEAR)
+    false = zeros[keeps_rank(with_signals(sys), rank, roots, radii, EPS / CLEAR)]
+    # The candidates leave out integrators, and scatter around a multiple pole.
+    return bool(false.size and np.any(pencil_determinants(sys, false)[1] < CLEAR))
 
 
 def _radii(sys: Realization, roots: Array, span: Span | None) -> Array:

@@ -49,15 +49,16 @@ def verdict(G: Realization, given: Realization, policy: Policy, minimal: bool) -
         return Verdict.REFUTED
     # Rounding may have parted a zero that copies of a block share on a hidden mode, where no sample
     # shows it. In a small model it costs little to ask.
-    small = minimal and given.order <= SMALL and found.left + found.right
-    if not (small and without_copies(given) is not given):
+    copies = without_copies(given) is not given
+    if not (copies and minimal and given.order <= SMALL and found.left + found.right):
         # The springs of a rigid motion cancel only to rounding, and such a mode has gone first.
         shorter = scaled_connected(G, policy).system
         if found == most or minimal and found == exact_degrees(shorter, True):
             return Verdict.CONFIRMED
-    # Of a large model that is no cascade, rotations seldom lose what would be worth a minute.
-    cascade = is_cascade(given.A)
-    if not (cascade or staircase_seconds(given.order) <= QUICK):
+    # Rotations fail on repeated roots. Elsewhere they seldom lose what would be worth a minute, and
+    # a long staircase finds too little in any stiff model.
+    repeats = copies or is_cascade(given.A)
+    if not (repeats or staircase_seconds(given.order) <= QUICK):
         return Verdict.NONE
     if not (least := _lower_bound(G, given, minimal)):
         return Verdict.NONE
@@ -65,8 +66,7 @@ def verdict(G: Realization, given: Realization, policy: Policy, minimal: bool) -
         return Verdict.CONFIRMED
     if least.exceeds(found):
         return Verdict.REFUTED
-    # A long staircase finds too little in any stiff model, but rotations fail on cascades.
-    return Verdict.DOUBTFUL if cascade else Verdict.NONE
+    return Verdict.DOUBTFUL if repeats else Verdict.NONE
 
 
 def bounds_meet(G: Realization, given: Realization, minimal: bool) -> bool:

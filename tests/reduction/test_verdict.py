@@ -58,20 +58,42 @@ def test_copies_of_delays_count_once_for_each_independent_path():
 
 
 def test_a_platoon_keeps_the_zeros_that_two_of_its_cars_share():
-    car, gains, count = np.array([[0, 1, 0], [0, 0, 1], [0, 0, -8]]), np.array([[1, 2, 0]]), 40
-    links = 2 * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1)
-    links[-1, -1], drive = 1, 8 * np.eye(3)[:, 2:]
-    A = np.kron(np.eye(count), car) - np.kron(links, drive @ gains)
-    G = cd.dss(A, np.kron(np.eye(count)[:, :1], drive), np.eye(3 * count)[[3 * 18, 3 * 32]], 0)
-    # Each car up to the first sensor passes on the zero of its controller; 21 more lie behind it.
-    assert_allclose(G.structure().zeros, [-0.5] * 18)
-    assert G.range_basis().nstates == 3 * 21
+    car, gains = np.array([[0, 1, 0], [0, 0, 1], [0, 0, -16]]), np.array([[0.25, 4, 0]])
+    links = 2 * np.eye(40) - np.eye(40, k=1) - np.eye(40, k=-1)
+    links[-1, -1], drive = 1, 16 * np.eye(3)[:, 2:]
+    A = np.kron(np.eye(40), car) - np.kron(links, drive @ gains)
+    G = cd.dss(A, np.kron(np.eye(40)[:, [12]], drive), np.eye(120)[[3 * 27, 3 * 25]], 0)
+    # The 13 cars up to the first sensor pass on the zero of their controller, and the 12 ahead of
+    # the input have their modes for zeros.
+    zeros = G.structure().zeros
+    assert (len(zeros), np.count_nonzero(np.abs(zeros + 1 / 16) < 1e-9)) == (13 + 3 * 12, 13)
+    assert G.range_basis().nstates == 3 * 14
 
 
-def test_a_hidden_integrator_is_no_false_zero():
-    lag, integrator = block(1, [1, 2]), ct.ss(0, 1, 0, 0)
-    G = cd.vstack([lag * block([1, 0.27], [1, 54]), block([1, 0.27], [1, 3]) + integrator])
-    assert_allclose(G.zeros(), [-0.27, 0], atol=1e-12)
+def weighted_plant(g, first, second):
+    """Return the plant of a mixed sensitivity problem, with a copy of g in each of its rows."""
+    zero, small = (ct.ss([], [], [], gain, g.dt) for gain in (0, 0.1))
+    return matrix([first, -first * g], [zero, small], [zero, second * g])
+
+
+def test_hidden_integrators_are_no_false_zeros():
+    pi, resonance = block([0.774, 0.61], [1, 0]), block(0.0135, [1, 0.0347, 0.0135])
+    g = loop(pi + 0.674 * pi, 1.58 * (resonance + 1.05 * pi))
+    P = weighted_plant(g, block([0.5, 0.135], [1, 0.000135]), block([100, 27], [1, 54]))
+    # Each copy of g hides one of its three integrators.
+    assert np.count_nonzero(np.abs(P.zeros()) < 1e-9) == 2
+
+
+def test_copies_of_an_integrator_add_no_rank():
+    fractions = ([0.43, -0.3182], [1, -1]), (0.233, [1, -0.545]), (1.66, [1, -0.349])
+    weights = ([0.5, -0.25], [1, -0.999]), ([1, -0.9], [1, 0.1]), (0.2, [1, -0.8])
+    a, b, d, first, second, lag = (
+        ct.ss(ct.tf(*pair, 1), method="scipy") for pair in (*fractions, *weights)
+    )
+    g = (a * a + 0.128 * (a + 0.136 * b)) * (d + 0.281 * a)
+    P = cd.vstack([weighted_plant(g, first, second), cd.hstack([1, -g])])
+    known = np.array([[1.0], [2]]) * cd.dss(lag)
+    assert_allclose(P.solve(P * known)(1j), known(1j), rtol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Literal
 
 import numpy as np
 
@@ -28,6 +27,7 @@ from .linalg.pattern import is_cascade, lone_eigenvalues
 from .linalg.rank import ENTRYWISE, NORMWISE, for_noise
 from .linalg.spectrum import rough_eigenvalues
 from .model.branches import is_sensitive_cascade
+from .model.degrees import Kind
 from .model.lumping import lumped
 from .model.realization import Realization, remembered
 from .reduction.backend import Backend
@@ -37,8 +37,6 @@ from .reduction.orthogonal.hidden import scaled_connected
 from .reduction.verdict import Verdict, bounds_meet, staircase, verdict
 
 Algorithm = Callable[[Backend], Iterable[Result]]
-# The degrees of the transfer matrix, of the system pencil with its hidden modes, or neither.
-Kind = Literal["matrix", "pencil", None]
 
 _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
 # The errors within which a result is not given up for one with other ranks; or for one with
@@ -47,27 +45,33 @@ _OTHER_RANKS, _OTHER_WAY, _FAILED = 4 * GOOD, POOR / 2, 0.1
 
 
 def backends(
-    G: Realization, tol: float | None = None, degrees: Kind = "matrix", decides: bool = True
+    G: Realization,
+    tol: float | None = None,
+    degrees: Kind | None = "matrix",
+    decides: bool = True,
+    hopeful: bool = False,
 ) -> Iterator[tuple[Backend, float]]:
     """Yield the back end for G and then the second opinions, each with an error that spares it.
 
     One in double precision goes last if it misses the `degrees` on which the result rests, and
-    before slow ones in extended precision if it has them.
+    before slow ones in extended precision if it has them. If `hopeful`, the first is not asked.
     """
     G, degrees = for_tolerance(G, tol), degrees if tol is None else None
     table, minimal = _table(G, tol, decides), degrees != "pencil"
     last = list[tuple[Backend, float]]()
+    if hopeful and (first := table[0][0]):
+        yield first, table.pop(0)[1]
     while table:
         backend, spare = table.pop(0)
         if backend is None:
-            slow = degrees and not is_quick(G)
-            if slow and table and _verdict(table[0][0], degrees) is Verdict.CONFIRMED:
-                table.insert(1, (backend, spare))
-                continue
             careful = allows_extended(G, minimal)
-            if slow and (last and not careful or bounds_meet(G, reference(G), minimal)):
-                if brief := staircase(G, reference(G), minimal):
-                    yield brief, spare
+            if degrees and not is_quick(G):
+                if table and _verdict(table[0][0], degrees) is Verdict.CONFIRMED:
+                    table.insert(1, (backend, spare))
+                    continue
+                if last and not careful or bounds_meet(G, reference(G), degrees):
+                    if brief := staircase(G, reference(G), degrees):
+                        yield brief, spare
             if careful:
                 yield elimination(G, tol), spare
         elif (found := _verdict(backend, degrees)) is Verdict.REFUTED:
@@ -109,14 +113,14 @@ def _table(
     return [(entrywise, 0.0), (extended, POOR / 20 if brief else _OTHER_WAY), (normwise, spare)]
 
 
-def _verdict(backend: Backend | None, degrees: Kind) -> Verdict:
+def _verdict(backend: Backend | None, degrees: Kind | None) -> Verdict:
     if not (backend and degrees):
         return Verdict.NONE
-    G, given, minimal = backend.G, reference(backend.G), degrees == "matrix"
+    G, given = backend.G, reference(backend.G)
     if isinstance(backend, Orthogonal):
-        return verdict(G, given, backend.policy, minimal)
+        return verdict(G, given, backend.policy, degrees)
     assert isinstance(backend, Elimination)
-    return Verdict.NONE if backend.careful or bounds_meet(G, given, minimal) else Verdict.REFUTED
+    return Verdict.NONE if backend.careful or bounds_meet(G, given, degrees) else Verdict.REFUTED
 
 
 def by_backends(
@@ -129,8 +133,9 @@ def by_backends(
     shortcuts: Iterable[Route[Result]] = (),
     by_roots: Callable[[], Iterable[Result]] | None = None,
     on_equations: Algorithm[Result] | None = None,
-    degrees: Kind = "matrix",
+    degrees: Kind | None = "matrix",
     decides: bool = True,
+    hopeful: bool = False,
 ) -> Checked[Result]:
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
@@ -141,10 +146,10 @@ def by_backends(
 
     def routes() -> Iterator[Route[Result]]:
         waiting = iter([Route("series", by_roots, _OTHER_WAY)] if by_roots and tol is None else [])
-        for k, (backend, spare) in enumerate(backends(G, tol, degrees, decides)):
+        for k, (backend, spare) in enumerate(backends(G, tol, degrees, decides, hopeful)):
             if k and backend.exact and not is_quick(G):
                 yield from waiting
-            taken[backend.name] = backend
+            taken[backend.name] = backend if k or not hopeful else None
             yield Route(backend.name, partial(algorithm, backend), spare, not backend.exact)
         yield from waiting
         if on_equations and tol is None:
@@ -152,7 +157,7 @@ def by_backends(
             for backend in [*last, Orthogonal(G, ENTRYWISE)]:
                 yield Route("descriptor", partial(on_equations, backend), _OTHER_WAY, False, True)
 
-    taken = dict[str, Backend]()
+    taken = dict[str, Backend | None]()
     found = checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
     if tol is None and (backend := taken.get(found.accuracy.route)):
         if found.accuracy.error <= POOR and _verdict(backend, degrees) is Verdict.REFUTED:
@@ -163,19 +168,25 @@ def by_backends(
     return found
 
 
-def for_factors(G: Realization, stable_too: bool = True) -> Kind:
-    """Return the degrees to confirm for factors of G, which may rest on its unstable poles alone.
+def is_worth_confirming(G: Realization) -> bool:
+    """Whether factors of G should wait for its degrees, which doubles the time of a large G.
 
-    On a large G that would double the time, and is left to a cascade, where rotations fail most.
+    Rotations fail most on cascades.
     """
-    if G.order > SMALL and not is_cascade(reference(G).A):
-        return None
-    return "matrix" if stable_too or not (G.is_standard and seems_stable(G)) else None
+    return G.order <= SMALL or is_cascade(reference(G).A)
 
 
-def first_backend(G: Realization) -> Backend:
-    """Return the back end that goes first."""
-    return next(backends(G))[0]
+def unless_stable(G: Realization) -> Kind | None:
+    """Return the degrees to confirm for factors that count only the poles that are not stable."""
+    return "order" if is_worth_confirming(G) and not (G.is_standard and seems_stable(G)) else None
+
+
+def first_backend(G: Realization, degrees: Kind | None = "matrix") -> Backend:
+    """Return the back end that goes first, unless it is known to miss the degrees."""
+    backend = next(backends(G, None, degrees))[0]
+    if _verdict(backend, degrees) is Verdict.REFUTED:
+        raise Breakdown("reduction: no back end finds degrees that exact arithmetic confirms")
+    return backend
 
 
 def elimination(G: Realization, tol: float | None = None) -> Elimination:

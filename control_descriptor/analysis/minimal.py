@@ -55,7 +55,7 @@ def minimal_realization(G: Realization, tol: float | None = None) -> Checked[Rea
             yield from (S for S in minimal_realizations(elimination(G)) if S.order <= least)
 
     def in_series() -> Iterator[Realization]:
-        if systems := [one.system for one in coprime_factors(G)]:
+        if systems := [one.system for one in coprime_factors(G, "order")]:
             whole = G.is_standard and sum(one.order for one in systems) == G.order
             yield G if whole else product(systems)
 
@@ -69,7 +69,7 @@ def minimal_realization(G: Realization, tol: float | None = None) -> Checked[Rea
     measure, orders = partial(realization_error, G, tol=tol), list[int]()
     first = [Route("series", in_series), Route("extended", unrotated, 0, False)]
     what = "minimal realization"
-    found = by_backends(what, G, tol, algorithm, measure, shortcuts=first)
+    found = by_backends(what, G, tol, algorithm, measure, shortcuts=first, degrees="order")
     if found.value.order > (least := min(orders, default=found.value.order)):
         warn(
             f"{what}: the result keeps {found.value.order - least} hidden modes, as no matrices "

@@ -17,6 +17,7 @@ from ..limits import LINKS
 from ..linalg.arrays import Array
 from ..linalg.rank import ENTRYWISE, NORMWISE
 from ..model.branches import without_copies
+from ..model.degrees import Kind
 from ..model.realization import Realization, remembered
 from ..model.series import product, series_factors
 from ..reduction.backend import Invariants
@@ -38,23 +39,23 @@ class Factor(NamedTuple):
 
 
 @remembered
-def minimal_factors(G: Realization) -> list[Factor]:
+def minimal_factors(G: Realization, degrees: Kind = "matrix") -> list[Factor]:
     """Return factors of the rank of G whose product it is; none if it is best reduced whole."""
     if (systems := _factors(G)) == [G]:
         return []
-    factors, signals = [_minimal(system) for system in systems], min(systems[0].shape)
+    factors, signals = [_minimal(system, degrees) for system in systems], min(systems[0].shape)
     return factors if all(one.zeros.rank == signals for one in factors) else []
 
 
 @remembered
-def coprime_factors(G: Realization) -> list[Factor]:
+def coprime_factors(G: Realization, degrees: Kind = "matrix") -> list[Factor]:
     """Return the same with a minimal product, by joining the factors that share a root."""
-    factors = list(minimal_factors(G))
+    factors = list(minimal_factors(G, degrees))
     while group := _sharing_roots(factors):
         # A scalar commutes with the factors between, and goes to the place of the others.
         others = [k for k in group if factors[k].system.shape != (1, 1)] or [max(group)]
         joined, place = sorted({*group, *range(min(others), max(others))}), min(others)
-        whole = _minimal(product([factors[k].system for k in joined]))
+        whole = _minimal(product([factors[k].system for k in joined]), degrees)
         factors = [
             whole if k == place else one
             for k, one in enumerate(factors)
@@ -108,12 +109,12 @@ def _infinite_zeros(factors: list[Factor], rank: int) -> list[int]:
 
 
 @remembered
-def _minimal(sys: Realization) -> Factor:
+def _minimal(sys: Realization, degrees: Kind) -> Factor:
     if _is_plain(sys):
         A, B, C, D, _ = sys.matrices
         finite, infinite = (_difference(A, B @ C), []) if D.any() else (np.zeros(0, complex), [1])
         return Factor(sys, sys, A[0] + 0j, Invariants(len(D), finite, infinite, [], []))
-    graph = next(first_backend(sys).minimal_graphs())
+    graph = next(first_backend(sys, degrees).minimal_graphs())
     poles = graph.poles().finite
     least = sys if len(poles) == sys.order else next(graph.realize())
     return Factor(least, sys, poles, graph.zeros())

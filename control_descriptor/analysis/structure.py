@@ -115,7 +115,7 @@ def _graphs_of_least_order(backend: Backend, tol: float | None) -> list[Graph]:
     if backend.exact:
         return list(backend.minimal_graphs())
     if isinstance(backend, Orthogonal) and backend.confirmed:
-        order = backend.degrees(True).degree
+        order = backend.degrees("order").degree
         return [graph for graph in backend.minimal_graphs() if graph.numerator.order == order]
     # Its entries may be inaccurate where its order is right, and the structure has its own check.
     with unwarned():
@@ -155,7 +155,7 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
         if second.normal_rank <= rank:
             return rank
         # Dropping hidden modes leaves errors, which trusted entries can take for a further rank.
-        most = exact_degrees(reference(sys), True)
+        most = exact_degrees(reference(sys), "matrix")
         return max(rank, min(second.normal_rank, most.rank)) if most else second.normal_rank
 
 
@@ -234,7 +234,7 @@ def _with_hidden_zeros(sys: Realization) -> Iterator[Invariants]:
         found, modes = structure(sys, None), finite_poles(sys)
     hidden = np.delete(modes, linear_sum_assignment(np.abs(found.poles[:, None] - modes))[1])
     if sys.shape != (found.normal_rank,) * 2:
-        own, whole = (exact_degrees(reference(sys), minimal) for minimal in (True, False))
+        own, whole = (exact_degrees(reference(sys), kind) for kind in ("matrix", "pencil"))
         if doubts or not (own and whole and own[:2] == (found.normal_rank, found.mcmillan_degree)):
             return
         if (added := whole.left + whole.right - own.left - own.right) not in (0, len(hidden)):

@@ -143,9 +143,10 @@ def checked(
                     best, least = Checked(result, Accuracy(total, route.name)), error
                 # An error that more care does not change comes from the route's decisions.
                 stalled = route.refining and _stalled(errors)
-                # Once a result needs no warning, a route must keep gaining digits.
-                patience = 2 if route.refining and not cheap else _PATIENCE
-                idle = least <= POOR / 2 and _gains_no_digit(errors, patience)
+                # A route must keep gaining digits, once a result needs no warning or each is dear.
+                dear = route.refining and not cheap
+                idle = least <= POOR / 2 and _gains_no_digit(errors, 2 if dear else _PATIENCE)
+                idle = idle or dear and _gains_no_digit(errors, _PATIENCE)
                 if error <= excellent or stalled or idle or min(errors[:-1], default=1) <= good:
                     break
         except Breakdown as failure:

@@ -252,7 +252,7 @@ def loses_pole(G: Realization, reduced: Realization) -> bool:
     ):
         return False
     # With as many states as G can have poles, it has only scattered them further.
-    most = exact_degrees(G, True)
+    most = exact_degrees(G, "order")
     return not (most and reduced.is_standard and reduced.order == most.degree)
 
 

@@ -109,9 +109,9 @@ def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[R
         left = [negate(V.select(y, u)), V.select(y, y), U.select(y, y), negate(U.select(u, y))]
         return [without_disconnected_states(block) for block in right + left]
 
-    return by_backends("doubly coprime factorization", sys, tol, unimodular_pairs, measure).map(
-        blocks
-    )
+    return by_backends(
+        "doubly coprime factorization", sys, tol, unimodular_pairs, measure, degrees="order"
+    ).map(blocks)
 
 
 def _completed(D: Array) -> Array:

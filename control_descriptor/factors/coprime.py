@@ -24,7 +24,7 @@ from ..model.algebra import vstack
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice, inside
-from ..strategy import by_backends, for_factors
+from ..strategy import by_backends, unless_stable
 from .feedback import assigning_feedback, inner_feedbacks, under_law
 from .systems import in_pairs, weighted, with_new_input
 from .targets import NewPoles, counting, targets_of_denominator
@@ -105,7 +105,7 @@ def rcf(
         tol,
         algorithm,
         measure,
-        degrees=for_factors(G, stable_too=False),
+        degrees=unless_stable(G),
     )
 
 

@@ -19,7 +19,7 @@ from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.feedback import riccati
 from ..reduction.orthogonal.graph import Graph
 from ..reduction.orthogonal.known_modes import without_known_modes
-from ..strategy import by_backends, for_factors, has_wide_range
+from ..strategy import by_backends, has_wide_range, unless_stable
 from .feedback import INDEPENDENT, as_basis, inner_feedbacks
 from .systems import weighted
 
@@ -59,7 +59,7 @@ def normalized_graph(G: Realization, tol: float | None = None) -> Checked[Realiz
         inner_graphs,
         measure,
         shortcuts=[shortcut],
-        degrees=for_factors(G, stable_too=False),
+        degrees=unless_stable(G),
     )
 
 

@@ -85,7 +85,7 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
 def _in_series(G: Realization) -> Iterator[Inverse]:
     """Yield the inverses of the factors of a series connection, in the opposite order."""
     # Extended precision gives a minimal result.
-    if len(factors := coprime_factors(G)) < 2 or is_quick(G):
+    if len(factors := coprime_factors(G, "order")) < 2 or is_quick(G):
         return
     rank, inverses = factors[0].zeros.rank, []
     # Inverted together, the factors without feedthrough need the fewest algebraic states.

@@ -22,13 +22,14 @@ from ..linalg.arrays import Array
 from ..linalg.rank import ENTRYWISE
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.algebra import multiply
+from ..model.degrees import Kind
 from ..model.realization import Realization, remembered
 from ..model.series import product, without_disconnected_states
 from ..reduction.backend import Backend, Basis, Feedback
 from ..reduction.choice import Choice, Zeros, lies_on_zero, require_assignable, require_unstable
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
-from ..strategy import Kind, by_backends, first_backend, for_factors, has_wide_range
+from ..strategy import by_backends, first_backend, has_wide_range, is_worth_confirming
 from .division import divide_out, divided_by_blocks, keeps_states
 from .feedback import assigning_feedback, inner_feedbacks, stable_feedbacks
 from .systems import in_pairs
@@ -159,7 +160,7 @@ def range_factorization(
         for sections in in_sections(G):
             yield from _in_series(sections, zeros, poles, inner)
 
-    degrees = _degrees_to_confirm(G, zeros) if tol is None else None
+    degrees, hopeful = _confirmation(G, zeros, tol)
     return by_backends(
         what,
         G,
@@ -170,19 +171,21 @@ def range_factorization(
         by_roots=by_roots,
         on_equations=last,
         degrees=degrees,
+        hopeful=hopeful,
     )
 
 
-def _degrees_to_confirm(G: Realization, zeros: Zeros) -> Kind:
-    """The check counts the unstable zeros of an invertible G, but no multiple ones of another."""
-    (p, m), degrees = G.shape, for_factors(G)
-    if p == m:
-        return (
-            None
-            if degrees and zeros in ("none", "unstable") and evident_rank(reference(G))
-            else degrees
-        )
-    return "matrix" if degrees or G.is_mostly_zero and seen_zeros(G, min(p, m)).size else None
+def _confirmation(G: Realization, zeros: Zeros, tol: float | None) -> tuple[Kind | None, bool]:
+    """Return the degrees to confirm, and whether a first attempt may do without.
+
+    The check counts the unstable zeros of an invertible G, but no multiple ones of another.
+    """
+    (p, m), early = G.shape, tol is None and is_worth_confirming(G)
+    if p == m and zeros in ("none", "unstable") and (not early or evident_rank(reference(G))):
+        return None, False
+    if not early and tol is None and p != m and G.is_mostly_zero:
+        early = bool(seen_zeros(G, min(p, m)).size)
+    return "matrix", not early
 
 
 def innerouter(G: Realization, square: bool = False, tol: float | None = None) -> Checked[Factors]:
@@ -212,6 +215,7 @@ def innerouter(G: Realization, square: bool = False, tol: float | None = None) -
         return 1.0 if wrong else error
 
     first, last = [Route("series", in_series)], partial(algorithm, on_equations=True)
+    degrees, hopeful = _confirmation(G, "unstable", tol)
     return by_backends(
         "inner factorization",
         G,
@@ -220,7 +224,8 @@ def innerouter(G: Realization, square: bool = False, tol: float | None = None) -
         measure,
         shortcuts=first,
         on_equations=last,
-        degrees=_degrees_to_confirm(G, "unstable") if tol is None else None,
+        degrees=degrees,
+        hopeful=hopeful,
     )
 
 

@@ -17,7 +17,7 @@ from ..model.realization import Realization, remembered
 from ..model.series import product
 from ..reduction.backend import Backend
 from ..reduction.choice import Choice
-from ..strategy import by_backends, first_backend, for_factors, same_backend
+from ..strategy import by_backends, first_backend, is_worth_confirming, same_backend
 from .coprime import denominator_basis
 from .feedback import inner_feedbacks, under_law
 from .range import range_factors
@@ -84,7 +84,8 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
         spectral_factors,
         measure,
         shortcuts=first,
-        degrees=for_factors(sys),
+        degrees="matrix",
+        hopeful=not is_worth_confirming(sys),
     )
 
 

@@ -19,7 +19,7 @@ from ..model.evaluation import values_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Matrix, System
 from ..reduction.choice import inside
-from ..strategy import by_backends, for_factors
+from ..strategy import by_backends, unless_stable
 from .systems import in_pairs, inverse, weighted
 
 Region = str | Callable[[complex], bool]
@@ -56,7 +56,7 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
         tol,
         partial(parts, region=poles),
         measure,
-        degrees=for_factors(sys, stable_too=False),
+        degrees=unless_stable(sys),
     )
 
 

@@ -6,7 +6,7 @@ degrees or lower ones, and a reduction that reaches them has dropped nothing tha
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,16 @@ from ..linalg.modular import PRIME, product
 from ..linalg.signals import exact_links
 from .realization import Realization, remembered
 
+# The McMillan degree of G alone; with the minimal indices of G; or those of the system pencil as
+# given, hidden modes included.
+Kind = Literal["order", "matrix", "pencil"]
+
 
 class Degrees(NamedTuple):
     """The normal rank, the McMillan degree, and the sums of the left and the right minimal indices.
 
-    What the last two leave of the degree is the number of zeros, infinite ones included. A system
-    pencil with its hidden modes is given the degree 0.
+    What the last two leave of the degree is the number of zeros, infinite ones included. Those that
+    a `Kind` does not ask for are 0.
     """
 
     rank: int
@@ -36,8 +40,8 @@ class Degrees(NamedTuple):
 
 
 @remembered
-def exact_degrees(sys: Realization, minimal: bool) -> Degrees | None:
-    """Return those of G if `minimal`, and else of its system pencil; None if λE − A is singular."""
+def exact_degrees(sys: Realization, kind: Kind) -> Degrees | None:
+    """Return the degrees of one kind; None if λE − A is singular."""
     S, E = np.block([[sys.A, sys.B], [sys.outputs]]), modular.residues(sys.E)
     # The products of gains along a cascade are rounded, which would part the zeros of its blocks.
     S = exact_links(S, len(E), modular.minus_multiple)(modular.residues(S)) % PRIME
@@ -56,14 +60,17 @@ def exact_degrees(sys: Realization, minimal: bool) -> Degrees | None:
 
     def degree(A: Array, B: Array, C: Array) -> int:
         """Return the rank of a Hankel matrix; a random feedback lets one signal show all modes."""
-        A = ((A + product(B, mixed(C, len(B.T)))) % PRIME).astype(float)
-        states = [mixed(B.T, 1).T]
-        while len(states) < 2 * n:
-            states.append(product(A, states[-1]))
-        markov = product(mixed(C, 1), np.hstack(states))[0]
+        A = (A + product(B, mixed(C, len(B.T)))) % PRIME
+        # Short steps from the right and long ones from the left give 2n Markov parameters.
+        right, left = mixed(B.T, 1).T, mixed(C, 1)
+        while len(right.T) ** 2 < n:
+            right, A = np.hstack([right, product(A, right)]), product(A, A)
+        while len(left) * len(right.T) < 2 * n:
+            left = np.vstack([left, product(A.T, left[-1:].T).T])
+        markov = product(left, right).ravel()
         return modular.rank(markov[np.add.outer(np.arange(n), np.arange(n))])
 
-    def left(A: Array, B: Array, C: Array, D: Array) -> int:
+    def indices(A: Array, B: Array, C: Array, D: Array) -> int:
         """Return the degree of the basis G·R·(L·G·R)⁻¹ of the range, which has no zeros."""
         if rank == len(D):
             return 0
@@ -72,8 +79,10 @@ def exact_degrees(sys: Realization, minimal: bool) -> Degrees | None:
         F = modular.solve(LD, LC)
         assert F is not None
         A, C = (A - product(B, F)) % PRIME, (C - product(D, F)) % PRIME
-        return degree(A, B if minimal else np.eye(n, dtype=np.int64), C)
+        return degree(A, B if kind == "matrix" else np.eye(n, dtype=np.int64), C)
 
     rank = modular.rank(mixed(mixed(D, len(D)).T, len(D.T)))
-    order = degree(A, B, C) if minimal else 0
-    return Degrees(rank, order, left(A, B, C, D), left(A.T, C.T, B.T, D.T))
+    order = degree(A, B, C) if kind != "pencil" else 0
+    if kind == "order":
+        return Degrees(0, order, 0, 0)
+    return Degrees(rank, order, indices(A, B, C, D), indices(A.T, C.T, B.T, D.T))

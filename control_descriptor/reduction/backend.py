@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..errors import Breakdown
 from ..linalg.arrays import Array
-from ..model.degrees import Degrees
+from ..model.degrees import Degrees, Kind
 from ..model.realization import Realization
 from .choice import Choice
 
@@ -190,8 +190,8 @@ class Backend(Protocol):
     def invariants(self) -> Invariants:
         """Return the structure of the system pencil as given, hidden modes included."""
 
-    def degrees(self, minimal: bool) -> Degrees:
-        """Return those of the first `minimal` graph, or else those of `invariants`."""
+    def degrees(self, kind: Kind) -> Degrees:
+        """Return those of the first minimal graph, or for the pencil those of `invariants`."""
 
     # 3 and 4. The lemma of the paper.
 

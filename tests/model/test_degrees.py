@@ -8,8 +8,8 @@ import control_descriptor as cd
 from control_descriptor.model.degrees import Degrees, exact_degrees
 
 
-def degrees(G, minimal=True):
-    return exact_degrees(cd.dss(G)._realization, minimal)
+def degrees(G, kind="matrix"):
+    return exact_degrees(cd.dss(G)._realization, kind)
 
 
 def integer_model(seed, n, p, m):
@@ -28,7 +28,8 @@ def test_a_product_has_the_indices_of_its_factors(n):
 def test_hidden_modes_count_in_the_pencil_alone():
     column = integer_model(0, 4, 2, 1)
     G = ct.append(column, column) * np.ones((2, 1))
-    assert degrees(G) == (1, 4, 4, 0) and degrees(G, False) == (1, 0, 8, 0)
+    assert degrees(G) == (1, 4, 4, 0) and degrees(G, "pencil") == (1, 0, 8, 0)
+    assert degrees(G, "order").degree == 4
 
 
 def test_poles_at_infinity_count():

@@ -104,4 +104,4 @@ def test_each_bound_refutes_what_lies_beyond_it(monkeypatch, degree, wanted):
     # The zero of the lead is 0.1 + 0.2, and cancels the pole at 0.3 only within rounding.
     G = cd.dss(block([1, 0.1 + 0.2], [1, 0.5]) * block(1, [1, 0.3]) * block(1, [1, 2], 4))
     monkeypatch.setattr(Orthogonal, "degrees", lambda *_: Degrees(1, degree, 0, 0))
-    assert verdict(G._realization, G._realization, NORMWISE, True) is wanted
+    assert verdict(G._realization, G._realization, NORMWISE, "matrix") is wanted

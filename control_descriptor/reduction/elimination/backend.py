@@ -14,7 +14,7 @@ from ...extended.riccati import quick_inner_law
 from ...extended.roots import PreciseSpectrum
 from ...linalg.arrays import Array
 from ...linalg.region import instability
-from ...model.degrees import Degrees
+from ...model.degrees import Degrees, Kind
 from ...model.lumping import lumped
 from ...model.realization import Realization
 from ..backend import Basis, Feedback, Invariants, Subspace
@@ -73,16 +73,17 @@ class Elimination:
         found = invariants(system, self.G.discrete, self.careful)
         return found._replace(rank=found.rank - count)
 
-    def degrees(self, minimal: bool) -> Degrees:
-        if minimal:
-            system, count = self.graph().numerator, 0
+    def degrees(self, kind: Kind) -> Degrees:
+        if kind == "pencil":
+            (system, count, _), order = constrained(self.given, self.precision), 0
         else:
-            system, count, _ = constrained(self.given, self.precision)
+            system, count = self.graph().numerator, 0
+            order = system.order
+        if kind == "order":
+            return Degrees(0, order, 0, 0)
         nulled = output_nulling(system, self.careful)[0]
         right = uncontrollable(nulled.system, self.careful)[0].left_indices
-        return Degrees(
-            nulled.rank - count, system.order * minimal, sum(nulled.left_indices), sum(right)
-        )
+        return Degrees(nulled.rank - count, order, sum(nulled.left_indices), sum(right))
 
     def split_zeros(self, system: Tableau, choice: Choice, rank: int | None = None) -> Basis:
         careful = self.careful or system is not self.graph().numerator

@@ -14,7 +14,7 @@ from ...linalg.clusters import settled_eigenvalues
 from ...linalg.orthogonal import complement, leading, singular_values
 from ...linalg.rank import NORMWISE, Policy
 from ...linalg.spectrum import Operator, Spectrum
-from ...model.degrees import Degrees
+from ...model.degrees import Degrees, Kind
 from ...model.realization import Realization
 from ...model.scaling import Scaled, scale
 from ...model.zero_free import is_evidently_zero_free
@@ -109,10 +109,12 @@ class Orthogonal:
         scaled = self.scaled if whole else scale(self.G, self.policy)
         return Graph(scaled, compressed(scaled.system, self.policy), self.policy).zeros()
 
-    def degrees(self, minimal: bool) -> Degrees:
-        graph = next(self.minimal_graphs()) if minimal else None
-        rank, order = self.normal_rank, graph.numerator.order if graph else 0
-        if self.G.shape == (rank, rank):
+    def degrees(self, kind: Kind) -> Degrees:
+        graph = next(self.minimal_graphs()) if kind != "pencil" else None
+        order = graph.numerator.order if graph else 0
+        if kind == "order":
+            return Degrees(0, order, 0, 0)
+        if self.G.shape == (rank := self.normal_rank, rank):
             return Degrees(rank, order, 0, 0)
         found = graph.zeros() if graph else self.invariants()
         return Degrees(rank, order, sum(found.left_indices), sum(found.right_indices))

@@ -34,7 +34,7 @@ from .reduction.backend import Backend
 from .reduction.elimination.backend import Elimination
 from .reduction.orthogonal.backend import Orthogonal
 from .reduction.orthogonal.hidden import scaled_connected
-from .reduction.verdict import Verdict, bounds_meet, staircase, verdict
+from .reduction.verdict import Verdict, bounds_meet, has_bounds, staircase, verdict
 
 Algorithm = Callable[[Backend], Iterable[Result]]
 
@@ -173,7 +173,7 @@ def is_worth_confirming(G: Realization) -> bool:
 
     Rotations fail most on cascades.
     """
-    return G.order <= SMALL or is_cascade(reference(G).A)
+    return has_bounds(given := reference(G)) and (G.order <= SMALL or is_cascade(given.A))
 
 
 def unless_stable(G: Realization) -> Kind | None:

@@ -51,7 +51,7 @@ def verdict(G: Realization, given: Realization, policy: Policy, kind: Kind) -> V
     # shows it. In a small model it costs little to ask.
     copies = without_copies(given) is not given
     unseen = copies and kind == "matrix" and given.order <= SMALL and found.left + found.right
-    if not unseen and (found == most or found == _tighter_bound(given, kind)):
+    if not unseen and _is_upper_bound(found, given, kind):
         return Verdict.CONFIRMED
     # Rotations fail on repeated roots. Elsewhere they seldom lose what would be worth a minute, and
     # a long staircase finds too little in any stiff model.
@@ -69,39 +69,45 @@ def verdict(G: Realization, given: Realization, policy: Policy, kind: Kind) -> V
 
 def bounds_meet(G: Realization, given: Realization, kind: Kind) -> bool:
     """Whether the `staircase` reaches the upper bound, so that no care can find more."""
-    if not (most := _upper_bound(given, kind)) or not (least := _lower_bound(G, given, kind)):
-        return False
-    return least == most or least == _tighter_bound(given, kind)
+    least = _lower_bound(G, given, kind)
+    return least is not None and _is_upper_bound(least, given, kind)
 
 
 def staircase(G: Realization, given: Realization, kind: Kind) -> Elimination | None:
-    """Return the back end of the lower bound, unless it would take too long."""
-    order = (given if kind == "pencil" else lumped(given)).order
-    precision = Precision(digits=max(Precision.digits, order))
-    return Elimination(G, given, precision, False) if staircase_seconds(order) <= BEARABLE else None
+    """Return the back end of the lower bound, if there is one."""
+    return _staircase(G, given, kind) if _lower_bound(G, given, kind) else None
+
+
+def has_bounds(given: Realization) -> bool:
+    """Whether G is sparse. A dense one was computed, and rounding has left no coincidence in it."""
+    sparse = given.is_mostly_zero or with_signals(given).is_mostly_zero
+    return bool(sparse and given.order and given.D.size)
 
 
 def _upper_bound(given: Realization, kind: Kind) -> Degrees | None:
-    if not (given.order and given.D.size):
-        return None
-    # Rounding has left no coincidence in a dense G, which was computed.
-    typed = given.is_mostly_zero or with_signals(given).is_mostly_zero
-    return exact_degrees(given, kind) if typed else None
+    return exact_degrees(given, kind) if has_bounds(given) else None
 
 
-def _tighter_bound(given: Realization, kind: Kind) -> Degrees | None:
-    """Leave out the rigid motions too, whose springs cancel only to rounding."""
-    most, shorter = exact_degrees(given, kind), without_known_modes(without_copies(given))
-    if most and kind != "pencil" and shorter is not given:
-        if (other := exact_degrees(shorter, kind)) and other.rank == most.rank:
-            return Degrees(*map(min, most, other))
-    return most
+def _is_upper_bound(found: Degrees, given: Realization, kind: Kind) -> bool:
+    if found == (most := exact_degrees(given, kind)) or kind == "pencil":
+        return found == most
+    # The springs of a rigid motion cancel only to rounding, so the bound is tighter without it.
+    shorter = without_known_modes(without_copies(given))
+    other = exact_degrees(shorter, kind)
+    return bool(most and other and other.rank == most.rank and found == (*map(min, most, other),))
 
 
 @remembered
 @np.errstate(all="ignore")
 def _lower_bound(G: Realization, given: Realization, kind: Kind) -> Degrees | None:
-    if backend := staircase(G, given, kind):
+    if (most := _upper_bound(given, kind)) and (backend := _staircase(G, given, kind)):
         with suppress(Breakdown):
-            return backend.degrees(kind)
+            # Beyond the upper bound, the staircase has run out of digits.
+            return None if (least := backend.degrees(kind)).exceeds(most) else least
     return None
+
+
+def _staircase(G: Realization, given: Realization, kind: Kind) -> Elimination | None:
+    order = (given if kind == "pencil" else lumped(given)).order
+    precision = Precision(digits=max(Precision.digits, order))
+    return Elimination(G, given, precision, False) if staircase_seconds(order) <= BEARABLE else None

@@ -18,7 +18,6 @@ import numpy as np
 from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked, warn
 from .checks.given import for_tolerance, reference
 from .checks.magnitudes import is_lost_below, pole_span, root_span
-from .checks.roots import has_faint_mode
 from .checks.verdicts import seems_stable
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
@@ -227,13 +226,8 @@ def has_wide_range(sys: Realization) -> bool:
             speeds = np.abs(rough_eigenvalues(A - sys.discrete * E, E))
             if speeds.max(initial=0.0) > _ROOT_RANGE * speeds[speeds > 0].min(initial=np.inf):
                 return True
-    for M in (A, B, C, E):
-        sizes = np.abs(M[M != 0])
-        if sizes.max(initial=0.0) > _ENTRY_RANGE * sizes.min(initial=np.inf):
-            return True
-    # In a chain of unlike masses, a fast mode moves a few of them and hardly the far ends.
-    typed = B.size and C.size and is_typed(sys)
-    return bool(typed and (has_faint_mode(scaled) or has_faint_mode(scaled.T)))
+    sizes = (np.abs(M[M != 0]) for M in (A, B, C, E))
+    return any(one.max(initial=0.0) > _ENTRY_RANGE * one.min(initial=np.inf) for one in sizes)
 
 
 def is_quick(sys: Realization, copies: float = 1.0) -> bool:

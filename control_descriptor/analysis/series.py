@@ -55,7 +55,7 @@ def coprime_factors(G: Realization, degrees: Kind = "matrix") -> list[Factor]:
         # A scalar commutes with the factors between, and goes to the place of the others.
         others = [k for k in group if factors[k].system.shape != (1, 1)] or [max(group)]
         joined, place = sorted({*group, *range(min(others), max(others))}), min(others)
-        whole = _minimal(product([factors[k].system for k in joined]), degrees)
+        whole = _minimal(product([factors[k].given for k in joined]), degrees)
         factors = [
             whole if k == place else one
             for k, one in enumerate(factors)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,13 +10,12 @@ import numpy as np
 from ..errors import Breakdown
 from ..limits import FEW, SMALL
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, distances, generic, log_fraction, size
+from ..linalg.arrays import EPS, Array, distances, log_fraction, size
 from ..linalg.balance import balance_matrix, equilibrate, rank_exceeds
 from ..linalg.moebius import to_disc
 from ..linalg.powers import die_out
 from ..linalg.region import boundary_points, instability
 from ..linalg.solvers import log_determinants
-from ..linalg.spectrum import rough_eigenvalues
 from ..model.degrees import exact_degrees
 from ..model.evaluation import (
     bounded_values_at,
@@ -124,23 +122,6 @@ def exceeds_rank(sys: Realization, rank: int) -> bool:
     points = _points(sys)
     values, bounds = bounded_values_at(sys, points[:: 1 + len(points) // FEW])
     return any(map(partial(rank_exceeds, rank), values, bounds / CLEAR))
-
-
-@np.errstate(all="ignore")
-def has_faint_mode(sys: Realization) -> bool:
-    """Whether the entries determine that the outputs see a mode, by less than a norm resolves.
-
-    Across a pole, the values jump by its residue over the distance; elsewhere by their slope.
-    """
-    poles = rough_eigenvalues(sys.A, sys.E)
-    poles, probe = poles[poles.imag >= 0], replace(sys, B=generic(sys.order, 1), D=sys.D[:, :1])
-    points = poles + np.outer([1e-11, -1e-11, 1e-10, -1e-10], poles * (0.6 + 0.8j))
-    values, bounds = (
-        M.reshape(2, 2, len(poles), *probe.shape) for M in bounded_values_at(probe, points.ravel())
-    )
-    near, far = map(norms, values[:, 0] - values[:, 1])
-    clear = (near > 5 * far) & (near > _SLACK * norms(bounds[0, 0]))
-    return bool(np.any(clear & (far < norms(values[1].sum(axis=0)))))
 
 
 def invents_zero(G: Realization, R: Realization, span: Span | None) -> bool:

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 import control_descriptor as cd
-from control_descriptor.checks.roots import has_faint_mode, zero_error
+from control_descriptor.checks.roots import zero_error
 from control_descriptor.model.realization import Realization
 
 
@@ -24,11 +24,6 @@ def test_every_mode_of_a_chain_of_unlike_masses_counts(seed):
     matrices = chain(10 ** rng.uniform(-1, 1, 13), np.round(10 ** rng.uniform(2, 5, 13)))
     found = cd.dss(*matrices).structure()
     assert (found.mcmillan_degree, len(found.zeros), found.left_indices) == (26, 0, [24])
-
-
-def test_like_masses_have_no_faint_mode():
-    system = Realization(*chain(np.ones(13), np.full(13, 3.0)), 0)
-    assert not has_faint_mode(system) and not has_faint_mode(system.T)
 
 
 @np.errstate(all="ignore")

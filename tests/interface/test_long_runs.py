@@ -169,6 +169,8 @@ def test_interruption_leaves_the_system_usable(clock, monkeypatch):
 
         def interrupt(frame, event, argument, calls=calls):
             inside = frame.f_globals["__name__"].startswith("control_descriptor.reduction")
+            # A generator may be closing, and Python ignores what is raised then.
+            inside = inside and not frame.f_code.co_flags & inspect.CO_GENERATOR
             if event == "call" and inside and not next(calls):
                 clock.now += 10
                 step("busy")

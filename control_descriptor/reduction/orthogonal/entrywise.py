@@ -73,18 +73,6 @@ def evidently_observable(sys: Realization, suspects: Array, policy: Policy) -> A
     return seen[places]
 
 
-def evidently_poles(sys: Realization, suspects: Array, others: Array, policy: Policy) -> Array:
-    """Mark the poles of G among eigenvalues of another realization, which has the `others` too.
-
-    Of a multiple one, some copies may be hidden there even so.
-    """
-    marks = _separations(suspects, others) > policy.separation * np.abs(suspects)
-    for side in (sys, sys.T):
-        if marks.any():
-            marks[marks] = evidently_observable(side, suspects[marks], policy)
-    return marks
-
-
 def evidently_no_zeros(
     sys: Realization, rank: int, suspects: Array, others: Array, policy: Policy
 ) -> Array:

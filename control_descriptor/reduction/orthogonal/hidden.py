@@ -11,7 +11,7 @@ from ...model.scaling import Scaled, scale
 from ...model.series import without_disconnected_states
 from ...progress import step as announce
 from .constrained import Constrained
-from .entrywise import evidently_observable, evidently_poles, is_sparse
+from .entrywise import evidently_observable, is_sparse
 from .known_modes import without_known_modes
 from .transformations import deflate, raise_feedthrough_rank
 from .zero_dynamics import ZeroDynamics
@@ -103,10 +103,6 @@ def _observable_part(
         part = dynamics.restricted(basis)
         values = dynamics.operator.eigenvalues(part.spectrum.values)
         seen = evidently_observable(sys, values, dynamics.policy)
-        if (source := given.system.source) and not given.count and source.E.diagonal().all():
-            # In fewer states, a faint mode may show only as a difference of large terms.
-            others = dynamics.operator.eigenvalues(dynamics.spectrum.values)
-            seen[~seen] = evidently_poles(source, values[~seen], others, dynamics.policy)
         if seen.any():
             basis = part.basis @ part.spectrum.subspace(~(seen | seen[part.spectrum.partners]))
     # Beside a very fast mode, all slow ones look alike, and some of them hidden.

@@ -7,7 +7,7 @@ range* it does not, nor along a cascade of close poles. Each entry is then trust
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -49,11 +49,13 @@ def backends(
     degrees: Kind | None = "matrix",
     decides: bool = True,
     hopeful: bool = False,
+    reached: Sequence[float] = (),
 ) -> Iterator[tuple[Backend, float]]:
     """Yield the back end for G and then the second opinions, each with an error that spares it.
 
     One in double precision goes last if it misses the `degrees` on which the result rests, and
     before slow ones in extended precision if it has them. If `hopeful`, the first is not asked.
+    Those are left out that the errors `reached` in the meantime spare.
     """
     G, degrees = for_tolerance(G, tol), degrees if tol is None else None
     table, minimal = _table(G, tol, decides), degrees != "pencil"
@@ -62,6 +64,8 @@ def backends(
         yield first, table.pop(0)[1]
     while table:
         backend, spare = table.pop(0)
+        if min(reached, default=np.inf) <= spare:
+            continue
         if backend is None:
             careful = allows_extended(G, minimal)
             if degrees and not is_quick(G):
@@ -145,7 +149,7 @@ def by_backends(
 
     def routes() -> Iterator[Route[Result]]:
         waiting = iter([Route("series", by_roots, _OTHER_WAY)] if by_roots and tol is None else [])
-        for k, (backend, spare) in enumerate(backends(G, tol, degrees, decides, hopeful)):
+        for k, (backend, spare) in enumerate(backends(G, tol, degrees, decides, hopeful, reached)):
             if k and backend.exact and not is_quick(G):
                 yield from waiting
             taken[backend.name] = backend if k or not hopeful else None
@@ -156,8 +160,9 @@ def by_backends(
             for backend in [*last, Orthogonal(G, ENTRYWISE)]:
                 yield Route("descriptor", partial(on_equations, backend), _OTHER_WAY, False, True)
 
-    taken = dict[str, Backend | None]()
-    found = checked(what, chain(shortcuts if tol is None else (), routes()), measure, tol, G.order)
+    taken, reached = dict[str, Backend | None](), list[float]()
+    every = chain(shortcuts if tol is None else (), routes())
+    found = checked(what, every, measure, tol, G.order, reached)
     if tol is None and (backend := taken.get(found.accuracy.route)):
         if found.accuracy.error <= POOR and _verdict(backend, degrees) is Verdict.REFUTED:
             warn(

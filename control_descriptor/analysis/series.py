@@ -145,7 +145,8 @@ def _sharing_roots(factors: list[Factor]) -> list[int]:
     zeros, poles = map(np.concatenate, lists)
     first, second = (np.repeat(np.arange(len(factors)), [*map(len, roots)]) for roots in lists)
     # Crowded roots have few digits, and the reduction of the product decides anyway.
-    near = np.abs(zeros[:, None] - poles) <= NORMWISE.separation * np.abs(poles)
+    sizes = np.maximum(np.abs(poles), factors[0].system.discrete)
+    near = np.abs(zeros[:, None] - poles) <= NORMWISE.separation * sizes
     if not (near := near & (first[:, None] != second)).any():
         return []
     i, j = np.argwhere(near)[0]

@@ -111,10 +111,12 @@ def checked(
     measure: Callable[[Result], float],
     tol: float | None = None,
     order: int = 0,
+    reached: list[float] | None = None,
 ) -> Checked[Result]:
     """Return the first good result of the routes, else the best one.
 
-    A poor one comes with an `AccuracyWarning`. With none at all, raise `LinAlgError`.
+    A poor one comes with an `AccuracyWarning`. With none at all, raise `LinAlgError`. The error
+    after each route is appended to `reached`, so that a spared route need not be set up.
     """
     allowance = 0.0 if tol is None else 100 * tol
     good = max(good_error(order), allowance)
@@ -154,6 +156,8 @@ def checked(
             failures.append(str(failure))
         if least <= good and not _is_open(best):
             break
+        if reached is not None:
+            reached.append(least)
     if best is None:
         reason = failures[0] if failures else "self-check: every candidate was invalid"
         raise Breakdown(f"{what} failed at this step: {reason}")

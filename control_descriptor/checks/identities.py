@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..limits import SMALL
+from ..limits import FEW, MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, is_identity
 from ..model.evaluation import careful_values_at, exact_values_at, norms, values_of_all
 from ..model.realization import Realization
 from .acceptance import GOOD, POOR, Measurement, good_error
 from .given import reference, round_off
-from .probes import points_between, probe_points
+from .probes import points_between, probe_points, resonant_points
 from .roots import exceeds_rank
 
 # Errors and their rounding noise at each point, from the systems' values and noise there.
@@ -33,9 +33,12 @@ def identity_error(
     The first system is G, for which the numbers stand that the user gave, with the noise `tol`.
     """
     error = _largest_error(identity, systems, points, tol)
-    # A result that has lost digits at these points may have lost far more between them.
+    # A result that has lost digits at these points may have lost far more between them, or at a
+    # resonance.
     if good_error(systems[0].order) < error < POOR and tol is None:
-        if (between := points_between(points, systems[0].discrete)).size:
+        G = reference(systems[0])
+        sharp = resonant_points(G, MANY if G.order <= SMALL else FEW)
+        if (between := np.append(points_between(points, G.discrete), sharp)).size:
             more = _largest_error(identity, systems, between, tol)
             return Measurement(max(error, more), error.unavoidable)
     return error

@@ -1,0 +1,17 @@
+"""An error that is small at the usual points is sought at the resonances too."""
+
+import numpy as np
+import pytest
+
+from control_descriptor.checks.identities import difference_error
+from control_descriptor.model.realization import Realization
+
+
+def oscillator(stiffness):
+    A = np.array([[0, 1], [-stiffness, -2e-4]])
+    return Realization.standard(A, np.eye(2, 1, -1), np.eye(1, 2), np.zeros((1, 1)), 0)
+
+
+def test_a_resonance_that_is_slightly_off_shows_at_its_peak():
+    # Within its bandwidth, G moves by the change of the stiffness over the damping.
+    assert difference_error(oscillator(1), oscillator(1 + 1e-8)) == pytest.approx(5e-5, rel=0.1)

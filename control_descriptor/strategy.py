@@ -72,9 +72,8 @@ def backends(
                 if table and _verdict(table[0][0], degrees) is Verdict.CONFIRMED:
                     table.insert(1, (backend, spare))
                     continue
-                if last and not careful or bounds_meet(G, reference(G), degrees):
-                    if brief := staircase(G, reference(G), degrees):
-                        yield brief, spare
+                if brief := _staircase(G, degrees, careful, bool(last)):
+                    yield brief, spare
             if careful:
                 yield elimination(G, tol), spare
         elif (found := _verdict(backend, degrees)) is Verdict.REFUTED:
@@ -114,6 +113,17 @@ def _table(
     # The coefficients of a transfer matrix have many more states than it, but in small blocks.
     brief = extended_seconds(G.order, precision_for(G).digits) <= QUICK
     return [(entrywise, 0.0), (extended, POOR / 20 if brief else _OTHER_WAY), (normwise, spare)]
+
+
+def _staircase(G: Realization, degrees: Kind, careful: bool, missed: bool) -> Elimination | None:
+    """Return the cheaper elimination if it has the degrees, or is all that is left to find them.
+
+    `careful` says that the dearer one is allowed, and `missed` that rotations have missed them.
+    """
+    if not (careful or missed or is_worth_confirming(G)):
+        return None
+    usable = missed and not careful or bounds_meet(G, reference(G), degrees)
+    return staircase(G, reference(G), degrees) if usable else None
 
 
 def _verdict(backend: Backend | None, degrees: Kind | None) -> Verdict:

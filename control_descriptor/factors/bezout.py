@@ -21,7 +21,7 @@ from ..model.realization import Realization
 from ..model.scaling import scale
 from ..model.series import without_disconnected_states
 from ..reduction.backend import Backend, Feedback, System
-from ..strategy import by_backends
+from ..strategy import by_backends, unless_stable
 from .coprime import Pair, fraction_errors
 from .feedback import as_basis, mirroring_law
 from .systems import inverse, latest_of_each, weighted, with_new_input
@@ -110,7 +110,12 @@ def doubly_coprime(sys: Realization, tol: float | None = None) -> Checked[list[R
         return [without_disconnected_states(block) for block in right + left]
 
     return by_backends(
-        "doubly coprime factorization", sys, tol, unimodular_pairs, measure, degrees="order"
+        "doubly coprime factorization",
+        sys,
+        tol,
+        unimodular_pairs,
+        measure,
+        degrees=unless_stable(sys),
     ).map(blocks)
 
 

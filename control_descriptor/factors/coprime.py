@@ -100,12 +100,7 @@ def rcf(
 
     algorithm = counting(lambda backend: fractions(backend, poles, inner), poles, degree, "M")
     return by_backends(
-        "coprime factorization",
-        G,
-        tol,
-        algorithm,
-        measure,
-        degrees=unless_stable(G),
+        "coprime factorization", G, tol, algorithm, measure, degrees=unless_stable(G)
     )
 
 

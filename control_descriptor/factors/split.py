@@ -51,12 +51,7 @@ def split(sys: Realization, poles: Region = "stable", tol: float | None = None) 
         return error
 
     return by_backends(
-        "split",
-        sys,
-        tol,
-        partial(parts, region=poles),
-        measure,
-        degrees=unless_stable(sys),
+        "split", sys, tol, partial(parts, region=poles), measure, degrees=unless_stable(sys)
     )
 
 

@@ -70,28 +70,31 @@ def test_a_platoon_keeps_the_zeros_that_two_of_its_cars_share():
     assert G.range_basis().nstates == 3 * 14
 
 
-def weighted_plant(g, first, second):
+def weighted_plant(g, first, second, rows=3):
     """Return the plant of a mixed sensitivity problem, with a copy of g in each of its rows."""
-    zero, small = (ct.ss([], [], [], gain, g.dt) for gain in (0, 0.1))
-    return matrix([first, -first * g], [zero, small], [zero, second * g])
+    zero, small, one = (ct.ss([], [], [], gain, g.dt) for gain in (0, 0.1, 1))
+    entries = [first, -first * g, zero, small, zero, second * g, one, -g][: 2 * rows]
+    sums, copies = np.kron(np.eye(rows), [1, 1]), np.tile(np.eye(2), (rows, 1))
+    return cd.dss(sums * ct.append(*entries) * copies)
 
 
 def test_hidden_integrators_are_no_false_zeros():
-    pi, resonance = block([0.774, 0.61], [1, 0]), block(0.0135, [1, 0.0347, 0.0135])
-    g = loop(pi + 0.674 * pi, 1.58 * (resonance + 1.05 * pi))
+    pi, washout = block([0.774, 0.609912], [1, 0]), block([1, 0], [1, 6.22])
+    g = loop(pi + 0.674 * pi, 1.58 * (washout + 1.05 * pi))
     P = weighted_plant(g, block([0.5, 0.135], [1, 0.000135]), block([100, 27], [1, 54]))
     # Each copy of g hides one of its three integrators.
     assert np.count_nonzero(np.abs(P.zeros()) < 1e-9) == 2
 
 
 def test_copies_of_an_integrator_add_no_rank():
-    fractions = ([0.43, -0.3182], [1, -1]), (0.233, [1, -0.545]), (1.66, [1, -0.349])
-    weights = ([0.5, -0.25], [1, -0.999]), ([1, -0.9], [1, 0.1]), (0.2, [1, -0.8])
+    fractions = ([0.43, -0.3182], [1, -1]), (0.23296, [1, -0.545]), (1.66005, [1, -0.349])
+    weights = ([0.5, -0.25], [1, -0.999]), ([1, -0.9], [1, 0.1]), (0.0223, [1, -0.9777])
     a, b, d, first, second, lag = (
         ct.ss(ct.tf(*pair, 1), method="scipy") for pair in (*fractions, *weights)
     )
-    g = (a * a + 0.128 * (a + 0.136 * b)) * (d + 0.281 * a)
-    P = cd.vstack([weighted_plant(g, first, second), cd.hstack([1, -g])])
+    mean = ct.series(*[ct.ss(0, 1, 0.5, 0.5, 1)] * 4)
+    g = (a * a + 0.128 * (mean + 0.136 * b)) * (d + 0.281 * mean)
+    P = weighted_plant(g, first, second, 4)
     known = np.array([[1.0], [2]]) * cd.dss(lag)
     assert_allclose(P.solve(P * known)(1j), known(1j), rtol=1e-8)
 
@@ -105,3 +108,17 @@ def test_each_bound_refutes_what_lies_beyond_it(monkeypatch, degree, wanted):
     G = cd.dss(block([1, 0.1 + 0.2], [1, 0.5]) * block(1, [1, 0.3]) * block(1, [1, 2], 4))
     monkeypatch.setattr(Orthogonal, "degrees", lambda *_: Degrees(1, degree, 0, 0))
     assert verdict(G._realization, G._realization, NORMWISE, "matrix") is wanted
+
+
+def test_a_rod_heated_in_the_middle_has_the_zeros_of_its_hidden_modes():
+    A = 962.4 * (np.eye(51, k=1) + np.eye(51, k=-1) - 2 * np.eye(51))
+    zeros = cd.dss(A, np.eye(51)[:, [25]], np.eye(51)[[12, 50]], 0).zeros()
+    # The first sensor sits on a node of every second mode of its half, and the other half is still.
+    assert_allclose(zeros, 962.4 * (2 * np.cos(np.pi * np.arange(12, 0, -1) / 13) - 2), rtol=1e-9)
+
+
+def test_a_denominator_counts_each_pole_at_infinity_once():
+    pid, lag = cd.dss(ct.tf([0.37, 1, 0.021], [1, 0])), cd.dss(block(1.3, [4.7, 1], 3))
+    G = matrix([pid * pid + 0.3 * lag, pid], [lag * pid, pid + 0.7 * pid], [lag, lag * lag])
+    # The upper minor grows with the cube of the controller, at infinity and at the origin.
+    assert G.rcf()[1].nstates == 2 * 3

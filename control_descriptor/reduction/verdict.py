@@ -16,7 +16,7 @@ from ..extended.matrix import Precision
 from ..limits import BEARABLE, QUICK, SMALL, staircase_seconds
 from ..linalg.pattern import is_cascade
 from ..linalg.rank import Policy
-from ..model.branches import without_copies
+from ..model.branches import is_sensitive_cascade, without_copies
 from ..model.degrees import Degrees, Kind, exact_degrees
 from ..model.lumping import lumped
 from ..model.realization import Realization, remembered
@@ -58,11 +58,10 @@ def verdict(G: Realization, given: Realization, policy: Policy, kind: Kind) -> V
     repeats = copies or is_cascade(given.A)
     if not (repeats or staircase_seconds(given.order) <= QUICK):
         return Verdict.NONE
-    if not (least := _lower_bound(G, given, kind)):
-        return Verdict.NONE
-    if found == least:
+    if found == (least := _lower_bound(G, given, kind)):
         return Verdict.CONFIRMED
-    if least.exceeds(found):
+    # Without a lower bound, nothing vouches for a reduction that may have scattered the roots.
+    if least.exceeds(found) if least else found != most and is_sensitive_cascade(given):
         return Verdict.REFUTED
     return Verdict.DOUBTFUL if repeats else Verdict.NONE
 

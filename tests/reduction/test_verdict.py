@@ -122,3 +122,10 @@ def test_a_denominator_counts_each_pole_at_infinity_once():
     G = matrix([pid * pid + 0.3 * lag, pid], [lag * pid, pid + 0.7 * pid], [lag, lag * lag])
     # The upper minor grows with the cube of the controller, at infinity and at the origin.
     assert G.rcf()[1].nstates == 2 * 3
+
+
+def test_a_long_cascade_is_not_trusted_below_the_upper_bound_without_a_lower(monkeypatch):
+    G = cd.dss(ct.series(*(ct.ss(-a, 1, 2 * a, -1) for a in 2 + np.arange(30) / 16)))._realization
+    monkeypatch.setattr("control_descriptor.reduction.verdict.BEARABLE", 0.0)
+    monkeypatch.setattr(Orthogonal, "degrees", lambda *_: Degrees(1, 29, 0, 0))
+    assert verdict(G, G, NORMWISE, "matrix") is Verdict.REFUTED

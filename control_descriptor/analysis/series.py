@@ -20,7 +20,7 @@ from ..model.branches import without_copies
 from ..model.degrees import Kind
 from ..model.realization import Realization, remembered
 from ..model.series import product, series_factors
-from ..reduction.backend import Invariants
+from ..reduction.backend import Backend, Invariants
 from ..reduction.orthogonal.hidden import scaled_connected
 from ..reduction.orthogonal.transformations import raise_feedthrough_rank
 from ..strategy import first_backend, is_quick
@@ -114,7 +114,13 @@ def _minimal(sys: Realization, degrees: Kind) -> Factor:
         A, B, C, D, _ = sys.matrices
         finite, infinite = (_difference(A, B @ C), []) if D.any() else (np.zeros(0, complex), [1])
         return Factor(sys, sys, A[0] + 0j, Invariants(len(D), finite, infinite, [], []))
-    graph = next(first_backend(sys, degrees).minimal_graphs())
+    return _reduced(sys, first_backend(sys, degrees))
+
+
+@remembered
+def _reduced(sys: Realization, backend: Backend) -> Factor:
+    """Calls that rest on different degrees mostly get the same back end, and share this."""
+    graph = next(backend.minimal_graphs())
     poles = graph.poles().finite
     least = sys if len(poles) == sys.order else next(graph.realize())
     return Factor(least, sys, poles, graph.zeros())

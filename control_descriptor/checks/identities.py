@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..limits import FEW, MANY, SMALL
+from ..limits import SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, is_identity
 from ..model.evaluation import careful_values_at, exact_values_at, norms, values_of_all
@@ -37,8 +37,7 @@ def identity_error(
     # resonance.
     if good_error(systems[0].order) < error < POOR and tol is None:
         G = reference(systems[0])
-        sharp = resonant_points(G, MANY if G.order <= SMALL else FEW)
-        if (between := np.append(points_between(points, G.discrete), sharp)).size:
+        if (between := np.append(points_between(points, G.discrete), resonant_points(G))).size:
             more = _largest_error(identity, systems, between, tol)
             return Measurement(max(error, more), error.unavoidable)
     return error

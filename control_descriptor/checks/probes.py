@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..limits import DENSE, SMALL
+from ..limits import DENSE, FEW, MANY, SMALL
 from ..linalg.arrays import Array
 from ..linalg.region import boundary_points
 from ..model.evaluation import rough_poles
@@ -28,8 +28,9 @@ def points_between(points: Array, discrete: bool) -> Array:
 
 
 @remembered
-def resonant_points(sys: Realization, most: int) -> Array:
-    """Return boundary points beside at `most` so many lightly damped poles."""
+def resonant_points(sys: Realization, most: int | None = None) -> Array:
+    """Return boundary points beside at `most` so many lightly damped poles; few of a large G."""
+    most = most or (MANY if sys.order <= SMALL else FEW)
     poles = rough_poles(sys) if sys.order else np.zeros(0, complex)
     poles = np.log(poles[poles.imag > 0]) if sys.discrete else poles[poles.imag > 0]
     damping = np.abs(poles.real) / poles.imag

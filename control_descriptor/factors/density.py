@@ -20,7 +20,7 @@ from ..checks.identities import adjoint, gain_scale, identity_error, norms
 from ..checks.probes import probe_points, resonant_points
 from ..checks.verdicts import has_unstable_root
 from ..errors import Breakdown
-from ..limits import FEW, MANY, SMALL
+from ..limits import MANY
 from ..linalg import dense
 from ..linalg.arrays import Array, distances, generic
 from ..linalg.region import boundary_points
@@ -125,7 +125,7 @@ def factor_spectrum(sys: Realization, tol: float | None = None) -> Checked[Reali
 
     def measure(S: Realization) -> float:
         # The poles of Φ pair up across the boundary, and an error in a close pair shows only there.
-        sharp = resonant_points(S, MANY if S.order <= SMALL else FEW)
+        sharp = resonant_points(S)
         error = identity_error(identity, [sys, S], np.append(points, sharp), tol)
         # So does a faint mode that S has lost. A hidden one makes Φ uncertain there, to no harm.
         if 2 * S.order < sys.order and (lost := resonant_points(sys, 2 * MANY)).size:

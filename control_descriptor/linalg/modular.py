@@ -11,7 +11,8 @@ import numpy as np
 from ..limits import PANEL
 from .arrays import Array
 
-# The product of two residues fits 62 bits, and no small power of 2 or 10 has the residue 1.
+# The product of two residues must fit 62 bits. The one larger prime that allows it, 2³¹ − 1, gives
+# x and 2³¹·x the same residue; modulo this one, 2 and 10 are primitive roots.
 PRIME = 2**31 - 19
 
 
@@ -27,6 +28,7 @@ def residues(M: Array) -> Array:
 
 def product(A: Array, B: Array) -> Array:
     """Multiply residues, with B in slices so short that sums of floats are exact."""
+    # Of the 53 bits of a float, 31 go to an entry of A, and some to the length of the sum.
     A, bits = A.astype(float, copy=False), 22 - len(B).bit_length()
     total = np.zeros((len(A), B.shape[1]), np.int64)
     for shift in reversed(range(0, 31, bits)):

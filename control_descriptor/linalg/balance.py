@@ -14,6 +14,9 @@ from . import dense
 from .arrays import Array, condition, power_of_two, size
 from .solvers import solve_definite
 
+# The logarithm of the largest scale, which leaves room for the entries beside it.
+_LOG_RANGE = 0.8 * np.log(np.finfo(float).max)
+
 
 def balance_pencil(
     S: Array, E: Array, roundoff: float, free_frequency: bool
@@ -244,6 +247,9 @@ class _Equilibration:
         return step
 
     def _cost(self, x: Array) -> float:
+        # Along a chain with a drift, the best scales may lie beyond the range of floats.
+        if np.abs(x).max() > _LOG_RANGE:
+            return np.inf
         with np.errstate(all="ignore"):
             u, v, w = self.factors(x)
             return float(u @ self.P @ v + w * (u @ self.Q @ v) - self.targets @ x)

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import (
+    breadth_first_order,
+    connected_components,
+    maximum_bipartite_matching,
+)
 
 from ..limits import LINKS
 from .arrays import Array
@@ -51,6 +55,18 @@ def reached(links: Array, B: Array) -> Array:
     graph = _graph(np.pad(np.vstack([links.T, marks]), ((0, 0), (0, 1))))
     marks[breadth_first_order(graph, len(links), return_predecessors=False)[1:]] = True
     return marks
+
+
+def solution_pattern(M: Array, B: Array) -> Array:
+    """Mark the entries of M⁻¹B that the zero entries do not make zero."""
+    links, rows = M.astype(bool), np.arange(len(M))
+    if not links.diagonal().all():
+        # Find the equation that determines each unknown.
+        rows = maximum_bipartite_matching(_graph(links))
+    if links.all() or -1 in rows or not B.size:
+        return np.ones(B.shape, bool)
+    links = links[rows]
+    return np.column_stack([reached(links, column[rows, None]) for column in B.T])
 
 
 def upstream_first(M: Array) -> list[Array]:

@@ -1,7 +1,8 @@
 """Linear systems solved so that each equation holds to its own rounding, whatever the units.
 
 Partial pivoting does that if every row is scaled by the size of its terms (Skeel's rule), which a
-first solution tells. Dense matrices go to NumPy alone, as in `modes`.
+first solution tells. Row exchanges fill the unknowns that nothing drives with round-off, which no
+scaling removes, so these are set to zero. Dense matrices go to NumPy alone, as in `modes`.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from ..errors import Breakdown
 from ..limits import LARGE, SPARSE_ROW
 from . import dense
 from .arrays import EPS, Array, power_of_two, size
+from .pattern import solution_pattern
 
 
 def solve_each(M: Array, B: Array) -> Array:
@@ -89,11 +91,13 @@ def solve_stack(M: Array, B: Array) -> Array:
         if attempt == 4 or not (poor := ~(defects <= 16 * EPS)).any():
             break
         left, M, X, terms = left[poor], M[poor], X[poor], terms[poor]
+        if not attempt:
+            X *= (driven := solution_pattern(M.any(axis=0), B))
         # Refinement goes first, since terms that are round-off would give wrong scales.
         rows = _row_scales(np.where(np.isfinite(terms), terms, 1.0)) if attempt else 1.0
         scaled, right = rows * M, rows * B
-        X = solve_each(scaled, right) if attempt else X
-        X = X + solve_each(scaled, right - scaled @ X)
+        X = driven * solve_each(scaled, right) if attempt else X
+        X = X + driven * solve_each(scaled, right - scaled @ X)
     return best
 
 
@@ -118,9 +122,12 @@ class Factored:
         if not careful or _defects(right - M @ X, terms) <= (64 if plain else 16) * EPS:
             return X.reshape(shape)
         solve: Callable[[Array], Array] = partial(self._solve, transposed=transposed)
+        first = sizes[: len(B), : len(B)].toarray() if (sparse := scipy.sparse.issparse(M)) else M
         rows = np.ones((len(right), 1))
+        driven = np.tile(solution_pattern(first, B), (self.count, 1))
         for attempt in range(3):
-            X = X + solve(rows * (right - M @ X))
+            X = driven * X
+            X += driven * solve(rows * (right - M @ X))
             terms = sizes @ np.abs(X) + np.abs(right)
             if attempt == 2 or not _defects(right - M @ X, terms) > 64 * EPS:
                 break
@@ -128,7 +135,6 @@ class Factored:
                 -1, 1
             )
             try:
-                sparse = scipy.sparse.issparse(M)
                 solve = _solver(M.multiply(rows)) if sparse else partial(dense.solve, rows * M)
                 X = solve(rows * right)
             except Breakdown:

@@ -12,6 +12,7 @@ from ..errors import Breakdown
 from ..limits import BATCH
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
+from ..linalg.pattern import solution_pattern
 from ..linalg.solvers import real_times
 from ..linalg.spectrum import substitute
 from .realization import Realization
@@ -43,11 +44,12 @@ def by_schur_form(sys: Realization, points: Array) -> Array:
         return values
     shift = min(inverses, key=lambda shift: float(np.abs(inverses[shift]).max()))
     T, Z = scipy.linalg.rsf2csf(*dense.schur(inverses[shift] @ sys.E))
-    W = Z.conj().T @ inverses[shift]
+    W, driven = Z.conj().T @ inverses[shift], solution_pattern((sys.A != 0) | (sys.E != 0), sys.B)
 
     def solve(rhs: Array, columns: Array) -> Array:
         factors = np.where(columns == shift, EPS * shift, columns - shift)
-        return Z @ substitute(T, T.diagonal()[:, None] + 1 / factors, W @ rhs / factors)
+        X = Z @ substitute(T, T.diagonal()[:, None] + 1 / factors, W @ rhs / factors)
+        return X * np.tile(driven, len(columns) // len(driven.T))
 
     count = max(1, BATCH // sys.B.size)
     for start in range(0, len(points), count):
@@ -79,11 +81,10 @@ def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Arr
         # A solve that gains no digit makes small corrections too, but its states keep growing.
         growing = np.abs(X) > 1.1 * before + 1e-22 * before.max(axis=0)
         found = real_times(C, X).reshape(p, -1, m) + D[:, None]
-        noise = EPS * np.outer(np.abs(C).sum(axis=1), np.abs(step).max(axis=0))
+        noise = EPS * (np.abs(C) @ (X != 0)) * np.abs(step).max(axis=0)
         change = (np.abs(real_times(C, step)) + noise).reshape(p, -1, m)
-        peak, worst = np.abs(found).max(axis=(0, 2)), change.max(axis=(0, 2))
-        settled = (change <= _ACCURACY * (np.abs(found) + 1e-8 * peak[:, None])).all(axis=(0, 2))
-        stalled = (0.1 * previous < worst) & (worst <= _STALLED_ACCURACY * peak)
+        worst = np.where(change > 0, change / np.abs(found), 0.0).max(axis=(0, 2))
+        settled, stalled = worst <= _ACCURACY, (0.1 * previous < worst) & (worst <= _STALLED_ACCURACY)
         done = exact | (settled | stalled) & ~growing.reshape(n, -1, m).any(axis=(0, 2))
         values[active[done]] = found[:, done].transpose(1, 0, 2)
         active, previous, X = active[~done], worst[~done], X[:, np.repeat(~done, m)]

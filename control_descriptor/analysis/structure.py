@@ -19,7 +19,7 @@ from ..checks.roots import (
     eigenvalue_error,
     exceeds_rank,
     misses_slope_at_infinity,
-    scatter_of_zeros,
+    scatter,
     stop_band_error,
     zero_error,
 )
@@ -73,6 +73,8 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
             poles = graph.poles()
             finite = refined_poles(backend, poles.finite)
             for found in with_refined_zeros(backend, graph.zeros(), finite.copy):
+                if tol is None:
+                    found = _with_scatter(backend, found, finite)
                 yield _collected(finite, poles.infinite, found)
 
     def in_series() -> Iterator[tuple[Structure, float]]:
@@ -84,9 +86,8 @@ def structure(sys: Realization, tol: float | None = None) -> Structure:
         return max(pair[1], structure_error(sys, pair[0], tol))
 
     first = [Route("series", in_series)]
-    result = by_backends("structure", sys, tol, algorithm, measure, shortcuts=first)
-    found = result.value[0]
-    _warn_of_zeros("structure", sys, found.zeros, found.normal_rank, result.accuracy.route)
+    found = by_backends("structure", sys, tol, algorithm, measure, shortcuts=first).value[0]
+    _warn_of_zeros("structure", sys, found.zeros, found.normal_rank)
     return found
 
 
@@ -108,6 +109,14 @@ def _collected(poles: Array, infinite: list[int], zeros: Invariants) -> tuple[St
     roots = poles, zeros.finite, infinite, zeros.infinite
     indices = zeros.right_indices, zeros.left_indices
     return Structure(zeros.rank, len(poles) + sum(infinite), *roots, *indices), zeros.leak
+
+
+def _with_scatter(backend: Backend, zeros: Invariants, poles: Array) -> Invariants:
+    """Count as an error what floats can do to the roots, as extended precision does not."""
+    if backend.exact:
+        return zeros
+    errors = scatter(backend.G, poles), scatter(backend.G, zeros.finite, zeros.rank)
+    return zeros._replace(leak=max(zeros.leak, max(errors) * (max(errors) > POOR)))
 
 
 def _graphs_of_least_order(backend: Backend, tol: float | None) -> list[Graph]:
@@ -166,7 +175,7 @@ def finite_poles(sys: Realization) -> Array:
     own = sys if sys.source and sys.shape == (1, 1) else reference(replace(sys))
     free = replace(own).select([], []).trusted()
 
-    def algorithm(backend: Backend) -> Iterator[Array]:
+    def candidates(backend: Backend) -> Iterator[Array]:
         plain = sys.is_standard and not backend.exact
         late = plain and not _has_moved_integrator(sys, refined := graded_eigenvalues(sys.A, True))
         # The poles are the zeros of the system without signals. Its scaling evens out a chain
@@ -181,7 +190,14 @@ def finite_poles(sys: Realization) -> Array:
                 if late:
                     yield refined_poles(backend, backend.invariants().finite)
 
-    return by_backends("poles", free, None, algorithm, partial(eigenvalue_error, free)).value
+    def algorithm(backend: Backend) -> Iterator[Invariants]:
+        for poles in candidates(backend):
+            yield _with_scatter(backend, Invariants(0, poles, [], [], []), np.zeros(0))
+
+    def measure(found: Invariants) -> float:
+        return max(found.leak, eigenvalue_error(free, found.finite))
+
+    return by_backends("poles", free, None, algorithm, measure).value.finite
 
 
 def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
@@ -207,7 +223,8 @@ def finite_zeros(sys: Realization) -> Array:
         sys = replace(sys)
 
     def algorithm(backend: Backend) -> Iterator[Invariants]:
-        return with_refined_zeros(backend, backend.invariants(), partial(finite_poles, sys))
+        for found in with_refined_zeros(backend, backend.invariants(), partial(finite_poles, sys)):
+            yield _with_scatter(backend, found, np.zeros(0))
 
     def measure(found: Invariants) -> float:
         return max(found.leak, zero_error(sys, found.rank, found.finite, None))
@@ -221,7 +238,7 @@ def finite_zeros(sys: Realization) -> Array:
 
     first = [Route("series", in_series)]
     found = by_backends("zeros", sys, None, algorithm, measure, shortcuts=first, degrees="pencil")
-    _warn_of_zeros("zeros", sys, found.value.finite, found.value.rank, found.accuracy.route)
+    _warn_of_zeros("zeros", sys, found.value.finite, found.value.rank)
     return found.value.finite
 
 
@@ -243,22 +260,13 @@ def _with_hidden_zeros(sys: Realization) -> Iterator[Invariants]:
     yield Invariants(found.normal_rank, np.sort_complex(np.append(found.zeros, hidden)), [], [], [])
 
 
-def _warn_of_zeros(what: str, sys: Realization, zeros: Array, rank: int, route: str) -> None:
+def _warn_of_zeros(what: str, sys: Realization, zeros: Array, rank: int) -> None:
     """Warn of the faults that the check cannot see."""
     if (error := stop_band_error(sys, zeros, rank)) > 10 * POOR:
         warn(
             f"{what}: some zeros lie so deep in the stop band that rounding the entries of the "
             f"model can move them by a relative error of {error:.1e}; a transfer function "
             "holds them better"
-        )
-    # The other routes take the entries, or the links between blocks, as exact.
-    elif (
-        route in ("orthogonal", "entrywise")
-        and (error := scatter_of_zeros(sys, zeros, rank)) > 100 * POOR
-    ):
-        warn(
-            f"{what}: rounding the entries of the model can move some zeros by a relative error of "
-            f"{error:.1e}, and change their number; other variables may hold them better"
         )
 
 

@@ -75,17 +75,20 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
 
 
 @np.errstate(all="ignore")
-def scatter_of_zeros(sys: Realization, zeros: Array, rank: int) -> float:
-    """Return how far rounding can move the simple zeros of an invertible sparse G.
+def scatter(sys: Realization, roots: Array, rank: int = 0) -> float:
+    """Return how far rounding can move the simple poles of a sparse G; with its `rank`, the zeros.
 
-    `zero_error` passes over such zeros, as the samples beside them tell nothing.
+    The measures above pass over such roots, as the samples beside them tell nothing. A multiple
+    root that floats have spread on a ring is of this kind.
     """
     sys = reference(sys)
-    if not (zeros.size and sys.shape == (rank, rank) and sys.is_mostly_zero):
+    if not (roots.size and sys.is_mostly_zero) or rank and sys.shape != (rank, rank):
         return 0.0
-    points, shares = _points_beside(sys, zeros, simple=True)
-    bounds = _determinants(sys, points[shares > 0])[1]
-    return float((np.fmin(bounds, 1) * shares[shares > 0]).max(initial=0.0))
+    points, shares = _points_beside(sys, roots, simple=True)
+    if not (near := shares > 0).any():
+        return 0.0
+    bounds = (_determinants if rank else pencil_determinants)(sys, points[near])[1]
+    return float((np.fmin(bounds, 1) * shares[near]).max())
 
 
 @np.errstate(all="ignore")

@@ -171,14 +171,16 @@ def test_a_mode_that_both_sensors_hardly_see_is_no_zero():
     assert G.range_basis().nstates == G.left_nullspace().nstates == 40
 
 
-def test_zeros_that_rest_on_sums_of_springs_come_with_a_warning():
+@pytest.mark.filterwarnings("error")
+def test_zeros_that_rest_on_sums_of_springs():
     """Ground motion reaches the upper floors only as a difference of large terms."""
     rng, n = np.random.default_rng(6), 30
     K, I = springs(256.0 * rng.integers(16, 72, n)), np.eye(n)
     A = np.block([[0 * I, I], [-K, -K / 512]])
     B = np.vstack([np.zeros((n, 2)), np.column_stack([-np.ones(n), I[-1]])])
-    with pytest.warns(cd.AccuracyWarning, match="change their number"):
-        cd.dss(A, B, A[[n + n // 2, -1]], [[0, 0], [0, 1]]).zeros()
+    zeros = cd.dss(A, B, A[[n + n // 2, -1]], [[0, 0], [0, 1]]).zeros()
+    # From exact arithmetic: each damper below the sensor gives a zero at −512.
+    assert (len(zeros), np.sum(zeros == 0), np.sum(np.isclose(zeros, -512))) == (44, 2, 16)
 
 
 @pytest.mark.filterwarnings("error")

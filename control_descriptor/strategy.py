@@ -48,20 +48,17 @@ def backends(
     tol: float | None = None,
     degrees: Kind | None = "matrix",
     decides: bool = True,
-    hopeful: bool = False,
     reached: Sequence[float] = (),
 ) -> Iterator[tuple[Backend, float]]:
     """Yield the back end for G and then the second opinions, each with an error that spares it.
 
     One in double precision goes last if it misses the `degrees` on which the result rests, and
-    before slow ones in extended precision if it has them. If `hopeful`, the first is not asked.
-    Those are left out that the errors `reached` in the meantime spare.
+    before slow ones in extended precision if it has them. Those are left out that the errors
+    `reached` in the meantime spare.
     """
     G, degrees = for_tolerance(G, tol), degrees if tol is None else None
     table, minimal = _table(G, tol, decides), degrees != "pencil"
     last = list[tuple[Backend, float]]()
-    if hopeful and (first := table[0][0]):
-        yield first, table.pop(0)[1]
     while table:
         backend, spare = table.pop(0)
         if min(reached, default=np.inf) <= spare:
@@ -148,7 +145,6 @@ def by_backends(
     on_equations: Algorithm[Result] | None = None,
     degrees: Kind | None = "matrix",
     decides: bool = True,
-    hopeful: bool = False,
 ) -> Checked[Result]:
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
@@ -159,10 +155,10 @@ def by_backends(
 
     def routes() -> Iterator[Route[Result]]:
         waiting = iter([Route("series", by_roots, _OTHER_WAY)] if by_roots and tol is None else [])
-        for k, (backend, spare) in enumerate(backends(G, tol, degrees, decides, hopeful, reached)):
+        for k, (backend, spare) in enumerate(backends(G, tol, degrees, decides, reached)):
             if k and backend.exact and not is_quick(G):
                 yield from waiting
-            taken[backend.name] = backend if k or not hopeful else None
+            taken[backend.name] = backend
             yield Route(backend.name, partial(algorithm, backend), spare, not backend.exact)
         yield from waiting
         if on_equations and tol is None:
@@ -170,7 +166,7 @@ def by_backends(
             for backend in [*last, Orthogonal(G, ENTRYWISE)]:
                 yield Route("descriptor", partial(on_equations, backend), _OTHER_WAY, False, True)
 
-    taken, reached = dict[str, Backend | None](), list[float]()
+    taken, reached = dict[str, Backend](), list[float]()
     every = chain(shortcuts if tol is None else (), routes())
     found = checked(what, every, measure, tol, G.order, reached)
     if tol is None and (backend := taken.get(found.accuracy.route)):

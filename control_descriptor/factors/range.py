@@ -12,7 +12,6 @@ from ..analysis.minimal import realizations
 from ..analysis.series import Factor, coprime_factors
 from ..analysis.structure import in_sections, normal_rank
 from ..checks.acceptance import GOOD, POOR, Checked, Route, kept
-from ..checks.dips import seen_zeros
 from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference
 from ..checks.identities import difference_error, product_error
@@ -29,7 +28,8 @@ from ..reduction.backend import Backend, Basis, Feedback
 from ..reduction.choice import Choice, Zeros, lies_on_zero, require_assignable, require_unstable
 from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
-from ..strategy import by_backends, first_backend, has_wide_range, is_worth_confirming
+from ..reduction.verdict import has_bounds
+from ..strategy import by_backends, first_backend
 from .division import divide_out, divided_by_blocks, keeps_states
 from .feedback import assigning_feedback, inner_feedbacks, stable_feedbacks
 from .systems import in_pairs
@@ -137,8 +137,7 @@ def range_factorization(
         if error < POOR and tol is None:
             if misplaces_roots(G, *factors, choice, isinstance(poles, str), inner):
                 return 1.0
-            doubtful = error > GOOD / 100 or G.shape[0] > factors[1].shape[0] and has_wide_range(G)
-            if doubtful and shifts_zeros(G, *factors, choice):
+            if error > GOOD / 100 and shifts_zeros(G, *factors, choice):
                 return 1.0
         return max(error, placement_error(G, factors[0], np.asarray(poles))) if assigned else error
 
@@ -160,7 +159,6 @@ def range_factorization(
         for sections in in_sections(G):
             yield from _in_series(sections, zeros, poles, inner)
 
-    degrees, hopeful = _confirmation(G, zeros, tol)
     return by_backends(
         what,
         G,
@@ -170,22 +168,14 @@ def range_factorization(
         shortcuts=first,
         by_roots=by_roots,
         on_equations=last,
-        degrees=degrees,
-        hopeful=hopeful,
+        degrees=_degrees(G, zeros),
     )
 
 
-def _confirmation(G: Realization, zeros: Zeros, tol: float | None) -> tuple[Kind | None, bool]:
-    """Return the degrees to confirm, and whether a first attempt may do without.
-
-    The check counts the unstable zeros of an invertible G, but no multiple ones of another.
-    """
-    (p, m), early = G.shape, tol is None and is_worth_confirming(G)
-    if p == m and zeros in ("none", "unstable") and (not early or evident_rank(reference(G))):
-        return None, False
-    if not early and tol is None and p != m and G.is_mostly_zero:
-        early = bool(seen_zeros(G, min(p, m)).size)
-    return "matrix", not early
+def _degrees(G: Realization, zeros: Zeros) -> Kind | None:
+    """Return the degrees to confirm; the check counts the unstable zeros of an invertible G."""
+    counted = G.shape[0] == G.shape[1] and zeros in ("none", "unstable")
+    return None if counted and has_bounds(G := reference(G)) and evident_rank(G) else "matrix"
 
 
 def innerouter(G: Realization, square: bool = False, tol: float | None = None) -> Checked[Factors]:
@@ -215,7 +205,6 @@ def innerouter(G: Realization, square: bool = False, tol: float | None = None) -
         return 1.0 if wrong else error
 
     first, last = [Route("series", in_series)], partial(algorithm, on_equations=True)
-    degrees, hopeful = _confirmation(G, "unstable", tol)
     return by_backends(
         "inner factorization",
         G,
@@ -224,8 +213,7 @@ def innerouter(G: Realization, square: bool = False, tol: float | None = None) -
         measure,
         shortcuts=first,
         on_equations=last,
-        degrees=degrees,
-        hopeful=hopeful,
+        degrees=_degrees(G, "unstable"),
     )
 
 

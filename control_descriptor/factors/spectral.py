@@ -84,8 +84,7 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
         spectral_factors,
         measure,
         shortcuts=first,
-        degrees="matrix",
-        hopeful=not is_worth_confirming(sys),
+        degrees="matrix" if is_worth_confirming(sys) else None,
     )
 
 

@@ -92,7 +92,7 @@ def solve_stack(M: Array, B: Array) -> Array:
             break
         left, M, X, terms = left[poor], M[poor], X[poor], terms[poor]
         if not attempt:
-            X *= (driven := solution_pattern(M.any(axis=0), B))
+            X *= (driven := solution_pattern(np.count_nonzero(M, axis=0), B))
         # Refinement goes first, since terms that are round-off would give wrong scales.
         rows = _row_scales(np.where(np.isfinite(terms), terms, 1.0)) if attempt else 1.0
         scaled, right = rows * M, rows * B

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _DEFAULT = Policy()
 _EXTREME = 1e60
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scaled:
     """A system with system(λ/frequency) = diag(outputs)·G(λ)·diag(inputs).
 
@@ -30,6 +31,7 @@ class Scaled:
     outputs: Array
     states: Array
     rate: float
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def derived_from(self, source: Realization) -> Scaled:
         """Return a copy whose system knows a source of G, in the same units."""

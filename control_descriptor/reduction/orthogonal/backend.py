@@ -104,20 +104,24 @@ class Orthogonal:
             Graph(self.scaled, form, self.policy) for form in minimal_forms(self.G, self.policy)
         )
 
-    def invariants(self) -> Invariants:
+    @cached_property
+    def _pencil(self) -> Graph:
+        """The graph with all hidden modes."""
         whole = self.scaled.system.order == self.G.order
         scaled = self.scaled if whole else scale(self.G, self.policy)
-        return Graph(scaled, compressed(scaled.system, self.policy), self.policy).zeros()
+        return Graph(scaled, compressed(scaled.system, self.policy), self.policy)
+
+    def invariants(self) -> Invariants:
+        return self._pencil.zeros()
 
     def degrees(self, kind: Kind) -> Degrees:
-        graph = next(self.minimal_graphs()) if kind != "pencil" else None
-        order = graph.numerator.order if graph else 0
+        order = next(self.minimal_graphs()).numerator.order if kind != "pencil" else 0
         if kind == "order":
             return Degrees(0, order, 0, 0)
         if self.G.shape == (rank := self.normal_rank, rank):
             return Degrees(rank, order, 0, 0)
-        found = graph.zeros() if graph else self.invariants()
-        return Degrees(rank, order, sum(found.left_indices), sum(found.right_indices))
+        graph = self._pencil if kind == "pencil" else next(self.minimal_graphs())
+        return Degrees(rank, order, *graph.index_sums())
 
     def split_zeros(self, system: Realization, choice: Choice, rank: int | None = None) -> Basis:
         rank = self.normal_rank if rank is None else rank

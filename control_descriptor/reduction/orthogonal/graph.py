@@ -20,7 +20,7 @@ from ..backend import Invariants
 from .blocks import zeros_by_blocks
 from .constrained import Constrained
 from .hidden import has_weak_modes, without_hidden_modes, without_infinite_modes
-from .invariants import invariants
+from .invariants import index_sums, invariants
 from .normal_rank import sampled_rank
 from .transformations import Step, constrain, standardize
 
@@ -64,6 +64,11 @@ class Graph:
             infinite = [system.order - len(zeros)] * (len(zeros) < system.order)
             return Invariants(1, self.scaled.frequency * zeros, infinite, [], [])
         return self._invariants(system, rank)
+
+    def index_sums(self) -> tuple[int, int]:
+        """Return the sums of the left and of the right minimal indices."""
+        rank = self.form.count + sampled_rank(self.scaled, self.policy)
+        return index_sums(self.form.system, rank, self.policy)
 
     def _invariants(self, system: Realization, rank: int) -> Invariants:
         found = invariants(system, self.form.count + rank, self.policy)

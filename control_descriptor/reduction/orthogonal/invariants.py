@@ -33,6 +33,15 @@ def invariants(sys: Realization, rank: int, policy: Policy) -> Invariants:
     return Invariants(rank, finite, first.infinite, _indices(right), _indices(left), dynamics.leak)
 
 
+def index_sums(sys: Realization, rank: int, policy: Policy) -> tuple[int, int]:
+    """Return the sums of its left and of its right minimal indices, which need no root."""
+    _, first, dynamics = without_infinite_zeros(sys, rank, policy)
+    left = dynamics.system.order - dynamics.unobserved.shape[1]
+    # Each input that is left has passed all of the first stairs.
+    passed = len(first.stairs) * dynamics.system.shape[1]
+    return left, sum(_indices(first.stairs)) + passed + dynamics.right.shape[1]
+
+
 def _indices(stairs: list[Stair]) -> list[int]:
     """Each input that steers no further state at stair k is a minimal index k."""
     return [k for k, stair in enumerate(stairs) for _ in range(stair.idle - stair.steered)]

@@ -10,9 +10,11 @@ from ...linalg.balance import equilibrate
 from ...linalg.orthogonal import singular_values
 from ...linalg.rank import Policy
 from ...model.evaluation import error_terms, generic_points, solutions
+from ...model.realization import remembered
 from ...model.scaling import Scaled
 
 
+@remembered
 def sampled_rank(scaled: Scaled, policy: Policy) -> int:
     """Return the normal rank: the largest that G shows, above its rounding, at generic points."""
     sys, rank = scaled.system, 0

@@ -16,13 +16,13 @@ import numpy as np
 
 from ..limits import SMALL
 from ..linalg.arrays import EPS, Array
-from ..linalg.pattern import diagonal_blocks
+from ..linalg.pattern import diagonal_blocks, is_cascade
 from ..linalg.region import boundary_points
 from ..model.algebra import multiply
 from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import state_scales
-from .magnitudes import Span, pencil_determinants, pole_span, root_span
+from .magnitudes import Span, pencil_determinants, pole_span, resonant_points, root_span
 
 # An orthogonal computation leaves entries up to this share of their neighbours in place of zeros.
 _TINY = 1e-13
@@ -169,6 +169,9 @@ def _alike(sys: Realization, cleared: Realization, apart: bool) -> bool:
     """
     span = root_span(cleared)
     points = boundary_points(frequencies_over(span, sys.discrete, sys.order), sys.discrete)
+    if sys.order <= SMALL or is_cascade(sys.A):
+        # A narrow pass band may lie between those, and its filter has a tiny gain in front.
+        points = np.append(points, resonant_points(cleared))
     if sys.discrete and span and span.high > 2 and not apart:
         # Along a cascade, products of small feedthroughs place the zeros far outside the circle.
         points = np.append(points, span.high * np.exp(1.41j))

@@ -13,7 +13,8 @@ from ..model.evaluation import careful_values_at, exact_values_at, norms, values
 from ..model.realization import Realization
 from .acceptance import GOOD, POOR, Measurement, good_error
 from .given import reference, round_off
-from .probes import points_between, probe_points, resonant_points
+from .magnitudes import resonant_points
+from .probes import points_between, probe_points
 from .roots import exceeds_rank
 
 # Errors and their rounding noise at each point, from the systems' values and noise there.

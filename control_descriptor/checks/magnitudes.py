@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import Breakdown
-from ..limits import MANY, SMALL
+from ..limits import FEW, MANY, SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, generic, size
 from ..linalg.balance import balance_matrix, equilibrate
+from ..linalg.region import boundary_points
 from ..linalg.solvers import log_determinants
 from ..model import algebra
-from ..model.evaluation import bounded_values_at, log_moduli, norms
+from ..model.evaluation import bounded_values_at, log_moduli, norms, rough_poles
 from ..model.mixes import squared_down
 from ..model.realization import Realization, remembered
 from ..model.series import without_links
@@ -62,6 +63,20 @@ def pole_span(sys: Realization) -> Span | None:
     if divided := _divided(sys):
         return _eigenvalue_span(divided[0], sys.discrete)
     return _index_one_span(sys) if _is_large_and_dense(sys) else None
+
+
+@remembered
+def resonant_points(sys: Realization, most: int | None = None) -> Array:
+    """Return boundary points beside at `most` so many lightly damped poles; few of a large G."""
+    most = most or (MANY if sys.order <= SMALL else FEW)
+    poles = rough_poles(without_links(sys)) if sys.order else np.zeros(0, complex)
+    poles = np.log(poles[poles.imag > 0]) if sys.discrete else poles[poles.imag > 0]
+    damping = np.abs(poles.real) / poles.imag
+    sharp = np.argsort(damping, kind="stable")[: np.count_nonzero(damping < 0.1)]
+    sharp = sharp[:: 1 + len(sharp) // most]
+    # Nearer to an undamped pole, a sample is lost in rounding.
+    frequencies = poles.imag * (1 + 0.4 * np.maximum(damping, 1e-4))
+    return boundary_points(frequencies[sharp], sys.discrete)
 
 
 def has_invertible_mass(sys: Realization) -> bool:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..limits import DENSE, FEW, MANY, SMALL
+from ..limits import DENSE, SMALL
 from ..linalg.arrays import Array
 from ..linalg.region import boundary_points
-from ..model.evaluation import rough_poles
-from ..model.realization import Realization, remembered
+from ..model.realization import Realization
 from .given import frequencies_over, reference
 from .magnitudes import Span, pole_span, root_span, spectral_radius, stable_span
 
@@ -25,20 +24,6 @@ def points_between(points: Array, discrete: bool) -> Array:
     logs = np.log(frequencies[frequencies > 0])
     shares = np.linspace(0, 1, DENSE // len(points) + 1)[1:-1, None]
     return boundary_points(np.exp(logs[:-1] + shares * np.diff(logs)).ravel(), discrete)
-
-
-@remembered
-def resonant_points(sys: Realization, most: int | None = None) -> Array:
-    """Return boundary points beside at `most` so many lightly damped poles; few of a large G."""
-    most = most or (MANY if sys.order <= SMALL else FEW)
-    poles = rough_poles(sys) if sys.order else np.zeros(0, complex)
-    poles = np.log(poles[poles.imag > 0]) if sys.discrete else poles[poles.imag > 0]
-    damping = np.abs(poles.real) / poles.imag
-    sharp = np.argsort(damping, kind="stable")[: np.count_nonzero(damping < 0.1)]
-    sharp = sharp[:: 1 + len(sharp) // most]
-    # Nearer to an undamped pole, a sample is lost in rounding.
-    frequencies = poles.imag * (1 + 0.4 * np.maximum(damping, 1e-4))
-    return boundary_points(frequencies[sharp], sys.discrete)
 
 
 def joint_span(G: Realization, *results: Realization) -> Span | None:

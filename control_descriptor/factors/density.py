@@ -17,7 +17,8 @@ import numpy as np
 from ..checks.acceptance import POOR, Checked
 from ..checks.given import reference
 from ..checks.identities import adjoint, gain_scale, identity_error, norms
-from ..checks.probes import probe_points, resonant_points
+from ..checks.magnitudes import resonant_points
+from ..checks.probes import probe_points
 from ..checks.verdicts import has_unstable_root
 from ..errors import Breakdown
 from ..limits import MANY

@@ -19,7 +19,7 @@ from ...model.lumping import lumped
 from ...model.realization import Realization
 from ..backend import Basis, Feedback, Invariants, Subspace
 from ..choice import SAFETY, Choice
-from .feedback import completion, placing_gain
+from .feedback import completion, placing_gain, strictly_stable
 from .forms import fraction_forms, rounded_forms
 from .graph import Graph, constrained, invariants, minimal_graph
 from .halves import SpectralZeros
@@ -110,7 +110,8 @@ class Elimination:
         unperturbed = Tableau(Precise(system.S.copies[[0, 0]], system.S.digits), system.order)
         F, root = quick_inner_law(*system.matrices, self.G.discrete)
         new_input = root @ block([[-F, np.eye(len(F))]])
-        yield Feedback(new_input, unperturbed.closed(F, algebra.inverse(root)))
+        loop = unperturbed.closed(F, algebra.inverse(root))
+        yield Feedback(new_input, strictly_stable(loop, self.G.discrete))
 
     def place(self, system: Tableau, targets: Array, poles: Array | None = None) -> Feedback:
         F, unit = placing_gain(system, targets, poles, self.G.discrete), np.eye(system.shape[1])

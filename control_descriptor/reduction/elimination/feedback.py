@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ...extended.algebra import gramian, kernel, orthonormalized, solve
-from ...extended.matrix import Precise, block
+from ...extended.matrix import NOISE, Precise, block
 from ...extended.riccati import inner_law
 from ...extended.roots import PreciseSpectrum, ackermann
 from ...linalg.arrays import Array
+from ...linalg.region import instability
+from ...linalg.spectrum import graded_eigenvalues
 from .moves import Tableau
 
 
@@ -39,6 +41,19 @@ def placing_gain(sys: Tableau, targets: Array, poles: Array | None, discrete: bo
 def _go_straight_inward(poles: Array, targets: Array, discrete: bool) -> bool:
     moves = np.log(targets / poles + 0j) if discrete else targets - poles
     return bool(np.all(np.isfinite(moves) & (np.abs(moves.imag) < -1e-9 * moves.real)))
+
+
+def strictly_stable(loop: Tableau, discrete: bool) -> Tableau:
+    """Move the poles inward by the errors of the data, if rounding could take one outside.
+
+    Where G nearly has a zero on the boundary, its inner factor has a pole that near to it.
+    """
+    (A, B, C, D), poles = loop.matrices, graded_eigenvalues(loop.A.value)
+    near = np.abs(instability(poles, discrete)) < NOISE * np.abs(poles)
+    if not near.any():
+        return loop
+    inward = A if discrete else np.abs(poles[near]).max() * np.eye(len(A))
+    return Tableau.of(A - inward * NOISE, B, C, D)
 
 
 def completion(inner: Tableau, discrete: bool) -> Tableau:

@@ -155,8 +155,8 @@ def by_backends(
 
     def routes() -> Iterator[Route[Result]]:
         waiting = iter([Route("series", by_roots, _OTHER_WAY)] if by_roots and tol is None else [])
-        for k, (backend, spare) in enumerate(backends(G, tol, degrees, decides, reached)):
-            if k and backend.exact and not is_quick(G):
+        for backend, spare in backends(G, tol, degrees, decides, reached):
+            if backend.exact and not is_quick(G):
                 yield from waiting
             taken[backend.name] = backend
             yield Route(backend.name, partial(algorithm, backend), spare, not backend.exact)

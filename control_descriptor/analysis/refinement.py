@@ -15,8 +15,7 @@ import numpy as np
 
 from ..checks.acceptance import GOOD, POOR, unwarned
 from ..checks.given import reference
-from ..checks.magnitudes import CLEAR
-from ..checks.roots import eigenvalue_error
+from ..checks.roots import eigenvalue_error, slopes_of_minors
 from ..errors import Breakdown
 from ..extended.matrix import NOISE
 from ..limits import SMALL
@@ -69,14 +68,12 @@ def with_refined_zeros(
 def _with_far_zeros(G: Realization, found: Invariants, poles: Array) -> Invariants:
     """Add rough values for the zeros that a tiny leading coefficient has sent to infinity."""
     radius = np.abs(np.append(found.finite, poles)).max(initial=float(G.discrete))
-    _, (bound,), (slope,) = determinants_at(G, point := np.array([1e4j * radius]))
-    missing = np.rint((slope * point[0]).real) + len(poles) - len(found.finite)
-    # Of several orders at infinity, the determinant does not tell which is too high.
-    if not (bound < CLEAR and len(found.infinite) == 1 and 0 < missing <= found.infinite[0]):
+    slopes = np.rint(slopes_of_minors(G, found.rank, np.log10(radius) + np.array([4, 4.1]))[:, 0])
+    if not (missing := slopes[-1] + len(poles) - len(found.finite)) > 0 or np.isnan(slopes).any():
         return found
     far = 2 * radius * np.exp(2j * np.pi * np.arange(missing) / missing)
-    order = found.infinite[0] - len(far)
-    return found._replace(finite=np.append(found.finite, far), infinite=[order] * (order > 0))
+    orders = sorted(int(order) for order in -np.diff(slopes, prepend=0) if order > 0)
+    return found._replace(finite=np.append(found.finite, far), infinite=orders)
 
 
 @np.errstate(all="ignore")

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..analysis.minimal import realizations
 from ..analysis.series import Factor, coprime_factors
-from ..analysis.structure import in_sections, normal_rank
-from ..checks.acceptance import GOOD, POOR, Checked, Route, kept
+from ..analysis.structure import finite_poles, in_sections, normal_rank, structure
+from ..checks.acceptance import GOOD, POOR, Checked, Route, kept, unwarned
 from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference
 from ..checks.identities import difference_error, product_error
@@ -19,6 +19,7 @@ from ..checks.magnitudes import evident_rank
 from ..errors import Breakdown
 from ..linalg.arrays import Array
 from ..linalg.rank import ENTRYWISE
+from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.algebra import multiply
 from ..model.degrees import Kind
@@ -109,6 +110,19 @@ def _in_series(G: Realization, zeros: Zeros, poles: Poles, inner: bool) -> Itera
     yield R, X
 
 
+def _by_division(G: Realization) -> Iterator[Factors]:
+    """Yield Gi and Go for a G of full row rank, from the zeros that `structure` finds."""
+    if normal_rank(G) < G.shape[0] or G.discrete and not G.is_standard:
+        return
+    with unwarned() as doubts:
+        found, modes = structure(G, None), finite_poles(G)
+    # Go has the modes of G, and a hidden one must be stable.
+    shown, held = (np.sum(instability(roots, G.discrete) >= 0) for roots in (found.poles, modes))
+    if shown == held and not doubts:
+        unstable = found.zeros[Choice("unstable", G.discrete).marks(found.zeros)]
+        yield divide_out(G, unstable, G.discrete * sum(found.infinite_zeros))
+
+
 @remembered
 def _first_factors(G: Realization, zeros: Zeros, poles: Poles, inner: bool) -> Factors:
     return next(range_factors(first_backend(G), zeros, poles, inner))
@@ -158,6 +172,8 @@ def range_factorization(
     def by_roots() -> Iterator[Factors]:
         for sections in in_sections(G):
             yield from _in_series(sections, zeros, poles, inner)
+        if inner and zeros == "unstable":
+            yield from _by_division(G)
 
     return by_backends(
         what,

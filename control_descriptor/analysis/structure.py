@@ -8,8 +8,6 @@ from functools import partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import structural_rank
 
 from ..checks.acceptance import POOR, Route, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
@@ -26,6 +24,7 @@ from ..checks.roots import (
 from ..extended.matrix import NOISE
 from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition, log_fraction
+from ..linalg.pattern import is_structurally_singular
 from ..linalg.rank import ENTRYWISE, for_noise
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.branches import without_copies
@@ -200,6 +199,11 @@ def finite_poles(sys: Realization) -> Array:
     return by_backends("poles", free, None, algorithm, measure).value.finite
 
 
+def count_finite_poles(sys: Realization) -> int:
+    """Return how many those are."""
+    return sys.order if sys.is_standard else len(finite_poles(sys))
+
+
 def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
     """Whether the errors of a standard system's entries explain a pole beside zero frequency."""
     offsets, origin = np.abs(poles - sys.discrete), sys.discrete * sys.E
@@ -208,7 +212,7 @@ def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
     if offsets[offsets > 0].min(initial=np.inf) >= share * np.abs(sys.A - origin).max(initial=0.0):
         return False
     # Rounding can give a harmless inverse to a matrix that is singular by its pattern.
-    if structural_rank(csr_matrix(sys.A - origin)) < sys.order:
+    if is_structurally_singular(sys.A - origin):
         return True
     return entrywise_condition(sys.A - origin, np.abs(sys.A) + origin) * NOISE > 1
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..analysis.boundary import points, sampler
-from ..analysis.structure import finite_poles
+from ..analysis.structure import count_finite_poles
 from ..checks.acceptance import POOR, Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
@@ -175,7 +175,7 @@ def _sharp_values(sys: Realization, places: Array, tol: float | None) -> tuple[A
     """
     values, noise = careful_values_at(sys, places)
     poor = np.flatnonzero(noise > 1e-7 * (1 + norms(values)))
-    if poor.size and len(finite_poles(sys)) <= graph(sys, tol).order:
+    if poor.size and count_finite_poles(sys) <= graph(sys, tol).order:
         exact = exact_values_at(sys, places[poor])
         poor, exact = poor[known := np.isfinite(norms(exact))], exact[known]
         values[poor], noise[poor] = exact, EPS * norms(exact)

@@ -165,13 +165,29 @@ class PreciseSpectrum:
 def _roots(M: Precise, polynomial: Precise, discrete: bool) -> Array:
     """Return the eigenvalues of a matrix with this characteristic polynomial."""
     degree = int(np.flatnonzero(polynomial.significant()).max())
-    polynomial, values = polynomial[: degree + 1], np.zeros(len(M), complex)
+    values = np.zeros(len(M), complex)
     if degree:
         start = dense.eigvals(M.rounded())
-        roots = _aberth(polynomial, start[np.argsort(-np.abs(start))[:degree]])
+        start = start[np.argsort(-np.abs(start))[:degree]]
+        polynomial = _without_origin(polynomial, degree, np.abs(start[-1]))
+        roots = _aberth(polynomial, start)
         for group, centre in _multiples(polynomial, roots, discrete):
             values[group] = centre
     return paired(values)
+
+
+def _without_origin(polynomial: Precise, degree: int, nearest: float) -> Precise:
+    """Return the factor of this degree, less the roots that errors have scattered around 0.
+
+    Cutting their terms off would move crowded roots elsewhere, as at z = 1. So they are divided
+    out, unless they reach towards the `nearest` other root.
+    """
+    with localcontext(context(12)):
+        terms = polynomial.copies[:, degree + 1 :] / polynomial.copies[:, degree, None]
+    sizes = np.abs(terms.astype(float)).max(axis=0)
+    if not 0 < np.max(sizes ** (1 / np.arange(1, len(sizes) + 1)), initial=0.0) < nearest / 4:
+        return polynomial[: degree + 1]
+    return polynomial.apply(_quotient, _refined_factor(polynomial, np.zeros(len(sizes), complex)))
 
 
 def _joined(values: Array) -> Array:

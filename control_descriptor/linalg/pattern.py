@@ -34,6 +34,11 @@ def is_cascade(M: Array) -> bool:
     return not M.all() and bool(diagonal_blocks(M).max() - uncoupled_blocks(M).max() >= LINKS)
 
 
+def is_structurally_singular(M: Array) -> bool:
+    """Whether the zero entries alone make M singular."""
+    return -1 in maximum_bipartite_matching(_graph(M.astype(bool)))
+
+
 def lone_eigenvalues(A: Array, E: Array) -> Array:
     """Return the finite eigenvalues of A − λE that are diagonal blocks of their own."""
     labels = diagonal_blocks((A != 0) | (E != 0))

@@ -227,3 +227,15 @@ def test_undoing_tustin_leaves_no_far_zero_in_silence():
     # Whether a zero is left depends on rounding; the warning must say which.
     warned = any("belong at infinity" in str(each.message) for each in caught)
     assert warned == (found.zeros().size > G.zeros().size)
+
+
+def test_cells_in_parallel_have_one_integrator():
+    rng, n = np.random.default_rng(0), 81
+    A, E, last = np.zeros((n, n)), np.zeros((n, n)), np.eye(n)[-1:]
+    for k in range(0, n - 1, 4):
+        states, spread = k + np.arange(3), 1 + 1e-3 * rng.standard_normal(6)
+        E[states, states], A[states, k + 3] = [9000, 800, 2e4] * spread[:3], 1
+        A[states[1:], states[1:]] = [-70, -45] * spread[3:5]
+        A[k + 3, [*states, k + 3, -1]], A[-1, k + 3] = [0.7, 1, 1, 0.02 * spread[5], -1], -1
+    G = cd.dss(A, last.T, last, 0, E)
+    assert np.count_nonzero(G.poles() == 0) == 1 and G.peak_gain()[0] == np.inf

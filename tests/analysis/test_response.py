@@ -94,3 +94,31 @@ def test_pole_among_many_points():
     points = -np.arange(40) - 0.5
     points[7] = -7
     assert_array_equal(np.isfinite(G(points, warn_infinite=False)), points != -7)
+
+
+def compartments(seed, n):
+    """Return the A of a chain over many decades, in which some flows have no way back."""
+    rng, A = np.random.default_rng(seed), np.zeros((n, n))
+    for i in range(1, n):
+        for start, end in [(i - 1, i), (i, i - 1)][: 1 + (rng.random() < 0.4)]:
+            A[[start, end], start] += 2.0 ** rng.integers(-15, 15) * np.array([-1, 1])
+    return A
+
+
+@pytest.mark.parametrize("copies", [1, 5])
+@pytest.mark.parametrize("n", [35, 55, 100])
+@pytest.mark.parametrize("seed", range(4))
+def test_each_entry_of_a_chain_is_right_or_exactly_zero(seed, n, copies):
+    A, I, places = compartments(seed, n), np.eye(n), [n // 5, n // 2, -3]
+    points, wanted = 1j * np.geomspace(1e-4, 1e2, 7), []
+    for x in points:
+        # The recursion of Thomas exchanges no rows, and its terms do not cancel here.
+        M, X = x * I - A, I[:, places] + 0j
+        for i in range(1, n):
+            factor = M[i, i - 1] / M[i - 1, i - 1]
+            M[i], X[i] = M[i] - factor * M[i - 1], X[i] - factor * X[i - 1]
+        for i in reversed(range(n)):
+            X[i] = (X[i] - M[i, i + 1 : i + 2] @ X[i + 1 : i + 2]) / M[i, i]
+        wanted.append(X[[1, n // 3, -1]])
+    got = cd.dss(A, I[:, places], I[[1, n // 3, -1]], 0)(np.repeat(points, copies))
+    assert_allclose(got[..., ::copies], np.dstack(wanted), rtol=1e-6, atol=1e-250)

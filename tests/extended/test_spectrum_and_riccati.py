@@ -47,3 +47,12 @@ def test_a_root_with_many_eigenvectors():
     V = spectrum.subspace(marks).basis.value
     assert np.linalg.matrix_rank(V) == np.count_nonzero(marks) == 16
     assert_allclose(A @ V, -V / 4, atol=1e-12)
+
+
+def test_crowded_poles_beside_scattered_delays_stay_apart():
+    """A rotation scatters ten poles at 0, and their terms are larger than those near z = 1."""
+    poles, A = 1 - np.geomspace(0.002, 0.03, 12), np.eye(22, k=-1)
+    A[10:, 10:] = np.diag(poles)
+    A[10, 9], Q = 0, np.linalg.qr(np.random.default_rng(0).standard_normal((22, 22)))[0]
+    found = PreciseSpectrum(Precision().lift(Q @ A @ Q.T)[0], True).values
+    assert_allclose(found, np.sort([*[0] * 10, *poles]), atol=1e-10)

@@ -11,8 +11,12 @@ import numpy as np
 from ..checks.acceptance import POOR, warn
 from ..checks.given import is_computed, reference
 from ..checks.identities import SLACK
+from ..checks.magnitudes import resonant_points
 from ..checks.probes import probe_points
 from ..errors import Breakdown
+from ..extended.matrix import Precision
+from ..extended.roots import from_roots
+from ..limits import MANY
 from ..linalg.arrays import EPS, Array, log_fraction
 from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization
@@ -75,8 +79,9 @@ def _fraction(entry: Realization) -> tuple[Array, Array, float]:
     found = structure(entry, None)
     if not found.normal_rank:
         return _ZERO
-    numerator, denominator = (np.atleast_1d(np.poly(r).real) for r in (found.zeros, found.poles))
-    points = _sample_points(entry)
+    numerator, denominator = _expanded(found.zeros), _expanded(found.poles)
+    # Rounding the coefficients shows most at the resonances.
+    points = np.append(_sample_points(entry), resonant_points(reference(entry), MANY))
     values, bounds = (M[:, 0, 0] for M in bounded_values_at(reference(entry), points))
     # The gain is read where the data determine G best, and by logarithms, which cannot overflow.
     shares = np.nan_to_num(bounds / np.abs(values), nan=np.inf)
@@ -84,7 +89,13 @@ def _fraction(entry: Realization) -> tuple[Array, Array, float]:
     gains = np.exp(np.log(values[best]) - log_fraction(points[best], found.zeros, found.poles))
     numerator = numerator * np.median(gains.real)
     errors = np.abs(_ratio(numerator, denominator, points) / values - 1) - SLACK * shares
-    return numerator, denominator, float(np.max(errors[shares < np.inf], initial=0.0))
+    return numerator, denominator, float(np.max(errors[shares < 1], initial=0.0))
+
+
+def _expanded(roots: Array) -> Array:
+    """Return the monic polynomial, rounded once; on the way, each root can cost a digit."""
+    like = Precision(digits=Precision.digits + len(roots)).lift(np.zeros(0))[0]
+    return from_roots(roots, like.thinned(0)).value
 
 
 def _ratio(numerator: Array, denominator: Array, points: Array) -> Array:

@@ -101,3 +101,24 @@ def test_a_coefficient_that_cancels_over_the_common_denominator_is_zero():
 def test_a_last_tap_of_1e_19_still_needs_its_delay(cutoff):
     taps = scipy.signal.firwin(30, cutoff, window="blackman")
     assert taps[-1] and cd.dss(ct.tf(taps, np.eye(1, 30)[0], 1)).minreal().nstates == 29
+
+
+def test_coefficients_that_miss_the_resonances_come_with_a_warning():
+    rng, n = np.random.default_rng(0), 28
+    w, (b, c) = 10 ** rng.uniform(0.5, 2, n), np.round(rng.standard_normal((2, n)), 2)
+    A = np.block([[np.zeros((n, n)), np.eye(n)], [-np.diag(w * w), -np.diag(0.002 * w)]])
+    with pytest.warns(cd.AccuracyWarning, match="differs from the system"):
+        cd.dss(A, np.r_[0 * b, b][:, None], np.r_[c, 0 * c][None], 0).to_tf()
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_taps_of_a_long_filter_come_back():
+    taps = np.round(np.random.default_rng(0).standard_normal(80), 3)
+    G = cd.dss(np.eye(80, k=-1), np.eye(80, 1), taps[None], 0, dt=1).to_tf()
+    assert_allclose(G.num_array[0, 0], taps, atol=1e-11)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_high_pass_whose_samples_round_to_zero_has_coefficients():
+    G = cd.dss(ct.series(*[ct.ss(-1, 1, -1, 1)] * 12) * ct.ss(-1 / 64, 1, -1 / 64, 1)).to_tf()
+    assert_allclose(G.num_array[0, 0], np.eye(1, 14)[0], atol=1e-12)

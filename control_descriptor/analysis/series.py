@@ -85,6 +85,7 @@ def zeros_of_product(factors: list[Factor]) -> Invariants:
         [k for part in parts for k in part.right_indices],
         [k for part in parts for k in part.left_indices],
         max(part.leak for part in parts),
+        max(part.scatter or 0.0 for part in parts),
     )
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter, itemgetter
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..checks.acceptance import POOR, Route, kept, unwarned, warn
+from ..checks.acceptance import POOR, Measurement, Route, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
 from ..checks.magnitudes import evident_rank
 from ..checks.probes import probe_points
@@ -17,7 +18,6 @@ from ..checks.roots import (
     eigenvalue_error,
     exceeds_rank,
     misses_slope_at_infinity,
-    scatter,
     stop_band_error,
     zero_error,
 )
@@ -47,6 +47,9 @@ from .minimal import minimal_realization
 from .refinement import refined_poles, with_refined_zeros
 from .series import coprime_factors, minimal_factors, zeros_of_product
 
+# The bound on what rounding does to a root is about ten times what it does.
+_SCATTERED = 10 * POOR
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -62,32 +65,41 @@ class Structure:
     left_indices: list[int]
 
 
-@kept
 def structure(sys: Realization, tol: float | None = None) -> Structure:
     """Read the structure of G off the pole and system pencils of a minimal realization."""
+    return structure_with_scatter(sys, tol)[0]
+
+
+@kept
+def structure_with_scatter(sys: Realization, tol: float | None) -> tuple[Structure, float]:
+    """Return the same, and how far rounding the entries can move a simple root."""
     sys = for_tolerance(sys, tol)
 
-    def algorithm(backend: Backend) -> Iterator[tuple[Structure, float]]:
+    def measured(poles: Invariants, zeros: Invariants) -> tuple[Structure, float, float]:
+        roots = poles.finite, zeros.finite, poles.infinite, zeros.infinite
+        degree = len(poles.finite) + sum(poles.infinite)
+        found = Structure(zeros.rank, degree, *roots, zeros.right_indices, zeros.left_indices)
+        zeros = _measured(sys, zeros, structure_error(sys, found, tol))
+        scatter = max(poles.scatter or 0.0, zeros.scatter or 0.0) if tol is None else 0.0
+        return found, scatter, zeros.leak
+
+    def algorithm(backend: Backend) -> Iterator[tuple[Structure, float, float]]:
         for graph in _graphs_of_least_order(backend, tol):
             poles = graph.poles()
-            finite = refined_poles(backend, poles.finite)
-            for found in with_refined_zeros(backend, graph.zeros(), finite.copy):
-                if tol is None:
-                    found = _with_scatter(backend, found, finite)
-                yield _collected(finite, poles.infinite, found)
+            poles = poles._replace(finite=refined_poles(backend, poles.finite))
+            for zeros in with_refined_zeros(backend, graph.zeros(), poles.finite.copy):
+                yield measured(poles, zeros)
 
-    def in_series() -> Iterator[tuple[Structure, float]]:
+    def in_series() -> Iterator[tuple[Structure, float, float]]:
         if factors := coprime_factors(sys):
             poles = np.sort_complex(np.concatenate([one.poles for one in factors]))
-            yield _collected(poles, [], zeros_of_product(factors))
-
-    def measure(pair: tuple[Structure, float]) -> float:
-        return max(pair[1], structure_error(sys, pair[0], tol))
+            yield measured(_only(poles), zeros_of_product(factors))
 
     first = [Route("series", in_series)]
-    found = by_backends("structure", sys, tol, algorithm, measure, shortcuts=first).value[0]
+    result = by_backends("structure", sys, tol, algorithm, itemgetter(2), shortcuts=first)
+    found, scatter, _ = result.value
     _warn_of_zeros("structure", sys, found.zeros, found.normal_rank)
-    return found
+    return found, scatter
 
 
 def in_sections(G: Realization) -> Iterator[Realization]:
@@ -103,19 +115,30 @@ def in_sections(G: Realization) -> Iterator[Realization]:
         yield cascade(found.zeros, found.poles, gain, G.dt).trusted()
 
 
-def _collected(poles: Array, infinite: list[int], zeros: Invariants) -> tuple[Structure, float]:
-    """Return the structure, and the size of what its reduction has set to zero."""
-    roots = poles, zeros.finite, infinite, zeros.infinite
-    indices = zeros.right_indices, zeros.left_indices
-    return Structure(zeros.rank, len(poles) + sum(infinite), *roots, *indices), zeros.leak
+def warn_of_scatter(what: str, scatter: float | None) -> None:
+    """Warn a user who asks for the roots themselves; what is built from all of them is sound."""
+    if scatter and scatter > 10 * _SCATTERED:
+        warn(
+            f"{what}: rounding the entries of the model can move some roots by a relative error of "
+            f"{min(scatter, 1):.1e}, and change their number; other variables may hold them better"
+        )
 
 
-def _with_scatter(backend: Backend, zeros: Invariants, poles: Array) -> Invariants:
-    """Count as an error what floats can do to the roots, as extended precision does not."""
-    if backend.exact:
-        return zeros
-    errors = scatter(backend.G, poles), scatter(backend.G, zeros.finite, zeros.rank)
-    return zeros._replace(leak=max(zeros.leak, max(errors) * (max(errors) > POOR)))
+def _only(roots: Array) -> Invariants:
+    return Invariants(0, roots, [], [], [])
+
+
+def _measured(sys: Realization, found: Invariants, error: Measurement) -> Invariants:
+    """Add the error of the roots to the leak, and fill in their scatter.
+
+    In a sparse G that is an error too, as extended precision keeps its equal numbers equal.
+    """
+    found = found._replace(leak=max(found.leak, float(error)))
+    if found.scatter is not None:
+        return found
+    if error.unavoidable > _SCATTERED and reference(sys).is_mostly_zero:
+        return found._replace(leak=max(found.leak, error.unavoidable))
+    return found._replace(scatter=error.unavoidable)
 
 
 def _graphs_of_least_order(backend: Backend, tol: float | None) -> list[Graph]:
@@ -133,18 +156,18 @@ def _graphs_of_least_order(backend: Backend, tol: float | None) -> list[Graph]:
     return graphs or [as_it_is.graph(Choice("none", minimal.discrete))]
 
 
-def structure_error(sys: Realization, found: Structure, tol: float | None = None) -> float:
+def structure_error(sys: Realization, found: Structure, tol: float | None = None) -> Measurement:
     """Measure the roots against G, and see that the degree is that of the zeros and indices."""
     orders = found.infinite_zeros + found.right_indices + found.left_indices
     if found.mcmillan_degree != len(found.zeros) + sum(orders):
-        return 1.0
+        return Measurement(1.0)
     rank, slope = found.normal_rank, sum(found.infinite_poles) - sum(found.infinite_zeros)
     # Without minimal indices, the degree has confirmed the orders at infinity.
     if not tol and rank and sum(found.right_indices + found.left_indices) and found.infinite_zeros:
         if misses_slope_at_infinity(sys, rank, slope):
-            return 1.0
+            return Measurement(1.0)
     # Joining the roots that known noise has scattered changes their product.
-    return 0.0 if tol else zero_error(sys, found.normal_rank, found.zeros, found.poles)
+    return Measurement(0.0) if tol else zero_error(sys, found.normal_rank, found.zeros, found.poles)
 
 
 @kept
@@ -167,36 +190,42 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
         return max(rank, min(second.normal_rank, most.rank)) if most else second.normal_rank
 
 
-@kept
 def finite_poles(sys: Realization) -> Array:
     """Return the finite eigenvalues of A − λE, hidden modes included."""
+    return pole_invariants(sys).finite
+
+
+@kept
+def pole_invariants(sys: Realization) -> Invariants:
+    """Return the same with their scatter."""
     # The coefficients of a transfer matrix may hold modes that its realization has not.
     own = sys if sys.source and sys.shape == (1, 1) else reference(replace(sys))
     free = replace(own).select([], []).trusted()
 
-    def candidates(backend: Backend) -> Iterator[Array]:
+    def reduced(backend: Backend) -> Invariants:
+        found = backend.invariants()
+        return found._replace(finite=refined_poles(backend, found.finite), leak=0.0)
+
+    def candidates(backend: Backend) -> Iterator[Invariants]:
         plain = sys.is_standard and not backend.exact
         late = plain and not _has_moved_integrator(sys, refined := graded_eigenvalues(sys.A, True))
         # The poles are the zeros of the system without signals. Its scaling evens out a chain
         # with a drift, which LAPACK's balancing leaves far from normal.
         if not late:
-            yield refined_poles(backend, backend.invariants().finite)
+            yield reduced(backend)
         if plain:
-            yield refined
+            yield _only(refined)
             # The errors of poles that are too sensitive to refine cancel in their product.
             if eigenvalue_error(free, refined) > POOR / 10:
-                yield graded_eigenvalues(sys.A)
+                yield _only(graded_eigenvalues(sys.A))
                 if late:
-                    yield refined_poles(backend, backend.invariants().finite)
+                    yield reduced(backend)
 
     def algorithm(backend: Backend) -> Iterator[Invariants]:
-        for poles in candidates(backend):
-            yield _with_scatter(backend, Invariants(0, poles, [], [], []), np.zeros(0))
+        for found in candidates(backend):
+            yield _measured(free, found, eigenvalue_error(free, found.finite))
 
-    def measure(found: Invariants) -> float:
-        return max(found.leak, eigenvalue_error(free, found.finite))
-
-    return by_backends("poles", free, None, algorithm, measure).value.finite
+    return by_backends("poles", free, None, algorithm, attrgetter("leak")).value
 
 
 def count_finite_poles(sys: Realization) -> int:
@@ -217,33 +246,41 @@ def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
     return entrywise_condition(sys.A - origin, np.abs(sys.A) + origin) * NOISE > 1
 
 
-@kept
 def finite_zeros(sys: Realization) -> Array:
     """Return the finite eigenvalues of the system pencil, hidden modes included."""
+    return zero_invariants(sys).finite
+
+
+@kept
+def zero_invariants(sys: Realization) -> Invariants:
+    """Return the same with their scatter."""
     if _has_more_modes(reference(sys), sys):
         # Its own entries hold round-off, so they serve only if it has hidden modes too.
-        if (least := structure(sys)).mcmillan_degree == np.count_nonzero(sys.E.any(axis=0)):
-            return least.zeros
+        least, scatter = structure_with_scatter(sys, None)
+        if least.mcmillan_degree == np.count_nonzero(sys.E.any(axis=0)):
+            return _only(least.zeros)._replace(scatter=scatter)
         sys = replace(sys)
 
-    def algorithm(backend: Backend) -> Iterator[Invariants]:
-        for found in with_refined_zeros(backend, backend.invariants(), partial(finite_poles, sys)):
-            yield _with_scatter(backend, found, np.zeros(0))
+    def measured(found: Invariants) -> Invariants:
+        return _measured(sys, found, zero_error(sys, found.rank, found.finite, None))
 
-    def measure(found: Invariants) -> float:
-        return max(found.leak, zero_error(sys, found.rank, found.finite, None))
+    def algorithm(backend: Backend) -> Iterator[Invariants]:
+        poles = partial(finite_poles, sys)
+        return map(measured, with_refined_zeros(backend, backend.invariants(), poles))
 
     def in_series() -> Iterator[Invariants]:
         if without_copies(given := reference(sys)) is not given:
-            yield from _with_hidden_zeros(sys)
+            yield from map(measured, _with_hidden_zeros(sys))
         elif factors := minimal_factors(sys):
             if sum(one.system.order for one in factors) == sys.order:
-                yield zeros_of_product(factors)
+                yield measured(zeros_of_product(factors))
 
-    first = [Route("series", in_series)]
-    found = by_backends("zeros", sys, None, algorithm, measure, shortcuts=first, degrees="pencil")
-    _warn_of_zeros("zeros", sys, found.value.finite, found.value.rank)
-    return found.value.finite
+    first, leak = [Route("series", in_series)], attrgetter("leak")
+    found = by_backends(
+        "zeros", sys, None, algorithm, leak, shortcuts=first, degrees="pencil"
+    ).value
+    _warn_of_zeros("zeros", sys, found.finite, found.rank)
+    return found
 
 
 def _with_hidden_zeros(sys: Realization) -> Iterator[Invariants]:
@@ -252,7 +289,7 @@ def _with_hidden_zeros(sys: Realization) -> Iterator[Invariants]:
     Each hidden mode is a zero of the system pencil, or adds to one of its minimal indices.
     """
     with unwarned() as doubts:
-        found, modes = structure(sys, None), finite_poles(sys)
+        (found, scatter), modes = structure_with_scatter(sys, None), finite_poles(sys)
     hidden = np.delete(modes, linear_sum_assignment(np.abs(found.poles[:, None] - modes))[1])
     if sys.shape != (found.normal_rank,) * 2:
         own, whole = (exact_degrees(reference(sys), kind) for kind in ("matrix", "pencil"))
@@ -261,7 +298,8 @@ def _with_hidden_zeros(sys: Realization) -> Iterator[Invariants]:
         if (added := whole.left + whole.right - own.left - own.right) not in (0, len(hidden)):
             return
         hidden = hidden[added:]
-    yield Invariants(found.normal_rank, np.sort_complex(np.append(found.zeros, hidden)), [], [], [])
+    zeros = np.sort_complex(np.append(found.zeros, hidden))
+    yield _only(zeros)._replace(rank=found.normal_rank, scatter=scatter)
 
 
 def _warn_of_zeros(what: str, sys: Realization, zeros: Array, rank: int) -> None:

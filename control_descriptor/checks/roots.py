@@ -1,9 +1,14 @@
-"""The errors of poles and zeros, and whether a result has some that it should not."""
+"""The errors of poles and zeros, and whether a result has some that it should not.
+
+Where rounding the entries can move a simple root far, the samples beside it tell nothing. That
+distance is then the `unavoidable` error. A multiple root that has spread on a ring shows so.
+"""
 
 from __future__ import annotations
 
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +31,7 @@ from ..model.evaluation import (
 )
 from ..model.mixes import zero_pencil
 from ..model.realization import Realization
-from .acceptance import GOOD, POOR
+from .acceptance import GOOD, POOR, Measurement
 from .candidates import pole_candidates, zero_candidates
 from .dips import has_false_zero, rank_drops, room_to_move, true_zeros
 from .given import frequencies_over, reference
@@ -36,13 +41,25 @@ from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 _SLACK = 2000.0
 
 
-def eigenvalue_error(sys: Realization, poles: Array) -> float:
+class _Probes(NamedTuple):
+    """Points, their relative distances from the roots beside them, and which of those crowd.
+
+    The distance is 0 for a point beside none. A simple root crowds if it is nearer to another than
+    to zero frequency.
+    """
+
+    points: Array
+    shares: Array
+    crowded: Array
+
+
+def eigenvalue_error(sys: Realization, poles: Array) -> Measurement:
     """Measure how far det(λE − A) is from a multiple of the polynomial with these roots."""
     sys = reference(sys)
-    return _pencil_error(sys, poles, *_points_beside(sys, poles))
+    return _pencil_error(sys, poles, _points_beside(sys, poles))
 
 
-def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -> float:
+def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -> Measurement:
     """Measure the finite zeros and poles of G; without `poles`, the zeros of the realization.
 
     For an invertible G, the determinant must be the product that they make. Else each must be
@@ -50,9 +67,9 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
     """
     sys = reference(sys)
     if exceeds_rank(sys, rank):
-        return 1.0
+        return Measurement(1.0)
     if not rank:
-        return 0.0
+        return Measurement(0.0)
     if sys.shape != (rank, rank):
         span = root_span(sys)
 
@@ -61,34 +78,18 @@ def zero_error(sys: Realization, rank: int, zeros: Array, poles: Array | None) -
 
         missed = true_zeros(sys, rank, rank_drops(sys, rank, span, unlisted))
         if missed.size or zeros.size and has_false_zero(sys, rank, zeros, span):
-            return 1.0
+            return Measurement(1.0)
         known = zero_candidates(sys, rank, span)[0]
         error = _root_error(zero_pencil(sys, rank), zeros, known, span)
         if poles is None:
             return error
-        return max(error, _root_error(sys, poles, pole_candidates(sys, span), span))
-    points, shares = _points_beside(sys, zeros if poles is None else np.append(zeros, poles))
+        other = _root_error(sys, poles, pole_candidates(sys, span), span)
+        return Measurement(max(error, other), max(error.unavoidable, other.unavoidable))
+    probes = _points_beside(sys, zeros if poles is None else np.append(zeros, poles))
     if poles is None:
-        return _pencil_error(zero_pencil(sys, rank), zeros, points, shares)
-    logarithms, bounds = _determinants(sys, points)
-    return _variation(logarithms - log_fraction(points, zeros, poles), bounds, shares)
-
-
-@np.errstate(all="ignore")
-def scatter(sys: Realization, roots: Array, rank: int = 0) -> float:
-    """Return how far rounding can move the simple poles of a sparse G; with its `rank`, the zeros.
-
-    The measures above pass over such roots, as the samples beside them tell nothing. A multiple
-    root that floats have spread on a ring is of this kind.
-    """
-    sys = reference(sys)
-    if not (roots.size and sys.is_mostly_zero) or rank and sys.shape != (rank, rank):
-        return 0.0
-    points, shares = _points_beside(sys, roots, simple=True)
-    if not (near := shares > 0).any():
-        return 0.0
-    bounds = (_determinants if rank else pencil_determinants)(sys, points[near])[1]
-    return float((np.fmin(bounds, 1) * shares[near]).max())
+        return _pencil_error(zero_pencil(sys, rank), zeros, probes)
+    logarithms, bounds = _determinants(sys, probes.points)
+    return _variation(logarithms - log_fraction(probes.points, zeros, poles), bounds, probes)
 
 
 @np.errstate(all="ignore")
@@ -137,7 +138,7 @@ def invents_zero(G: Realization, R: Realization, span: Span | None) -> bool:
         return False
     # The eigenvalues alone would count the scatter of a delay.
     zeros = rank_drops(R, rank, span)
-    return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) == 1
+    return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) >= 1
 
 
 def misses_slope_at_infinity(sys: Realization, rank: int, slope: int) -> bool:
@@ -260,14 +261,14 @@ def _powers_die_out(M: Array, discrete: bool, span: Span | None) -> bool:
     return False
 
 
-def _pencil_error(pencil: Realization, roots: Array, points: Array, shares: Array) -> float:
-    wanted = log_fraction(points, roots)
+def _pencil_error(pencil: Realization, roots: Array, probes: _Probes) -> Measurement:
+    wanted = log_fraction(points := probes.points, roots)
     # Bounds cost an inverse each, and plain determinants cannot agree by accident.
     if np.isfinite(ratios := plain_determinants(pencil, points) - wanted).all():
-        if (error := _variation(ratios, np.zeros(len(points)), shares)) <= GOOD / 100:
+        if (error := _variation(ratios, np.zeros(len(points)), probes)) <= GOOD / 100:
             return error
     logarithms, bounds = pencil_determinants(pencil, points)
-    return _variation(logarithms - wanted, bounds, shares)
+    return _variation(logarithms - wanted, bounds, probes)
 
 
 def _determinants(sys: Realization, points: Array) -> tuple[Array, Array]:
@@ -291,24 +292,25 @@ def _is_nearly_singular(values: Array) -> Array:
     return ~(log_determinants(values, POOR * np.abs(values))[1] < 1) & (len(values.T) > 1)
 
 
-def _root_error(pencil: Realization, roots: Array, known: Array, span: Span | None) -> float:
+def _root_error(pencil: Realization, roots: Array, known: Array, span: Span | None) -> Measurement:
     """Estimate the errors of the roots that are none of the `known` eigenvalues of λE − A.
 
     Where the pencil is clearly invertible, a secant of its determinant leads to the eigenvalue.
     """
-    roots, share = np.unique(roots[roots.imag >= 0]), 1e-3
+    (roots, counts), share = np.unique(roots[roots.imag >= 0], return_counts=True), 1e-3
     sizes = np.maximum(np.abs(roots - pencil.discrete), span.low if span else 1.0)
     gaps = distances(roots, known) / sizes
     strays = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > GOOD)]
     if not strays.size:
-        return 0.0
+        return Measurement(0.0)
     if pencil.order > SMALL:
         strays = np.union1d(strays[: FEW // 2], strays[:: 1 + 2 * len(strays) // FEW])
-    (at, bounds), (beside, _) = (
+    (at, bounds), (beside, doubts) = (
         pencil_determinants(pencil, (roots + k * share * sizes)[strays]) for k in (0, 1j)
     )
     ratio = np.exp((at - beside).real[_SLACK * bounds < 1].max(initial=-np.inf))
-    return 1.0 if ratio > 0.1 else float(share * np.nan_to_num(ratio))
+    moves = share * np.fmin(doubts, 1)[counts[strays] == 1].max(initial=0.0)
+    return Measurement(1.0 if ratio > 0.1 else share * np.nan_to_num(ratio), moves)
 
 
 def _points(sys: Realization) -> Array:
@@ -320,36 +322,41 @@ def _points(sys: Realization) -> Array:
     return np.append(1 + offsets, 1.07 * np.exp(1j * np.array([0.83, 1.67, 2.57, 3.03])))
 
 
-def _points_beside(sys: Realization, roots: Array, simple: bool = False) -> tuple[Array, Array]:
-    """Return `_points` and more beside some roots, with their relative distances from those.
+def _points_beside(sys: Realization, roots: Array) -> _Probes:
+    """Return `_points` and more beside some roots.
 
     Near the boundary the errors of roots far from it cancel, but beside a root its own error shows.
-    The most crowded roots are taken, and others from all over. The first points get a distance 0.
+    The most crowded roots are taken, and others from all over.
     """
     far = _points(sys)
     roots, counts = np.unique(roots[np.isfinite(roots)], return_counts=True)
     gaps, sizes = np.abs(roots[:, None] - roots), np.abs(roots - sys.discrete)
     np.fill_diagonal(gaps, np.inf)
     shares = np.minimum(gaps.min(axis=1, initial=np.inf) / np.where(sizes, sizes, 1), 1) / 4
-    upper = np.flatnonzero((roots.imag >= 0) & (sizes > 0) & ((counts == 1) | (not simple)))
+    upper = np.flatnonzero((roots.imag >= 0) & (sizes > 0))
     most = 8 if sys.order <= SMALL else 3
     crowded = upper[np.argsort((shares * (counts == 1))[upper], kind="stable")[:most]]
     chosen = np.union1d(crowded, upper[len(upper) // (2 * most) :: 1 + len(upper) // most])
     near = (roots + shares * sizes * np.exp(1.21j))[chosen]
-    return np.append(far, near), np.append(np.zeros(len(far)), shares[chosen])
+    shares, marks = (
+        np.pad(x[chosen], (len(far), 0)) for x in (shares, (counts == 1) & (shares < 1 / 4))
+    )
+    return _Probes(np.append(far, near), shares, marks)
 
 
-def _variation(logarithms: Array, bounds: Array, shares: Array) -> float:
+def _variation(logarithms: Array, bounds: Array, probes: _Probes) -> Measurement:
     """Return how far some numbers, given by their logarithms, differ beyond their bounds.
 
-    Beside a root, the difference times the relative distance in `shares` is the error of that root.
+    Beside a root, the difference times the relative distance is the error of that root.
     """
+    moves = float((np.fmin(bounds, 1) * probes.shares)[probes.crowded].max(initial=0.0))
     usable = np.isfinite(logarithms) & (_SLACK * bounds < 0.1)
     if not usable.any():
-        return 0.0
-    logarithms, bounds, shares = logarithms[usable], _SLACK * bounds[usable], shares[usable]
+        return Measurement(0.0, moves)
+    logarithms, bounds, shares = logarithms[usable], _SLACK * bounds[usable], probes.shares[usable]
     best = (bounds + shares.astype(bool)).argmin()
     errors = np.abs(np.expm1(logarithms - logarithms[best])) - bounds - bounds[best]
     errors = np.clip(errors, 0.0, 1.0)
     # Six digits of a sensitive root are not worth another route.
-    return float(np.where(shares > 0, errors * shares * (errors * shares > POOR), errors).max())
+    errors = np.where(shares > 0, errors * shares * (errors * shares > POOR), errors)
+    return Measurement(errors.max(), moves)

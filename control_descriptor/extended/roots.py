@@ -44,8 +44,10 @@ class PreciseSpectrum:
         self._labels = labels = diagonal_blocks(self._links)
         blocks = [M[np.ix_(labels == k, labels == k)] for k in np.unique(labels)]
         self.polynomials = [part.apply(_characteristic) for part in blocks]
-        roots = map(_roots, blocks, self.polynomials, repeat(discrete))
-        self._values = _joined(np.concatenate([np.zeros(0, complex), *roots]))
+        found = [*map(_roots, blocks, self.polynomials, repeat(discrete))]
+        self._values = _joined(np.concatenate([np.zeros(0, complex), *(x for x, _ in found)]))
+        # The largest relative change of a simple value in the perturbed copies.
+        self.scatter = max((share for _, share in found), default=0.0)
         self._owners = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
         # Blocks that no chain of entries joins, as those of a transfer matrix, stay apart.
         self._components = np.zeros(len(blocks), int)
@@ -162,18 +164,19 @@ class PreciseSpectrum:
         return rest
 
 
-def _roots(M: Precise, polynomial: Precise, discrete: bool) -> Array:
-    """Return the eigenvalues of a matrix with this characteristic polynomial."""
+def _roots(M: Precise, polynomial: Precise, discrete: bool) -> tuple[Array, float]:
+    """Return the eigenvalues of a matrix with this characteristic polynomial, and their scatter."""
     degree = int(np.flatnonzero(polynomial.significant()).max())
-    values = np.zeros(len(M), complex)
+    values, scatter = np.zeros(len(M), complex), 0.0
     if degree:
         start = dense.eigvals(M.rounded())
         start = start[np.argsort(-np.abs(start))[:degree]]
         polynomial = _without_origin(polynomial, degree, np.abs(start[-1]))
         roots = _aberth(polynomial, start)
-        for group, centre in _multiples(polynomial, roots, discrete):
+        for group, centre, share in _multiples(polynomial, roots, discrete):
             values[group] = centre
-    return paired(values)
+            scatter = max(scatter, share)
+    return paired(values), scatter
 
 
 def _without_origin(polynomial: Precise, degree: int, nearest: float) -> Precise:
@@ -375,20 +378,24 @@ def _foreseen(polynomial: Precise, roots: Array) -> Iterator[tuple[Array, comple
 
 def _multiples(
     polynomial: Precise, roots: Array, discrete: bool
-) -> Iterator[tuple[Array, complex]]:
-    """Yield the groups of roots that the data cannot tell from one root, each with its place."""
+) -> Iterator[tuple[Array, complex, float]]:
+    """Yield the groups of roots that the data cannot tell from one root, each with its place.
+
+    A single root also has its move under the errors, relative to its size or to the room about it.
+    """
 
     def place(group: Array, centre: complex, _: float, room: float) -> complex | None:
         moves = _moves_if_multiple(polynomial, centre, len(group))
         return None if moves is None else _settled(centre, moves, room, discrete)
 
     groups = list(_grouped(roots, place))
-    yield from ((group, centre) for group, centre in groups if centre is not None)
+    yield from ((group, centre, 0.0) for group, centre in groups if centre is not None)
     single = [group[0] for group, centre in groups if centre is None]
     steps = _expansions(polynomial, roots[single], 1)[:, 0]
     for k, moves in zip(single, (steps[1:] - steps[0]).T, strict=True):
         room = np.abs(np.delete(roots, k) - roots[k]).min(initial=np.inf)
-        yield np.array([k]), _settled(roots[k], moves, room, discrete)
+        share = np.abs(moves).max() / max(abs(roots[k] - discrete), room)
+        yield np.array([k]), _settled(roots[k], moves, room, discrete), share
 
 
 def _grouped(

@@ -169,7 +169,9 @@ class DescriptorStateSpace(
         >>> cd.dss(ct.tf([1, 0, 0], [1, 2])).poles().real.round(6)
         array([-2.])
         """
-        return structure.finite_poles(self._realization).copy()
+        found = structure.pole_invariants(self._realization)
+        structure.warn_of_scatter("poles", found.scatter)
+        return found.finite.copy()
 
     @watched
     def zeros(self) -> Array:
@@ -185,7 +187,9 @@ class DescriptorStateSpace(
         >>> cd.dss(ct.tf([1, 3], [1])).zeros().real.round(6)
         array([-3.])
         """
-        return structure.finite_zeros(self._realization).copy()
+        found = structure.zero_invariants(self._realization)
+        structure.warn_of_scatter("zeros", found.scatter)
+        return found.finite.copy()
 
     @watched
     def is_proper(self) -> bool:
@@ -254,7 +258,10 @@ class DescriptorStateSpace(
         right_indices    none
         left_indices     2
         """
-        found = structure.structure(self._realization, arguments.tolerance(tol))
+        found, scatter = structure.structure_with_scatter(
+            self._realization, arguments.tolerance(tol)
+        )
+        structure.warn_of_scatter("structure", scatter)
         result = Structure(*(copy(getattr(found, field.name)) for field in fields(found)))
         result._discrete = self._realization.discrete
         return result

@@ -84,7 +84,8 @@ class Feedback(NamedTuple):
 class Invariants(NamedTuple):
     """The Kronecker structure of a system pencil, less its constraints.
 
-    `leak` is the relative size of what the reduction has set to zero.
+    `leak` is the relative size of what the reduction has set to zero. `scatter` is how far rounding
+    the entries can move a simple root, if the reduction has followed their errors.
     """
 
     rank: int
@@ -93,6 +94,7 @@ class Invariants(NamedTuple):
     right_indices: list[int]
     left_indices: list[int]
     leak: float = 0.0
+    scatter: float | None = None
 
 
 class Spectrum(Protocol):

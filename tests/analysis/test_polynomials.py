@@ -104,7 +104,7 @@ def test_a_last_tap_of_1e_19_still_needs_its_delay(cutoff):
 
 
 def test_coefficients_that_miss_the_resonances_come_with_a_warning():
-    rng, n = np.random.default_rng(0), 28
+    rng, n = np.random.default_rng(4), 28
     w, (b, c) = 10 ** rng.uniform(0.5, 2, n), np.round(rng.standard_normal((2, n)), 2)
     A = np.block([[np.zeros((n, n)), np.eye(n)], [-np.diag(w * w), -np.diag(0.002 * w)]])
     with pytest.warns(cd.AccuracyWarning, match="differs from the system"):

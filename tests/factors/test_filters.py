@@ -72,3 +72,13 @@ def test_delays_on_all_signals_of_a_wide_plant():
     for z in np.exp(1j * np.array([0.1, 1.3, 2.9])):
         assert_allclose(Gi(z) @ Go(z), G(z), rtol=1e-9)
         assert_allclose(Gi(z).conj().T @ Gi(z), np.eye(2), atol=1e-10)
+
+
+def test_zeros_that_a_loop_has_spread_come_with_a_warning():
+    """The sums in the closed loop are rounded, and no longer hold the real zeros of the cells."""
+    cells = ct.series(*[ct.ss(-a, 1, 2 * a, -1) for a in np.linspace(2, 6, 30)])
+    loop = cd.dss(ct.feedback(cells * ct.ss(-0.37, 1, 0.41, 0.13), 0.73))
+    for call in (loop.zeros, loop.structure):
+        with pytest.warns(cd.AccuracyWarning, match="can move some roots"):
+            call()
+    assert_allclose(loop.peak_gain()[0], abs(loop(1j * loop.peak_gain()[1])))

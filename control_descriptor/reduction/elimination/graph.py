@@ -13,6 +13,7 @@ from ...extended.algebra import echelon, others
 from ...extended.matrix import NOISE, Precise, Precision, block
 from ...extended.roots import PreciseSpectrum
 from ...extended.singular import with_exact_integrators, with_exact_links, with_exact_rank
+from ...linalg.arrays import EPS
 from ...model.realization import Realization, remembered
 from ...progress import step as announce
 from ..backend import Invariants
@@ -71,9 +72,9 @@ def invariants(sys: Tableau, discrete: bool, careful: bool = True) -> Invariants
     """Return the structure of a system pencil; the staircases find its rank too."""
     nulled = output_nulling(sys, careful)[0]
     regular = uncontrollable(nulled.system, careful)[0]
-    finite = PreciseSpectrum(regular.system.A, discrete).values
-    indices = regular.left_indices, nulled.left_indices
-    return Invariants(nulled.rank, finite, nulled.infinite_zeros, *indices)
+    spectrum = PreciseSpectrum(regular.system.A, discrete)
+    lists = nulled.infinite_zeros, regular.left_indices, nulled.left_indices
+    return Invariants(nulled.rank, spectrum.values, *lists, 0.0, spectrum.scatter * EPS / NOISE)
 
 
 @remembered

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..checks.acceptance import GOOD, POOR, unwarned
 from ..checks.given import reference
-from ..checks.roots import eigenvalue_error, slopes_of_minors
+from ..checks.infinity import slopes_of_minors
+from ..checks.roots import eigenvalue_error
 from ..errors import Breakdown
 from ..extended.matrix import NOISE
 from ..limits import SMALL

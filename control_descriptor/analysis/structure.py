@@ -12,12 +12,12 @@ from scipy.optimize import linear_sum_assignment
 
 from ..checks.acceptance import POOR, Measurement, Route, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
+from ..checks.infinity import misses_slope_at_infinity
 from ..checks.magnitudes import evident_rank
 from ..checks.probes import probe_points
 from ..checks.roots import (
     eigenvalue_error,
     exceeds_rank,
-    misses_slope_at_infinity,
     stop_band_error,
     zero_error,
 )

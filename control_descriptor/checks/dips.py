@@ -21,6 +21,7 @@ from ..model.series import with_signals
 from .acceptance import POOR
 from .candidates import pole_candidates, zero_candidates
 from .given import reference
+from .infinity import has_no_finite_zero
 from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 
 Region = Callable[[Array], Array]
@@ -67,10 +68,11 @@ def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
     if rank == min((G := reference(G)).shape) and not (dips := dips[may_be_zeros(G, dips)]).size:
         return dips
     # The dips may be those of a factor, or of another mix, and so a little off.
-    G, radii = with_signals(G), 1e3 * _radii(G, dips, root_span(G))
-    roots, radii, simple = _narrowed(G, rank, dips, radii, NOISE / 30)
+    linked, radii = with_signals(G), 1e3 * _radii(G, dips, root_span(G))
+    roots, radii, simple = _narrowed(linked, rank, dips, radii, NOISE / 30)
     # A reduction may take errors up to NOISE for a zero, but need not.
-    return dips[~(simple & keeps_rank(G, rank, roots, radii, NOISE / 30))]
+    dips = dips[~(simple & keeps_rank(linked, rank, roots, radii, NOISE / 30))]
+    return dips[:0] if dips.size and has_no_finite_zero(G) else dips
 
 
 @np.errstate(all="ignore")

@@ -141,34 +141,6 @@ def invents_zero(G: Realization, R: Realization, span: Span | None) -> bool:
     return _root_error(zero_pencil(G, rank), zeros, np.zeros(0), span) >= 1
 
 
-def misses_slope_at_infinity(sys: Realization, rank: int, slope: int) -> bool:
-    """Whether the largest minor of order `rank` is seen to grow with another power than this."""
-    sys = reference(sys)
-    high = np.log10(max(span.high if (span := root_span(sys)) else 1.0, sys.discrete))
-    # As far out as floats reach, since the leading term may have a small coefficient.
-    decades = high + np.clip(250 / (abs(slope) + 1) - high, 4, 10) - np.array([2, 1, 0])
-    return bool(np.all(np.abs(slopes_of_minors(sys, rank, decades)[-1] - slope) > 0.9))
-
-
-@np.errstate(all="ignore")
-def slopes_of_minors(sys: Realization, rank: int, decades: Array) -> Array:
-    """Return the powers of λ in the largest minors up to that order, between some far decades.
-
-    A slope is NaN unless its samples are clear.
-    """
-    values, bounds = bounded_values_at(sys, 10**decades * np.exp(1.41j))
-    # Complete pivoting finds a minor of the highest power, which a mix of the signals would cancel.
-    M, pivots, slopes = values[-1], [], []
-    for _ in range(rank):
-        pivots.append(at := np.unravel_index(np.abs(M).argmax(), M.shape))
-        M = M - np.outer(M[:, at[1]] / M[at], M[at[0]])
-        M[at[0]] = M[:, at[1]] = 0
-        rows, columns = np.ix_(*np.transpose(pivots))
-        logs, errors = log_determinants(values[:, rows, columns], bounds[:, rows, columns])
-        slopes.append(np.diff(np.where(errors < CLEAR, logs.real, np.nan)))
-    return np.array(slopes) / np.log(10) / np.diff(decades)
-
-
 def vanishes_at_zero_frequency(sys: Realization) -> bool:
     """Whether an invertible G tends to a singular matrix below its other roots."""
     span, origin = root_span(sys), float(sys.discrete)

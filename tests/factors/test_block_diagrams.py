@@ -101,3 +101,19 @@ def test_states_that_have_died_out_leave_the_feedthrough_and_no_warning():
     G = cd.vstack([delay, ct.ss(-0.01, 0.01, 1, 0) * delay])
     outputs = cd.step_response(G, np.linspace(0, 500, 21)).outputs
     assert_allclose(outputs[0, 0], 1)
+
+
+def test_loops_around_one_delay_only_nearly_share_its_zeros():
+    """The degrees are from exact arithmetic. Beside the poles of the loops, G dips to rounding."""
+    slow, slower = ([1.59 / 18.4], [1, 1 / 18.4]), ([1.42 / 18.9], [1, 1 / 18.9])
+    a, e, d = blocks(*[slow] * 5), blocks(*[slower] * 5), blocks(*[ct.pade(0.198, 3)] * 2)
+    c = blocks(([1, 15.3], [1, 5.5386]))
+    rows = [
+        [a * c, ct.feedback(d, 1.58 * c)],
+        [ct.feedback(c, 0.337 * d), ct.feedback(d, 0.318 * c)],
+        [e + 0.953 * e, a * a],
+    ]
+    entries = ct.append(*(entry for row in rows for entry in row))
+    G = cd.dss(np.kron(np.eye(3), np.ones((1, 2))) * entries * np.tile(np.eye(2), (3, 1)))
+    found = G.structure()
+    assert (found.mcmillan_degree, len(found.zeros), found.left_indices) == (42, 0, [42])

@@ -65,11 +65,11 @@ def backends(
             continue
         if backend is None:
             careful = allows_extended(G, minimal)
-            if degrees and not is_quick(G):
-                if table and _verdict(table[0][0], degrees) is Verdict.CONFIRMED:
+            if tol is None and not is_quick(G):
+                if table and _verdict(table[0][0], degrees or "order") is Verdict.CONFIRMED:
                     table.insert(1, (backend, spare))
                     continue
-                if brief := _staircase(G, degrees, careful, bool(last)):
+                if brief := degrees and _staircase(G, degrees, careful, bool(last)):
                     yield brief, spare
             if careful:
                 yield elimination(G, tol), spare

@@ -24,7 +24,7 @@ from ..checks.roots import (
 from ..extended.matrix import NOISE
 from ..limits import SMALL
 from ..linalg.arrays import Array, entrywise_condition, log_fraction
-from ..linalg.pattern import is_structurally_singular
+from ..linalg.pattern import matched_rows
 from ..linalg.rank import ENTRYWISE, for_noise
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.branches import without_copies
@@ -241,7 +241,7 @@ def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
     if offsets[offsets > 0].min(initial=np.inf) >= share * np.abs(sys.A - origin).max(initial=0.0):
         return False
     # Rounding can give a harmless inverse to a matrix that is singular by its pattern.
-    if is_structurally_singular(sys.A - origin):
+    if matched_rows(sys.A - origin) is None:
         return True
     return entrywise_condition(sys.A - origin, np.abs(sys.A) + origin) * NOISE > 1
 

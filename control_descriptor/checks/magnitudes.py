@@ -127,7 +127,8 @@ def is_lost_below(sys: Realization, distance: float) -> bool:
 
 def pencil_determinants(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return log det(λE − A), and bounds on what rounding the entries does to it."""
-    found = []
+    # Row exchanges between blocks in series would leave errors beyond the bounds.
+    sys, found = without_links(sys), []
     for batch in np.array_split(points[:, None, None], 1 if sys.order <= SMALL else len(points)):
         sizes = EPS * (np.abs(batch * sys.E) + np.abs(sys.A))
         found.append(log_determinants(batch * sys.E - sys.A, sizes))

@@ -34,9 +34,12 @@ def is_cascade(M: Array) -> bool:
     return not M.all() and bool(diagonal_blocks(M).max() - uncoupled_blocks(M).max() >= LINKS)
 
 
-def is_structurally_singular(M: Array) -> bool:
-    """Whether the zero entries alone make M singular."""
-    return -1 in maximum_bipartite_matching(_graph(M.astype(bool)))
+def matched_rows(M: Array) -> Array | None:
+    """Return an order of the rows with no zero on the diagonal; None if M is thus singular."""
+    if M.diagonal().all():
+        return np.arange(len(M))
+    rows = maximum_bipartite_matching(_graph(M.astype(bool)))
+    return None if -1 in rows else rows
 
 
 def lone_eigenvalues(A: Array, E: Array) -> Array:
@@ -64,13 +67,9 @@ def reached(links: Array, B: Array) -> Array:
 
 def solution_pattern(M: Array, B: Array) -> Array:
     """Mark the entries of M⁻¹B that the zero entries do not make zero."""
-    links, rows = M.astype(bool), np.arange(len(M))
-    if not links.diagonal().all():
-        # Find the equation that determines each unknown.
-        rows = maximum_bipartite_matching(_graph(links))
-    if links.all() or -1 in rows or not B.size:
+    if M.all() or not B.size or (rows := matched_rows(M)) is None:
         return np.ones(B.shape, bool)
-    links = links[rows]
+    links = M[rows].astype(bool)
     return np.column_stack([reached(links, column[rows, None]) for column in B.T])
 
 

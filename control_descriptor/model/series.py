@@ -19,7 +19,14 @@ import numpy as np
 
 from ..extended.matrix import NOISE
 from ..linalg.arrays import Array
-from ..linalg.pattern import diagonal_blocks, is_cascade, reached, uncoupled_blocks, upstream_first
+from ..linalg.pattern import (
+    diagonal_blocks,
+    is_cascade,
+    matched_rows,
+    reached,
+    uncoupled_blocks,
+    upstream_first,
+)
 from ..linalg.signals import repeated_sums
 from .algebra import multiply
 from .realization import Realization, remembered
@@ -61,8 +68,11 @@ def series_factors(sys: Realization) -> list[Realization]:
 @remembered
 def without_links(sys: Realization) -> Realization:
     """Drop the links between the diagonal blocks of λE − A, which keeps its eigenvalues."""
-    labels = diagonal_blocks((sys.A != 0) | (sys.E != 0))
-    inside = labels[:, None] == labels
+    links = (sys.A != 0) | (sys.E != 0)
+    if links.all() or (rows := matched_rows(links)) is None:
+        return sys
+    labels = diagonal_blocks(links[rows])
+    inside = labels[np.argsort(rows), None] == labels
     return replace(sys, A=sys.A * inside, E=sys.E * inside)
 
 

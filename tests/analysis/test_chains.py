@@ -284,3 +284,13 @@ def test_a_rod_that_is_heated_at_a_node_of_many_modes_keeps_its_roll_off():
     R = cd.dss(A, I[:, [66]], I[[132]], 0).minreal()
     assert R.nstates == 134 and R.accuracy.error < 1e-9
     assert R(3j) == pytest.approx(np.linalg.solve(3j * I - A, I[66])[132], rel=1e-9, abs=0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_flows_side_by_side_exchange_heat_in_many_cells():
+    n, I = 94, np.eye(188)
+    step, exchange = np.eye(n, k=-1) - np.eye(n), np.kron([[-1, 1], [1, -1]], np.eye(n)) / 64
+    A = np.kron(np.diag([7.5, 7.25]), step) + exchange
+    found = cd.dss(A, I[:, [0, n]], I[[n - 1, -1]], 0).structure()
+    assert_roots(found.poles, np.repeat(np.linalg.eigvals(A[::n, ::n]), n), 1e-12)
+    assert not found.zeros.size

@@ -7,11 +7,9 @@ blocks. Each damper on the way along a chain of masses is one. Rotations would s
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...linalg.arrays import Array
-from ...linalg.pattern import diagonal_blocks
+from ...linalg.pattern import diagonal_blocks, matched_rows
 from ...linalg.rank import Policy
 from ...model.algebra import inverse
 from ...model.realization import Realization, remembered
@@ -28,8 +26,7 @@ def zeros_by_blocks(sys: Realization, rank: int, policy: Policy) -> Array | None
         return None
     A, _, _, _, E = inverse(sys).matrices
     links = (A != 0) | (E != 0)
-    rows = maximum_bipartite_matching(csr_matrix(links))
-    if rows.min() < 0:
+    if (rows := matched_rows(links)) is None:
         return None
     A, E, labels = A[rows], E[rows], diagonal_blocks(links[rows])
     dynamic = np.unique(labels[((E != 0) & (labels[:, None] == labels)).any(axis=1)])

@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ...errors import Breakdown
 from ...linalg.arrays import Array, distances, entrywise_condition, generic
-from ...linalg.pattern import is_structurally_singular
+from ...linalg.pattern import matched_rows
 from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ...linalg.region import settled
 from ...model.algebra import inverse
@@ -158,7 +158,7 @@ def simple_zeros(sys: Realization, rank: int, rough: Array, marks: Array, policy
     reach = errors + policy.ceiling * np.abs(zeros)
     # Newton's steps only approach an origin that no error of the entries can move.
     if (tiny := (np.abs(zeros) < policy.noise * gaps)).sum() == 1:
-        reach[tiny] += np.abs(zeros[tiny]) * is_structurally_singular(pencil.A)
+        reach[tiny] += np.abs(zeros[tiny]) * (matched_rows(pencil.A) is None)
     zeros = np.where(np.isfinite(errors), settled(zeros, reach, sys.discrete), np.nan)
     partners = np.abs(rough[:, None] - rough.conj()).argmin(axis=1)
     return np.where(rough.imag < 0, zeros[partners].conj(), zeros)

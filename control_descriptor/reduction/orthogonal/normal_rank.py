@@ -38,6 +38,7 @@ def sampled_rank(scaled: Scaled, policy: Policy) -> int:
             terms = error_terms(sys, point, X, Y)
             scales = np.outer(*equilibrate(terms))
             error = policy.noise * size(scales * terms)
-        values = singular_values(scales * (sys.C @ X + sys.D))
-        rank = policy.rank(values, error, "sample of G", least=rank)
+        # A sample that has nearly underflowed has no finite scales.
+        if np.isfinite(sample := scales * (sys.C @ X + sys.D)).all():
+            rank = policy.rank(singular_values(sample), error, "sample of G", least=rank)
     return rank

@@ -17,7 +17,7 @@ import numpy as np
 
 from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked, warn
 from .checks.given import for_tolerance, reference
-from .checks.magnitudes import is_lost_below, pole_span, root_span
+from .checks.magnitudes import pole_span, root_span
 from .checks.verdicts import seems_stable
 from .errors import Breakdown
 from .extended.matrix import NOISE, Precision
@@ -218,13 +218,10 @@ def same_backend(backend: Backend, G: Realization, rank: int | None = None) -> B
 @np.errstate(all="ignore")
 def has_wide_range(sys: Realization) -> bool:
     """Whether the roots or the entries of a system range too widely for normwise decisions."""
-    sys, exact = reference(sys), sys.source is not None
+    sys = reference(sys)
     if (span := root_span(sys)) and max(span.high, sys.discrete) > _ROOT_RANGE * span.low:
         return True
     if is_sensitive_cascade(sys):
-        return True
-    # No sample shows the roots that lie where G has sunk below its rounding.
-    if exact and span and is_quick(sys) and is_lost_below(sys, span.low / _ROOT_RANGE):
         return True
     if not sys.order or extended_seconds(sys.order, Precision().digits) > BEARABLE / 6:
         # Sparse entries are typed ones, and here some poles are too slow or fast to resolve.

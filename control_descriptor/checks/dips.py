@@ -13,7 +13,6 @@ from ..linalg.arrays import EPS, Array, distances
 from ..linalg.balance import equilibrate
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
-from ..model.branches import may_be_zeros
 from ..model.evaluation import bounded_values_at, norms, values_at
 from ..model.mixes import keeps_rank, nearest_zeros
 from ..model.realization import Realization, remembered
@@ -65,8 +64,7 @@ def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
     """Drop the points at which the given numbers show that G only nearly has a zero."""
     if not dips.size or G.shape == (rank, rank):
         return dips
-    if rank == min((G := reference(G)).shape) and not (dips := dips[may_be_zeros(G, dips)]).size:
-        return dips
+    G = reference(G)
     # The dips may be those of a factor, or of another mix, and so a little off.
     linked, radii = with_signals(G), 1e3 * _radii(G, dips, root_span(G))
     roots, radii, simple = _narrowed(linked, rank, dips, radii, NOISE / 30)

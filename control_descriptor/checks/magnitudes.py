@@ -119,12 +119,6 @@ def evident_rank(sys: Realization) -> bool:
     return False
 
 
-def is_lost_below(sys: Realization, distance: float) -> bool:
-    """Whether rounding hides G at this distance from zero frequency."""
-    values, bounds = bounded_values_at(sys, sys.discrete + np.array([distance * _DIRECTION]))
-    return bool(norms(bounds)[0] > CLEAR * norms(values)[0] > 0)
-
-
 def pencil_determinants(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return log det(λE − A), and bounds on what rounding the entries does to it."""
     # Row exchanges between blocks in series would leave errors beyond the bounds.

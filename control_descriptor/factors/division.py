@@ -6,8 +6,6 @@ user's A keeps apart.
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
 from ..errors import Breakdown
@@ -15,13 +13,11 @@ from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.balance import equilibrate
 from ..linalg.rank import ENTRYWISE
-from ..linalg.region import instability
 from ..model.algebra import multiply
 from ..model.evaluation import solutions_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Basis, Feedback, Graph
 from ..reduction.orthogonal.backend import Orthogonal
-from ..reduction.orthogonal.blocks import zeros_by_blocks
 from ..reduction.orthogonal.entrywise import is_sparse
 from .feedback import conventional
 
@@ -37,17 +33,6 @@ def keeps_states(backend: Backend, graph: Graph, basis: Basis, on_equations: boo
     if backend.name != "entrywise" and not basis.infinite:
         return False
     return on_equations or G.is_standard and graph.numerator.order == G.order
-
-
-def divided_by_blocks(backend: Backend, graph: Graph) -> list[tuple[Realization, Realization]]:
-    """Return Gi and Go if the blocks of the system pencil give the zeros, with no reduction."""
-    G, N = backend.G, graph.numerator
-    if isinstance(backend, Orthogonal) and G.is_standard and N.order == G.order:
-        with suppress(Breakdown):
-            if (zeros := zeros_by_blocks(N, backend.normal_rank, backend.policy)) is not None:
-                unstable = backend.frequency * zeros[instability(zeros, G.discrete) > 0]
-                return [divide_out(G, unstable, G.discrete * (G.order - len(zeros)))]
-    return []
 
 
 def divide_out(sys: Realization, zeros: Array, delays: int = 0) -> tuple[Realization, Realization]:

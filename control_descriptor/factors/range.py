@@ -31,7 +31,7 @@ from ..reduction.orthogonal.backend import Orthogonal
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
 from ..reduction.verdict import has_bounds
 from ..strategy import by_backends, first_backend
-from .division import divide_out, divided_by_blocks, keeps_states
+from .division import divide_out, keeps_states
 from .feedback import assigning_feedback, inner_feedbacks, stable_feedbacks
 from .systems import in_pairs
 
@@ -47,8 +47,6 @@ def range_factors(
     G, (p, m) = backend.G, backend.G.shape
     choice = Choice(zeros, G.discrete)
     graph = backend.graph(choice)
-    if inner and zeros == "unstable" and not on_equations:
-        yield from divided_by_blocks(backend, graph)
     basis = backend.split_zeros(graph.numerator, choice)
     if inner:
         require_unstable(basis.zeros, basis.infinite, G.discrete)

@@ -49,13 +49,6 @@ def is_sensitive_cascade(sys: Realization) -> bool:
     return bool(distances(moved, graded_eigenvalues(A)).max() > _SCATTER * size(A))
 
 
-def may_be_zeros(sys: Realization, points: Array) -> Array:
-    """Mark the points near which the factors of G do not show that it has full rank."""
-    if (zeros := known_zeros(sys)) is None:
-        return np.ones(len(points), bool)
-    return distances(points, np.append(zeros, zeros.conj())) <= 0.02 * np.abs(points - sys.discrete)
-
-
 @remembered
 @np.errstate(all="ignore")
 def known_zeros(sys: Realization) -> Array | None:

@@ -39,6 +39,8 @@ from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 
 # Roots may be joined, or put on the boundary, where this many units of rounding explain it.
 _SLACK = 2000.0
+# One sample lies so many times further out than the others.
+_BEYOND = 1e3
 
 
 class _Probes(NamedTuple):
@@ -247,7 +249,8 @@ def _determinants(sys: Realization, points: Array) -> tuple[Array, Array]:
     """Return log det G and its bounds. Where its terms cancel, those of the pencils may not."""
     values, bounds = bounded_values_at(sys, points)
     logarithms, bounds = log_determinants(values, bounds)
-    if len(lost := np.flatnonzero(_is_nearly_singular(values))):
+    # A steep roll-off underflows.
+    if len(lost := np.flatnonzero(_is_nearly_singular(values) | ~values.any(axis=(1, 2)))):
         lost = lost if sys.order <= SMALL else lost[:: 1 + len(lost) // FEW]
         (top, first), (bottom, second) = (
             pencil_determinants(one, points[lost]) for one in (zero_pencil(sys, len(sys.D)), sys)
@@ -301,6 +304,9 @@ def _points_beside(sys: Realization, roots: Array) -> _Probes:
     The most crowded roots are taken, and others from all over.
     """
     far = _points(sys)
+    if sys.is_mostly_zero:
+        # A tiny leading coefficient puts zeros where no other sample shows them.
+        far = np.append(far, _BEYOND * far[np.abs(far).argmax()])
     roots, counts = np.unique(roots[np.isfinite(roots)], return_counts=True)
     gaps, sizes = np.abs(roots[:, None] - roots), np.abs(roots - sys.discrete)
     np.fill_diagonal(gaps, np.inf)

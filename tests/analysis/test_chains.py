@@ -286,11 +286,24 @@ def test_a_rod_that_is_heated_at_a_node_of_many_modes_keeps_its_roll_off():
     assert R(3j) == pytest.approx(np.linalg.solve(3j * I - A, I[66])[132], rel=1e-9, abs=0)
 
 
+def parallel_flows(n, speeds, exchange):
+    step = np.eye(n, k=-1) - np.eye(n)
+    return np.kron(np.diag(speeds), step) + exchange * np.kron([[-1, 1], [1, -1]], np.eye(n))
+
+
 @pytest.mark.filterwarnings("error")
 def test_two_flows_side_by_side_exchange_heat_in_many_cells():
     n, I = 94, np.eye(188)
-    step, exchange = np.eye(n, k=-1) - np.eye(n), np.kron([[-1, 1], [1, -1]], np.eye(n)) / 64
-    A = np.kron(np.diag([7.5, 7.25]), step) + exchange
+    A = parallel_flows(n, [7.5, 7.5], 0.0146)
     found = cd.dss(A, I[:, [0, n]], I[[n - 1, -1]], 0).structure()
-    assert_roots(found.poles, np.repeat(np.linalg.eigvals(A[::n, ::n]), n), 1e-12)
+    assert_roots(found.poles, np.repeat([-7.5, -7.5292], n), 1e-12)
     assert not found.zeros.size
+
+
+@pytest.mark.filterwarnings("error")
+def test_zeros_far_beyond_a_roll_off_that_underflows():
+    """The count and the largest pair are from exact arithmetic."""
+    I = np.eye(100)
+    zeros = cd.dss(parallel_flows(50, [3.25, 6], 0.28), I[:, :1], I[[49]], 0).zeros()
+    assert len(zeros) == 50
+    assert_allclose(np.abs(zeros).max(), 2039575.93, rtol=1e-6)

@@ -24,7 +24,7 @@ from ..linalg.spectrum import graded_eigenvalues, substitute
 from ..model.evaluation import solutions_at, values_at
 from ..model.realization import Realization, remembered
 from .response import evaluate
-from .structure import finite_poles
+from .roots import finite_poles
 
 # Partial fractions serve where rounding changes them by less than this share of the peak.
 _MODAL_ERROR = 1e-8

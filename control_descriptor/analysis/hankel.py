@@ -19,7 +19,7 @@ from ..linalg.region import instability
 from ..model.realization import Realization
 from ..strategy import has_wide_range, precision_for
 from .boundary import pole_probes, rescaled, schur_form
-from .structure import finite_poles
+from .roots import finite_poles
 
 # The relative error that each Hankel value may have in double precision.
 _RESOLVED = 1e-8

@@ -31,7 +31,7 @@ from ..linalg.spectrum import graded_eigenvalues
 from ..model.evaluation import careful_values_at, values_at
 from ..model.realization import Realization, remembered
 from .minimal import minimal_realization
-from .structure import finite_poles
+from .roots import finite_poles
 
 # The relative errors of numbers that were typed or rotated, and of those from a long computation.
 _TYPED, _COMPUTED = 3e-14, 1e-11

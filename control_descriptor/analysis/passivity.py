@@ -17,7 +17,7 @@ from ..linalg.sweep import grid, supremum
 from ..model.evaluation import bounded_values_at
 from ..model.realization import Realization
 from .boundary import on_axis
-from .structure import finite_poles, finite_zeros
+from .roots import finite_poles, finite_zeros
 
 # A pole of any order and residue turns the phase by over 90° in one of these directions, unless it
 # is a simple one on the boundary with a positive residue.

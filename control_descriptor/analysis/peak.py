@@ -25,8 +25,8 @@ from ..model.moebius import to_half_plane
 from ..model.realization import Realization
 from .boundary import Sampler, by_modes, by_solves, by_substitution, gains, on_axis, points
 from .minimal import minimal_realization
+from .roots import finite_poles
 from .standard import standard_form
-from .structure import finite_poles
 
 _MOST_SUSPECTS = 40
 # The share by which a level lies above the highest gain found.

@@ -16,8 +16,8 @@ from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import scale
 from .minimal import minimal_realization
+from .roots import finite_poles
 from .standard import standard_form
-from .structure import finite_poles
 
 # python-control's value at a pole.
 INFINITE = complex(np.inf, np.nan)

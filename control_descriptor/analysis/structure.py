@@ -1,14 +1,12 @@
-"""Rank, poles, zeros and minimal indices."""
+"""The rank, poles, zeros and minimal indices of G, whatever its realization."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import partial
-from operator import attrgetter, itemgetter
+from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ..checks.acceptance import POOR, Measurement, Route, kept, unwarned, warn
 from ..checks.given import for_tolerance, reference
@@ -16,18 +14,13 @@ from ..checks.infinity import misses_slope_at_infinity
 from ..checks.magnitudes import evident_rank
 from ..checks.probes import probe_points
 from ..checks.roots import (
-    eigenvalue_error,
     exceeds_rank,
     stop_band_error,
     zero_error,
 )
-from ..extended.matrix import NOISE
 from ..limits import SMALL
-from ..linalg.arrays import Array, entrywise_condition, log_fraction
-from ..linalg.pattern import matched_rows
+from ..linalg.arrays import Array, log_fraction
 from ..linalg.rank import ENTRYWISE, for_noise
-from ..linalg.spectrum import graded_eigenvalues
-from ..model.branches import without_copies
 from ..model.cascade import cascade
 from ..model.degrees import exact_degrees
 from ..model.evaluation import determinants_at
@@ -45,7 +38,7 @@ from ..strategy import (
 )
 from .minimal import minimal_realization
 from .refinement import refined_poles, with_refined_zeros
-from .series import coprime_factors, minimal_factors, zeros_of_product
+from .series import coprime_factors, zeros_of_product
 
 # The bound on what rounding does to a root is about ten times what it does.
 _SCATTERED = 10 * POOR
@@ -79,7 +72,7 @@ def structure_with_scatter(sys: Realization, tol: float | None) -> tuple[Structu
         roots = poles.finite, zeros.finite, poles.infinite, zeros.infinite
         degree = len(poles.finite) + sum(poles.infinite)
         found = Structure(zeros.rank, degree, *roots, zeros.right_indices, zeros.left_indices)
-        zeros = _measured(sys, zeros, structure_error(sys, found, tol))
+        zeros = with_error(sys, zeros, structure_error(sys, found, tol))
         scatter = max(poles.scatter or 0.0, zeros.scatter or 0.0) if tol is None else 0.0
         return found, scatter, zeros.leak
 
@@ -93,12 +86,12 @@ def structure_with_scatter(sys: Realization, tol: float | None) -> tuple[Structu
     def in_series() -> Iterator[tuple[Structure, float, float]]:
         if factors := coprime_factors(sys):
             poles = np.sort_complex(np.concatenate([one.poles for one in factors]))
-            yield measured(_only(poles), zeros_of_product(factors))
+            yield measured(roots_only(poles), zeros_of_product(factors))
 
     first = [Route("series", in_series)]
     result = by_backends("structure", sys, tol, algorithm, itemgetter(2), shortcuts=first)
     found, scatter, _ = result.value
-    _warn_of_zeros("structure", sys, found.zeros, found.normal_rank)
+    warn_of_stop_band("structure", sys, found.zeros, found.normal_rank)
     return found, scatter
 
 
@@ -124,11 +117,11 @@ def warn_of_scatter(what: str, scatter: float | None) -> None:
         )
 
 
-def _only(roots: Array) -> Invariants:
+def roots_only(roots: Array) -> Invariants:
     return Invariants(0, roots, [], [], [])
 
 
-def _measured(sys: Realization, found: Invariants, error: Measurement) -> Invariants:
+def with_error(sys: Realization, found: Invariants, error: Measurement) -> Invariants:
     """Add the error of the roots to the leak, and fill in their scatter.
 
     In a sparse G that is an error too, as extended precision keeps its equal numbers equal.
@@ -190,128 +183,11 @@ def normal_rank(sys: Realization, tol: float | None = None) -> int:
         return max(rank, min(second.normal_rank, most.rank)) if most else second.normal_rank
 
 
-def finite_poles(sys: Realization) -> Array:
-    """Return the finite eigenvalues of A − λE, hidden modes included."""
-    return pole_invariants(sys).finite
-
-
-@kept
-def pole_invariants(sys: Realization) -> Invariants:
-    """Return the same with their scatter."""
-    # The coefficients of a transfer matrix may hold modes that its realization has not.
-    own = sys if sys.source and sys.shape == (1, 1) else reference(replace(sys))
-    free = replace(own).select([], []).trusted()
-
-    def reduced(backend: Backend) -> Invariants:
-        found = backend.invariants()
-        return found._replace(finite=refined_poles(backend, found.finite), leak=0.0)
-
-    def candidates(backend: Backend) -> Iterator[Invariants]:
-        plain = sys.is_standard and not backend.exact
-        late = plain and not _has_moved_integrator(sys, refined := graded_eigenvalues(sys.A, True))
-        # The poles are the zeros of the system without signals. Its scaling evens out a chain
-        # with a drift, which LAPACK's balancing leaves far from normal.
-        if not late:
-            yield reduced(backend)
-        if plain:
-            yield _only(refined)
-            # The errors of poles that are too sensitive to refine cancel in their product.
-            if eigenvalue_error(free, refined) > POOR / 10:
-                yield _only(graded_eigenvalues(sys.A))
-                if late:
-                    yield reduced(backend)
-
-    def algorithm(backend: Backend) -> Iterator[Invariants]:
-        for found in candidates(backend):
-            yield _measured(free, found, eigenvalue_error(free, found.finite))
-
-    return by_backends("poles", free, None, algorithm, attrgetter("leak")).value
-
-
-def count_finite_poles(sys: Realization) -> int:
-    """Return how many those are."""
-    return sys.order if sys.is_standard else len(finite_poles(sys))
-
-
-def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
-    """Whether the errors of a standard system's entries explain a pole beside zero frequency."""
-    offsets, origin = np.abs(poles - sys.discrete), sys.discrete * sys.E
-    # An exact integrator makes A singular by itself, so then only a much slower pole is suspect.
-    share = 1e-2 if offsets.all() else 1e-5
-    if offsets[offsets > 0].min(initial=np.inf) >= share * np.abs(sys.A - origin).max(initial=0.0):
-        return False
-    # Rounding can give a harmless inverse to a matrix that is singular by its pattern.
-    if matched_rows(sys.A - origin) is None:
-        return True
-    return entrywise_condition(sys.A - origin, np.abs(sys.A) + origin) * NOISE > 1
-
-
-def finite_zeros(sys: Realization) -> Array:
-    """Return the finite eigenvalues of the system pencil, hidden modes included."""
-    return zero_invariants(sys).finite
-
-
-@kept
-def zero_invariants(sys: Realization) -> Invariants:
-    """Return the same with their scatter."""
-    if _has_more_modes(reference(sys), sys):
-        # Its own entries hold round-off, so they serve only if it has hidden modes too.
-        least, scatter = structure_with_scatter(sys, None)
-        if least.mcmillan_degree == np.count_nonzero(sys.E.any(axis=0)):
-            return _only(least.zeros)._replace(scatter=scatter)
-        sys = replace(sys)
-
-    def measured(found: Invariants) -> Invariants:
-        return _measured(sys, found, zero_error(sys, found.rank, found.finite, None))
-
-    def algorithm(backend: Backend) -> Iterator[Invariants]:
-        poles = partial(finite_poles, sys)
-        return map(measured, with_refined_zeros(backend, backend.invariants(), poles))
-
-    def in_series() -> Iterator[Invariants]:
-        if without_copies(given := reference(sys)) is not given:
-            yield from map(measured, _with_hidden_zeros(sys))
-        elif factors := minimal_factors(sys):
-            if sum(one.system.order for one in factors) == sys.order:
-                yield measured(zeros_of_product(factors))
-
-    first, leak = [Route("series", in_series)], attrgetter("leak")
-    found = by_backends(
-        "zeros", sys, None, algorithm, leak, shortcuts=first, degrees="pencil"
-    ).value
-    _warn_of_zeros("zeros", sys, found.finite, found.rank)
-    return found
-
-
-def _with_hidden_zeros(sys: Realization) -> Iterator[Invariants]:
-    """Yield the zeros of G with all of its hidden modes, or none, if there are that many.
-
-    Each hidden mode is a zero of the system pencil, or adds to one of its minimal indices.
-    """
-    with unwarned() as doubts:
-        (found, scatter), modes = structure_with_scatter(sys, None), finite_poles(sys)
-    hidden = np.delete(modes, linear_sum_assignment(np.abs(found.poles[:, None] - modes))[1])
-    if sys.shape != (found.normal_rank,) * 2:
-        own, whole = (exact_degrees(reference(sys), kind) for kind in ("matrix", "pencil"))
-        if doubts or not (own and whole and own[:2] == (found.normal_rank, found.mcmillan_degree)):
-            return
-        if (added := whole.left + whole.right - own.left - own.right) not in (0, len(hidden)):
-            return
-        hidden = hidden[added:]
-    zeros = np.sort_complex(np.append(found.zeros, hidden))
-    yield _only(zeros)._replace(rank=found.normal_rank, scatter=scatter)
-
-
-def _warn_of_zeros(what: str, sys: Realization, zeros: Array, rank: int) -> None:
-    """Warn of the faults that the check cannot see."""
+def warn_of_stop_band(what: str, sys: Realization, zeros: Array, rank: int) -> None:
+    """Warn of zeros that lie too deep in a stop band for the check to see."""
     if (error := stop_band_error(sys, zeros, rank)) > 10 * POOR:
         warn(
             f"{what}: some zeros lie so deep in the stop band that rounding the entries of the "
             f"model can move them by a relative error of {error:.1e}; a transfer function "
             "holds them better"
         )
-
-
-def _has_more_modes(source: Realization, sys: Realization) -> bool:
-    """Whether the coefficients of a transfer matrix hold modes that its realization has not."""
-    return bool(np.count_nonzero(source.E.any(axis=0)) > np.count_nonzero(sys.E.any(axis=0)))

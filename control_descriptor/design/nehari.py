@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.boundary import gains, pole_probes
 from ..analysis.hankel import BalancedRealization, balanced_realization
 from ..analysis.peak import peak_gain
-from ..analysis.structure import finite_poles
+from ..analysis.roots import finite_poles
 from ..checks.acceptance import Checked, Route, checked
 from ..checks.identities import identity_error
 from ..factors.split import split

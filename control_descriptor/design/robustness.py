@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..analysis.boundary import points, sampler
-from ..analysis.structure import count_finite_poles
+from ..analysis.roots import count_finite_poles
 from ..checks.acceptance import POOR, Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown

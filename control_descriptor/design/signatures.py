@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.linalg
 
-from ..analysis.structure import finite_poles
+from ..analysis.roots import finite_poles
 from ..checks.acceptance import unwarned, warn
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array

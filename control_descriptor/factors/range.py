@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from ..analysis.minimal import realizations
+from ..analysis.roots import finite_poles
 from ..analysis.series import Factor, coprime_factors
-from ..analysis.structure import finite_poles, in_sections, normal_rank, structure
+from ..analysis.structure import in_sections, normal_rank, structure
 from ..checks.acceptance import GOOD, POOR, Checked, Route, kept, unwarned
 from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference

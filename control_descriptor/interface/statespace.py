@@ -15,7 +15,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..analysis import structure
+from ..analysis import roots, structure
 from ..analysis.minimal import minimal_realization
 from ..analysis.motion import motion
 from ..analysis.response import evaluate
@@ -169,7 +169,7 @@ class DescriptorStateSpace(
         >>> cd.dss(ct.tf([1, 0, 0], [1, 2])).poles().real.round(6)
         array([-2.])
         """
-        found = structure.pole_invariants(self._realization)
+        found = roots.pole_invariants(self._realization)
         structure.warn_of_scatter("poles", found.scatter)
         return found.finite.copy()
 
@@ -187,7 +187,7 @@ class DescriptorStateSpace(
         >>> cd.dss(ct.tf([1, 3], [1])).zeros().real.round(6)
         array([-3.])
         """
-        found = structure.zero_invariants(self._realization)
+        found = roots.zero_invariants(self._realization)
         structure.warn_of_scatter("zeros", found.scatter)
         return found.finite.copy()
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.minimal import minimal_realization
-from ..analysis.structure import finite_poles, finite_zeros
+from ..analysis.roots import finite_poles, finite_zeros
 from ..checks.acceptance import GOOD, POOR, Route, checked, unwarned, warn
 from ..checks.given import reference
 from ..checks.identities import SLACK, gain_scale

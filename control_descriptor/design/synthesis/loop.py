@@ -11,7 +11,7 @@ import numpy as np
 from ...analysis.boundary import pole_probes, schur_form
 from ...analysis.minimal import minimal_realization
 from ...analysis.peak import peak_gain
-from ...analysis.structure import finite_poles
+from ...analysis.roots import finite_poles
 from ...checks.acceptance import GOOD, POOR, unwarned
 from ...checks.given import reference
 from ...linalg import dense

@@ -70,6 +70,9 @@ def resonant_points(sys: Realization, most: int | None = None) -> Array:
     """Return boundary points beside at `most` so many lightly damped poles; few of a large G."""
     most = most or (MANY if sys.order <= SMALL else FEW)
     poles = rough_poles(without_links(sys)) if sys.order else np.zeros(0, complex)
+    if not sys.is_standard and (span := root_span(sys)):
+        # Beyond the span lie the rounded copies of infinity.
+        poles = poles[np.abs(poles - sys.discrete) < 10 * span.high]
     poles = np.log(poles[poles.imag > 0]) if sys.discrete else poles[poles.imag > 0]
     damping = np.abs(poles.real) / poles.imag
     sharp = np.argsort(damping, kind="stable")[: np.count_nonzero(damping < 0.1)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from factor_cases import known
 
 from control_descriptor.checks.identities import difference_error
 from control_descriptor.model.realization import Realization
@@ -15,3 +16,9 @@ def oscillator(stiffness):
 def test_a_resonance_that_is_slightly_off_shows_at_its_peak():
     # Within its bandwidth, G moves by the change of the stiffness over the damping.
     assert difference_error(oscillator(1), oscillator(1 + 1e-8)) == pytest.approx(5e-5, rel=0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_rounded_copy_of_infinity_is_no_resonance():
+    G = known("units:30018")[1]
+    assert (G.conjugate() * G).factor_spectrum().accuracy.error < 1e-8

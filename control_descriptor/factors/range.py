@@ -114,7 +114,8 @@ def _by_division(G: Realization) -> Iterator[Factors]:
     if normal_rank(G) < G.shape[0] or G.discrete and not G.is_standard:
         return
     with unwarned() as doubts:
-        found, modes = structure(G, None), finite_poles(G)
+        found = structure(G, None)
+        modes = found.poles if doubts or found.mcmillan_degree == G.order else finite_poles(G)
     # Go has the modes of G, and a hidden one must be stable.
     shown, held = (np.sum(instability(roots, G.discrete) >= 0) for roots in (found.poles, modes))
     if shown == held and not doubts:

@@ -122,3 +122,10 @@ def test_each_entry_of_a_chain_is_right_or_exactly_zero(seed, n, copies):
         wanted.append(X[[1, n // 3, -1]])
     got = cd.dss(A, I[:, places], I[[1, n // 3, -1]], 0)(np.repeat(points, copies))
     assert_allclose(got[..., ::copies], np.dstack(wanted), rtol=1e-6, atol=1e-250)
+
+
+@pytest.mark.parametrize("n", [150, 200])
+def test_a_drift_whose_even_scales_would_overflow(n):
+    A = np.eye(n, k=-1) - np.eye(n) + 2.0**-20 * np.eye(n, k=1)
+    G = cd.dss(A, np.eye(n, 1), np.eye(n)[-1:], 0)
+    assert_allclose(G(0.01j), np.linalg.inv(0.01j * np.eye(n) - A)[-1, 0], rtol=1e-10)

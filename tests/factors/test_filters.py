@@ -62,11 +62,13 @@ def test_a_smith_predictor_keeps_the_delay_out_of_its_poles(n):
 
 
 def test_delays_on_all_signals_of_a_wide_plant():
-    rng = np.random.default_rng(3)
-    A, B, C = (np.round(rng.standard_normal(shape), 2) for shape in [(6, 6), (6, 3), (2, 6)])
-    plant = ct.ss(A / 4, B, C, 0, 1)
+    rng = np.random.default_rng(0)
+    A, B, C = (np.round(rng.standard_normal(shape), 2) for shape in [(16, 16), (16, 3), (2, 16)])
+    plant = ct.c2d(ct.ss(A - 2.8 * np.eye(16), B, C, 0), 0.03)
+    plant.dt = 1
     G = cd.dss(ct.append(*map(delay, [11, 24])) * plant * ct.append(*map(delay, [9, 28, 22])))
-    Gi, Go = G.innerouter()
+    Gi, Go = factors = G.innerouter()
+    assert factors.accuracy.route == "series"
     # Each output has its own delay, and the two quickest inputs add theirs and one sample each.
     assert Gi.nstates == 11 + 24 + 9 + 22 + 2
     for z in np.exp(1j * np.array([0.1, 1.3, 2.9])):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import Breakdown
+from ..extended.matrix import NOISE
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.balance import equilibrate
@@ -69,7 +70,9 @@ def _without_delays(sys: Realization, count: int) -> tuple[Realization, Array]:
     S = np.eye(count + p)
     for k in range(count):
         scales, columns = equilibrate(rows[:, n:])
-        y = scales * dense.svd(scales[:, None] * rows[:, n:] * columns)[0][:, -1]
+        y = dense.svd(scales[:, None] * rows[:, n:] * columns)[0][:, -1]
+        # The scaling of a later step would take round-off for a small feedthrough.
+        y *= scales * (np.abs(y) > NOISE)
         y /= np.hypot.reduce(np.abs(y))
         rows = rows - np.outer(y, y @ rows) + np.outer(y, y @ rows[:, :n] @ motion)
         S[:k, k], S[count:, k] = S[:k, count:] @ y, S[count:, count:] @ y

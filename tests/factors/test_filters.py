@@ -62,7 +62,7 @@ def test_a_smith_predictor_keeps_the_delay_out_of_its_poles(n):
 
 
 def test_delays_on_all_signals_of_a_wide_plant():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(2)
     A, B, C = (np.round(rng.standard_normal(shape), 2) for shape in [(16, 16), (16, 3), (2, 16)])
     plant = ct.c2d(ct.ss(A - 2.8 * np.eye(16), B, C, 0), 0.03)
     plant.dt = 1

@@ -122,9 +122,13 @@ class Factored:
         if not careful or _defects(right - M @ X, terms) <= (64 if plain else 16) * EPS:
             return X.reshape(shape)
         solve: Callable[[Array], Array] = partial(self._solve, transposed=transposed)
-        first = sizes[: len(B), : len(B)].toarray() if (sparse := scipy.sparse.issparse(M)) else M
-        rows = np.ones((len(right), 1))
-        driven = np.tile(solution_pattern(first, B), (self.count, 1))
+        # An entry may vanish in some blocks only, as that of E does at λ = 0.
+        (i, j), links = sizes.nonzero(), np.zeros((len(B), len(B)), bool)
+        links[i % len(B), j % len(B)] = True
+        rows, driven = (
+            np.ones((len(right), 1)),
+            np.tile(solution_pattern(links, B), (self.count, 1)),
+        )
         for attempt in range(3):
             X = driven * X
             X += driven * solve(rows * (right - M @ X))
@@ -135,6 +139,7 @@ class Factored:
                 -1, 1
             )
             try:
+                sparse = scipy.sparse.issparse(M)
                 solve = _solver(M.multiply(rows)) if sparse else partial(dense.solve, rows * M)
                 X = solve(rows * right)
             except Breakdown:

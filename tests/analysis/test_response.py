@@ -129,3 +129,14 @@ def test_a_drift_whose_even_scales_would_overflow(n):
     A = np.eye(n, k=-1) - np.eye(n) + 2.0**-20 * np.eye(n, k=1)
     G = cd.dss(A, np.eye(n, 1), np.eye(n)[-1:], 0)
     assert_allclose(G(0.01j), np.linalg.inv(0.01j * np.eye(n) - A)[-1, 0], rtol=1e-10)
+
+
+def test_zero_frequency_lends_its_zero_states_to_no_other_point():
+    """At s = 0 every speed is zero by the pattern of A alone."""
+    n, rng = 40, np.random.default_rng(0)
+    stretch, I = np.eye(n) - np.eye(n, k=-1), np.eye(2 * n)
+    K = stretch.T @ np.diag(10 ** rng.uniform(-2, 2, n)) @ stretch
+    A = np.block([[0 * K, np.eye(n)], [-K, -K / 100]])
+    G, points = cd.dss(A, I[:, [n]], I[[n, n + 1]], 0), 1j * np.array([0, 0.1, 3, 50, 1e3])
+    wanted = [np.linalg.solve(x * I - A, I[n])[[n, n + 1]] for x in points]
+    assert_allclose(G(points)[:, 0].T, wanted, rtol=1e-8, atol=1e-12)

@@ -31,7 +31,7 @@ from ..linalg.spectrum import graded_eigenvalues
 from ..model.evaluation import careful_values_at, values_at
 from ..model.realization import Realization, remembered
 from .minimal import minimal_realization
-from .roots import finite_poles
+from .roots import count_finite_poles
 
 # The relative errors of numbers that were typed or rotated, and of those from a long computation.
 _TYPED, _COMPUTED = 3e-14, 1e-11
@@ -97,7 +97,7 @@ def dae_index(sys: Realization) -> int:
     with unwarned() as messages:
         found = motion(Realization(sys.A, I, I, 0 * I, sys.E, sys.dt))
     # Only the ranks matter here, not the digits of the motion.
-    if messages and found.standard.order != len(finite_poles(_pencil(sys))):
+    if messages and found.standard.order != count_finite_poles(_pencil(sys)):
         warn("index: two methods disagree on the ranks of the pencil; other variables may help")
     return len(found.states)
 
@@ -241,7 +241,7 @@ def _as_computed(sys: Realization, typed: _Decoupled[Double]) -> _Decoupled[Doub
         with suppress(Breakdown):
             computed = _decoupled(replace(sys, A=clean.A, E=clean.E), _COMPUTED)
             if typed.pencil.order != computed.pencil.order and (
-                clean is not pencil or computed.pencil.order == len(finite_poles(pencil))
+                clean is not pencil or computed.pencil.order == count_finite_poles(pencil)
             ):
                 return computed
     return None

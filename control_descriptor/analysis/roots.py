@@ -12,10 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..checks.acceptance import POOR, Route, kept, unwarned
 from ..checks.given import reference
-from ..checks.roots import (
-    eigenvalue_error,
-    zero_error,
-)
+from ..checks.roots import eigenvalue_error, zero_error
 from ..extended.matrix import NOISE
 from ..linalg.arrays import Array, entrywise_condition
 from ..linalg.pattern import matched_rows
@@ -24,9 +21,7 @@ from ..model.branches import without_copies
 from ..model.degrees import exact_degrees
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Invariants
-from ..strategy import (
-    by_backends,
-)
+from ..strategy import by_backends
 from .refinement import refined_poles, with_refined_zeros
 from .series import minimal_factors, zeros_of_product
 from .structure import roots_only, structure_with_scatter, warn_of_stop_band, with_error

@@ -13,11 +13,7 @@ from ..checks.given import for_tolerance, reference
 from ..checks.infinity import misses_slope_at_infinity
 from ..checks.magnitudes import evident_rank
 from ..checks.probes import probe_points
-from ..checks.roots import (
-    exceeds_rank,
-    stop_band_error,
-    zero_error,
-)
+from ..checks.roots import exceeds_rank, stop_band_error, zero_error
 from ..limits import SMALL
 from ..linalg.arrays import Array, log_fraction
 from ..linalg.rank import ENTRYWISE, for_noise
@@ -40,7 +36,7 @@ from .minimal import minimal_realization
 from .refinement import refined_poles, with_refined_zeros
 from .series import coprime_factors, zeros_of_product
 
-# The bound on what rounding does to a root is about ten times what it does.
+# A bound on the move of a root, not the move, so it may exceed POOR. The factor is a guess.
 _SCATTERED = 10 * POOR
 
 
@@ -118,6 +114,7 @@ def warn_of_scatter(what: str, scatter: float | None) -> None:
 
 
 def roots_only(roots: Array) -> Invariants:
+    """Wrap roots that came without a rank or indices."""
     return Invariants(0, roots, [], [], [])
 
 

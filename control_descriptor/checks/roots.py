@@ -39,7 +39,8 @@ from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 
 # Roots may be joined, or put on the boundary, where this many units of rounding explain it.
 _SLACK = 2000.0
-# One sample lies so many times further out than the others.
+# One sample lies so many times further out than the others. The figure is from one model, whose
+# far zeros lay five decades beyond the rest.
 _BEYOND = 1e3
 
 

@@ -14,7 +14,8 @@ from . import dense
 from .arrays import Array, condition, power_of_two, size
 from .solvers import solve_definite
 
-# The logarithm of the largest scale, which leaves room for the entries beside it.
+# The logarithm of the largest scale. The range of floats is the limit; the share of it that is left
+# for the entries beside a scale is a guess.
 _LOG_RANGE = 0.8 * np.log(np.finfo(float).max)
 
 

@@ -84,10 +84,8 @@ def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Arr
         noise = EPS * (np.abs(C) @ (X != 0)) * np.abs(step).max(axis=0)
         change = (np.abs(real_times(C, step)) + noise).reshape(p, -1, m)
         worst = np.where(change > 0, change / np.abs(found), 0.0).max(axis=(0, 2))
-        settled, stalled = (
-            worst <= _ACCURACY,
-            (0.1 * previous < worst) & (worst <= _STALLED_ACCURACY),
-        )
+        settled = worst <= _ACCURACY
+        stalled = (0.1 * previous < worst) & (worst <= _STALLED_ACCURACY)
         done = exact | (settled | stalled) & ~growing.reshape(n, -1, m).any(axis=(0, 2))
         values[active[done]] = found[:, done].transpose(1, 0, 2)
         active, previous, X = active[~done], worst[~done], X[:, np.repeat(~done, m)]

@@ -20,9 +20,9 @@ from .invariants import invariants
 
 
 @remembered
-def zeros_by_blocks(sys: Realization, rank: int, policy: Policy) -> Array | None:
+def zeros_by_blocks(sys: Realization, policy: Policy) -> Array | None:
     """Return the finite zeros of an invertible system; None unless several blocks may have some."""
-    if not (policy.entrywise and rank and sys.shape == (rank, rank) and is_sparse(sys)):
+    if not (policy.entrywise and is_sparse(sys)):
         return None
     A, _, _, _, E = inverse(sys).matrices
     links = (A != 0) | (E != 0)

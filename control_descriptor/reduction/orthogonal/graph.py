@@ -59,8 +59,8 @@ class Graph:
     def zeros(self) -> Invariants:
         system, rank = self.form.system, sampled_rank(self.scaled, self.policy)
         # With several channels, the degree would not tell the orders at infinity.
-        scalar = rank == 1 and not self.form.count
-        if scalar and (zeros := zeros_by_blocks(system, 1, self.policy)) is not None:
+        scalar = rank == 1 and system.shape == (1, 1) and not self.form.count
+        if scalar and (zeros := zeros_by_blocks(system, self.policy)) is not None:
             infinite = [system.order - len(zeros)] * (len(zeros) < system.order)
             return Invariants(1, self.scaled.frequency * zeros, infinite, [], [])
         return self._invariants(system, rank)

@@ -15,7 +15,7 @@ from ..errors import Breakdown
 from ..extended.matrix import Precision
 from ..limits import BEARABLE, QUICK, SMALL, staircase_seconds
 from ..linalg.pattern import is_cascade
-from ..linalg.rank import Policy
+from ..linalg.rank import ENTRYWISE, Policy
 from ..model.branches import is_sensitive_cascade, without_copies
 from ..model.degrees import Degrees, Kind, exact_degrees
 from ..model.lumping import lumped
@@ -57,7 +57,9 @@ def verdict(G: Realization, given: Realization, policy: Policy, kind: Kind) -> V
     # a long staircase finds too little in any stiff model.
     repeats = copies or is_cascade(given.A)
     if not (repeats or staircase_seconds(given.order) <= QUICK):
-        return Verdict.NONE
+        # Rotations that trust each entry have then the better claim, if they reach the bound.
+        better = not policy.entrywise and verdict(G, given, ENTRYWISE, kind) is Verdict.CONFIRMED
+        return Verdict.REFUTED if better else Verdict.NONE
     if found == (least := _lower_bound(G, given, kind)):
         return Verdict.CONFIRMED
     # Without a lower bound, nothing vouches for a reduction that may have scattered the roots.

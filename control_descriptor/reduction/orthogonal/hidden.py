@@ -103,6 +103,9 @@ def _observable_part(
         part = dynamics.restricted(basis)
         values = dynamics.operator.eigenvalues(part.spectrum.values)
         seen = evidently_observable(sys, values, dynamics.policy)
+        # States that are measured from one of them all feel its errors, unlike those of the source.
+        if (source := given.system.source) and source.order > sys.order and not seen.all():
+            seen |= evidently_observable(source, values, dynamics.policy)
         if seen.any():
             basis = part.basis @ part.spectrum.subspace(~(seen | seen[part.spectrum.partners]))
     # Beside a very fast mode, all slow ones look alike, and some of them hidden.

@@ -19,9 +19,10 @@ from ..linalg.arrays import EPS, Array
 from ..linalg.pattern import diagonal_blocks, is_cascade
 from ..linalg.region import boundary_points
 from ..model.algebra import multiply
-from ..model.evaluation import bounded_values_at, values_at
+from ..model.evaluation import bounded_values_at, rough_poles, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import state_scales
+from ..model.series import without_links
 from .magnitudes import Span, pencil_determinants, pole_span, resonant_points, root_span
 
 # An orthogonal computation leaves entries up to this share of their neighbours in place of zeros.
@@ -175,6 +176,10 @@ def _alike(sys: Realization, cleared: Realization, apart: bool) -> bool:
     if sys.discrete and span and span.high > 2 and not apart:
         # Along a cascade, products of small feedthroughs place the zeros far outside the circle.
         points = np.append(points, span.high * np.exp(1.41j))
+    if sys.discrete and not apart and any(np.any(share < _GAP) for share in _shares(cleared)):
+        # Coefficients that die away gradually hold the poles deep inside the circle.
+        radii = np.abs(rough_poles(without_links(cleared)))
+        points = np.append(points, radii[radii > _GAP].min(initial=1.0) * np.exp(1.41j))
     if sys.order > SMALL and sys.D.size:
         # Careful solves are dear here, and plain ones that agree cannot do so by accident.
         if _agree(values_at(sys, points), values_at(cleared, points), 0.0, apart):

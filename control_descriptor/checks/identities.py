@@ -34,13 +34,15 @@ def identity_error(
     The first system is G, for which the numbers stand that the user gave, with the noise `tol`.
     """
     error = _largest_error(identity, systems, points, tol)
-    # A result that has lost digits at these points may have lost far more between them, or at a
-    # resonance.
-    if good_error(systems[0].order) < error < POOR and tol is None:
-        G = reference(systems[0])
-        if (between := np.append(points_between(points, G.discrete), resonant_points(G))).size:
-            more = _largest_error(identity, systems, between, tol)
-            return Measurement(max(error, more), error.unavoidable)
+    # Crowded resonances can turn the least loss of digits at these points into a large error, and
+    # a greater loss may be far greater between the points.
+    if _plain(systems[0]) / 100 < error < POOR and tol is None:
+        more = resonant_points(G := reference(systems[0]))
+        if error > good_error(systems[0].order):
+            more = np.append(points_between(points, G.discrete), more)
+        if more.size:
+            worst = max(error, _largest_error(identity, systems, more, tol))
+            return Measurement(worst, error.unavoidable)
     return error
 
 

@@ -35,13 +35,15 @@ from .acceptance import GOOD, POOR, Measurement
 from .candidates import pole_candidates, zero_candidates
 from .dips import has_false_zero, rank_drops, room_to_move, true_zeros
 from .given import frequencies_over, reference
-from .magnitudes import CLEAR, Span, pencil_determinants, root_span
+from .magnitudes import CLEAR, Span, pencil_determinants, pole_span, root_span
 
 # Roots may be joined, or put on the boundary, where this many units of rounding explain it.
 _SLACK = 2000.0
 # One sample lies so many times further out than the others. The figure is from one model, whose
 # far zeros lay five decades beyond the rest.
 _BEYOND = 1e3
+# The relative distance from a root at which a determinant is looked at closely.
+_CLOSE = 1e-3
 
 
 class _Probes(NamedTuple):
@@ -119,6 +121,22 @@ def stop_band_error(sys: Realization, zeros: Array, rank: int) -> float:
     above = np.abs(others - sys.discrete) > offsets[:, None]
     deep = np.any(above & (heights + np.log(POOR) > depths.real[:, None]), axis=1)
     return float(min(np.nanmax(bounds[deep], initial=0.0), 1.0))
+
+
+@np.errstate(all="ignore")
+def roll_off_error(G: Realization, inner: Realization) -> float:
+    """Return how far rounding can turn the phase of an inner factor, among the poles of G.
+
+    It can if the factor holds a zero from so deep in the roll-off that G is round-off there.
+    """
+    G = reference(G)
+    if G.discrete or G.D.any() or not (inner.order and len(G.D) == len(G.D.T) == len(inner.D.T)):
+        return 0.0
+    far = -max(dense.eigvals(inner.A), key=abs)
+    if not (span := pole_span(G)) or abs(far) <= span.high:
+        return 0.0
+    bound = _determinants(G, far * (1 + np.exp([1.21j]) / 4))[1][0]
+    return float(np.fmin(bound, 1) / 4 * span.high / abs(far))
 
 
 def exceeds_rank(sys: Realization, rank: int) -> bool:
@@ -273,7 +291,7 @@ def _root_error(pencil: Realization, roots: Array, known: Array, span: Span | No
 
     Where the pencil is clearly invertible, a secant of its determinant leads to the eigenvalue.
     """
-    (roots, counts), share = np.unique(roots[roots.imag >= 0], return_counts=True), 1e-3
+    roots, counts = np.unique(roots[roots.imag >= 0], return_counts=True)
     sizes = np.maximum(np.abs(roots - pencil.discrete), span.low if span else 1.0)
     gaps = distances(roots, known) / sizes
     strays = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > GOOD)]
@@ -282,11 +300,11 @@ def _root_error(pencil: Realization, roots: Array, known: Array, span: Span | No
     if pencil.order > SMALL:
         strays = np.union1d(strays[: FEW // 2], strays[:: 1 + 2 * len(strays) // FEW])
     (at, bounds), (beside, doubts) = (
-        pencil_determinants(pencil, (roots + k * share * sizes)[strays]) for k in (0, 1j)
+        pencil_determinants(pencil, (roots + k * _CLOSE * sizes)[strays]) for k in (0, 1j)
     )
     ratio = np.exp((at - beside).real[_SLACK * bounds < 1].max(initial=-np.inf))
-    moves = share * np.fmin(doubts, 1)[counts[strays] == 1].max(initial=0.0)
-    return Measurement(1.0 if ratio > 0.1 else share * np.nan_to_num(ratio), moves)
+    moves = _CLOSE * np.fmin(doubts, 1)[counts[strays] == 1].max(initial=0.0)
+    return Measurement(1.0 if ratio > 0.1 else _CLOSE * np.nan_to_num(ratio), moves)
 
 
 def _points(sys: Realization) -> Array:
@@ -302,7 +320,7 @@ def _points_beside(sys: Realization, roots: Array) -> _Probes:
     """Return `_points` and more beside some roots.
 
     Near the boundary the errors of roots far from it cancel, but beside a root its own error shows.
-    The most crowded roots are taken, and others from all over.
+    The most crowded roots are taken, others from all over, and the one deepest in the roll-off.
     """
     far = _points(sys)
     if sys.is_mostly_zero:
@@ -316,11 +334,14 @@ def _points_beside(sys: Realization, roots: Array) -> _Probes:
     most = 8 if sys.order <= SMALL else 3
     crowded = upper[np.argsort((shares * (counts == 1))[upper], kind="stable")[:most]]
     chosen = np.union1d(crowded, upper[len(upper) // (2 * most) :: 1 + len(upper) // most])
-    near = (roots + shares * sizes * np.exp(1.21j))[chosen]
-    shares, marks = (
-        np.pad(x[chosen], (len(far), 0)) for x in (shares, (counts == 1) & (shares < 1 / 4))
-    )
-    return _Probes(np.append(far, near), shares, marks)
+    chosen = np.union1d(chosen, upper[np.argsort(sizes[upper])[-1:]])
+    # Roots that were joined by mistake show only from about as near as they lie together.
+    multiple = chosen[(counts[chosen] > 1) & (shares[chosen] > _CLOSE)]
+    marks = np.append(((counts == 1) & (shares < 1 / 4))[chosen], np.zeros(len(multiple), bool))
+    shares = np.append(shares[chosen], np.full(len(multiple), _CLOSE))
+    chosen = np.append(chosen, multiple)
+    near = roots[chosen] + shares * sizes[chosen] * np.exp(1.21j)
+    return _Probes(np.append(far, near), *(np.pad(x, (len(far), 0)) for x in (shares, marks)))
 
 
 def _variation(logarithms: Array, bounds: Array, probes: _Probes) -> Measurement:

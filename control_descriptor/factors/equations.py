@@ -22,10 +22,12 @@ from ..errors import Breakdown
 from ..linalg.arrays import Array, power_of_two
 from ..linalg.region import instability
 from ..model.algebra import hstack, inverse, multiply, negate
+from ..model.degrees import exact_degrees
 from ..model.evaluation import rough_poles, values_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Matrix, System
 from ..reduction.choice import SAFETY
+from ..reduction.verdict import has_bounds
 from ..strategy import allows_extended, by_backends, same_backend
 from .feedback import as_basis, stable_feedbacks
 from .nullspace import left_kernel
@@ -62,7 +64,11 @@ def solutions(backend: Backend, k: int, least_order: bool, short: int) -> Iterat
             yield from realized(graph)
 
 
-def _hides_pole(X: Realization) -> bool:
+def _hides_pole(G: Realization, rank: int, X: Realization) -> bool:
+    """Whether a pole of X does not show, or X is longer than the left null space of G can be."""
+    if X.order and X.is_standard and has_bounds(given := reference(G)):
+        if (most := exact_degrees(given, "matrix")) and most.rank == rank and X.order > most.left:
+            return True
     return has_weak_pole(X, upper_poles(X))
 
 
@@ -151,7 +157,7 @@ def solve(
         for X in solutions(backend, k, least_order, both.order - G.order):
             # A mode that failed to cancel leaves the identity intact. More digits tell it from
             # one that is merely weak.
-            if not (backend.exact or tol) and allows_extended(dual) and _hides_pole(X):
+            if not (backend.exact or tol) and allows_extended(dual) and _hides_pole(dual, rank, X):
                 weak.append(X)
             else:
                 yield X

@@ -20,6 +20,7 @@ from ..linalg.spectrum import graded_eigenvalues
 from ..model.branches import without_copies
 from ..model.degrees import exact_degrees
 from ..model.realization import Realization
+from ..model.series import without_links
 from ..reduction.backend import Backend, Invariants
 from ..strategy import by_backends
 from .refinement import refined_poles, with_refined_zeros
@@ -37,7 +38,7 @@ def pole_invariants(sys: Realization) -> Invariants:
     """Return the same with their scatter."""
     # The coefficients of a transfer matrix may hold modes that its realization has not.
     own = sys if sys.source and sys.shape == (1, 1) else reference(replace(sys))
-    free = replace(own).select([], []).trusted()
+    free = without_links(replace(own).select([], [])).trusted()
 
     def reduced(backend: Backend) -> Invariants:
         found = backend.invariants()

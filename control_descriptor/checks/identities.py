@@ -14,7 +14,7 @@ from ..model.realization import Realization
 from .acceptance import GOOD, POOR, Measurement, good_error
 from .given import reference, round_off
 from .magnitudes import resonant_points
-from .probes import points_between, probe_points
+from .probes import further_points, probe_points
 from .roots import exceeds_rank
 
 # Errors and their rounding noise at each point, from the systems' values and noise there.
@@ -34,16 +34,21 @@ def identity_error(
     The first system is G, for which the numbers stand that the user gave, with the noise `tol`.
     """
     error = _largest_error(identity, systems, points, tol)
-    # Crowded resonances can turn the least loss of digits at these points into a large error, and
-    # a greater loss may be far greater between the points.
-    if _plain(systems[0]) / 100 < error < POOR and tol is None:
-        more = resonant_points(G := reference(systems[0]))
-        if error > good_error(systems[0].order):
-            more = np.append(points_between(points, G.discrete), more)
-        if more.size:
-            worst = max(error, _largest_error(identity, systems, more, tol))
-            return Measurement(worst, error.unavoidable)
+    if error < POOR and tol is None and (more := _more_points(systems, points, error)).size:
+        worst = max(error, _largest_error(identity, systems, more, tol))
+        return Measurement(worst, error.unavoidable)
     return error
+
+
+def _more_points(systems: Sequence[Realization], points: Array, error: float) -> Array:
+    """Return the points at which an error that is small at the first ones may be large."""
+    given, *results = systems
+    G, lost = reference(given), error > good_error(given.order)
+    if lost:
+        return np.append(further_points(points, G.discrete), resonant_points(G))
+    # Along a sparse chain, what a rank decision drops can be below rounding but at a resonance.
+    drops = len(G.D) != len(G.D.T) or all(S.order < given.order for S in results)
+    return resonant_points(G) if G.is_mostly_zero and (drops or G.order <= SMALL) else points[:0]
 
 
 def _largest_error(

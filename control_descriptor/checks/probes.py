@@ -18,12 +18,15 @@ def probe_points(G: Realization, *results: Realization) -> Array:
     return boundary_points(frequencies_over(joint_span(G, *results), G.discrete, order), G.discrete)
 
 
-def points_between(points: Array, discrete: bool) -> Array:
-    """Return further boundary points between these, which bring their number to about `DENSE`."""
+def further_points(points: Array, discrete: bool) -> Array:
+    """Return boundary points between these, to about `DENSE` in all, and one an octave above."""
     frequencies = np.unique(np.angle(points) if discrete else points.imag)
     logs = np.log(frequencies[frequencies > 0])
     shares = np.linspace(0, 1, DENSE // len(points) + 1)[1:-1, None]
-    return boundary_points(np.exp(logs[:-1] + shares * np.diff(logs)).ravel(), discrete)
+    between = np.exp(logs[:-1] + shares * np.diff(logs)).ravel()
+    return boundary_points(
+        between if discrete else np.append(between, 2 * frequencies[-1]), discrete
+    )
 
 
 def joint_span(G: Realization, *results: Realization) -> Span | None:

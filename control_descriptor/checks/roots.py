@@ -336,9 +336,9 @@ def _points_beside(sys: Realization, roots: Array) -> _Probes:
     chosen = np.union1d(crowded, upper[len(upper) // (2 * most) :: 1 + len(upper) // most])
     chosen = np.union1d(chosen, upper[np.argsort(sizes[upper])[-1:]])
     # Roots that were joined by mistake show only from about as near as they lie together.
-    multiple = chosen[(counts[chosen] > 1) & (shares[chosen] > _CLOSE)]
+    multiple = chosen[(counts[chosen] > 1) & (shares[chosen] > _CLOSE / 10)]
     marks = np.append(((counts == 1) & (shares < 1 / 4))[chosen], np.zeros(len(multiple), bool))
-    shares = np.append(shares[chosen], np.full(len(multiple), _CLOSE))
+    shares = np.append(shares[chosen], np.full(len(multiple), _CLOSE / 10))
     chosen = np.append(chosen, multiple)
     near = roots[chosen] + shares * sizes[chosen] * np.exp(1.21j)
     return _Probes(np.append(far, near), *(np.pad(x, (len(far), 0)) for x in (shares, marks)))

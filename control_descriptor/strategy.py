@@ -15,7 +15,7 @@ from itertools import chain
 
 import numpy as np
 
-from .checks.acceptance import GOOD, POOR, Checked, Result, Route, checked, warn
+from .checks.acceptance import FAILED, GOOD, POOR, Checked, Result, Route, checked, warn
 from .checks.given import for_tolerance, reference
 from .checks.magnitudes import pole_span, root_span
 from .checks.verdicts import seems_stable
@@ -39,8 +39,8 @@ Algorithm = Callable[[Backend], Iterable[Result]]
 
 _ROOT_RANGE, _ENTRY_RANGE = 1e4, 1e8
 # The errors within which a result is not given up for one with other ranks; or for one with
-# E ≠ I, from fewer digits, or that takes seconds; or for any other.
-_OTHER_RANKS, _OTHER_WAY, _FAILED = 4 * GOOD, POOR / 2, 0.1
+# E ≠ I, from fewer digits, or that takes seconds.
+_OTHER_RANKS, _OTHER_WAY = 4 * GOOD, POOR / 2
 
 
 def backends(
@@ -106,7 +106,7 @@ def _table(
         floats = (normwise, entrywise) if G.A.all() and not G.source else (entrywise, normwise)
         return [(extended, _OTHER_RANKS), *((one, _OTHER_WAY) for one in floats)]
     # The small entries of a large sparse model are typed ones, which normwise ranks lose.
-    spare = _FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
+    spare = FAILED if sparse and not allows_extended(G) else _OTHER_RANKS
     # The coefficients of a transfer matrix have many more states than it, but in small blocks.
     brief = extended_seconds(G.order, precision_for(G).digits) <= QUICK
     return [(entrywise, 0.0), (extended, POOR / 20 if brief else _OTHER_WAY), (normwise, spare)]

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..checks.acceptance import FAILED, Accuracy, Checked, unwarned, warn
+from ..checks.identities import difference_error
 from ..errors import SingularPencilError
 from ..linalg.arrays import condition, pencil_condition, size
 from ..linalg.balance import equilibrate
 from ..model.evaluation import generic_points
 from ..model.realization import Realization
 from ..model.scaling import scale
+from .minimal import minimal_realization
 from .motion import motion
 
 
@@ -23,6 +26,17 @@ def standard_form(sys: Realization) -> Realization | None:
         return sys
     found = motion(sys)
     return None if found.derivatives else found.standard
+
+
+def shortest_realization(sys: Realization, tol: float | None) -> Checked[Realization]:
+    """Return a minimal realization; or, with a warning, G unreduced if none that was found is G."""
+    with unwarned():
+        failed = minimal_realization(sys, tol).accuracy.error > FAILED
+    if not failed or tol is not None:
+        return minimal_realization(sys, tol)
+    warn("minimal realization: no reduction held the values of the model; hidden modes may remain")
+    whole = standard_form(sys) or sys
+    return Checked(whole, Accuracy(float(difference_error(sys, whole)), "exact"))
 
 
 def require_regular(sys: Realization) -> None:

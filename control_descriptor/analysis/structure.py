@@ -133,11 +133,8 @@ def with_error(sys: Realization, found: Invariants, error: Measurement) -> Invar
 
 def _graphs_of_least_order(backend: Backend, tol: float | None) -> list[Graph]:
     """Return graphs of the order that `minimal_realization` finds, so that the two agree."""
-    if backend.exact:
+    if not isinstance(backend, Orthogonal) or backend.confirmed:
         return list(backend.minimal_graphs())
-    if isinstance(backend, Orthogonal) and backend.confirmed:
-        order = backend.degrees("order").degree
-        return [graph for graph in backend.minimal_graphs() if graph.numerator.order == order]
     # Its entries may be inaccurate where its order is right, and the structure has its own check.
     with unwarned():
         minimal = minimal_realization(backend.G, tol).value

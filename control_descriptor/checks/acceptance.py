@@ -26,6 +26,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A result with an error below the first is final; one above the second comes with a warning.
 GOOD = 1e-9
 POOR = 1e-6
+# Above this error, a result is not the one that was asked for.
+FAILED = 0.1
 # Results that a route may yield without gaining a digit, at a low order. The figure is a guess.
 _PATIENCE = 8
 

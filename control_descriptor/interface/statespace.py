@@ -16,9 +16,9 @@ import control as ct
 import numpy as np
 
 from ..analysis import roots, structure
-from ..analysis.minimal import minimal_realization
 from ..analysis.motion import motion
 from ..analysis.response import evaluate
+from ..analysis.standard import shortest_realization
 from ..errors import warn_caller
 from ..linalg.arrays import Array
 from ..model.realization import Realization
@@ -288,7 +288,7 @@ class DescriptorStateSpace(
         >>> len(G.descriptor.A), len(G.minreal().descriptor.A)
         (4, 1)
         """
-        minimal = minimal_realization(self._realization, arguments.tolerance(tol))
+        minimal = shortest_realization(self._realization, arguments.tolerance(tol))
         result = self._result(minimal, self.output_labels, self.input_labels)
         result.dt = self.dt  # A minimal realization is one in either time base.
         return result

@@ -81,7 +81,7 @@ def real_times(M: Array, X: Array) -> Array:
 
 def solve_stack(M: Array, B: Array) -> Array:
     """Solve a stack of dense systems, which share B, entry by entry; a singular one gives NaN."""
-    X, left = solve_each(M, B), np.arange(len(M))
+    X, left, given = solve_each(M, B), np.arange(len(M)), M
     best, least = X.copy(), np.full(len(M), np.inf)
     for attempt in range(5):
         terms = np.abs(M) @ np.abs(X) + np.abs(B)
@@ -98,6 +98,9 @@ def solve_stack(M: Array, B: Array) -> Array:
         scaled, right = rows * M, rows * B
         X = driven * solve_each(scaled, right) if attempt else X
         X = X + driven * solve_each(scaled, right - scaled @ X)
+    # No one scaling suits signals that fade in opposite directions.
+    if len(B.T) > 1 and (poor := np.isfinite(least) & (least > np.sqrt(EPS))).any():
+        best[poor] = np.concatenate([solve_stack(given[poor], b[:, None]) for b in B.T], axis=2)
     return best
 
 
@@ -129,22 +132,24 @@ class Factored:
             np.ones((len(right), 1)),
             np.tile(solution_pattern(links, B), (self.count, 1)),
         )
-        for attempt in range(3):
-            X = driven * X
-            X += driven * solve(rows * (right - M @ X))
+        best, least, sparse = X, np.inf, scipy.sparse.issparse(M)
+        for attempt in range(3 + sparse):
+            with suppress(Breakdown):
+                if attempt == 3:
+                    # Where no scaling has served, pivots on the diagonal need none.
+                    solve, rows = _sparse_factors(M, pivoting=False).solve, np.ones(rows.shape)
+                elif attempt:
+                    terms = np.where(np.isfinite(terms), terms, 1.0)
+                    rows = _row_scales(terms.reshape(shape)).reshape(-1, 1)
+                    solve = _solver(M.multiply(rows)) if sparse else partial(dense.solve, rows * M)
+                X = driven * (solve(rows * right) if attempt else X)
+                X += driven * solve(rows * (right - M @ X))
             terms = sizes @ np.abs(X) + np.abs(right)
-            if attempt == 2 or not _defects(right - M @ X, terms) > 64 * EPS:
-                break
-            rows = _row_scales(np.where(np.isfinite(terms), terms, 1.0).reshape(shape)).reshape(
-                -1, 1
-            )
-            try:
-                sparse = scipy.sparse.issparse(M)
-                solve = _solver(M.multiply(rows)) if sparse else partial(dense.solve, rows * M)
-                X = solve(rows * right)
-            except Breakdown:
-                break
-        return X.reshape(shape)
+            if not (defect := float(_defects(right - M @ X, terms))) > 64 * EPS:
+                return X.reshape(shape)
+            if attempt < 3 or defect < least / 10:
+                best, least = X, defect
+        return best.reshape(shape)
 
 
 def log_determinants(M: Array, sizes: Array) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from ..errors import Breakdown
 from ..extended.matrix import Precision
 from ..limits import BEARABLE, QUICK, SMALL, staircase_seconds
 from ..linalg.pattern import is_cascade
-from ..linalg.rank import ENTRYWISE, Policy
+from ..linalg.rank import ENTRYWISE, NORMWISE, Policy
 from ..model.branches import is_sensitive_cascade, without_copies
 from ..model.degrees import Degrees, Kind, exact_degrees
 from ..model.lumping import lumped
@@ -39,11 +39,7 @@ class Verdict(Enum):
 @np.errstate(all="ignore")
 def verdict(G: Realization, given: Realization, policy: Policy, kind: Kind) -> Verdict:
     """Judge the degrees that rotations find under a policy."""
-    if not (most := _upper_bound(given, kind)):
-        return Verdict.NONE
-    try:
-        found = Orthogonal(G, policy).degrees(kind)
-    except Breakdown:
+    if not ((most := _upper_bound(given, kind)) and (found := _by_rotations(G, policy, kind))):
         return Verdict.NONE
     if found.exceeds(most):
         return Verdict.REFUTED
@@ -53,13 +49,15 @@ def verdict(G: Realization, given: Realization, policy: Policy, kind: Kind) -> V
     unseen = copies and kind == "matrix" and given.order <= SMALL and found.left + found.right
     if not unseen and _is_upper_bound(found, given, kind):
         return Verdict.CONFIRMED
-    # Rotations fail on repeated roots. Elsewhere they seldom lose what would be worth a minute, and
-    # a long staircase finds too little in any stiff model.
+    # Rotations fail on repeated roots. Elsewhere they seldom lose what would be worth seconds if
+    # their two policies agree, and a long staircase finds too little in any stiff model.
     repeats = copies or is_cascade(given.A)
     if not (repeats or staircase_seconds(given.order) <= QUICK):
-        # Rotations that trust each entry have then the better claim, if they reach the bound.
-        better = not policy.entrywise and verdict(G, given, ENTRYWISE, kind) is Verdict.CONFIRMED
-        return Verdict.REFUTED if better else Verdict.NONE
+        other = _by_rotations(G, NORMWISE if policy.entrywise else ENTRYWISE, kind)
+        if other is None or other == found:
+            return Verdict.NONE
+        if _is_upper_bound(other, given, kind):
+            return Verdict.NONE if policy.entrywise else Verdict.REFUTED
     if found == (least := _lower_bound(G, given, kind)):
         return Verdict.CONFIRMED
     # Without a lower bound, nothing vouches for a reduction that may have scattered the roots.
@@ -83,6 +81,12 @@ def has_bounds(given: Realization) -> bool:
     """Whether G is sparse. A dense one was computed, and rounding has left no coincidence in it."""
     sparse = given.is_mostly_zero or with_signals(given).is_mostly_zero
     return bool(sparse and given.order and given.D.size)
+
+
+def _by_rotations(G: Realization, policy: Policy, kind: Kind) -> Degrees | None:
+    with suppress(Breakdown):
+        return Orthogonal(G, policy).degrees(kind)
+    return None
 
 
 def _upper_bound(given: Realization, kind: Kind) -> Degrees | None:

@@ -100,9 +100,9 @@ class Orthogonal:
         return Graph(self.scaled, form, policy)
 
     def minimal_graphs(self) -> Iterator[Graph]:
-        return (
-            Graph(self.scaled, form, self.policy) for form in minimal_forms(self.G, self.policy)
-        )
+        forms = minimal_forms(self.G, self.policy)
+        forms = [form for form in forms if form.order == forms[0].order or not self.confirmed]
+        return (Graph(self.scaled, form, self.policy) for form in forms)
 
     @cached_property
     def _pencil(self) -> Graph:

@@ -69,7 +69,7 @@ def backends(
                 if table and _verdict(table[0][0], degrees or "order") is Verdict.CONFIRMED:
                     table.insert(1, (backend, spare))
                     continue
-                if brief := degrees and _staircase(G, degrees, careful, bool(last)):
+                if brief := _staircase(G, degrees or "matrix", careful, bool(last)):
                     yield brief, spare
             if careful:
                 yield elimination(G, tol), spare
@@ -207,9 +207,8 @@ def elimination(G: Realization, tol: float | None = None) -> Elimination:
 def same_backend(backend: Backend, G: Realization, rank: int | None = None) -> Backend:
     """Return a back end with the same settings for another G, whose normal rank may be known."""
     if isinstance(backend, Elimination):
-        return replace(
-            backend, G=G, given=reference(G), careful=backend.careful or G is not backend.G
-        )
+        sure = not backend.careful and (G is backend.G or bounds_meet(G, reference(G), "matrix"))
+        return replace(backend, G=G, given=reference(G), careful=not sure)
     assert isinstance(backend, Orthogonal)
     return Orthogonal(G, backend.policy, rank)
 

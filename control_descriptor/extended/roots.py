@@ -91,7 +91,7 @@ class PreciseSpectrum:
         """Return that of some `_values` of one component.
 
         It is the range of g(T), for the factor g of the other roots. Krylov sequences of as many
-        vectors as a value has eigenvectors span it. The first serves every g.
+        vectors as a value has eigenvectors span it, and serve every g.
         """
         blocks, count = self._blocks_with(chosen), int(np.count_nonzero(chosen))
         if (key := blocks.tobytes()) not in self._parts:
@@ -100,10 +100,15 @@ class PreciseSpectrum:
         if (n := len(whole.pivots)) == count:
             return whole
         if not known:
-            T = (self.M[whole.pivots] @ whole.basis).T
-            known += [T, T.apply(_powers, generic(1, n))]
-        (T, sequence), g = known, self._cofactor(chosen, blocks)
-        rows = g.apply(_shifts, np.eye(count, n)) @ sequence
+            known.append((self.M[whole.pivots] @ whole.basis).T)
+        shifts = self._cofactor(chosen, blocks).apply(_shifts, np.eye(count, n))
+
+        def sequence(k: int, length: int) -> Precise:
+            if len(known) == k + 1:
+                known.append(known[0].apply(_powers, generic(k + 1, n)[k:]))
+            return shifts[:length] @ known[k + 1]
+
+        rows = sequence(0, count)
         part, taken = span(rows.T), 1
         # No sequence is longer than the first.
         longest = max(len(part.pivots), 1)
@@ -111,11 +116,8 @@ class PreciseSpectrum:
         # Where new sequences add nothing, the errors hide the rest.
         while found < len(part.pivots) < count:
             found = len(part.pivots)
-            more = -((found - count) // longest)
-            chain = [T.apply(_horner, g, generic(taken + more, n)[taken:])]
-            while len(chain) < longest:
-                chain.append(chain[-1] @ T)
-            rows, taken = block([[rows], *([link] for link in chain)]), taken + more
+            more = range(taken, taken - (found - count) // longest)
+            rows, taken = block([[rows], *([sequence(k, longest)] for k in more)]), more.stop
             part = span(rows.T)
         return whole.within(part if len(part.pivots) == count else span(rows.T, count))
 

@@ -111,7 +111,7 @@ def _best_factors(backend: Backend, inner: bool) -> Iterator[Factors]:
 
 def _inner_bases(backend: Backend) -> Iterator[Factors]:
     """Yield U and G₁. Only on trusted entries does a test of them pay."""
-    if backend.name == "entrywise":
+    if backend.name != "orthogonal":
         return _best_factors(backend, True)
     return islice(range_factors(backend, "none", None, True), 3)
 

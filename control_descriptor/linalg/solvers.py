@@ -24,6 +24,12 @@ from .arrays import EPS, Array, power_of_two, size
 from .pattern import solution_pattern
 
 
+# An equation that fails by this share of its terms was solved in the wrong scale. No one scale suits
+# signals that fade in opposite directions, so each right side then gets its own.
+LOST = np.sqrt(EPS)
+_ATTEMPTS = 5
+
+
 def solve_each(M: Array, B: Array) -> Array:
     """Solve a stack of systems plainly; a singular one gives NaN."""
     try:
@@ -83,12 +89,12 @@ def solve_stack(M: Array, B: Array) -> Array:
     """Solve a stack of dense systems, which share B, entry by entry; a singular one gives NaN."""
     X, left, given = solve_each(M, B), np.arange(len(M)), M
     best, least = X.copy(), np.full(len(M), np.inf)
-    for attempt in range(5):
+    for attempt in range(_ATTEMPTS):
         terms = np.abs(M) @ np.abs(X) + np.abs(B)
         defects = _defects(B - M @ X, terms)
         better = defects < least[left]
         best[left[better]], least[left[better]] = X[better], defects[better]
-        if attempt == 4 or not (poor := ~(defects <= 16 * EPS)).any():
+        if attempt == _ATTEMPTS - 1 or not (poor := ~(defects <= 16 * EPS)).any():
             break
         left, M, X, terms = left[poor], M[poor], X[poor], terms[poor]
         if not attempt:
@@ -98,8 +104,7 @@ def solve_stack(M: Array, B: Array) -> Array:
         scaled, right = rows * M, rows * B
         X = driven * solve_each(scaled, right) if attempt else X
         X = X + driven * solve_each(scaled, right - scaled @ X)
-    # No one scaling suits signals that fade in opposite directions.
-    if len(B.T) > 1 and (poor := np.isfinite(least) & (least > np.sqrt(EPS))).any():
+    if len(B.T) > 1 and (poor := np.isfinite(least) & (least > LOST)).any():
         best[poor] = np.concatenate([solve_stack(given[poor], b[:, None]) for b in B.T], axis=2)
     return best
 
@@ -132,24 +137,26 @@ class Factored:
             np.ones((len(right), 1)),
             np.tile(solution_pattern(links, B), (self.count, 1)),
         )
-        best, least, sparse = X, np.inf, scipy.sparse.issparse(M)
-        for attempt in range(3 + sparse):
-            with suppress(Breakdown):
-                if attempt == 3:
-                    # Where no scaling has served, pivots on the diagonal need none.
-                    solve, rows = _sparse_factors(M, pivoting=False).solve, np.ones(rows.shape)
-                elif attempt:
-                    terms = np.where(np.isfinite(terms), terms, 1.0)
-                    rows = _row_scales(terms.reshape(shape)).reshape(-1, 1)
-                    solve = _solver(M.multiply(rows)) if sparse else partial(dense.solve, rows * M)
-                X = driven * (solve(rows * right) if attempt else X)
-                X += driven * solve(rows * (right - M @ X))
+        for attempt in range(_ATTEMPTS):
+            X = driven * X
+            X += driven * solve(rows * (right - M @ X))
             terms = sizes @ np.abs(X) + np.abs(right)
-            if not (defect := float(_defects(right - M @ X, terms))) > 64 * EPS:
-                return X.reshape(shape)
-            if attempt < 3 or defect < least / 10:
-                best, least = X, defect
-        return best.reshape(shape)
+            if not (defect := _defects(right - M @ X, terms)) > 64 * EPS:
+                break
+            if attempt >= 2 and (defect < LOST or len(B.T) > 1):
+                break
+            rows = _row_scales(np.where(np.isfinite(terms), terms, 1.0).reshape(shape)).reshape(
+                -1, 1
+            )
+            try:
+                sparse = scipy.sparse.issparse(M)
+                solve = _solver(M.multiply(rows)) if sparse else partial(dense.solve, rows * M)
+                X = solve(rows * right)
+            except Breakdown:
+                break
+        if defect > LOST and len(B.T) > 1:
+            return np.concatenate([self.solve(b[:, None], transposed, True) for b in B.T], axis=2)
+        return X.reshape(shape)
 
 
 def log_determinants(M: Array, sizes: Array) -> tuple[Array, Array]:
@@ -221,4 +228,5 @@ def _defects(residual: Array, terms: Array) -> Array:
 def _row_scales(terms: Array) -> Array:
     """Return a column of scales, in which every right-hand side has an equal say."""
     shares = terms / np.maximum(terms.max(axis=-2, keepdims=True, initial=0.0), 1e-300)
-    return 1 / power_of_two(np.maximum(shares.max(axis=-1, keepdims=True, initial=0.0), 1e-150))
+    scales = 1 / power_of_two(np.maximum(shares.max(axis=-1, keepdims=True, initial=0.0), 1e-290))
+    return scales / power_of_two(np.sqrt(scales.max(axis=-2, keepdims=True, initial=1.0)))

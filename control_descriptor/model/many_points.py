@@ -13,7 +13,7 @@ from ..limits import BATCH
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.pattern import solution_pattern
-from ..linalg.solvers import real_times
+from ..linalg.solvers import LOST, real_times
 from ..linalg.spectrum import substitute
 from .realization import Realization
 
@@ -74,19 +74,18 @@ def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Arr
             (X, np.abs(X)) if sys.is_standard else (real_times(E, X), np.abs(E) @ np.abs(X))
         )
         residual = rhs + real_times(A, X) - EX * columns
-        rounding = 8 * EPS * (np.abs(rhs) + np.abs(A) @ np.abs(X) + EX_size * np.abs(columns))
-        exact = (np.abs(residual) <= rounding).reshape(n, -1, m).all(axis=(0, 2))
+        terms = np.abs(rhs) + np.abs(A) @ np.abs(X) + EX_size * np.abs(columns)
+        defects = (np.abs(residual) / np.maximum(terms, 1e-290)).reshape(n, -1, m).max(axis=(0, 2))
         step = solve(residual, columns)
-        before, X = np.abs(X), X + step
-        # A solve that gains no digit makes small corrections too, but its states keep growing.
-        growing = np.abs(X) > 1.1 * before + 1e-22 * before.max(axis=0)
+        X = X + step
         found = real_times(C, X).reshape(p, -1, m) + D[:, None]
         noise = EPS * (np.abs(C) @ (X != 0)) * np.abs(step).max(axis=0)
         change = (np.abs(real_times(C, step)) + noise).reshape(p, -1, m)
         worst = np.where(change > 0, change / np.abs(found), 0.0).max(axis=(0, 2))
         settled = worst <= _ACCURACY
         stalled = (0.1 * previous < worst) & (worst <= _STALLED_ACCURACY)
-        done = exact | (settled | stalled) & ~growing.reshape(n, -1, m).any(axis=(0, 2))
+        # A solve that gains no digit makes small corrections too, but some equation then fails.
+        done = (defects <= 8 * EPS) | (settled | stalled) & (defects <= LOST)
         values[active[done]] = found[:, done].transpose(1, 0, 2)
         active, previous, X = active[~done], worst[~done], X[:, np.repeat(~done, m)]
         if not active.size:

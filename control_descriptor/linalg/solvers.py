@@ -23,9 +23,8 @@ from . import dense
 from .arrays import EPS, Array, power_of_two, size
 from .pattern import solution_pattern
 
-
-# An equation that fails by this share of its terms was solved in the wrong scale. No one scale suits
-# signals that fade in opposite directions, so each right side then gets its own.
+# An equation that fails by this share of its terms was solved in the wrong scale. No one scale
+# suits signals that fade in opposite directions, so each right side then gets its own.
 LOST = np.sqrt(EPS)
 _ATTEMPTS = 5
 

@@ -307,3 +307,14 @@ def test_zeros_far_beyond_a_roll_off_that_underflows():
     zeros = cd.dss(parallel_flows(50, [3.25, 6], 0.28), I[:, :1], I[[49]], 0).zeros()
     assert len(zeros) == 50
     assert_allclose(np.abs(zeros).max(), 2039575.93, rtol=1e-6)
+
+
+@pytest.mark.parametrize("call", ["structure", "innerouter"])
+def test_zeros_that_rounding_makes_in_a_roll_off_come_with_a_warning(call):
+    """In coordinates relative to the ground, the roof of a building is still by cancellation."""
+    n = 32
+    K = laplacian(np.append(np.linspace(1100, 600, n) / 3, 0))
+    A = np.block([[0 * K, np.eye(n)], [-K, -K / 500]])
+    G = cd.dss(A, -np.repeat([[0], [1]], n, axis=0), A[-1:], 0)
+    with pytest.warns(cd.AccuracyWarning):
+        getattr(G, call)()

@@ -74,3 +74,10 @@ def test_level_of_the_integrator_chain_is_reported_as_too_large():
     G, dt = plant("integrator_chain")
     with pytest.raises(np.linalg.LinAlgError, match=r"gamma_min is too large.*above 1e\+09"):
         cd.ncfsyn(cd.dss(*G, dt=dt))
+
+
+def test_minreal_returns_the_model_where_no_reduction_holds_its_values():
+    G = cd.loadmat(FOLDER / "plants" / "peec_circuit.mat")
+    with pytest.warns(cd.AccuracyWarning, match="hidden modes may remain"):
+        least = G.minreal()
+    assert least(1j) == pytest.approx(G(1j), rel=1e-6)

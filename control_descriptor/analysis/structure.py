@@ -138,7 +138,8 @@ def _graphs_of_least_order(backend: Backend, tol: float | None) -> list[Graph]:
     # Its entries may be inaccurate where its order is right, and the structure has its own check.
     with unwarned():
         minimal = minimal_realization(backend.G, tol).value
-    graphs = [g for g in backend.minimal_graphs() if next(g.realize()).order == minimal.order]
+    graphs = list[Graph](backend.minimal_graphs())
+    graphs = [graph for graph in graphs if next(graph.realize()).order == minimal.order]
     as_it_is = same_backend(backend, minimal, minimal.shape[0])
     return graphs or [as_it_is.graph(Choice("none", minimal.discrete))]
 

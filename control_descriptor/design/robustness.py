@@ -15,6 +15,7 @@ from ..analysis.roots import count_finite_poles
 from ..checks.acceptance import POOR, Route, checked
 from ..checks.identities import adjoint, norms
 from ..errors import Breakdown
+from ..extended.matrix import NOISE
 from ..factors.normalized import normalized_graph
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
@@ -161,7 +162,8 @@ class _Pair:
             angles = noise[usable] / np.sqrt(1 + least) / np.sqrt(1 + least * (p == m))
             sizes, U = np.pad(sizes, ((0, 0), (0, m)))[:, None, :m], U @ np.eye(p, m)
             found = np.concatenate([U * sizes, adjoint(Vh)], axis=1) / np.hypot(1, sizes)
-            sharp = angles < np.maximum(doubts[finite[usable]], _DOUBTFUL)
+            # The graph was computed, and may err by far more than its rounding.
+            sharp = angles < np.maximum(NOISE / EPS * doubts[finite[usable]], _DOUBTFUL)
             basis[finite[usable][sharp]] = found[sharp]
             doubts[finite[usable][sharp]] = angles[sharp]
             total += doubts

@@ -69,15 +69,16 @@ def in_pairs(
     firsts: Iterator[Realization], seconds: Iterator[Realization]
 ) -> Iterator[tuple[Realization, Realization]]:
     """Yield all pairs of forms, those of early forms first; a form is computed when it is due."""
-    left: list[Realization] = []
-    right: list[Realization] = []
-    for first, second in zip_longest(firsts, seconds):
-        if first:
-            left.append(first)
-            yield from ((first, other) for other in right)
-        if second:
+    left, right = list[Realization](), list[Realization]()
+    while True:
+        if second := next(seconds, None):
             right.append(second)
             yield from ((other, second) for other in left)
+        if first := next(firsts, None):
+            left.append(first)
+            yield from ((first, other) for other in right)
+        if not (first or second):
+            return
 
 
 def latest_of_each(*streams: Iterator[Realization]) -> Iterator[list[Realization]]:

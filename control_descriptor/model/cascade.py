@@ -10,6 +10,7 @@ from math import prod
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ..errors import Breakdown
 from ..linalg.arrays import EPS, Array, power_of_two
 from .algebra import inverse, multiply
 from .realization import Realization, Timebase
@@ -17,7 +18,7 @@ from .realization import Realization, Timebase
 Section = tuple[list[complex], list[complex]]
 
 
-def cascade(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realization:
+def cascade(zeros: Array, poles: Array, gain: float | Fraction, dt: Timebase) -> Realization:
     """Return gain·Π(λ − zero)/Π(λ − pole), minimal; complex roots come in conjugate pairs."""
     if not gain:
         return Realization.static(np.zeros((1, 1)), dt)
@@ -26,7 +27,9 @@ def cascade(zeros: Array, poles: Array, gain: float, dt: Timebase) -> Realizatio
         return inverse(cascade(poles, zeros, 1 / gain, dt))
     parts, factor = sections(zeros, poles, dt)
     sys = reduce(multiply, parts, Realization.static(np.ones((1, 1)), dt))
-    gain = float(Fraction(gain) / factor)
+    if abs(gain := Fraction(gain) / factor) > float(np.finfo(float).max):
+        raise Breakdown("sections in series: the gain is beyond the range of floats")
+    gain = float(gain)
     # B and D hold powers of two, so they take the gain's digits without rounding.
     half = float(power_of_two(abs(gain) ** 0.5))
     return replace(sys, B=sys.B * (gain / half), C=sys.C * half, D=sys.D * gain)

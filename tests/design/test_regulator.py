@@ -212,3 +212,17 @@ def test_coordinates_do_not_decide_whether_there_is_a_solution(A, B, weights, so
         with nullcontext() if solvable else pytest.raises(np.linalg.LinAlgError, match="stabiliz"):
             poles = cd.lqr(G, T.T * weights @ T, 1)[2]
             assert (np.log(abs(poles)) / dt if dt else poles.real).max() < -9e-11
+
+
+@pytest.mark.parametrize("count", [8, 12, 18])
+def test_the_gain_for_a_chain_of_resonators_obeys_kalmans_identity_in_their_band(count):
+    """Outside that band the chain passes 1e-30, which must not set the units of its states."""
+    I, width = np.eye(count), 2.0**-8
+    coupling = width * 0.7 * (np.eye(count, k=1) + np.eye(count, k=-1))
+    ports = np.vstack([0 * I, I])[:, [0, -1]]
+    A = np.block([[0 * I, I], [-I - coupling, 0 * I]]) - width * ports @ ports.T / 2
+    B, C = ports[:, :1], 52 * ports[:, 1:].T
+    K = cd.lqr(A, B, C.T @ C, 1)[0]
+    for omega in (0.997, 0.999, 1, 1.002):
+        x = np.linalg.solve(1j * omega * np.eye(2 * count) - A, B)
+        assert_allclose(abs(1 + K @ x) ** 2, 1 + abs(C @ x) ** 2, rtol=1e-8)

@@ -310,3 +310,15 @@ def test_margin_beside_an_integrator_that_both_inputs_drive(gain):
     G = cd.dss(A, states[:, [4, 7]], states[[0, 2]], 0) * gain
     design = cd.ncfsyn(G)
     assert 1 / design.gamma <= cd.ncfmargin(G, design.controller) <= 1 / design.gamma_min
+
+
+@pytest.mark.parametrize("level", [1e-4, 3e-5, 1e-5])
+def test_nugap_at_a_resonance_of_the_graph_that_a_zero_makes_sharp(level):
+    """The gains of a filter and of 1.2 times it are at most 1/11 apart, and reach that."""
+    n, width = 18, 2.0**-6
+    I, coupling = np.eye(n), np.diag(np.random.default_rng(0).uniform(0.5, 0.9, n - 1), 1)
+    coupling[1, -2], ports = -0.125, np.vstack([0 * I, I])[:, [0, -1]]
+    K = I + width * (coupling + coupling.T)
+    A = np.block([[0 * I, I], [-K, 0 * I]]) - width * ports @ ports.T / 2
+    G = cd.dss(A, ports[:, :1], width / level * ports[:, 1:].T, 0)
+    assert cd.nugap(G, 1.2 * G) == pytest.approx(1 / 11, rel=1e-6)

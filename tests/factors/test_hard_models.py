@@ -142,3 +142,18 @@ def test_outputs_twelve_decades_apart_need_no_extended_precision(seed):
     assert factors.accuracy.route == "orthogonal"
     assert np.linalg.norm(Gi(1j) @ Go(1j) - G(1j)) < 1e-8 * np.linalg.norm(G(1j))
     assert np.linalg.norm(Gi(1j).conj().T @ Gi(1j) - np.eye(2)) < 1e-8
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_outer_factor_of_coupled_lines_keeps_a_roll_off_whose_gain_overflows():
+    """In seconds, the numerator of this factor leads with 1e320."""
+    n, cells = 32, np.eye(16)
+    D, R, G, I = np.eye(n) - np.eye(n, k=-2), np.full(n, 0.125), np.zeros(n), np.eye(2 * n)
+    R[:2], G[-2:] = 50, 1 / 64
+    L, C = np.array([[1, 0.25], [0.25, 1]]) * 2.0**-27, np.array([[8, -1], [-1, 8]]) * 2.0**-41
+    A, E = np.block([[-np.diag(R), -D], [D.T, -np.diag(G)]]), 0 * I
+    E[:n, :n], E[n:, n:] = np.kron(cells, L), np.kron(cells, C)
+    lines = cd.dss(A, I[:, :1], I[-2:], 0, E)
+    outer = lines.innerouter().outer
+    for s in (1e9j, 4e10j, 3e11j):
+        assert abs(outer(s)) == pytest.approx(np.linalg.norm(lines(s)), rel=1e-6, abs=0)

@@ -207,13 +207,23 @@ class Riccati:
                         solution = problem._newton(problem._solution(X), T)
                         if is_stable(solution.loop[0], self.discrete):
                             keep = solution.error < 0.1
-                            yield replace(solution, F=solution.F @ T, coordinates=T)
+                            found = replace(solution, F=solution.F @ T, coordinates=T)
+                            # Other units can shrink a part of the equation below all rounding.
+                            yield replace(found, error=max(found.error, self._miss(found)))
                     if left:
                         forth, back, X = unit_gramian(solution.X if keep else (X + X.T) / 2)
                         problem, T = problem._changed(forth, back), forth @ T
                         X = X if keep else dict(problem._methods(False))[name]()
             except Breakdown as failure:
                 logger.info("that method failed: %s", failure)
+
+    def _miss(self, solution: Solution) -> float:
+        """Return the residual in the given state beside its terms, which the error exceeds."""
+        A, C, X, K = self.A, self.C, solution.cost, solution.root @ solution.F
+        step, terms = A.T @ X @ A - X if self.discrete else A.T @ X + X @ A, np.abs(X) @ np.abs(A)
+        terms = np.abs(A.T) @ terms + np.abs(X) if self.discrete else terms
+        defect = step + C.T * self.J @ C - K.T * solution.signs @ K
+        return size(defect) / (2 * size(terms) + size(C) ** 2 + size(K) ** 2 or 1.0)
 
     def _attempts(
         self, detectable: bool

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, power_of_two, size
+from ..region import instability, onto_boundary
 from ..solvers import solve_stack
 from ..spectrum import graded_eigenvalues
 
@@ -31,6 +32,13 @@ def response_scales(A: Array, B: Array, C: Array, discrete: bool) -> Array | Non
     points = size(A - discrete * identity) * np.array([[1e-3], [1e-6], [0.3]])
     if not all(differ(scales(point)) for point in points):
         return None
-    speeds = np.abs(graded_eigenvalues(A) - discrete)
+    speeds = np.abs((poles := graded_eigenvalues(A)) - discrete)
     speeds = np.geomspace(speeds[speeds > 0].min(initial=1.0), speeds.max() or 1.0, 4)
-    return power_of_two(t) if differ(t := scales(speeds * np.exp(1.3j))) else None
+    # A chain of resonators passes next to nothing but in a narrow band, where all of its energy is.
+    poles = np.sort(poles[poles.imag > 0] / 1j) * 1j
+    poles = poles[len(poles) // 8 :: 1 + len(poles) // 4]
+    depths = np.abs(instability(poles, discrete)) + 1e-3 * np.abs(poles - discrete)
+    near = onto_boundary(poles, discrete)
+    near = near * (1 + depths) - 1 if discrete else near + depths
+    t = scales(np.append(speeds * np.exp(1.3j), near))
+    return power_of_two(t) if differ(t) else None

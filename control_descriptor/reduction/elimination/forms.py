@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from fractions import Fraction
 
 import numpy as np
 
 from ...errors import Breakdown
 from ...extended.algebra import echelon, inverse, others
-from ...extended.matrix import Precise, block
+from ...extended.matrix import Precise, block, gauss
 from ...extended.roots import PreciseSpectrum
 from ...model.cascade import cascade
 from ...model.realization import Realization, Timebase
@@ -82,7 +83,9 @@ def _in_sections(sys: Tableau, dt: Timebase) -> Realization:
     for _ in range(sum(nulled.infinite_zeros)):
         gain, C = C @ B, C @ A
     zeros, poles = (PreciseSpectrum(M, bool(dt)).values for M in (nulled.system.A, A))
-    return with_balanced_states(cascade(zeros, poles, gain.rounded().item(), dt)).trusted()
+    # In the user's unit of time, the gain of a steep roll-off may be beyond the range of floats.
+    factor = Fraction(gain.trimmed(1e-3).copies[0].item())
+    return with_balanced_states(cascade(zeros, poles, factor, dt)).trusted()
 
 
 def _controller_form(sys: Tableau, origin: float) -> Tableau:
@@ -90,6 +93,10 @@ def _controller_form(sys: Tableau, origin: float) -> Tableau:
     A, B, C, D = sys.matrices
     n, m = B.shape
     shifted = A - origin * np.eye(n)
+    # In a unit of time among the poles, the coefficients stay within the range of floats.
+    with suppress(Breakdown):
+        volume = shifted.thinned(0).apply(lambda M: gauss(M, M[:, :0])[1]).copies[0]
+        shifted = shifted * 2.0 ** -round(volume.adjusted() * np.log2(10) / n)
     dual, places, ends = krylov_basis(shifted, B)
     if len(places) < n:
         raise Breakdown("companion form: a mode is hidden")

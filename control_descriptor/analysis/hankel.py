@@ -79,7 +79,7 @@ def balanced_realization(
 
     def square_roots() -> Iterator[BalancedRealization]:
         yield _by_square_roots(sys, schur_form(sys), refined)
-        yield _by_square_roots(sys, rescaled(sys, schur_form(sys)), refined)
+        yield _by_square_roots(sys, replace(rescaled(sys, schur_form(sys)), careful=True), refined)
 
     @cache
     def extended() -> list[BalancedRealization]:

@@ -13,7 +13,7 @@ from ..checks.given import for_tolerance, reference
 from ..checks.infinity import misses_slope_at_infinity
 from ..checks.magnitudes import evident_rank
 from ..checks.probes import probe_points
-from ..checks.roots import exceeds_rank, stop_band_error, zero_error
+from ..checks.roots import SCATTERED, exceeds_rank, stop_band_error, zero_error
 from ..limits import SMALL
 from ..linalg.arrays import Array, log_fraction
 from ..linalg.rank import ENTRYWISE, for_noise
@@ -35,9 +35,6 @@ from ..strategy import (
 from .minimal import minimal_realization
 from .refinement import refined_poles, with_refined_zeros
 from .series import coprime_factors, zeros_of_product
-
-# A bound on the move of a root, not the move, so it may exceed POOR. The factor is a guess.
-_SCATTERED = 10 * POOR
 
 
 @dataclass(frozen=True)
@@ -106,7 +103,7 @@ def in_sections(G: Realization) -> Iterator[Realization]:
 
 def warn_of_scatter(what: str, scatter: float | None) -> None:
     """Warn a user who asks for the roots themselves; what is built from all of them is sound."""
-    if scatter and scatter > 10 * _SCATTERED:
+    if scatter and scatter > SCATTERED:
         warn(
             f"{what}: rounding the entries of the model can move some roots by a relative error of "
             f"{min(scatter, 1):.1e}, and change their number; other variables may hold them better"
@@ -126,7 +123,7 @@ def with_error(sys: Realization, found: Invariants, error: Measurement) -> Invar
     found = found._replace(leak=max(found.leak, float(error)))
     if found.scatter is not None:
         return found
-    if error.unavoidable > _SCATTERED and reference(sys).is_mostly_zero:
+    if error.unavoidable > SCATTERED / 10 and reference(sys).is_mostly_zero:
         return found._replace(leak=max(found.leak, error.unavoidable))
     return found._replace(scatter=error.unavoidable)
 

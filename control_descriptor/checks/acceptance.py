@@ -150,7 +150,7 @@ def checked(
                 # A route must keep gaining digits, once a result needs no warning or each is dear.
                 dear = route.refining and not cheap
                 idle = least <= POOR / 2 and _gains_no_digit(errors, 2 if dear else _PATIENCE)
-                idle = idle or dear and _gains_no_digit(errors, _PATIENCE)
+                idle = idle or route.refining and _gains_no_digit(errors, _PATIENCE)
                 if error <= excellent or stalled or idle or min(errors[:-1], default=1) <= good:
                     break
         except Breakdown as failure:

@@ -9,10 +9,11 @@ import numpy as np
 from ..extended.matrix import NOISE
 from ..limits import MANY
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, distances
+from ..linalg.arrays import EPS, Array, distances, size
 from ..linalg.balance import equilibrate
 from ..linalg.region import instability
-from ..linalg.spectrum import graded_eigenvalues
+from ..linalg.spectrum import Spectrum, graded_eigenvalues
+from ..model.degrees import exact_degrees
 from ..model.evaluation import bounded_values_at, norms, values_at
 from ..model.mixes import keeps_rank, nearest_zeros
 from ..model.realization import Realization, remembered
@@ -86,6 +87,25 @@ def has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None)
     false = zeros[keeps_rank(with_signals(sys), rank, roots, radii, EPS / CLEAR)]
     # The candidates leave out integrators, and scatter around a multiple pole.
     return bool(false.size and np.any(pencil_determinants(sys, false)[1] < CLEAR))
+
+
+@np.errstate(all="ignore")
+def has_spare_poles(G: Realization, inner: Realization, span: Span | None) -> bool:
+    """Whether more poles of an inner basis mirror no zero of G than its left indices allow."""
+    G, rank = reference(G), inner.shape[1]
+    if G.shape == (rank, rank) or not (inner.order and G.is_mostly_zero):
+        return False
+    if not ((most := exact_degrees(G, "matrix")) and most.rank == rank and most.left < inner.order):
+        return False
+    spectrum = Spectrum.of(inner.A, size(inner.A))
+    # The copies of a multiple pole scatter further than the discs reach.
+    sure = NOISE * spectrum.scale * spectrum.conditions < _radii(G, spectrum.values, span)
+    poles = spectrum.values[sure & (np.abs(spectrum.values) > CLEAR * G.discrete)]
+    if len(poles) <= most.left:
+        return False
+    zeros = 1 / poles if G.discrete else -poles
+    kept = keeps_rank(with_signals(G), rank, zeros, _radii(G, zeros, span), EPS / CLEAR)
+    return bool(np.count_nonzero(kept) > most.left)
 
 
 def _radii(sys: Realization, roots: Array, span: Span | None) -> Array:

@@ -15,7 +15,7 @@ from ..model.realization import Realization
 from ..model.scaling import scale
 from ..model.zero_free import is_evidently_zero_free
 from .acceptance import POOR
-from .dips import dips_at, holds_zero, rank_drops, seen_zeros, true_zeros
+from .dips import dips_at, has_spare_poles, holds_zero, rank_drops, seen_zeros, true_zeros
 from .identities import coprime_error
 from .phase import count_unstable_zeros
 from .probes import joint_span
@@ -67,7 +67,7 @@ def misplaces_roots(
         ):
             if count > np.count_nonzero(instability(graded_eigenvalues(R.A), G.discrete) > 0):
                 return True
-    if chosen.has_finite and invents_zero(G, R, span):
+    if chosen.has_finite and (invents_zero(G, R, span) or inner and has_spare_poles(G, R, span)):
         return True
     if chosen.zeros == "all" or (chosen.zeros == "unstable" and stable and inner):
         return False

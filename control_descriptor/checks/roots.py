@@ -35,7 +35,7 @@ from .acceptance import GOOD, POOR, Measurement
 from .candidates import pole_candidates, zero_candidates
 from .dips import has_false_zero, rank_drops, room_to_move, true_zeros
 from .given import frequencies_over, reference
-from .magnitudes import CLEAR, Span, pencil_determinants, pole_span, root_span
+from .magnitudes import CLEAR, Span, pencil_determinants, root_span
 
 # Roots may be joined, or put on the boundary, where this many units of rounding explain it.
 _SLACK = 2000.0
@@ -44,6 +44,8 @@ _SLACK = 2000.0
 _BEYOND = 1e3
 # The relative distance from a root at which a determinant is looked at closely.
 _CLOSE = 1e-3
+# From this bound on the move of a root, a user is told. It is not the move, so it may exceed POOR.
+SCATTERED = 100 * POOR
 
 
 class _Probes(NamedTuple):
@@ -132,11 +134,13 @@ def roll_off_error(G: Realization, inner: Realization) -> float:
     G = reference(G)
     if G.discrete or G.D.any() or not (inner.order and len(G.D) == len(G.D.T) == len(inner.D.T)):
         return 0.0
-    far = -max(dense.eigvals(inner.A), key=abs)
-    if not (span := pole_span(G)) or abs(far) <= span.high:
+    far, span = np.abs(dense.eigvals(inner.A)).max(), root_span(G)
+    if not span or far < span.high / 10:
         return 0.0
-    bound = _determinants(G, far * (1 + np.exp([1.21j]) / 4))[1][0]
-    return float(np.fmin(bound, 1) / 4 * span.high / abs(far))
+    # On the boundary, since beside a multiple zero even an all-pass is round-off.
+    bound = _determinants(G, np.array([1.37j * far]))[1][0]
+    error = float(np.fmin(bound, 1) / 4 * min(span.high / far, 1))
+    return error if error > SCATTERED else 0.0
 
 
 def exceeds_rank(sys: Realization, rank: int) -> bool:

@@ -12,11 +12,12 @@ from ..analysis.minimal import realizations
 from ..analysis.roots import finite_poles
 from ..analysis.series import Factor, coprime_factors
 from ..analysis.structure import in_sections, normal_rank, structure
-from ..checks.acceptance import GOOD, POOR, Checked, Route, kept, unwarned
+from ..checks.acceptance import GOOD, POOR, Checked, Measurement, Route, kept, unwarned
 from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference
 from ..checks.identities import difference_error, product_error
 from ..checks.magnitudes import evident_rank
+from ..checks.roots import roll_off_error
 from ..errors import Breakdown
 from ..linalg.arrays import Array
 from ..linalg.rank import ENTRYWISE
@@ -153,6 +154,8 @@ def range_factorization(
                 return 1.0
             if error > GOOD / 100 and shifts_zeros(G, *factors, choice):
                 return 1.0
+            if inner and (scatter := roll_off_error(G, factors[0])):
+                return Measurement(error, scatter)
         return max(error, placement_error(G, factors[0], np.asarray(poles))) if assigned else error
 
     def full_row_rank() -> Iterator[Factors]:

@@ -62,7 +62,8 @@ def spectral_factor(sys: Realization, tol: float | None = None) -> Checked[Reali
     """Return S with S~S = G~G, without unstable poles or zeros."""
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
-        (g, s), scale = values, gain_scale(values[0])
+        # Where G is round-off, its square must not be the unit.
+        (g, s), scale = values, gain_scale(values[0]) + noise[0]
         return norms(adjoint(s) @ s - adjoint(g) @ g) / scale / scale, noise[0] / scale
 
     def measure(S: Realization) -> float:

@@ -25,7 +25,8 @@ class StateMatrix:
     """A = back·(unit·T + discrete·I)·forth, where T is the Schur form in `spectrum`.
 
     That is the form of a copy of size 1, balanced by `scales`. Sampled fast, a plant has A near I
-    and its dynamics in the difference, which T holds.
+    and its dynamics in the difference, which T holds. A `careful` one takes the slower method
+    for the factors of Gramians.
     """
 
     A: Array
@@ -33,6 +34,7 @@ class StateMatrix:
     scales: Array
     unit: float
     discrete: bool
+    careful: bool = False
 
     @classmethod
     def of(cls, A: Array, discrete: bool, scales: Array | None = None) -> StateMatrix:
@@ -108,7 +110,7 @@ class StateMatrix:
         T, C = T + self.discrete * np.eye(len(T)), C / size
         R = gramian_factor(T, C, self.discrete)
         # SLICOT is much quicker, but loses digits at a nearly real pair, as a double pole can be.
-        if not _defect(T, C, R, self.discrete) < _DEFECT:
+        if self.careful or not _defect(T, C, R, self.discrete) < _DEFECT:
             R = complex_hammarling(T, C, self.discrete)
         return R * (size / np.sqrt(self.unit))
 

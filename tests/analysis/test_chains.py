@@ -318,3 +318,37 @@ def test_zeros_that_rounding_makes_in_a_roll_off_come_with_a_warning(call):
     G = cd.dss(A, -np.repeat([[0], [1]], n, axis=0), A[-1:], 0)
     with pytest.warns(cd.AccuracyWarning):
         getattr(G, call)()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dual", [False, True])
+def test_the_scatter_of_many_dampers_gives_no_unstable_zero(dual):
+    n, I = 28, np.eye(56)
+    K = 256 * laplacian(np.append(np.ones(n), 0)) / np.tile([1, 0.5], n // 2)[:, None]
+    A, B, C = np.block([[0 * K, np.eye(n)], [-K, -K / 4096]]), I[:, [48, 55, 49]], I[[23, 1]]
+    G = cd.dss(A.T, C.T, B.T, 0) if dual else cd.dss(A, B, C, 0)
+    assert G.innerouter().inner.nstates == 8 * dual
+
+
+def pendulum(links, sign):
+    """Return A, E and a force on the cart, for a chain of links that hangs or stands on it."""
+    k, I = np.arange(links + 1), np.eye(2 * links + 2)
+    M, K = links + 1.0 - np.maximum.outer(k, k), sign * np.diag((links + 1 - k) * 9.8125 * (k > 0))
+    M[0, 0] += 4
+    A, E = np.block([[0 * M, np.eye(links + 1)], [-K, 0 * M]]), I.copy()
+    E[links + 1 :, links + 1 :] = M
+    return A, E, I[:, [links + 1]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_tip_of_an_inverted_pendulum_has_no_zero():
+    A, E, B = pendulum(12, -1)
+    tip = np.repeat([[1.0, 0]], 13, axis=1)
+    assert cd.dss(A.T, tip.T, B.T, 0, E).innerouter().inner.nstates == 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_spectral_factor_where_a_sample_of_the_roll_off_cancels_to_zero():
+    A, E, B = pendulum(8, 1)
+    G = cd.dss(A, B, np.repeat([[1.0, 0]], 9, axis=1), 0, E)
+    assert abs(G.spectral_factor()(2j)) == pytest.approx(abs(G(2j)), rel=1e-9)

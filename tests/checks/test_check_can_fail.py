@@ -277,11 +277,15 @@ def test_stray_error_is_not_taken_for_a_route_that_cannot_serve():
         checked("test", [Route("first", faulty), Route("second", lambda: [1])], lambda _: 0.0)
 
 
-@pytest.mark.parametrize(("level", "taken"), [(1e-8, 9), (1e-5, 40)])
-def test_only_results_that_need_no_warning_end_a_route_that_does_not_improve(level, taken):
+@pytest.mark.parametrize(
+    ("level", "refining", "taken"), [(1e-8, True, 9), (1e-5, True, 9), (1e-5, False, 40)]
+)
+def test_a_route_that_does_not_improve_ends_unless_its_results_are_alternatives(
+    level, refining, taken
+):
     errors = iter(level * np.tile([1.0, 3, 2, 4], 10))
     with unwarned():
-        checked("test", [Route("only", lambda: errors)], float)
+        checked("test", [Route("only", lambda: errors, 0.0, refining)], float)
     assert 40 - len(list(errors)) == taken
 
 

@@ -226,3 +226,12 @@ def test_singular_perturbation_between_equal_values_and_of_coprime_factors():
         assert reduced(0) == pytest.approx(G(0), abs=1e-10) and cd.nugap(G, reduced) <= bound
     with pytest.raises(ValueError, match="higher order"):
         cd.reduce_order(1 / s, 0, coprime=True, match_dc=True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_equal_converters_on_a_bus_reduce_to_one():
+    unit = np.array([[-32, 0, 2**12, -(2**11)], [-1024, 0, 0, 0], [0, 0, -1, 1], [-64, 16, 0, -16]])
+    A = np.pad(np.kron(np.eye(12), unit * [[1], [1], [2**14], [2**14]]), (0, 1))
+    A[:-1:4, -1], A[-1, :-1:4], A[-1, -1] = -(2**11), 2**11, -256
+    G = cd.dss(A, np.eye(49, 1, -1), np.eye(49)[-1:], 0)
+    assert G.reduce_order(error=1e-12)[0].nstates == 5

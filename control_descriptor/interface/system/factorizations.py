@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ...analysis.structure import warn_of_scatter
 from ...checks.acceptance import Checked
-from ...checks.roots import roll_off_error
 from ...factors.normalized import nrcf
 from ...factors.pseudoinverse import pinv
 from ...factors.range import innerouter, range_factorization, special_kronecker_form
@@ -244,7 +242,7 @@ class Factorizations(DescriptorBase):
         >>> np.allclose(Go.zeros(), [-1])
         True
         """
-        found = _inner_and_outer(self._realization, square, tol)
+        found = innerouter(self._realization, flag(square, "square"), tolerance(tol))
         return InnerOuter(*self._product(found))
 
     @watched
@@ -280,7 +278,8 @@ class Factorizations(DescriptorBase):
         >>> np.allclose((Go * Gi)(2j), G(2j)), np.allclose(Gi(2j) @ Gi(2j).conj().T, 1)
         (True, True)
         """
-        found = _inner_and_outer(self._realization.T, square, tol)
+        dual = self._realization.T
+        found = innerouter(dual, flag(square, "square"), tolerance(tol))
         return OuterInner(*self._product(found.map(_transposed_product)))
 
     @watched
@@ -450,12 +449,6 @@ def _range(
     return range_factorization(
         sys, zero_choice(zeros), pole_choice(poles, inner), inner, tolerance(tol)
     )
-
-
-def _inner_and_outer(G: Realization, square: bool, tol: float | None) -> Checked[Pair]:
-    found = innerouter(G, flag(square, "square"), tolerance(tol))
-    warn_of_scatter("inner factorization", roll_off_error(G, found.value[0]))
-    return found
 
 
 def _transposed_product(factors: Pair) -> Pair:

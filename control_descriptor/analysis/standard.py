@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..checks.acceptance import FAILED, Accuracy, Checked, unwarned, warn
+from ..checks.acceptance import FAILED, POOR, Accuracy, Checked, unwarned, warn
 from ..checks.identities import difference_error
 from ..errors import SingularPencilError
 from ..linalg.arrays import condition, pencil_condition, size
@@ -32,11 +32,11 @@ def shortest_realization(sys: Realization, tol: float | None) -> Checked[Realiza
     """Return a minimal realization; or, with a warning, G unreduced if none that was found is G."""
     with unwarned():
         failed = minimal_realization(sys, tol).accuracy.error > FAILED
-    if not failed or tol is not None:
-        return minimal_realization(sys, tol)
-    warn("minimal realization: no reduction held the values of the model; hidden modes may remain")
-    whole = standard_form(sys) or sys
-    return Checked(whole, Accuracy(float(difference_error(sys, whole)), "exact"))
+    if failed and tol is None:
+        if (error := float(difference_error(sys, whole := standard_form(sys) or sys))) <= POOR:
+            warn("minimal realization: no reduction held the values; hidden modes may remain")
+            return Checked(whole, Accuracy(error, "exact"))
+    return minimal_realization(sys, tol)
 
 
 def require_regular(sys: Realization) -> None:

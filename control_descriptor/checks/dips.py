@@ -90,18 +90,21 @@ def has_false_zero(sys: Realization, rank: int, zeros: Array, span: Span | None)
 
 
 @np.errstate(all="ignore")
-def has_spare_poles(G: Realization, inner: Realization, span: Span | None) -> bool:
+def has_spare_poles(G: Realization, inner: Realization) -> bool:
     """Whether more poles of an inner basis mirror no zero of G than its left indices allow."""
     G, rank = reference(G), inner.shape[1]
-    if G.shape == (rank, rank) or not (inner.order and G.is_mostly_zero):
-        return False
-    if not ((most := exact_degrees(G, "matrix")) and most.rank == rank and most.left < inner.order):
+    if not (inner.order and G.is_mostly_zero and (span := root_span(G))):
         return False
     spectrum = Spectrum.of(inner.A, size(inner.A))
+    radii = _radii(G, poles := spectrum.values, span)
+    # One that is far slower than all roots is a zero at zero frequency, which rounding has moved.
+    if np.any(np.abs(poles - G.discrete) < radii):
+        return True
+    if G.shape == (rank, rank) or not ((most := exact_degrees(G, "matrix")) and most.rank == rank):
+        return False
     # The copies of a multiple pole scatter further than the discs reach.
-    sure = NOISE * spectrum.scale * spectrum.conditions < _radii(G, spectrum.values, span)
-    poles = spectrum.values[sure & (np.abs(spectrum.values) > CLEAR * G.discrete)]
-    if len(poles) <= most.left:
+    sure = NOISE * spectrum.scale * spectrum.conditions < radii
+    if len(poles := poles[sure & (np.abs(poles) > CLEAR * G.discrete)]) <= most.left:
         return False
     zeros = 1 / poles if G.discrete else -poles
     kept = keeps_rank(with_signals(G), rank, zeros, _radii(G, zeros, span), EPS / CLEAR)

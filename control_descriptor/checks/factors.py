@@ -67,7 +67,7 @@ def misplaces_roots(
         ):
             if count > np.count_nonzero(instability(graded_eigenvalues(R.A), G.discrete) > 0):
                 return True
-    if chosen.has_finite and (invents_zero(G, R, span) or inner and has_spare_poles(G, R, span)):
+    if chosen.has_finite and (invents_zero(G, R, span) or inner and has_spare_poles(G, R)):
         return True
     if chosen.zeros == "all" or (chosen.zeros == "unstable" and stable and inner):
         return False

@@ -24,7 +24,15 @@ from ..model.realization import Realization
 from ..model.series import product
 from ..reduction.backend import Backend, good_first
 from ..reduction.orthogonal.backend import Orthogonal
-from ..strategy import by_backends, elimination, has_wide_range, is_quick, is_typed, same_backend
+from ..strategy import (
+    by_backends,
+    elimination,
+    has_wide_range,
+    is_quick,
+    is_typed,
+    is_worth_confirming,
+    same_backend,
+)
 from .range import Factors, range_factors
 
 # G⁺, and the normal rank.
@@ -78,7 +86,7 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
             Route("extended", with_integrators, refining=False),
         ],
         on_equations=on_equations,
-        degrees=None,
+        degrees="matrix" if is_worth_confirming(G) else None,
     ).map(lambda found: found[0])
 
 

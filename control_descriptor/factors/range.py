@@ -11,13 +11,13 @@ import numpy as np
 from ..analysis.minimal import realizations
 from ..analysis.roots import finite_poles
 from ..analysis.series import Factor, coprime_factors
-from ..analysis.structure import in_sections, normal_rank, structure
+from ..analysis.structure import in_sections, normal_rank, structure, structure_with_scatter
 from ..checks.acceptance import GOOD, POOR, Checked, Measurement, Route, kept, unwarned
 from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference
 from ..checks.identities import difference_error, product_error
 from ..checks.magnitudes import evident_rank
-from ..checks.roots import roll_off_error
+from ..checks.roots import SCATTERED, roll_off_error
 from ..errors import Breakdown
 from ..linalg.arrays import Array
 from ..linalg.rank import ENTRYWISE
@@ -154,8 +154,8 @@ def range_factorization(
                 return 1.0
             if error > GOOD / 100 and shifts_zeros(G, *factors, choice):
                 return 1.0
-            if inner and (scatter := roll_off_error(G, factors[0])):
-                return Measurement(error, scatter)
+            if inner and (scatter := roll_off_error(G, R := factors[0])):
+                return error if _count_unstable(G) == R.order else Measurement(error, scatter)
         return max(error, placement_error(G, factors[0], np.asarray(poles))) if assigned else error
 
     def full_row_rank() -> Iterator[Factors]:
@@ -189,6 +189,15 @@ def range_factorization(
         on_equations=last,
         degrees=_degrees(G, zeros),
     )
+
+
+def _count_unstable(G: Realization) -> int | None:
+    """Count the unstable zeros if equal entries hold them in place, as other errors would not."""
+    with unwarned() as doubts, suppress(Breakdown):
+        found, scatter = structure_with_scatter(G, None)
+        if not doubts and scatter <= SCATTERED:
+            return int(np.count_nonzero(instability(found.zeros, G.discrete) > 0))
+    return None
 
 
 def _degrees(G: Realization, zeros: Zeros) -> Kind | None:

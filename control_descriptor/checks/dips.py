@@ -22,7 +22,7 @@ from .acceptance import POOR
 from .candidates import pole_candidates, zero_candidates
 from .given import reference
 from .infinity import has_no_finite_zero
-from .magnitudes import CLEAR, Span, pencil_determinants, root_span
+from .magnitudes import CLEAR, Span, pencil_determinants, root_span, stable_span
 
 Region = Callable[[Array], Array]
 
@@ -95,13 +95,14 @@ def has_spare_poles(G: Realization, inner: Realization) -> bool:
     G, rank = reference(G), inner.shape[1]
     if not (inner.order and G.is_mostly_zero and (span := root_span(G))):
         return False
+    # One that is far slower than all roots is a zero at zero frequency, which rounding has moved.
+    if (own := stable_span(inner)) and own.low < _radii(G, np.zeros(1) + G.discrete, span)[0]:
+        return True
+    most = exact_degrees(G, "matrix") if G.shape != (rank, rank) else None
+    if not (most and most.rank == rank and most.left < inner.order):
+        return False
     spectrum = Spectrum.of(inner.A, size(inner.A))
     radii = _radii(G, poles := spectrum.values, span)
-    # One that is far slower than all roots is a zero at zero frequency, which rounding has moved.
-    if np.any(np.abs(poles - G.discrete) < radii):
-        return True
-    if G.shape == (rank, rank) or not ((most := exact_degrees(G, "matrix")) and most.rank == rank):
-        return False
     # The copies of a multiple pole scatter further than the discs reach.
     sure = NOISE * spectrum.scale * spectrum.conditions < radii
     if len(poles := poles[sure & (np.abs(poles) > CLEAR * G.discrete)]) <= most.left:

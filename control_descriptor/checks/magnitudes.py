@@ -69,7 +69,9 @@ def pole_span(sys: Realization) -> Span | None:
 def resonant_points(sys: Realization, most: int | None = None) -> Array:
     """Return boundary points beside at `most` so many lightly damped poles; few of a large G."""
     most = most or (MANY if sys.order <= SMALL else FEW)
-    poles = rough_poles(without_links(sys)) if sys.order else np.zeros(0, complex)
+    if not sys.order or sys.is_standard and np.array_equal(sys.A, sys.A.T):
+        return np.zeros(0, complex)
+    poles = rough_poles(without_links(sys))
     if not sys.is_standard and (span := root_span(sys)):
         # Beyond the span lie the rounded copies of infinity.
         poles = poles[np.abs(poles - sys.discrete) < 10 * span.high]

@@ -23,10 +23,8 @@ from . import dense
 from .arrays import EPS, Array, power_of_two, size
 from .pattern import solution_pattern
 
-# An equation that fails by this share of its terms was solved in the wrong scale. No one scale
-# suits signals that fade in opposite directions, so each right side then gets its own.
+# A solve has not reached an equation that fails by this share of its terms.
 LOST = np.sqrt(EPS)
-_ATTEMPTS = 5
 
 
 def solve_each(M: Array, B: Array) -> Array:
@@ -86,14 +84,14 @@ def real_times(M: Array, X: Array) -> Array:
 
 def solve_stack(M: Array, B: Array) -> Array:
     """Solve a stack of dense systems, which share B, entry by entry; a singular one gives NaN."""
-    X, left, given = solve_each(M, B), np.arange(len(M)), M
+    X, left = solve_each(M, B), np.arange(len(M))
     best, least = X.copy(), np.full(len(M), np.inf)
-    for attempt in range(_ATTEMPTS):
+    for attempt in range(5):
         terms = np.abs(M) @ np.abs(X) + np.abs(B)
         defects = _defects(B - M @ X, terms)
         better = defects < least[left]
         best[left[better]], least[left[better]] = X[better], defects[better]
-        if attempt == _ATTEMPTS - 1 or not (poor := ~(defects <= 16 * EPS)).any():
+        if attempt == 4 or not (poor := ~(defects <= 16 * EPS)).any():
             break
         left, M, X, terms = left[poor], M[poor], X[poor], terms[poor]
         if not attempt:
@@ -103,8 +101,6 @@ def solve_stack(M: Array, B: Array) -> Array:
         scaled, right = rows * M, rows * B
         X = driven * solve_each(scaled, right) if attempt else X
         X = X + driven * solve_each(scaled, right - scaled @ X)
-    if len(B.T) > 1 and (poor := np.isfinite(least) & (least > LOST)).any():
-        best[poor] = np.concatenate([solve_stack(given[poor], b[:, None]) for b in B.T], axis=2)
     return best
 
 
@@ -136,13 +132,13 @@ class Factored:
             np.ones((len(right), 1)),
             np.tile(solution_pattern(links, B), (self.count, 1)),
         )
-        for attempt in range(_ATTEMPTS):
+        for attempt in range(5):
             X = driven * X
             X += driven * solve(rows * (right - M @ X))
             terms = sizes @ np.abs(X) + np.abs(right)
-            if not (defect := _defects(right - M @ X, terms)) > 64 * EPS:
-                break
-            if attempt >= 2 and (defect < LOST or len(B.T) > 1):
+            # Each scaling reaches some decades further, but several right sides pull it apart.
+            enough = 64 * EPS if attempt < 2 else LOST if attempt < 4 and len(B.T) == 1 else np.inf
+            if not _defects(right - M @ X, terms) > enough:
                 break
             rows = _row_scales(np.where(np.isfinite(terms), terms, 1.0).reshape(shape)).reshape(
                 -1, 1
@@ -153,8 +149,6 @@ class Factored:
                 X = solve(rows * right)
             except Breakdown:
                 break
-        if defect > LOST and len(B.T) > 1:
-            return np.concatenate([self.solve(b[:, None], transposed, True) for b in B.T], axis=2)
         return X.reshape(shape)
 
 

@@ -16,6 +16,7 @@ from ..linalg import dense
 from ..linalg.accurate import Accurate, refined, residual
 from ..linalg.arrays import EPS, Array, condition, power_of_two
 from ..linalg.solvers import (
+    LOST,
     Factored,
     log_determinants,
     solve_each,
@@ -24,7 +25,7 @@ from ..linalg.solvers import (
     sparse_log_determinants,
 )
 from ..linalg.spectrum import graded_eigenvalues, rough_eigenvalues
-from .many_points import by_schur_form
+from .many_points import by_schur_form, residuals
 from .realization import Realization, remembered
 from .scaling import Scaled
 
@@ -228,7 +229,14 @@ def solved_values_at(sys: Realization, points: Array, careful: bool = True) -> A
     if sys.order > SMALL and 4 * sys.shape[0] < sys.shape[1]:
         # The few outputs are the cheaper right side.
         return solved_values_at(replace(sys).T, points, careful).mT
-    return sys.C @ _states(sys, points, careful)[0] + sys.D
+    X = _states(sys, points, careful)[0]
+    if careful and X.size and (m := sys.shape[1]) > 1:
+        # No one scaling of the equations suits inputs that fade in opposite directions.
+        side_by_side = X.transpose(1, 0, 2).reshape(sys.order, -1).astype(complex)
+        if (poor := residuals(sys, points, side_by_side)[1] > LOST).any():
+            each = [_states(sys.select(inputs=[j]), points[poor], True)[0] for j in range(m)]
+            X[poor] = np.concatenate(each, axis=2)
+    return sys.C @ X + sys.D
 
 
 def _states(sys: Realization, points: Array, careful: bool, both: bool = False) -> list[Array]:

@@ -57,25 +57,33 @@ def by_schur_form(sys: Realization, points: Array) -> Array:
     return values
 
 
+def residuals(sys: Realization, points: Array, X: Array) -> tuple[Array, Array]:
+    """Return the residuals of states that stand side by side, and the defect at each point.
+
+    That is the largest share of its terms by which an equation fails.
+    """
+    (A, B, _, _, E), sizes = sys.matrices, np.abs(X)
+    columns, rhs = np.repeat(points, len(B.T)), np.tile(B, len(points))
+    EX, EX_size = (X, sizes) if sys.is_standard else (real_times(E, X), np.abs(E) @ sizes)
+    residual = rhs + real_times(A, X) - EX * columns
+    terms = np.abs(rhs) + np.abs(A) @ sizes + EX_size * np.abs(columns)
+    shares = (np.abs(residual) / np.maximum(terms, 1e-290)).reshape(len(A), len(points), -1)
+    return residual, shares.max(axis=(0, 2))
+
+
 def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Array]) -> Array:
     """Refine the states of all points at once, until each value has settled.
 
     A point is done when a correction hardly changes its value, or when LU would do no better:
     the residual is at the rounding level of each equation, or small corrections stop shrinking.
     """
-    A, B, C, D, E = sys.matrices
-    n, (p, m) = sys.order, sys.shape
+    (_, B, C, D, _), (p, m) = sys.matrices, sys.shape
     values = np.full((len(points), p, m), complex(np.nan, np.nan))
     active, previous = np.arange(len(points)), np.full(len(points), np.inf)
     X = solve(np.tile(B, len(points)), np.repeat(points, m))
     for _ in range(_REFINEMENTS):
-        columns, rhs = np.repeat(points[active], m), np.tile(B, len(active))
-        EX, EX_size = (
-            (X, np.abs(X)) if sys.is_standard else (real_times(E, X), np.abs(E) @ np.abs(X))
-        )
-        residual = rhs + real_times(A, X) - EX * columns
-        terms = np.abs(rhs) + np.abs(A) @ np.abs(X) + EX_size * np.abs(columns)
-        defects = (np.abs(residual) / np.maximum(terms, 1e-290)).reshape(n, -1, m).max(axis=(0, 2))
+        columns = np.repeat(points[active], m)
+        residual, defects = residuals(sys, points[active], X)
         step = solve(residual, columns)
         X = X + step
         found = real_times(C, X).reshape(p, -1, m) + D[:, None]

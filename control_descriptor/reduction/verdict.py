@@ -52,7 +52,9 @@ def verdict(G: Realization, given: Realization, policy: Policy, kind: Kind) -> V
     # Rotations fail on repeated roots. Elsewhere they seldom lose what would be worth seconds if
     # their two policies agree, and a long staircase finds too little in any stiff model.
     repeats = copies or is_cascade(given.A)
-    if not (repeats or staircase_seconds(given.order) <= QUICK):
+    if not repeats and (seconds := staircase_seconds(given.order)) > QUICK:
+        if policy.entrywise and seconds > BEARABLE:
+            return Verdict.NONE
         other = _by_rotations(G, NORMWISE if policy.entrywise else ENTRYWISE, kind)
         if other is None or other == found:
             return Verdict.NONE

@@ -52,7 +52,7 @@ def pole_invariants(sys: Realization) -> Invariants:
         if not late:
             yield reduced(backend)
         if plain:
-            yield roots_only(refined)
+            yield roots_only(refined := refined_poles(backend, refined))
             # The errors of poles that are too sensitive to refine cancel in their product.
             if eigenvalue_error(free, refined) > POOR / 10:
                 yield roots_only(graded_eigenvalues(sys.A))

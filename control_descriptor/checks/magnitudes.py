@@ -72,9 +72,10 @@ def resonant_points(sys: Realization, most: int | None = None) -> Array:
     if not sys.order or sys.is_standard and np.array_equal(sys.A, sys.A.T):
         return np.zeros(0, complex)
     poles = rough_poles(without_links(sys))
-    if not sys.is_standard and (span := root_span(sys)):
-        # Beyond the span lie the rounded copies of infinity.
-        poles = poles[np.abs(poles - sys.discrete) < 10 * span.high]
+    if span := root_span(sys):
+        # Beyond the span lie the rounded copies of an integrator, and of infinity.
+        speeds = np.abs(poles - sys.discrete)
+        poles = poles[(span.low / 10 < speeds) & (speeds < 10 * span.high)]
     poles = np.log(poles[poles.imag > 0]) if sys.discrete else poles[poles.imag > 0]
     damping = np.abs(poles.real) / poles.imag
     sharp = np.argsort(damping, kind="stable")[: np.count_nonzero(damping < 0.1)]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from factor_cases import known
 
+import control_descriptor as cd
 from control_descriptor.checks.identities import difference_error
 from control_descriptor.model.realization import Realization
 
@@ -22,3 +23,10 @@ def test_a_resonance_that_is_slightly_off_shows_at_its_peak():
 def test_a_rounded_copy_of_infinity_is_no_resonance():
     G = known("units:30018")[1]
     assert (G.conjugate() * G).factor_spectrum().accuracy.error < 1e-8
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_rounded_double_integrator_is_no_resonance():
+    L, I = 2 * np.eye(4) - np.roll(np.eye(4), 1, 0) - np.roll(np.eye(4), -1, 0), np.eye(8)
+    A = np.block([[0 * L, np.eye(4)], [-(2.0**23) * L, -L / 64]])
+    assert cd.dss(A, I[:, [4]], I[[2]], 0).minreal().nstates == 6

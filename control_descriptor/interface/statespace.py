@@ -280,7 +280,8 @@ class DescriptorStateSpace(
         Returns
         -------
         DescriptorStateSpace
-            The same G with the same signal names, and with E = I if it is proper.
+            The same G with the same signal names, and with E = I if it is proper. If no reduction
+            holds the values of G, it keeps its hidden modes and comes with an `AccuracyWarning`.
 
         Examples
         --------

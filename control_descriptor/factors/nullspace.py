@@ -28,6 +28,7 @@ from ..model.realization import Realization
 from ..reduction.backend import Backend, Basis, Feedback, System
 from ..reduction.choice import Choice
 from ..reduction.orthogonal.backend import Orthogonal
+from ..reduction.orthogonal.feedback import completion
 from ..reduction.orthogonal.placement import place
 from ..strategy import by_backends, has_wide_range, is_quick
 from .feedback import as_basis, assigning_feedback, conventional, inner_feedbacks, stable_feedbacks
@@ -61,7 +62,7 @@ def _inner_kernels(backend: Backend, basis: Basis) -> Iterator[Realization]:
     (p, rank), floats = basis.system.shape, Orthogonal(backend.G, ENTRYWISE)
     for law in inner_feedbacks(backend, basis, backend.units[:p]):
         with suppress(Breakdown):
-            columns = next(floats.complete(next(backend.realize(law.loop))))
+            columns = completion(next(backend.realize(law.loop)))
             columns = to_half_plane(columns.select(inputs=slice(rank, None)))
             kernel = from_half_plane(place(mirrored(columns), None).loop, backend.G.dt)
             yield conventional(floats, Feedback(np.eye(p - rank, 0), kernel)).loop

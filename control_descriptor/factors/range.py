@@ -20,7 +20,6 @@ from ..checks.magnitudes import evident_rank
 from ..checks.roots import SCATTERED, roll_off_error
 from ..errors import Breakdown
 from ..linalg.arrays import Array
-from ..linalg.rank import ENTRYWISE
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
 from ..model.algebra import multiply
@@ -30,6 +29,7 @@ from ..model.series import product, without_disconnected_states
 from ..reduction.backend import Backend, Basis, Feedback
 from ..reduction.choice import Choice, Zeros, lies_on_zero, require_assignable, require_unstable
 from ..reduction.orthogonal.backend import Orthogonal
+from ..reduction.orthogonal.feedback import completion
 from ..reduction.orthogonal.special_form import KroneckerForm, special_form
 from ..reduction.verdict import has_bounds
 from ..strategy import by_backends, first_backend
@@ -211,18 +211,21 @@ def innerouter(G: Realization, square: bool = False, tol: float | None = None) -
     if not square or G.shape == (1, 1) and normal_rank(G, tol):
         return range_factorization(G, "unstable", "stable", True, tol)
 
-    def completed(backend: Backend, pairs: Iterator[Factors]) -> Iterator[Factors]:
+    def completed(exact: bool, pairs: Iterator[Factors]) -> Iterator[Factors]:
         for Gi, Go in pairs:
             if Gi.shape[0] == Gi.shape[1]:
                 yield Gi, Go
-            elif not backend.exact or product_error(G, Gi, Go, True, tol) < POOR:
-                yield from ((whole, Go) for whole in backend.complete(Gi))
+            elif not exact or product_error(G, Gi, Go, True, tol) < POOR:
+                with suppress(Breakdown):
+                    yield completion(Gi), Go
 
     def algorithm(backend: Backend, on_equations: bool = False) -> Iterator[Factors]:
-        return completed(backend, range_factors(backend, "unstable", None, True, on_equations))
+        return completed(
+            backend.exact, range_factors(backend, "unstable", None, True, on_equations)
+        )
 
     def in_series() -> Iterator[Factors]:
-        return completed(Orthogonal(G, ENTRYWISE), _in_series(G, "unstable", None, True))
+        return completed(False, _in_series(G, "unstable", None, True))
 
     def measure(factors: Factors) -> float:
         whole, Go = factors

@@ -217,9 +217,6 @@ class Backend(Protocol):
     def poles_to_move(self, basis: Basis, stabilize: bool) -> tuple[Array, Subspace]:
         """Return the poles that cancel a zero, or if asked are not stable, and their left space."""
 
-    def complete(self, inner: Realization) -> Iterator[Realization]:
-        """Yield square inner systems of the same order, whose first columns are the given."""
-
     # Back to floats, in the units of G.
 
     def realize(self, system: System) -> Iterator[Realization]:

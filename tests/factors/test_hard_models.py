@@ -157,3 +157,11 @@ def test_the_outer_factor_of_coupled_lines_keeps_a_roll_off_whose_gain_overflows
     outer = lines.innerouter().outer
     for s in (1e9j, 4e10j, 3e11j):
         assert abs(outer(s)) == pytest.approx(np.linalg.norm(lines(s)), rel=1e-6, abs=0)
+
+
+def test_a_factor_from_extended_precision_is_completed_in_floats():
+    lags = [ct.ss(-a, a, 1, 0) for a in (1e-3, 1.0, 1e3, 1e6)]
+    G = cd.vstack([ct.series(*lags[:2]), ct.series(*lags[2:]) * 1e-2])
+    found = G.innerouter(square=True)
+    assert found.accuracy.route == "extended"
+    assert np.allclose(np.linalg.svd(found.inner(3j))[1], 1, rtol=0, atol=1e-10)

@@ -19,7 +19,7 @@ from ...model.lumping import lumped
 from ...model.realization import Realization
 from ..backend import Basis, Feedback, Invariants, Subspace
 from ..choice import SAFETY, Choice
-from .feedback import completion, placing_gain, strictly_stable
+from .feedback import placing_gain, strictly_stable
 from .forms import fraction_forms, rounded_forms
 from .graph import Graph, constrained, invariants, minimal_graph
 from .halves import SpectralZeros
@@ -127,10 +127,6 @@ class Elimination:
             for pole in PreciseSpectrum(hidden, discrete).values:
                 move |= values == values[np.abs(values - pole).argmin()]
         return values[move], _with_coordinates(spectrum.subspace(move))
-
-    def complete(self, inner: Realization) -> Iterator[Realization]:
-        system = Tableau.of(*self.precision.lift(*inner.matrices[:4]))
-        return self.realize(completion(system, self.G.discrete))
 
     def realize(self, system: Tableau) -> Iterator[Realization]:
         return rounded_forms(system, self.G.dt)

@@ -1,11 +1,10 @@
-"""Pole placement, and the completion of an inner system, in extended precision."""
+"""Pole placement in extended precision, and poles that rounding must leave stable."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...extended.algebra import gramian, kernel, orthonormalized, solve
-from ...extended.matrix import NOISE, Precise, block
+from ...extended.matrix import NOISE, Precise
 from ...extended.riccati import inner_law
 from ...extended.roots import PreciseSpectrum, ackermann
 from ...linalg.arrays import Array
@@ -54,18 +53,3 @@ def strictly_stable(loop: Tableau, discrete: bool) -> Tableau:
         return loop
     inward = A if discrete else np.abs(poles[near]).max() * np.eye(len(A))
     return Tableau.of(A - inward * NOISE, B, C, D)
-
-
-def completion(inner: Tableau, discrete: bool) -> Tableau:
-    """Return the square inner system of the same order, whose first columns are the given."""
-    (A, _, C, D), n, (p, rank) = inner.matrices, inner.order, inner.shape
-    X = gramian(A, C, discrete)
-    if discrete:
-        weight = block([[X, np.zeros((n, p))], [np.zeros((p, n)), np.eye(p)]])
-        columns = kernel(inner.S.T @ weight, n + rank).basis
-        columns = orthonormalized(columns, columns.T @ weight @ columns)
-    else:
-        across = kernel(D.T, rank).basis
-        across = orthonormalized(across, across.T @ across)
-        columns = block([[-solve(X, C.T @ across)], [across]])
-    return Tableau(block([[inner.S, columns]]), n)

@@ -163,9 +163,6 @@ class Orthogonal:
         )
         return self.frequency * poles, Subspace(Y, Y.T)
 
-    def complete(self, inner: Realization) -> Iterator[Realization]:
-        yield Realization.standard(*feedback.riccati(inner).completion(), inner.dt)
-
     def realize(self, system: Realization) -> Iterator[Realization]:
         yield self.scaled.restore(system, inputs=False, outputs=False)
 

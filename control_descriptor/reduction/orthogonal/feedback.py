@@ -46,6 +46,11 @@ def inner_feedbacks(sys: Realization, units: Array, detectable: bool) -> Iterato
         raise Breakdown("Riccati equation: no stabilizing solution was found")
 
 
+def completion(inner: Realization) -> Realization:
+    """Return the square inner system of the same order, whose first columns are the given."""
+    return Realization.standard(*riccati(inner).completion(), inner.dt)
+
+
 def _error(solution: Solution) -> float:
     return solution.error if np.isfinite(solution.error) else solution.residual
 

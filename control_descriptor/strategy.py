@@ -69,7 +69,7 @@ def backends(
                 if table and _verdict(table[0][0], degrees or "order") is Verdict.CONFIRMED:
                     table.insert(1, (backend, spare))
                     continue
-                if brief := degrees and _staircase(G, degrees, careful, bool(last)):
+                if brief := decides and _staircase(G, degrees or "matrix", careful, bool(last)):
                     yield brief, spare
             if careful:
                 yield elimination(G, tol), spare

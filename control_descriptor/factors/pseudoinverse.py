@@ -30,7 +30,6 @@ from ..strategy import (
     has_wide_range,
     is_quick,
     is_typed,
-    is_worth_confirming,
     same_backend,
 )
 from .range import Factors, range_factors
@@ -86,7 +85,7 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
             Route("extended", with_integrators, refining=False),
         ],
         on_equations=on_equations,
-        degrees="matrix" if is_worth_confirming(G) else None,
+        degrees=None,
     ).map(lambda found: found[0])
 
 

@@ -352,3 +352,13 @@ def test_spectral_factor_where_a_sample_of_the_roll_off_cancels_to_zero():
     A, E, B = pendulum(8, 1)
     G = cd.dss(A, B, np.repeat([[1.0, 0]], 9, axis=1), 0, E)
     assert abs(G.spectral_factor()(2j)) == pytest.approx(abs(G(2j)), rel=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_zeros_of_speed_sensors_stay_at_the_origin():
+    """Each mass of this chain carries a resonator."""
+    n, I = 22, np.eye(88)
+    K = 64 * np.kron([[1.0, -1], [-4, 4]], np.eye(n))
+    K[:n, :n] += 1024 * laplacian(np.append(np.ones(n), 0))
+    A = np.block([[0 * K, np.eye(2 * n)], [-K, -K / 4096]])
+    assert cd.dss(A, I[:, [57, 45]], I[[56, 61, 54]], 0).innerouter().inner.nstates == 36

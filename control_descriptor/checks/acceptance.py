@@ -26,9 +26,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A result with an error below the first is final; one above the second comes with a warning.
 GOOD = 1e-9
 POOR = 1e-6
-# Above this error, a result is not the one that was asked for.
+# Above this error, a result is not the one that was asked for. The figure is a guess.
 FAILED = 0.1
-# Results that a route may yield without gaining a digit, at a low order. The figure is a guess.
+# Results that a route may yield without gaining a digit. The figure is a guess.
 _PATIENCE = 8
 
 
@@ -147,7 +147,7 @@ def checked(
                     best, least = Checked(result, Accuracy(total, route.name)), error
                 # An error that more care does not change comes from the route's decisions.
                 stalled = route.refining and _stalled(errors)
-                # A route must keep gaining digits, once a result needs no warning or each is dear.
+                # A route must keep gaining digits if it refines, or once a result needs no warning.
                 dear = route.refining and not cheap
                 idle = least <= POOR / 2 and _gains_no_digit(errors, 2 if dear else _PATIENCE)
                 idle = idle or route.refining and _gains_no_digit(errors, _PATIENCE)

@@ -13,7 +13,7 @@ from ..linalg.arrays import EPS, Array, distances, size
 from ..linalg.balance import equilibrate
 from ..linalg.region import instability
 from ..linalg.spectrum import Spectrum, graded_eigenvalues
-from ..model.degrees import exact_degrees
+from ..model.degrees import most_left_indices
 from ..model.evaluation import bounded_values_at, norms, values_at
 from ..model.mixes import keeps_rank, nearest_zeros
 from ..model.realization import Realization, remembered
@@ -98,18 +98,17 @@ def has_spare_poles(G: Realization, inner: Realization) -> bool:
     # One that is far slower than all roots is a zero at zero frequency, which rounding has moved.
     if (own := stable_span(inner)) and own.low < _radii(G, np.zeros(1) + G.discrete, span)[0]:
         return True
-    most = exact_degrees(G, "matrix") if G.shape != (rank, rank) else None
-    if not (most and most.rank == rank and most.left < inner.order):
+    if G.shape == (rank, rank) or inner.order <= (most := most_left_indices(G, rank)):
         return False
     spectrum = Spectrum.of(inner.A, size(inner.A))
     radii = _radii(G, poles := spectrum.values, span)
     # The copies of a multiple pole scatter further than the discs reach.
     sure = NOISE * spectrum.scale * spectrum.conditions < radii
-    if len(poles := poles[sure & (np.abs(poles) > CLEAR * G.discrete)]) <= most.left:
+    if len(poles := poles[sure & (np.abs(poles) > CLEAR * G.discrete)]) <= most:
         return False
     zeros = 1 / poles if G.discrete else -poles
     kept = keeps_rank(with_signals(G), rank, zeros, _radii(G, zeros, span), EPS / CLEAR)
-    return bool(np.count_nonzero(kept) > most.left)
+    return bool(np.count_nonzero(kept) > most)
 
 
 def _radii(sys: Realization, roots: Array, span: Span | None) -> Array:

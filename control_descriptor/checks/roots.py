@@ -42,9 +42,11 @@ _SLACK = 2000.0
 # One sample lies so many times further out than the others. The figure is from one model, whose
 # far zeros lay five decades beyond the rest.
 _BEYOND = 1e3
-# The relative distance from a root at which a determinant is looked at closely.
+# The relative distance from a root at which a determinant is looked at closely: a guess. A tenth
+# of it serves a multiple root, by one model whose poles lay 1e-5 apart.
 _CLOSE = 1e-3
 # From this bound on the move of a root, a user is told. It is not the move, so it may exceed POOR.
+# The factor is a guess.
 SCATTERED = 100 * POOR
 
 

@@ -22,7 +22,7 @@ from ..errors import Breakdown
 from ..linalg.arrays import Array, power_of_two
 from ..linalg.region import instability
 from ..model.algebra import hstack, inverse, multiply, negate
-from ..model.degrees import exact_degrees
+from ..model.degrees import most_left_indices
 from ..model.evaluation import rough_poles, values_at
 from ..model.realization import Realization
 from ..reduction.backend import Backend, Matrix, System
@@ -67,7 +67,7 @@ def solutions(backend: Backend, k: int, least_order: bool, short: int) -> Iterat
 def _hides_pole(G: Realization, rank: int, X: Realization) -> bool:
     """Whether a pole of X does not show, or X is longer than the left null space of G can be."""
     if X.order and X.is_standard and has_bounds(given := reference(G)):
-        if (most := exact_degrees(given, "matrix")) and most.rank == rank and X.order > most.left:
+        if X.order > most_left_indices(given, rank):
             return True
     return has_weak_pole(X, upper_poles(X))
 

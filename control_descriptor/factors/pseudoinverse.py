@@ -24,14 +24,7 @@ from ..model.realization import Realization
 from ..model.series import product
 from ..reduction.backend import Backend, good_first
 from ..reduction.orthogonal.backend import Orthogonal
-from ..strategy import (
-    by_backends,
-    elimination,
-    has_wide_range,
-    is_quick,
-    is_typed,
-    same_backend,
-)
+from ..strategy import by_backends, elimination, has_wide_range, is_quick, is_typed, same_backend
 from .range import Factors, range_factors
 
 # G⁺, and the normal rank.

@@ -88,7 +88,7 @@ def solve_stack(M: Array, B: Array) -> Array:
     best, least = X.copy(), np.full(len(M), np.inf)
     for attempt in range(5):
         terms = np.abs(M) @ np.abs(X) + np.abs(B)
-        defects = _defects(B - M @ X, terms)
+        defects = largest_defects(B - M @ X, terms)
         better = defects < least[left]
         best[left[better]], least[left[better]] = X[better], defects[better]
         if attempt == 4 or not (poor := ~(defects <= 16 * EPS)).any():
@@ -122,7 +122,7 @@ class Factored:
         plain = not scipy.sparse.issparse(M) and "_solve" not in vars(self)
         X = dense.solve(M, right) if plain else self._solve(right, transposed)
         terms = sizes @ np.abs(X) + np.abs(right) if careful else X
-        if not careful or _defects(right - M @ X, terms) <= (64 if plain else 16) * EPS:
+        if not careful or largest_defects(right - M @ X, terms) <= (64 if plain else 16) * EPS:
             return X.reshape(shape)
         solve: Callable[[Array], Array] = partial(self._solve, transposed=transposed)
         # An entry may vanish in some blocks only, as that of E does at λ = 0.
@@ -138,7 +138,7 @@ class Factored:
             terms = sizes @ np.abs(X) + np.abs(right)
             # Each scaling reaches some decades further, but several right sides pull it apart.
             enough = 64 * EPS if attempt < 2 else LOST if attempt < 4 and len(B.T) == 1 else np.inf
-            if not _defects(right - M @ X, terms) > enough:
+            if not largest_defects(right - M @ X, terms) > enough:
                 break
             rows = _row_scales(np.where(np.isfinite(terms), terms, 1.0).reshape(shape)).reshape(
                 -1, 1
@@ -213,7 +213,7 @@ def _solver(M: Any) -> Callable[..., Array]:
     return lambda B, transposed=False: factors.solve(B, "T" if transposed else "N")
 
 
-def _defects(residual: Array, terms: Array) -> Array:
+def largest_defects(residual: Array, terms: Array) -> Array:
     """Return the largest share of its terms by which an equation fails."""
     return (np.abs(residual) / np.maximum(terms, 1e-290)).max(axis=(-2, -1), initial=0.0)
 

@@ -54,6 +54,12 @@ def exact_degrees(sys: Realization, kind: Kind) -> Degrees | None:
     return Degrees(rank, order, *(_left_indices(side, rank, kind, rng) for side in sides))
 
 
+def most_left_indices(sys: Realization, rank: int) -> float:
+    """Bound the sum of the left minimal indices of G; inf if its entries have another rank."""
+    most = exact_degrees(sys, "matrix")
+    return most.left if most and most.rank == rank else np.inf
+
+
 @remembered
 def _shifted(sys: Realization) -> Quadruple | None:
     """Return the residues of G(σ − 1/μ) for a random σ, with E = I.

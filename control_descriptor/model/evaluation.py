@@ -230,13 +230,19 @@ def solved_values_at(sys: Realization, points: Array, careful: bool = True) -> A
         # The few outputs are the cheaper right side.
         return solved_values_at(replace(sys).T, points, careful).mT
     X = _states(sys, points, careful)[0]
-    if careful and X.size and (m := sys.shape[1]) > 1:
-        # No one scaling of the equations suits inputs that fade in opposite directions.
+    # No one scaling of the equations suits inputs that fade in opposite directions.
+    if careful and X.size and (m := sys.shape[1]) > 1 and _fades(X):
         side_by_side = X.transpose(1, 0, 2).reshape(sys.order, -1).astype(complex)
         if (poor := residuals(sys, points, side_by_side)[1] > LOST).any():
             each = [_states(sys.select(inputs=[j]), points[poor], True)[0] for j in range(m)]
             X[poor] = np.concatenate(each, axis=2)
     return sys.C @ X + sys.D
+
+
+def _fades(X: Array) -> bool:
+    """Whether the states range so widely that a scaling for one input can fail another."""
+    sizes = np.abs(X)
+    return not sizes.min() > LOST * sizes.max()
 
 
 def _states(sys: Realization, points: Array, careful: bool, both: bool = False) -> list[Array]:

@@ -13,7 +13,7 @@ from ..limits import BATCH
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array
 from ..linalg.pattern import solution_pattern
-from ..linalg.solvers import LOST, real_times
+from ..linalg.solvers import LOST, largest_defects, real_times
 from ..linalg.spectrum import substitute
 from .realization import Realization
 
@@ -58,17 +58,14 @@ def by_schur_form(sys: Realization, points: Array) -> Array:
 
 
 def residuals(sys: Realization, points: Array, X: Array) -> tuple[Array, Array]:
-    """Return the residuals of states that stand side by side, and the defect at each point.
-
-    That is the largest share of its terms by which an equation fails.
-    """
+    """Return the residuals of states that stand side by side, and each point's largest defect."""
     (A, B, _, _, E), sizes = sys.matrices, np.abs(X)
     columns, rhs = np.repeat(points, len(B.T)), np.tile(B, len(points))
     EX, EX_size = (X, sizes) if sys.is_standard else (real_times(E, X), np.abs(E) @ sizes)
     residual = rhs + real_times(A, X) - EX * columns
     terms = np.abs(rhs) + np.abs(A) @ sizes + EX_size * np.abs(columns)
-    shares = (np.abs(residual) / np.maximum(terms, 1e-290)).reshape(len(A), len(points), -1)
-    return residual, shares.max(axis=(0, 2))
+    stacks = (M.reshape(len(A), len(points), -1).swapaxes(0, 1) for M in (residual, terms))
+    return residual, largest_defects(*stacks)
 
 
 def _refine(sys: Realization, points: Array, solve: Callable[[Array, Array], Array]) -> Array:

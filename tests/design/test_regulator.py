@@ -214,9 +214,16 @@ def test_coordinates_do_not_decide_whether_there_is_a_solution(A, B, weights, so
             assert (np.log(abs(poles)) / dt if dt else poles.real).max() < -9e-11
 
 
-@pytest.mark.parametrize("count", [8, 12, 18])
-def test_the_gain_for_a_chain_of_resonators_obeys_kalmans_identity_in_their_band(count):
-    """Outside that band the chain passes 1e-30, which must not set the units of its states."""
+@pytest.mark.parametrize(("count", "skewed"), [(8, False), (12, False), (18, False), (12, True)])
+def test_the_gain_for_a_chain_of_resonators_obeys_kalmans_identity_in_their_band(
+    count, skewed, monkeypatch
+):
+    """Units from outside that band hide a wrong gain from all but the residual in given ones."""
+    if skewed:
+        units = 2.0 ** np.tile(np.round(np.linspace(39, -45, count)), 2)
+        monkeypatch.setattr(
+            "control_descriptor.linalg.riccati.equation.response_scales", lambda *_: units
+        )
     I, width = np.eye(count), 2.0**-8
     coupling = width * 0.7 * (np.eye(count, k=1) + np.eye(count, k=-1))
     ports = np.vstack([0 * I, I])[:, [0, -1]]

@@ -146,7 +146,7 @@ def test_outputs_twelve_decades_apart_need_no_extended_precision(seed):
 
 @pytest.mark.filterwarnings("error")
 def test_the_outer_factor_of_coupled_lines_keeps_a_roll_off_whose_gain_overflows():
-    """In seconds, the numerator of this factor leads with 1e320."""
+    """In seconds, the leading coefficient of this factor is beyond the range of floats."""
     n, cells = 32, np.eye(16)
     D, R, G, I = np.eye(n) - np.eye(n, k=-2), np.full(n, 0.125), np.zeros(n), np.eye(2 * n)
     R[:2], G[-2:] = 50, 1 / 64

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -140,14 +141,24 @@ def _feedbacks(backend: Backend, basis: Basis, poles: Poles, inner: bool) -> Ite
 
 @kept
 def range_factorization(
-    G: Realization, zeros: Zeros, poles: Poles, inner: bool, tol: float | None = None
+    G: Realization,
+    zeros: Zeros,
+    poles: Poles,
+    inner: bool,
+    tol: float | None = None,
+    square: bool = False,
 ) -> Checked[Factors]:
-    """Return R, X with G = R·X, where R is a least basis of the range with the chosen zeros."""
+    """Return R, X with G = R·X, where R is a least basis of the range with the chosen zeros.
+
+    If `square`, the check takes in the completion of an inner R, which needs good states.
+    """
     G = for_tolerance(G, tol)
     choice, assigned = Choice(zeros, G.discrete), isinstance(poles, np.ndarray) and poles.size
 
     def measure(factors: Factors) -> float:
         error = product_error(G, *factors, inner, tol)
+        if square and error < POOR and factors[0].shape[1] < G.shape[0]:
+            error = max(error, _completed_error(G, *factors, tol))
         # Noise may put a zero on either side.
         if error < POOR and tol is None:
             if misplaces_roots(G, *factors, choice, isinstance(poles, str), inner):
@@ -191,6 +202,13 @@ def range_factorization(
     )
 
 
+def _completed_error(G: Realization, Gi: Realization, Go: Realization, tol: float | None) -> float:
+    with suppress(Breakdown):
+        padding = Realization.static(np.eye(*Gi.shape), None)
+        return product_error(G, completion(Gi), multiply(padding, Go), True, tol)
+    return np.inf
+
+
 def _count_unstable(G: Realization) -> int | None:
     """Count the unstable zeros if equal entries hold them in place, as other errors would not."""
     with unwarned() as doubts, suppress(Breakdown):
@@ -208,44 +226,9 @@ def _degrees(G: Realization, zeros: Zeros) -> Kind | None:
 
 def innerouter(G: Realization, square: bool = False, tol: float | None = None) -> Checked[Factors]:
     """Return Gi, Go with G = Gi·Go; `square` completes Gi to an all-pass."""
-    if not square or G.shape == (1, 1) and normal_rank(G, tol):
-        return range_factorization(G, "unstable", "stable", True, tol)
-
-    def completed(exact: bool, pairs: Iterator[Factors]) -> Iterator[Factors]:
-        for Gi, Go in pairs:
-            if Gi.shape[0] == Gi.shape[1]:
-                yield Gi, Go
-            elif not exact or product_error(G, Gi, Go, True, tol) < POOR:
-                with suppress(Breakdown):
-                    yield completion(Gi), Go
-
-    def algorithm(backend: Backend, on_equations: bool = False) -> Iterator[Factors]:
-        return completed(
-            backend.exact, range_factors(backend, "unstable", None, True, on_equations)
-        )
-
-    def in_series() -> Iterator[Factors]:
-        return completed(False, _in_series(G, "unstable", None, True))
-
-    def measure(factors: Factors) -> float:
-        whole, Go = factors
-        padding = Realization.static(np.eye(whole.shape[1], Go.shape[0]), None)
-        error = product_error(G, whole, multiply(padding, Go), True, tol)
-        Gi, choice = whole.select(inputs=slice(Go.shape[0])), Choice("unstable", G.discrete)
-        wrong = error < POOR and tol is None and misplaces_roots(G, Gi, Go, choice, True, True)
-        return 1.0 if wrong else error
-
-    first, last = [Route("series", in_series)], partial(algorithm, on_equations=True)
-    return by_backends(
-        "inner factorization",
-        G,
-        tol,
-        algorithm,
-        measure,
-        shortcuts=first,
-        on_equations=last,
-        degrees=_degrees(G, "unstable"),
-    )
+    found = range_factorization(G, "unstable", "stable", True, tol, square)
+    Gi, Go = found.value
+    return replace(found, value=(completion(Gi), Go)) if square and len(Gi.D.T) < len(G.D) else found
 
 
 def special_kronecker_form(

@@ -20,7 +20,7 @@ from ...linalg.rank import Policy
 from ...linalg.region import instability
 from ...linalg.riccati import Riccati, Solution
 from ...linalg.spectrum import Operator, Spectrum
-from ...model.realization import Realization
+from ...model.realization import Realization, remembered
 from ..backend import Feedback, good_first
 from ..choice import SAFETY
 from .placement import place
@@ -46,6 +46,7 @@ def inner_feedbacks(sys: Realization, units: Array, detectable: bool) -> Iterato
         raise Breakdown("Riccati equation: no stabilizing solution was found")
 
 
+@remembered
 def completion(inner: Realization) -> Realization:
     """Return the square inner system of the same order, whose first columns are the given."""
     return Realization.standard(*riccati(inner).completion(), inner.dt)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..analysis.boundary import on_axis, points
 from ..analysis.minimal import minimal_realization
-from ..checks.acceptance import Checked, Route, checked, unwarned
+from ..checks.acceptance import POOR, Checked, Route, checked, unwarned
 from ..checks.identities import gain_scale, identity_error, norms
 from ..checks.probes import probe_points
 from ..errors import Breakdown
@@ -64,10 +64,9 @@ def residual_generator(
     # The controls come first once more, as those that the filter reads.
     G = G.select(inputs=[*controls, *range(sys.shape[1])])
     plant = vstack([G, _gain(np.eye(count, G.shape[1]))])
-    if isinstance(poles, str):
-        speeds = np.sort(pole_speeds(sys))
-        speed = speeds[(len(speeds) - 1) // 2]
-        poles = float(np.exp(-speed) if sys.discrete else -speed)
+    speeds = np.sort(pole_speeds(sys))
+    speed = speeds[(len(speeds) - 1) // 2]
+    usual = float(np.exp(-speed) if sys.discrete else -speed)
     try:
         for row, signature in enumerate(signatures):
             basis = ranks.independent([*disturbances, *compress(faults, ~signature)])
@@ -75,7 +74,7 @@ def residual_generator(
                 raise HiddenFault(row, int(column))
             hidden = [*range(count), *(count + k for k in basis)]
             seen = [count + k for k in compress(faults, signature)]
-            found = _residual(plant, hidden, seen, poles, ranks, tol)
+            found = _residual(plant, hidden, seen, poles, usual, ranks, tol)
             # The largest gain of each residual is near 1, in the given units.
             Q, response = found.value
             unit = power_of_two(np.abs(values_at(Q, _nodes(Q)) @ units).max())
@@ -96,7 +95,8 @@ def _residual(
     plant: Realization,
     hidden: list[int],
     seen: list[int],
-    poles: float | Array,
+    poles: NewPoles,
+    usual: float,
     ranks: ColumnRanks,
     tol: float | None,
 ) -> Checked[Pair]:
@@ -104,37 +104,55 @@ def _residual(
     blind, visible, both = (plant.select(inputs=part) for part in (hidden, seen, hidden + seen))
     effects = _trusted(visible, ranks.points)[0]
     rows = _least_rows(partial(_needed_rows, blind, ranks.points, effects), ranks, tol)
-    targets = _targets(poles, rows[-1].order)
-    dynamics = _with_poles(targets, plant.dt)
-    nodes = np.append(_nodes(dynamics), ranks.points)
-    values = np.stack([_over(targets, row, nodes) for row in rows], axis=1)
-    mixes = generic(16, len(rows)) / np.abs(values).max(axis=(0, 2))
-    strengths = _strengths(mixes @ values[-len(effects) :], effects)
-    mix = mixes[strengths.mean(axis=0).min(axis=1).argmax()]
-    terms = values_at(dynamics, nodes, careful=True)[:, 0]
-    coefficients = _refined(_fit(terms, mix @ values), terms, _trusted(blind, nodes)[0], tol)
-    Q = multiply(dynamics, _gain(coefficients))
 
-    def candidates() -> Iterator[Pair]:
+    def filters(targets: Array) -> Iterator[Pair]:
+        dynamics = _with_poles(targets, plant.dt)
+        nodes = np.append(_nodes(dynamics), ranks.points)
+        values = np.stack([_over(targets, row, nodes) for row in rows], axis=1)
+        mixes = generic(16, len(rows)) / np.abs(values).max(axis=(0, 2))
+        strengths = _strengths(mixes @ values[-len(effects) :], effects)
+        mix = mixes[strengths.mean(axis=0).min(axis=1).argmax()]
+        terms = values_at(dynamics, nodes, careful=True)[:, 0]
+        coefficients = _refined(_fit(terms, mix @ values), terms, _trusted(blind, nodes)[0], tol)
         # The modes that the controls or the disturbances reach cancel in the response.
         g, sizes = _trusted(visible, nodes)
         product = ((terms @ coefficients)[:, None] @ (g * sizes))[:, 0]
         weights = np.linalg.norm(g, axis=1).max(axis=1, keepdims=True)
-        yield Q, multiply(dynamics, _gain(_fit(terms * weights, product * weights)))
+        response = _fit(terms * weights, product * weights)
+        yield multiply(dynamics, _gain(coefficients)), multiply(dynamics, _gain(response))
+
+    choices = [_targets(usual if isinstance(poles, str) else poles, degree := rows[-1].order)]
+    if isinstance(poles, str) and degree:
+        # Over one multiple pole, the gain of a long row spans more decades than floats hold.
+        choices.append(graded_eigenvalues(rows[-1].A))
+    routes = [Route("null space", partial(filters, x), POOR) for x in choices]
+    nothing = _gain(np.zeros((1, 0)))
+    with unwarned():
+        Q, fitted = checked(
+            "residual generator", routes, lambda pair: _error(blind, pair[0], nothing, tol), tol
+        ).value
+
+    def responses() -> Iterator[Realization]:
+        yield fitted
         with unwarned():
             minimal = minimal_realization(multiply(Q, visible), tol).value
-        yield Q, minimal
+        yield minimal
+
+    route, measure = Route("null space", responses), partial(_error, both, Q, tol=tol)
+    return checked("residual generator", [route], measure, tol, plant.order).map(lambda R: (Q, R))
+
+
+def _error(G: Realization, Q: Realization, response: Realization, tol: float | None) -> float:
+    """Measure Q·G = [0 response], against the terms that cancel in it."""
 
     def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
-        g, q, response = values
-        misses = q @ g - np.pad(response, ((0, 0), (0, 0), (len(hidden), 0)))
-        return norms(misses) / norms(q) / gain_scale(g), noise[0] / gain_scale(g)
+        g, q, r = values
+        misses = q @ g - np.pad(r, ((0, 0), (0, 0), (g.shape[2] - r.shape[2], 0)))
+        # Deep in a roll-off, the terms fall below the rounding of the filter.
+        terms = np.maximum(norms(np.abs(q) @ np.abs(g)) / norms(q), POOR * gain_scale(g))
+        return norms(misses) / norms(q) / terms, noise[0] / terms
 
-    def measure(pair: Pair) -> float:
-        return identity_error(identity, [both, *pair], probe_points(both, Q), tol)
-
-    route = Route("null space", candidates, refining=False)
-    return checked("residual generator", [route], measure, tol, plant.order)
+    return identity_error(identity, [G, Q, response], probe_points(G, Q), tol) if G.D.size else 0.0
 
 
 def _least_rows(

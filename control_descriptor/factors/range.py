@@ -228,7 +228,9 @@ def innerouter(G: Realization, square: bool = False, tol: float | None = None) -
     """Return Gi, Go with G = Gi·Go; `square` completes Gi to an all-pass."""
     found = range_factorization(G, "unstable", "stable", True, tol, square)
     Gi, Go = found.value
-    return replace(found, value=(completion(Gi), Go)) if square and len(Gi.D.T) < len(G.D) else found
+    return (
+        replace(found, value=(completion(Gi), Go)) if square and len(Gi.D.T) < len(G.D) else found
+    )
 
 
 def special_kronecker_form(

@@ -30,6 +30,7 @@ from ..linalg.pattern import (
 from ..linalg.signals import repeated_sums
 from .algebra import multiply
 from .realization import Realization, remembered
+from .scaling import with_balanced_states
 
 
 @remembered
@@ -59,6 +60,7 @@ def series_factors(sys: Realization) -> list[Realization]:
         return [sys]
     (A, C), (B, D) = (np.vsplit(M, [n - start]) for M in (states[start:, start:], inputs))
     factors.insert(0, Realization.standard(A, B, C, D, sys.dt))
+    factors = [*map(with_balanced_states, factors)]
     # Equal factors become one object, and so share what is learnt about them.
     keys = [(factor.shape, *(M.tobytes() for M in factor.matrices)) for factor in factors]
     distinct = {key: factor.trusted() for key, factor in zip(keys, factors, strict=True)}

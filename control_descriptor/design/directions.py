@@ -15,8 +15,9 @@ from ..checks.given import reference
 from ..checks.identities import SLACK
 from ..factors.nullspace import left_nullspace
 from ..linalg import dense
-from ..linalg.arrays import Array
+from ..linalg.arrays import EPS, Array, generic, size
 from ..linalg.balance import equilibrate
+from ..linalg.solvers import solve_stack
 from ..model.evaluation import bounded_values_at, norms, values_at
 from ..model.realization import Realization
 from .composition import worst
@@ -77,6 +78,10 @@ def pole_directions(sys: Realization, tol: float | None) -> Checked[Directions]:
         # At the origin the terms themselves may be round-off, and so may all of A.
         size = terms.max() if pole else max(np.abs(A).max(), speed * np.abs(E).max()) * abs(V).max()
         residuals.append(np.abs((A - pole * E) @ V).max() / (size or 1))
+        if count == 1:
+            # Another shift rounds otherwise, which shows what has cancelled in a weak residue.
+            X, Y = _null_vectors(A, E, pole, 1, -24)
+            residuals.extend([_sine(C @ V, C @ X), _sine(B.T @ W, B.T @ Y)])
         # Poles that are simple but equal share a residue of higher rank.
         mass = W.conj().T @ E @ V if V.shape[1] == count > 1 else np.eye(V.shape[1])
         outputs, _, inputs = dense.svd(C @ V @ dense.solve(mass, W.conj().T @ B))
@@ -86,6 +91,12 @@ def pole_directions(sys: Realization, tol: float | None) -> Checked[Directions]:
     route = Route("pole pencil", lambda: [each()])
     result = checked("pole directions", [route], lambda _: max(residuals), tol, len(A))
     return Checked(result.value, worst(result.accuracy, minimal.accuracy))
+
+
+def _sine(x: Array, y: Array) -> float:
+    """Return the sine of the angle between two columns."""
+    u, v = np.linalg.qr(x)[0], np.linalg.qr(y)[0]
+    return float(np.linalg.norm(u - v @ (v.conj().T @ u)))
 
 
 def _for_each(
@@ -111,12 +122,35 @@ def _for_each(
     return roots, inputs, outputs
 
 
-def _null_vectors(M: Array, N: Array, root: complex, most: int) -> tuple[Array, Array]:
-    """Return from one to `most` right and left null vectors of M − root·N."""
+def _null_vectors(
+    M: Array, N: Array, root: complex, most: int, ulps: int = 8
+) -> tuple[Array, Array]:
+    """Return from one to `most` right and left null vectors of M − root·N.
+
+    A single pair is found by inverse iteration, with a shift so many `ulps` from the root.
+    """
+    if most == 1:
+        shift = root + ulps * EPS * (root or EPS * size(M) / (size(N) or 1.0))
+        V, W = _inverse_iteration(M, N, shift), _inverse_iteration(M.T, N.T, shift).conj()
+        if np.isfinite(V + W).all():
+            return V, W
     rows, columns = equilibrate(np.abs(M) + abs(root) * np.abs(N), 8)
     W, values, Vh = dense.svd(rows[:, None] * (M - root * N) * columns)
     count = int(np.clip(np.count_nonzero(values <= _EQUAL), 1, most))
     return columns[:, None] * Vh[-count:].conj().T, rows[:, None] * W[:, -count:]
+
+
+def _inverse_iteration(M: Array, N: Array, shift: complex) -> Array:
+    """Return an eigenvector whose small entries have digits too, as a weak residue needs."""
+    shifted, sizes = M - shift * N, np.abs(M) + abs(shift) * np.abs(N)
+    V = solve_stack(shifted[None], N @ generic(len(M), 1))[0]
+    for _ in range(2):
+        X = solve_stack(shifted[None], N @ (V := V / np.abs(V).max()))[0]
+        # At a sensitive root only the first step leaves a small residual.
+        if not np.abs(shifted @ X).max() <= _EQUAL * (sizes @ np.abs(X)).max() > 0:
+            break
+        V = X
+    return V / np.abs(V).max()
 
 
 def _range_at(basis: Realization, point: complex) -> Array:

@@ -251,7 +251,9 @@ def _nodes(sys: Realization) -> Array:
     """Return points that resolve a stable system, beside the boundary and any poles on it."""
     poles = on_axis(graded_eigenvalues(sys.A), sys.discrete) if sys.order else -np.ones(1)
     found = points(grid(poles)[1:-1], sys.discrete)
-    return found ** (1 - 0.04j) if sys.discrete else found * np.exp(-0.04j)
+    # From further off than their damping, close resonances would look alike.
+    turn = -1j * min(0.04, np.min(-poles.real / np.abs(poles)) / 4)
+    return found ** (1 + turn) if sys.discrete else found * np.exp(turn)
 
 
 def _fit(terms: Array, values: Array) -> Array:

@@ -21,7 +21,7 @@ from ..linalg import dense
 from ..linalg.arrays import EPS, Array, condition
 from ..linalg.region import instability
 from ..model.algebra import add, inverse
-from ..model.evaluation import values_at
+from ..model.evaluation import bounded_values_at, values_at
 from ..model.realization import Realization
 from .composition import worst
 
@@ -128,7 +128,9 @@ def _truncation(
     def excess(reduced: Realization) -> float:
         def identity(values: Sequence[Array], noise: Array) -> tuple[Array, Array]:
             beyond = gains(np.nan_to_num(values[0] - values[1])) - bounds[reduced.order]
-            return np.maximum(beyond, 0) / unit, noise[0] / unit
+            # Twice the bound is a poor result, however large the gain is elsewhere.
+            scale = min(unit, (bounds[reduced.order] or unit) / POOR)
+            return np.maximum(beyond, 0) / scale, noise.sum(axis=0) / scale
 
         probes = pole_probes(form.value.poles, sys.discrete)
         return identity_error(identity, [form.value.system, reduced], probes)
@@ -157,8 +159,13 @@ def _perturbed(sys: Realization, form: BalancedRealization, order: int) -> Reali
             reduced = Realization.standard(slow, R[:k, k:], R[k:, :k], R[k:, k:], sys.dt)
             break
     # Balancing is accurate beside the largest gain, which may be far above the DC gain.
-    wanted, found = (values_at(one, origin, careful=True)[0].real for one in (sys, reduced))
-    return replace(reduced, D=reduced.D + (wanted - found))
+    (wanted, doubt), found = (
+        bounded_values_at(sys, origin),
+        values_at(reduced, origin, careful=True),
+    )
+    miss = (wanted - found)[0].real
+    # A miss that the data leave open would only move the gain at all other frequencies.
+    return replace(reduced, D=reduced.D + miss * (np.abs(miss) > doubt[0]))
 
 
 def _bounds(form: BalancedRealization, error: float, wanted: float | None) -> Array:

@@ -12,7 +12,13 @@ import numpy as np
 from ..analysis.minimal import realizations
 from ..analysis.roots import finite_poles
 from ..analysis.series import Factor, coprime_factors
-from ..analysis.structure import in_sections, normal_rank, structure, structure_with_scatter
+from ..analysis.structure import (
+    Structure,
+    in_sections,
+    normal_rank,
+    structure,
+    structure_with_scatter,
+)
 from ..checks.acceptance import GOOD, POOR, Checked, Measurement, Route, kept, unwarned
 from ..checks.factors import misplaces_roots, placement_error, shifts_zeros
 from ..checks.given import for_tolerance, reference
@@ -154,6 +160,8 @@ def range_factorization(
     """
     G = for_tolerance(G, tol)
     choice, assigned = Choice(zeros, G.discrete), isinstance(poles, np.ndarray) and poles.size
+    # No sample tells a very far zero from an infinite one. For an inner R, its phase does.
+    counted = not inner and zeros not in ("none", "all") and has_bounds(reference(G))
 
     def measure(factors: Factors) -> float:
         error = product_error(G, *factors, inner, tol)
@@ -165,8 +173,10 @@ def range_factorization(
                 return 1.0
             if error > GOOD / 100 and shifts_zeros(G, *factors, choice):
                 return 1.0
+            if counted and factors[0].order != _least_degree(structure(G, None), choice):
+                return 1.0
             if inner and (scatter := roll_off_error(G, R := factors[0])):
-                return error if _count_unstable(G) == R.order else Measurement(error, scatter)
+                return error if _is_held(G, R.order, choice) else Measurement(error, scatter)
         return max(error, placement_error(G, factors[0], np.asarray(poles))) if assigned else error
 
     def full_row_rank() -> Iterator[Factors]:
@@ -209,13 +219,18 @@ def _completed_error(G: Realization, Gi: Realization, Go: Realization, tol: floa
     return np.inf
 
 
-def _count_unstable(G: Realization) -> int | None:
-    """Count the unstable zeros if equal entries hold them in place, as other errors would not."""
+def _least_degree(found: Structure, choice: Choice) -> int:
+    """Return that of a basis: the left indices and the chosen zeros."""
+    finite = int(np.count_nonzero(choice.marks(found.zeros)))
+    return sum(found.left_indices) + finite + choice.infinite * sum(found.infinite_zeros)
+
+
+def _is_held(G: Realization, degree: int, choice: Choice) -> bool:
+    """Whether equal entries hold the chosen zeros in place, as other errors would not."""
     with unwarned() as doubts, suppress(Breakdown):
         found, scatter = structure_with_scatter(G, None)
-        if not doubts and scatter <= SCATTERED:
-            return int(np.count_nonzero(instability(found.zeros, G.discrete) > 0))
-    return None
+        return not doubts and scatter <= SCATTERED and _least_degree(found, choice) == degree
+    return False
 
 
 def _degrees(G: Realization, zeros: Zeros) -> Kind | None:

@@ -2,7 +2,9 @@
 
 import sys
 from functools import cache
+from math import comb
 
+import control as ct
 import numpy as np
 import scipy.linalg
 from frozen_cases import frozen
@@ -177,3 +179,12 @@ def replace_everywhere(monkeypatch, function, substitute):
     for name, module in list(sys.modules.items()):
         if name.startswith(cd.__name__) and getattr(module, function.__name__, None) is function:
             monkeypatch.setattr(module, function.__name__, substitute)
+
+
+def thiran(delay):
+    """Return the all-pass that delays by a fraction of samples, in companion form."""
+    n = int(np.ceil(delay))
+    steps = delay - n + np.arange(n + 1)
+    a = np.array([(-1) ** k * comb(n, k) * np.prod(steps / (steps + k)) for k in range(n + 1)])
+    A = np.vstack([-a[1:], np.eye(n - 1, n)])
+    return ct.ss(A, np.eye(n, 1), [a[-2::-1] + a[-1] * A[0]], a[-1], 1)

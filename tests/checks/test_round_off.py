@@ -1,10 +1,9 @@
 """Which entries of a model are taken for round-off, and how that shows."""
 
-import math
-
 import control as ct
 import numpy as np
 import pytest
+from factor_cases import thiran
 from numpy.testing import assert_allclose
 
 import control_descriptor as cd
@@ -83,10 +82,6 @@ def test_coefficients_stay_the_reference_in_a_large_sum():
 
 def test_coefficients_that_die_away_hold_the_inner_poles():
     """Those of a fractional delay fall steadily to 1e-17."""
-    n, delay, k = 24, 23.9, np.arange(25)
-    a = [math.comb(n, j) * np.prod((delay - n + k) / (delay - n + j + k)) * (-1) ** j for j in k]
-    A = np.eye(n, k=-1)
-    A[0] = np.negative(a[1:])
-    G = ct.ss(A, np.eye(n, 1), [np.array(a[-2::-1]) + a[-1] * A[0]], a[-1], 1)
+    G = thiran(23.9)
     poles = cd.dss(G + ct.ss(ct.tf([0.1, 0.7, 1], [1, 0.7, 0.1], 1))).poles()
-    assert np.prod(poles) == pytest.approx(0.1 * a[-1], rel=1e-6, abs=0)
+    assert np.prod(poles) == pytest.approx(0.1 * G.D.item(), rel=1e-6, abs=0)

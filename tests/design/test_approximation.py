@@ -235,3 +235,16 @@ def test_equal_converters_on_a_bus_reduce_to_one():
     A[:-1:4, -1], A[-1, :-1:4], A[-1, -1] = -(2**11), 2**11, -256
     G = cd.dss(A, np.eye(49, 1, -1), np.eye(49)[-1:], 0)
     assert G.reduce_order(error=1e-12)[0].nstates == 5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_matching_a_huge_dc_gain_keeps_the_bound_elsewhere(seed):
+    """Compartments with a tiny leak: rounding their rates moves the DC gain beyond the bound."""
+    rng, n = np.random.default_rng(seed), 8
+    up, down = 10 ** rng.uniform(-1, 3, (2, n - 1))
+    A = np.diag(up, 1) + np.diag(down, -1)
+    A -= np.diag(A.sum(axis=0) + 1e-8)
+    G = cd.dss(A, np.eye(n, 1), np.eye(n)[[0, -1]], 0)
+    reduced, bound = G.reduce_order(3, match_dc=True)
+    x = 1j * np.geomspace(1, 1e5, 12)
+    assert np.linalg.norm(reduced(x) - G(x), axis=0).max() <= bound

@@ -154,3 +154,22 @@ def test_bad_requests(options, text):
     with pytest.raises(ValueError, match=text):
         cd.residual_generator(G, **options)
     assert cd.fault_signatures(G, controls="u", faults="idle").shape == (0, 1)
+
+
+def flexible(count):
+    rates = np.geomspace(1, 300, count)
+    return ct.parallel(*(ct.ss([[0, w], [-w, -0.004 * w]], [[0], [1]], [[1, 0]], 0) for w in rates))
+
+
+def delayed(count):
+    return ct.series(*[ct.ss(0, 1, 1, 0, 1)] * count, ct.ss(0.9, 1, 0.1, 0, 1))
+
+
+@pytest.mark.parametrize("plant", [flexible(8), flexible(40), delayed(70)])
+def test_a_long_filter_is_blind_and_sensitive_at_all_frequencies(plant):
+    Q, response = cd.residual_generator(cd.hstack([plant, 1]), controls=0, faults=1)
+    assert Q.nstates == plant.nstates and Q.is_stable()
+    x = np.exp(1j * np.geomspace(1e-3, 3, 40)) if plant.dt else 1j * np.geomspace(0.1, 1e3, 40)
+    on_y, on_u = Q(x)[0]
+    assert np.allclose(-on_u / on_y, plant(x), rtol=1e-6, atol=0)
+    assert np.allclose(response(x), on_y, rtol=1e-6, atol=0)

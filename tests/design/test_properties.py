@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from factor_cases import random_model
+from factor_cases import random_model, thiran
 from scipy.linalg import block_diag
 
 import control_descriptor as cd
@@ -207,3 +207,21 @@ def test_direction_of_a_lone_delay_whose_state_matrix_is_round_off():
     residue = cd.dss(*case.model[:5], dt=case.dt)(1e-7)[:, 0]
     assert list(roots) == [0]
     assert abs(np.vdot(outputs[:, 0], residue)) == pytest.approx(np.linalg.norm(residue))
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_the_direction_of_a_weak_residue(wide):
+    """Each channel has its own fractional delay, whose inner poles have tiny residues."""
+    rows = [ct.ss(pole, 1, 1, 0, 1) * thiran(delay) for pole, delay in [(0.5, 23.4), (0.9, 22.7)]]
+    roots, inputs, outputs = (cd.hstack if wide else cd.vstack)(rows).pole_directions()
+    first = np.abs(roots[:, None] - rows[0].poles()).min(axis=1) < 1e-6
+    assert first.sum() == 25
+    assert np.allclose(inputs if wide else outputs, [first, ~first], rtol=0, atol=1e-8)
+
+
+def test_a_direction_that_is_lost_in_rounding_warns():
+    rates = 10 ** np.random.default_rng(0).uniform(-0.5, 0.5, 50)
+    leads = ct.series(*(ct.ss(-2 * w, 1, -w, 1) for w in rates))
+    sensors = ct.ss(np.diag([-0.1, -0.2]), [[1], [1]], [[1, 0.3], [0.7, -1]], 0)
+    with pytest.warns(cd.AccuracyWarning, match="pole directions"):
+        cd.dss(sensors * leads).pole_directions()

@@ -22,6 +22,7 @@ from factor_cases import (
     random_model,
     sample,
     seeds,
+    thiran,
 )
 
 import control_descriptor as cd
@@ -215,3 +216,12 @@ def test_simple_zero_next_to_the_boundary(offset, angle, dt):
         assert (1 - abs(pole) if dt else -pole.real) == pytest.approx(offset, rel=1e-4)
     assert_inner(inner, dt)
     assert_product(lambda x: plant(x, squeeze=False), inner, outer, boundary(dt))
+
+
+def test_far_zeros_are_not_taken_for_infinite_ones():
+    def entry(delay, pole):
+        return ct.ss(pole, 1, 1, 0, 1) * thiran(delay)
+
+    rows = [(23.4, 0.5), (9.7, 0.9)], [(15.2, 0.7), (9.3, 0.6)]
+    G = cd.vstack([cd.hstack([entry(*pair) for pair in row]) for row in rows])
+    assert G.range_basis("infinite").nstates == 2

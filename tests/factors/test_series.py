@@ -175,3 +175,10 @@ def test_a_cancelled_zero_is_not_asked_for():
     zeros = [1.41, 3.09, 0.705, 2.68, 0.343, 1.07]
     found = cd.dss(SENSORS * ct.series(*(lead(-w, -2 * w) for w in zeros))).structure()
     assert_allclose(-found.zeros, [3.09, 2.68, 1.07, 0.705, 0.343], rtol=1e-12)
+
+
+def test_the_gains_of_a_basis_do_not_build_up_along_a_cascade():
+    G = cd.dss(SENSORS.sample(1) * ct.series(*[ct.ss(0, 1, 0.5, 0.5, 1)] * 90))
+    R, X = G.range_factorization("stable")
+    assert R.nstates == 91 and 1e-40 < abs(X(1j**0.1)) < 1e40
+    assert_allclose(R(1j**0.1) * X(1j**0.1), G(1j**0.1), rtol=1e-8)

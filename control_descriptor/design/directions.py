@@ -15,7 +15,7 @@ from ..checks.given import reference
 from ..checks.identities import SLACK
 from ..factors.nullspace import left_nullspace
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, generic, size
+from ..linalg.arrays import EPS, Array, distances, generic, size
 from ..linalg.balance import equilibrate
 from ..linalg.solvers import solve_stack
 from ..model.evaluation import bounded_values_at, norms, values_at
@@ -57,9 +57,13 @@ def zero_directions(sys: Realization, tol: float | None) -> Checked[Directions]:
         misses = np.hypot(
             norms(values @ inputs.T[:, :, None]), norms(outputs.T.conj()[:, None] @ values)
         )
-        # Where a zero is a pole too, G has no value.
-        errors = (misses - SLACK * norms(bounds)) / (nearby + norms(values))
-        return float(np.max(errors[np.isfinite(errors)], initial=0.0))
+        # The zeros have errors too; and where one is a pole as well, G has no value.
+        beside = values_at(reference(sys), zeros + _EQUAL * steps, careful=True)
+        errors = (misses - SLACK * norms(bounds) - norms(beside - values)) / (
+            nearby + norms(values)
+        )
+        usable = np.isfinite(errors) & (distances(zeros, found.poles) > _EQUAL * steps)
+        return float(np.max(errors[usable], initial=0.0))
 
     route = Route("system pencil", lambda: [_for_each(found.zeros, sys.shape, at)])
     result = checked("zero directions", [route], measure, tol, n)

@@ -59,8 +59,11 @@ def residual_generator(
     ranks, rows, count = ColumnRanks.of(sys, tol), [], len(controls)
     # In these units the signals are of one size, so that none is lost beside another.
     scaled = scaled_beyond_noise(sys, tol)
-    G = multiply(_gain(np.diag(scaled.outputs)), multiply(sys, _gain(np.diag(scaled.inputs))))
-    units = np.diag(np.append(scaled.outputs, 1 / scaled.inputs[controls]))
+    # Along a cascade, balanced entries can multiply to any gain.
+    gains = np.abs(scaled.outputs[:, None] * values_at(sys, ranks.points, True) * scaled.inputs)
+    inputs = scaled.inputs / power_of_two(np.fmax(np.median(gains.max(axis=1), axis=0), 1))
+    G = multiply(_gain(np.diag(scaled.outputs)), multiply(sys, _gain(np.diag(inputs))))
+    units = np.diag(np.append(scaled.outputs, 1 / inputs[controls]))
     # The controls come first once more, as those that the filter reads.
     G = G.select(inputs=[*controls, *range(sys.shape[1])])
     plant = vstack([G, _gain(np.eye(count, G.shape[1]))])
@@ -78,7 +81,7 @@ def residual_generator(
             # The largest gain of each residual is near 1, in the given units.
             Q, response = found.value
             unit = power_of_two(np.abs(values_at(Q, _nodes(Q)) @ units).max())
-            spread = np.eye(len(faults))[signature] / scaled.inputs[faults]
+            spread = np.eye(len(faults))[signature] / inputs[faults]
             pair = multiply(Q, _gain(units / unit)), multiply(response, _gain(spread / unit))
             rows.append(Checked(pair, found.accuracy))
     finally:

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..limits import ENTRIES
-from . import dense
 from .arrays import EPS, Array, generic, size
 from .clusters import clusters
 from .orthogonal import split
@@ -86,23 +85,6 @@ def _with_copies(
     V = _refined(split(V)[0], M := spectrum.M / spectrum.scale, C)
     # A mode that is merely weak leaves more than the errors of the data.
     return V if max(size(C @ V), size(M @ V - V @ (V.T @ M @ V))) <= policy.noise / 10 else part
-
-
-def unseen_at(M: Array, C: Array, values: Array) -> Array:
-    """Return the same for eigenvalues that are known, with one of each pair, by deflating each.
-
-    Their least singular vectors leave no more than rounding, however sensitive the eigenvalues are.
-    """
-    Q, k, C = np.eye(len(M)), 0, C * (size(M) or 1.0) / (size(C) or 1.0)
-    for value in values:
-        W = Q[:, k:]
-        pencil = np.vstack(
-            [W.T @ M @ W - (value if value.imag else value.real) * np.eye(len(W.T)), C @ W]
-        )
-        x = dense.svd(pencil)[2][-1]
-        found = np.array([x.real, x.imag][: 1 + bool(value.imag)]).T
-        Q[:, k:], k = W @ np.hstack(split(found)), k + found.shape[1]
-    return Q[:, :k]
 
 
 @np.errstate(all="ignore")

@@ -195,7 +195,7 @@ def test_cells_that_two_of_three_inputs_happen_to_share_are_zeros():
     lines = SPEEDS[:18], np.append(SPEEDS[[3, 7]], SPEEDS[20:36]), SPEEDS[40:58]
     G = cd.dss(delayed_plant(3, 1)[0] * ct.append(*(cells(line).to_ss() for line in lines)))
     assert_allclose([G.zeros(), G.structure().zeros], [SPEEDS[[3, 7]]] * 2, rtol=1e-9)
-    assert (N := G.right_nullspace()).nstates == G.nstates - 4 and N.accuracy.route == "entrywise"
+    assert G.right_nullspace().nstates == G.nstates - 4
 
 
 def test_a_mode_that_no_output_sees_stays_a_zero_of_the_realization():

@@ -10,16 +10,15 @@ import numpy as np
 from ...limits import SMALL
 from ...linalg.arrays import EPS, Array, block_diagonal, generic, size
 from ...linalg.clusters import settled_eigenvalues
-from ...linalg.observability import is_evidently_observable, unobservable, unseen_at
+from ...linalg.observability import is_evidently_observable, unobservable
 from ...linalg.orthogonal import complement, leading, split
-from ...linalg.rank import ENTRYWISE, NORMWISE, Policy
+from ...linalg.rank import ENTRYWISE, Policy
 from ...linalg.region import instability
 from ...linalg.spectrum import Operator, Spectrum, graded_eigenvalues
 from ...linalg.staircase import Staircase
-from ...model.branches import known_zeros
 from ...model.realization import Realization, remembered
 from ..choice import on_boundary
-from .entrywise import evidently_no_zeros, is_sparse, shows_every_mode, simple_zeros
+from .entrywise import evidently_no_zeros, is_sparse, simple_zeros
 from .transformations import MAX_GROWTH, Step, constrain, raise_feedthrough_rank
 
 # An eigenvalue this close to the boundary, in scaled data, may be on it.
@@ -129,7 +128,7 @@ class ZeroDynamics:
             # This spares the Schur form of a tall system without zeros.
             if is_evidently_observable(M, generic(len(C)) @ C):
                 return M[:, :0]
-        return self._confirmed(M, C, self.output_nulling(), self._given)
+        return self._confirmed(M, self.output_nulling(), self._given)
 
     @cached_property
     def steering(self) -> Array:
@@ -142,28 +141,17 @@ class ZeroDynamics:
         part = self.restricted(self.unobserved)
         fixed = unobservable(
             part.spectrum.dual,
-            C := self.steering.T @ part.basis,
+            self.steering.T @ part.basis,
             self.policy,
             "right structure",
             scale=self.operator.scale,
             drift=self.drift,
         )
-        return self._restrict(part, self._confirmed(part.spectrum.M.T, C, fixed, self._given.T))
+        return self._restrict(part, self._confirmed(part.spectrum.M.T, fixed, self._given.T))
 
-    def _confirmed(self, M: Array, C: Array, basis: Array, given: Realization) -> Array:
-        """Take the modes that the entries show to be no zeros out of an invariant subspace of M.
-
-        If the factors of a cascade tell its zeros, return their subspace in the kernel of C.
-        """
-        if not 0 < self.rank < given.shape[0]:
-            return basis
-        # Along a cascade, rotations scatter the zeros, and invent others wherever the gain is tiny.
-        trusted = self.rank == given.shape[1] and self.policy.noise <= NORMWISE.noise
-        zeros = known_zeros(given.source or given) if trusted else None
-        if zeros is not None and shows_every_mode(given.source or given):
-            shift = self.operator.shift
-            return unseen_at(M, C, zeros if shift is None else 1 / (zeros - shift))
-        if not basis.shape[1]:
+    def _confirmed(self, M: Array, basis: Array, given: Realization) -> Array:
+        """Take the modes that the entries show to be no zeros out of an invariant subspace of M."""
+        if not (0 < self.rank < given.shape[0] and basis.shape[1]):
             return basis
         # A source in the same states has the zero entries that the inverse of its E has filled.
         own = given.source if given.source and given.source.order == given.order else given

@@ -21,7 +21,7 @@ from ..model.series import with_signals
 from .acceptance import POOR
 from .candidates import pole_candidates, zero_candidates
 from .given import reference
-from .infinity import has_no_finite_zero
+from .infinity import count_finite_zeros
 from .magnitudes import CLEAR, Span, pencil_determinants, root_span, stable_span
 
 Region = Callable[[Array], Array]
@@ -70,8 +70,11 @@ def true_zeros(G: Realization, rank: int, dips: Array) -> Array:
     linked, radii = with_signals(G), 1e3 * _radii(G, dips, root_span(G))
     roots, radii, simple = _narrowed(linked, rank, dips, radii, NOISE / 30)
     # A reduction may take errors up to NOISE for a zero, but need not.
-    dips = dips[~(simple & keeps_rank(linked, rank, roots, radii, NOISE / 30))]
-    return dips[:0] if dips.size and has_no_finite_zero(G) else dips
+    kept = keeps_rank(linked, rank, roots, radii, NOISE / 30)
+    if (simple & kept).all() or not (count := count_finite_zeros(G)):
+        return dips[:0]
+    # The others may be the scatter of a multiple zero, unless G has too few for that.
+    return dips[~(kept & (simple | (np.count_nonzero(kept & ~simple) > count)))]
 
 
 @np.errstate(all="ignore")

@@ -10,14 +10,12 @@ from scipy.linalg import lapack
 from ..linalg.arrays import Array, distances, generic, log_fraction
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
-from ..model.degrees import most_left_indices
 from ..model.evaluation import plain_determinants
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..model.zero_free import is_evidently_zero_free
 from .acceptance import POOR
 from .dips import dips_at, has_spare_poles, holds_zero, rank_drops, seen_zeros, true_zeros
-from .given import reference
 from .identities import coprime_error
 from .phase import count_unstable_zeros
 from .probes import joint_span
@@ -79,9 +77,6 @@ def misplaces_roots(
         return True
     # In discrete time, the count takes in the zeros at infinity.
     barred = chosen.zeros in ("none", "stable") or (chosen.zeros == "infinite" and not G.discrete)
-    # Long cascades side by side are tiny all over the sector, so exact arithmetic has its say.
-    if barred and reference(G).is_mostly_zero and R.order == most_left_indices(reference(G), rank):
-        return False
     return barred and count_unstable_zeros(R, rank, span, G) > 0
 
 

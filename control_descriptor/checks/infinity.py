@@ -37,13 +37,15 @@ def misses_slope_at_infinity(sys: Realization, rank: int, slope: int) -> bool:
     return bool(np.all(np.abs(_far_slopes(reference(sys), rank, slope)[-1] - slope) > 0.9))
 
 
-def has_no_finite_zero(sys: Realization) -> bool:
-    """Whether exact arithmetic on the entries of a sparse G leaves it only zeros at infinity."""
+def count_finite_zeros(sys: Realization) -> float:
+    """Return how many exact arithmetic on the entries of a sparse G leaves it; inf if unknown."""
     if not (sys.is_mostly_zero and (exact := exact_degrees(sys, "matrix")) and exact.rank):
-        return False
-    count = exact.degree - exact.left - exact.right
+        return np.inf
+    if not (count := exact.degree - exact.left - exact.right):
+        return 0
     orders = -np.diff(np.rint(_far_slopes(sys, exact.rank, count)[:, -1]), prepend=0)
-    return bool(not count or count == np.maximum(orders, 0).sum())
+    finite = count - np.maximum(orders, 0).sum()
+    return float(finite) if finite >= 0 else np.inf
 
 
 def _far_slopes(sys: Realization, rank: int, slope: int) -> Array:

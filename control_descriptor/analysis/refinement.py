@@ -15,7 +15,6 @@ import numpy as np
 
 from ..checks.acceptance import GOOD, POOR, unwarned
 from ..checks.given import reference
-from ..checks.infinity import slopes_of_minors
 from ..checks.roots import eigenvalue_error
 from ..errors import Breakdown
 from ..extended.matrix import NOISE
@@ -60,21 +59,8 @@ def with_refined_zeros(
         with suppress(Breakdown):
             with unwarned():
                 poles = find_poles()
-            whole = _with_far_zeros(G, found, poles)
-            if not np.array_equal(better := _refined(G, whole.finite, poles), found.finite):
-                yield whole._replace(finite=better)
-
-
-@np.errstate(all="ignore")
-def _with_far_zeros(G: Realization, found: Invariants, poles: Array) -> Invariants:
-    """Add rough values for the zeros that a tiny leading coefficient has sent to infinity."""
-    radius = np.abs(np.append(found.finite, poles)).max(initial=float(G.discrete))
-    slopes = np.rint(slopes_of_minors(G, found.rank, np.log10(radius) + np.array([4, 4.1]))[:, 0])
-    if not (missing := slopes[-1] + len(poles) - len(found.finite)) > 0 or np.isnan(slopes).any():
-        return found
-    far = 2 * radius * np.exp(2j * np.pi * np.arange(missing) / missing)
-    orders = sorted(int(order) for order in -np.diff(slopes, prepend=0) if order > 0)
-    return found._replace(finite=np.append(found.finite, far), infinite=orders)
+            if not np.array_equal(better := _refined(G, found.finite, poles), found.finite):
+                yield found._replace(finite=better)
 
 
 @np.errstate(all="ignore")

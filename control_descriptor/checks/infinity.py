@@ -14,7 +14,7 @@ from .magnitudes import CLEAR, root_span
 
 
 @np.errstate(all="ignore")
-def slopes_of_minors(sys: Realization, rank: int, decades: Array) -> Array:
+def _slopes_of_minors(sys: Realization, rank: int, decades: Array) -> Array:
     """Return the powers of λ in the largest minors up to that order, between some far decades.
 
     A slope is NaN unless its samples are clear.
@@ -52,4 +52,4 @@ def _far_slopes(sys: Realization, rank: int, slope: int) -> Array:
     high = np.log10(max(span.high if (span := root_span(sys)) else 1.0, sys.discrete))
     # As far out as floats reach at that slope, since the leading term may have a small coefficient.
     decades = high + np.clip(250 / (abs(slope) + 1) - high, 4, 10) - np.array([2, 1, 0])
-    return slopes_of_minors(sys, rank, decades)
+    return _slopes_of_minors(sys, rank, decades)

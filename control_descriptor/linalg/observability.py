@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -42,7 +40,6 @@ def unobservable(
     if size(C) <= policy.noise:
         return np.eye(n)
     hidden, simple, parts = np.zeros(n, bool), among | among[spectrum.partners], []
-    multiples = cache(lambda: _selections(spectrum, policy.noise))
     for select in _selections(spectrum, policy.separation):
         if (simple & select).any():
             part = _in_cluster(spectrum, select, C, policy, noise)
@@ -51,8 +48,7 @@ def unobservable(
             if part.shape[1] == np.count_nonzero(select):
                 hidden |= select
             else:
-                tight = [own for own in multiples() if own[select].any() and select[~own].any()]
-                parts.append(_with_copies(part, spectrum, tight, C, policy, noise))
+                parts.append(part)
         simple &= ~select
     indices = np.flatnonzero(simple & (spectrum.values.imag >= 0))
     hidden[indices] = _unseen(spectrum, indices, C, policy, noise, what)
@@ -70,21 +66,6 @@ def _selections(spectrum: Spectrum, level: float) -> list[Array]:
         select[group] = select[spectrum.partners[group]] = True
         found[select.tobytes()] = select
     return list(found.values())
-
-
-def _with_copies(
-    part: Array, spectrum: Spectrum, tight: list[Array], C: Array, policy: Policy, noise: float
-) -> Array:
-    """Return the unobservable `part` of a cluster, or more from its `tight` groups one by one.
-
-    The stairs through crowded modes can amplify errors until the copy of a mode shows.
-    """
-    V = np.hstack([part[:, :0], *(_in_cluster(spectrum, own, C, policy, noise) for own in tight)])
-    if V.shape[1] <= part.shape[1]:
-        return part
-    V = _refined(split(V)[0], M := spectrum.M / spectrum.scale, C)
-    # A mode that is merely weak leaves more than the errors of the data.
-    return V if max(size(C @ V), size(M @ V - V @ (V.T @ M @ V))) <= policy.noise / 10 else part
 
 
 @np.errstate(all="ignore")

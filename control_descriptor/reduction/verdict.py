@@ -43,7 +43,7 @@ def verdict(G: Realization, given: Realization, policy: Policy, kind: Kind) -> V
         return Verdict.NONE
     if found.exceeds(most):
         return Verdict.REFUTED
-    # Rounding may have parted a zero that copies of a block share on a hidden mode, where no sample
+    # Rounding may have parted a zero that cascades or copies of a block share, where no sample
     # shows it. In a small model it costs little to ask.
     copies = without_copies(given) is not given
     unseen = kind == "matrix" and given.order <= SMALL and found.left + found.right

@@ -102,7 +102,8 @@ def residual_generator(
         must not, as from `fault_signatures`. By default one residual sees them all.
     poles : "stable", float or sequence of complex, default "stable"
         One number for all poles, or a list of which each residual takes as many as it needs, in
-        order and with each pair kept together. "stable" puts them at the median speed of G.
+        order and with each pair kept together. "stable" puts them at the median speed of G, or
+        spreads them if the filter is too long for one multiple pole.
     {tol}
 
     Returns

@@ -141,7 +141,7 @@ def by_backends(
     measure: Callable[[Result], float],
     *,
     shortcuts: Iterable[Route[Result]] = (),
-    by_roots: Callable[[], Iterable[Result]] | None = None,
+    fallback: Route[Result] | None = None,
     on_equations: Algorithm[Result] | None = None,
     degrees: Kind | None = "matrix",
     decides: bool = True,
@@ -149,12 +149,12 @@ def by_backends(
     """Return the checked result of an `algorithm`, which yields unchecked ones from a back end.
 
     `shortcuts` go first, and yield nothing unless they find the property that they rest on.
-    `by_roots` builds the result from poles and zeros, before a second opinion that takes seconds.
+    The `fallback` is quick, but less reduced; it goes before a second opinion that takes seconds.
     `on_equations` goes last. It keeps the algebraic states of G, for a gain that E = I cannot hold.
     """
 
     def routes() -> Iterator[Route[Result]]:
-        waiting = iter([Route("series", by_roots, _OTHER_WAY)] if by_roots and tol is None else [])
+        waiting = iter([replace(fallback, spare=_OTHER_WAY)] if fallback and tol is None else [])
         for backend, spare in backends(G, tol, degrees, decides, reached):
             if backend.exact and not is_quick(G):
                 yield from waiting

@@ -6,15 +6,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..checks.acceptance import unwarned
+from ..checks.acceptance import GOOD, POOR, unwarned
+from ..checks.identities import SLACK
 from ..errors import Breakdown
 from ..limits import SMALL
 from ..linalg import dense
 from ..linalg.arrays import EPS, Array, entrywise_condition
 from ..linalg.clusters import count_at_origin
-from ..model.evaluation import bounded_values_at, values_at
+from ..model.evaluation import bounded_values_at, exact_values_at, values_at
 from ..model.realization import Realization, remembered
 from ..model.scaling import scale
+from ..model.series import with_signals
 from .minimal import minimal_realization
 from .roots import finite_poles
 from .standard import standard_form
@@ -39,10 +41,32 @@ def evaluate(given: Realization, points: Array) -> Array:
     if infinite.any():
         for i, j in np.ndindex(sys.shape):
             values[infinite, i, j] = _limit(sys, i, j, np.inf)
-    poles = np.isinf(values)
+    poles, small = np.isinf(values), (np.abs(values) < POOR).any(axis=(1, 2))
     with np.errstate(invalid="ignore"):
         values /= scaled.outputs[:, None] * scaled.inputs
     values[poles] = INFINITE
+    if small.any():
+        # At zero frequency a value may be the limit at a hidden integrator.
+        small &= finite & (points != sys.discrete) & ~poles.any(axis=(1, 2))
+        values[small] = _without_cancellation(given, points[small], values[small])
+    return values
+
+
+@np.errstate(all="ignore")
+def _without_cancellation(sys: Realization, points: Array, values: Array) -> Array:
+    """Mend the values that are small differences of large terms, as in a stop band with E = I.
+
+    The user's coefficients have no such difference, nor have the signals between blocks in series.
+    """
+    if (deep := (np.abs(values) < GOOD * np.abs(sys.D)).any(axis=(1, 2))).any():
+        better = exact_values_at(sys, points[deep])
+        values[deep] = np.where(np.isfinite(better), better, values[deep])
+    if (equations := with_signals(sys.source or sys, 1)).order > sys.order:
+        # Bounds take an LU factorization a point, so they are left to the points that need them.
+        misses = np.abs(values_at(equations, points, careful=True) - values)
+        if (apart := (misses > GOOD * np.abs(values)).any(axis=(1, 2))).any():
+            (better, bounds), old = bounded_values_at(equations, points[apart]), values[apart]
+            values[apart] = np.where(np.abs(better - old) > SLACK * bounds, better, old)
     return values
 
 

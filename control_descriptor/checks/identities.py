@@ -8,7 +8,7 @@ import numpy as np
 
 from ..limits import SMALL
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, is_identity
+from ..linalg.arrays import EPS, Array, is_identity, size
 from ..model.evaluation import careful_values_at, exact_values_at, norms, values_of_all
 from ..model.realization import Realization
 from .acceptance import GOOD, POOR, Measurement, good_error
@@ -63,6 +63,10 @@ def _largest_error(
             return Measurement(np.inf)
         if not usable.all():
             points, values = points[usable], [value[usable] for value in values]
+        for sys, value in zip(systems[1:], values[1:], strict=True):
+            # Where a gain is below the rounding of D, floats can cancel to the right one by luck.
+            if POOR * (gains := norms(value)).min() < EPS * size(sys.D):
+                _make_exact(sys, points, value, int(gains.argmin()))
         noise = np.zeros((len(systems), len(points)))
         errors = identity(values, noise)[0]
         if (doubtful := ~(errors <= _plain(systems[0]))).any():
@@ -78,12 +82,16 @@ def _largest_error(
             uncertain[0] = False
             while errors[worst := errors.argmax()] > GOOD and uncertain[:, worst].any():
                 for k in np.flatnonzero(uncertain[:, worst]).tolist():
-                    if np.isfinite(exact := exact_values_at(systems[k], points[[worst]])).all():
-                        values[k][worst] = exact[0]
+                    _make_exact(systems[k], points, values[k], int(worst))
                 uncertain[:, worst] = False
                 errors = _unexcused(*identity(values, allowed))
         error = errors.max()
     return Measurement(error if np.isfinite(error) else np.inf, unavoidable)
+
+
+def _make_exact(sys: Realization, points: Array, values: Array, k: int) -> None:
+    if np.isfinite(exact := exact_values_at(sys, points[[k]])).all():
+        values[k] = exact[0]
 
 
 def _unexcused(errors: Array, excused: Array) -> Array:

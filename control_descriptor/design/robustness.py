@@ -179,6 +179,6 @@ def _sharp_values(sys: Realization, places: Array, tol: float | None) -> tuple[A
     poor = np.flatnonzero(noise > 1e-7 * (1 + norms(values)))
     if poor.size and count_finite_poles(sys) <= graph(sys, tol).order:
         exact = exact_values_at(sys, places[poor])
-        poor, exact = poor[known := np.isfinite(norms(exact))], exact[known]
-        values[poor], noise[poor] = exact, EPS * norms(exact)
+        poor, exact = poor[known := noise[poor] < norms(exact)], exact[known]
+        values[poor], noise[poor] = exact, noise[poor] ** 2 / norms(exact)
     return values, noise

@@ -77,6 +77,7 @@ def pinv(G: Realization, tol: float | None = None) -> Checked[Realization]:
             Route("series", partial(_in_series, G)),
             Route("extended", with_integrators, refining=False),
         ],
+        fallback=Route("descriptor", partial(on_equations, Orthogonal(G, ENTRYWISE)), 0, False),
         on_equations=on_equations,
         degrees=None,
     ).map(lambda found: found[0])

@@ -206,7 +206,7 @@ def range_factorization(
         algorithm,
         measure,
         shortcuts=first,
-        by_roots=by_roots,
+        fallback=Route("series", by_roots),
         on_equations=last,
         degrees=_degrees(G, zeros),
     )

@@ -29,9 +29,9 @@ def uncoupled_blocks(M: Array) -> Array:
     return diagonal_blocks(links | links.T)
 
 
-def is_cascade(M: Array) -> bool:
-    """Whether many of the irreducible blocks are in series."""
-    return not M.all() and bool(diagonal_blocks(M).max() - uncoupled_blocks(M).max() >= LINKS)
+def is_cascade(M: Array, links: int = LINKS) -> bool:
+    """Whether so many links put the irreducible blocks in series."""
+    return not M.all() and bool(diagonal_blocks(M).max() - uncoupled_blocks(M).max() >= links)
 
 
 def matched_rows(M: Array) -> Array | None:

@@ -12,9 +12,8 @@ import scipy.sparse
 
 from ..errors import Breakdown
 from ..limits import BATCH, LARGE, MANY, SMALL, SPARSE_ROW
-from ..linalg import dense
-from ..linalg.accurate import Accurate, refined, residual
-from ..linalg.arrays import EPS, Array, condition, power_of_two
+from ..linalg.accurate import Accurate
+from ..linalg.arrays import EPS, Array, condition
 from ..linalg.solvers import (
     LOST,
     Factored,
@@ -111,25 +110,19 @@ def left_solutions_at(sys: Realization, points: Array) -> Array:
 
 @np.errstate(all="ignore")
 def exact_values_at(sys: Realization, points: Array) -> Array:
-    """Return G for the entries as they stand, refined on residuals of 32 digits; NaN if that fails.
+    """Return G for the entries as they stand, with the square of the error that floats leave.
 
-    It fails where rounding the entries could put a pole on the point.
+    For the residual R of the states X in 32 digits, G = C·X + D + C(λE − A)⁻¹·R.
     """
-    (A, B, C, D, E), values = sys.matrices, np.full((len(points), *sys.shape), complex(np.nan))
-    if not (sys.order and D.size):
+    if not (sys.order and sys.D.size):
         return values_at(sys, points)
-    for k, (point, X) in enumerate(zip(points, _states(sys, points, True)[0], strict=True)):
-        # In these units every state and the terms of every equation are near 1.
-        M, sizes = Accurate(E) * complex(point) - A, np.abs(X).max(axis=1)
-        columns = power_of_two(np.maximum(sizes, 1e-150 * sizes.max()))
-        rows = 1 / power_of_two(np.abs(M.value) @ columns)[:, None]
-        with suppress(Breakdown):
-            inverse = columns[:, None] * dense.inv(rows * M.value * columns) * rows.T
-            X = refined(M, inverse, B)
-            value, change = (C @ X + D).value, C @ (inverse @ residual(M, X, B))
-            if np.abs(change).max() <= 1e-11 * np.abs(value).max():
-                values[k] = value
-    return values
+    (A, B, C, D, E), values = sys.matrices, []
+    for batch in np.array_split(points, min(1 + len(points) * A.size // BATCH, len(points))):
+        X, Y = solutions_at(sys, batch)
+        EX = Accurate(X) if sys.is_standard else Accurate(E) @ X
+        R = Accurate(A) @ X - EX * batch[:, None, None] + B
+        values.append((Accurate(C) @ X + D + Y @ R.value).value)
+    return np.concatenate(values)
 
 
 def error_terms(

@@ -18,6 +18,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..extended.matrix import NOISE
+from ..limits import LINKS
 from ..linalg.arrays import Array
 from ..linalg.pattern import (
     diagonal_blocks,
@@ -79,10 +80,13 @@ def without_links(sys: Realization) -> Realization:
 
 
 @remembered
-def with_signals(sys: Realization) -> Realization:
-    """Return G with an algebraic state, after the others, for each sum that its links repeat."""
+def with_signals(sys: Realization, links: int = LINKS) -> Realization:
+    """Return G with an algebraic state, after the others, for each sum that its links repeat.
+
+    With fewer `links` between its blocks than that, G stays as it is.
+    """
     # Only with a diagonal E do the diagonal blocks of A hold the poles.
-    if not is_cascade(sys.A) or np.count_nonzero(sys.E) > np.count_nonzero(sys.E.diagonal()):
+    if not is_cascade(sys.A, links) or np.count_nonzero(sys.E) > np.count_nonzero(sys.E.diagonal()):
         return sys
     n, S = sys.order, np.block([[sys.A, sys.B], [sys.outputs]])
     new, repeats = repeated_sums(S, n)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from interface_cases import plain, rotated, value, with_algebraic_states, with_derivative, with_mass
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 import control_descriptor as cd
 from control_descriptor.model import evaluation
@@ -140,3 +141,30 @@ def test_zero_frequency_lends_its_zero_states_to_no_other_point():
     G, points = cd.dss(A, I[:, [n]], I[[n, n + 1]], 0), 1j * np.array([0, 0.1, 3, 50, 1e3])
     wanted = [np.linalg.solve(x * I - A, I[n])[[n, n + 1]] for x in points]
     assert_allclose(G(points)[:, 0].T, wanted, rtol=1e-8, atol=1e-12)
+
+
+STOP_BAND = 1j * np.geomspace(1e-3, 1e3, 31)
+
+
+@pytest.mark.parametrize("order", [4, 8, 12])
+def test_a_typed_high_pass_keeps_its_stop_band(order):
+    num, den = signal.cheby1(order, 1, 7.3, "high", analog=True)
+    wanted = np.polyval(num, STOP_BAND) / np.polyval(den, STOP_BAND)
+    assert_allclose(cd.dss(ct.tf(num, den))(STOP_BAND), wanted, rtol=1e-8)
+
+
+@pytest.mark.parametrize("count", [3, 8, 70])
+@pytest.mark.parametrize("feedthrough", [False, True])
+def test_washouts_in_series_keep_their_stop_band(count, feedthrough):
+    speeds = np.linspace(1, 9, count).round(2)
+    last = ct.ss(-30, 1, 30, 1.3 * feedthrough)
+    G = cd.dss(ct.series(*(ct.ss(-a, 1, -a, 1) for a in speeds), last))
+    wanted = np.prod(STOP_BAND[:, None] / (STOP_BAND[:, None] + speeds), axis=1) * last(STOP_BAND)
+    assert_allclose(G(STOP_BAND), wanted, rtol=1e-8, atol=1e-280)
+
+
+def test_the_tustin_image_of_a_cascade_keeps_its_roll_off():
+    speeds, z = np.linspace(1, 3, 12), np.exp(1j * np.array([0.1, 1, 2, 3]))
+    G = cd.dss(ct.series(*(ct.ss(-a, 1, a, 0) for a in speeds))).sample(0.05, "tustin")
+    wanted = np.prod(speeds / (40 * (z - 1)[:, None] / (z + 1)[:, None] + speeds), axis=1)
+    assert_allclose(G(z), wanted, rtol=1e-9)

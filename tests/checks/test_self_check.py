@@ -76,10 +76,11 @@ def orthogonal_only(monkeypatch):
     """Leave out the routes that do not scale, which the faults below would not reach."""
     monkeypatch.setattr("control_descriptor.strategy.allows_extended", lambda *_: False)
 
-    def without_last_resort(name, candidates, *rest):
-        return Route(name, list if name == "descriptor" else candidates, *rest)
+    def without_last_resort(name, candidates, *rest, **options):
+        return Route(name, list if name == "descriptor" else candidates, *rest, **options)
 
-    monkeypatch.setattr("control_descriptor.strategy.Route", without_last_resort)
+    for module in ("strategy", "factors.pseudoinverse"):
+        monkeypatch.setattr(f"control_descriptor.{module}.Route", without_last_resort)
 
 
 def corrupt_scaling(monkeypatch, error, when=lambda policy: True):

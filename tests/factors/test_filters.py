@@ -84,3 +84,13 @@ def test_zeros_that_a_loop_has_spread_come_with_a_warning():
         with pytest.warns(cd.AccuracyWarning, match="can move some roots"):
             call()
     assert_allclose(loop.peak_gain()[0], abs(loop(1j * loop.peak_gain()[1])))
+
+
+@pytest.mark.parametrize("order", [9, 12])
+def test_a_bank_of_high_passes_has_a_minimal_realization(order):
+    filters = [signal.cheby1(order, 1, w, "high", analog=True) for w in (7.3, 16.8)]
+    G, s = cd.dss(ct.combine_tf([[ct.tf(*one)] for one in filters])), 0.2j
+    wanted = [[np.polyval(num, s) / np.polyval(den, s)] for num, den in filters]
+    for same in (G.minreal(), G.rcf().N, G.split()[0]):
+        assert same.nstates == 2 * order
+        assert_allclose(same(s), wanted, rtol=1e-9)

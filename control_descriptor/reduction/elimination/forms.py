@@ -102,7 +102,10 @@ def _controller_form(sys: Tableau, origin: float) -> Tableau:
         raise Breakdown("companion form: a mode is hidden")
     rows: list[Precise] = []
     for j, (length, _) in enumerate(ends):
-        chain = [dual[[i]] for i, place in places.items() if place == (length - 1) * m + j]
+        # With the feedthrough in B, a high-pass has the same numbers in C as in A, and they cancel
+        # in its stop band however they are rounded.
+        gain = D[pivot[0], j] if (pivot := D[:, [j]].pivot()) else 1.0
+        chain = [dual[[i]] * gain for i, place in places.items() if place == (length - 1) * m + j]
         while len(chain) < length:
             chain.append(chain[-1] @ shifted)
         # With the highest derivative first, the QR algorithm finds slow poles to full accuracy.

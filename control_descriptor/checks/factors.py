@@ -10,13 +10,16 @@ from scipy.linalg import lapack
 from ..linalg.arrays import Array, distances, generic, log_fraction
 from ..linalg.region import instability
 from ..linalg.spectrum import graded_eigenvalues
+from ..model.degrees import most_left_indices
 from ..model.evaluation import plain_determinants
 from ..model.realization import Realization
 from ..model.scaling import scale
 from ..model.zero_free import is_evidently_zero_free
 from .acceptance import POOR
 from .dips import dips_at, has_spare_poles, holds_zero, rank_drops, seen_zeros, true_zeros
+from .given import reference
 from .identities import coprime_error
+from .infinity import count_finite_zeros
 from .phase import count_unstable_zeros
 from .probes import joint_span
 from .roots import has_unstable_pole, invents_zero, is_evidently_outer, keeps_infinite_zero
@@ -65,7 +68,8 @@ def misplaces_roots(
         if chosen.zeros in ("unstable", "all") and (
             count := count_unstable_zeros(X, rank, span, G)
         ):
-            if count > np.count_nonzero(instability(graded_eigenvalues(R.A), G.discrete) > 0):
+            unstable = np.count_nonzero(instability(graded_eigenvalues(R.A), G.discrete) > 0)
+            if count > unstable and (chosen.infinite or not _holds_every_zero(reference(G), R)):
                 return True
     if chosen.has_finite and (invents_zero(G, R, span) or inner and has_spare_poles(G, R)):
         return True
@@ -78,6 +82,15 @@ def misplaces_roots(
     # In discrete time, the count takes in the zeros at infinity.
     barred = chosen.zeros in ("none", "stable") or (chosen.zeros == "infinite" and not G.discrete)
     return barred and count_unstable_zeros(R, rank, span, G) > 0
+
+
+def _holds_every_zero(G: Realization, R: Realization) -> bool:
+    """Whether the degree of R leaves X no finite zero, where no determinant of G tells.
+
+    Long cascades side by side are tiny all over the sector, and a rounded X dips there.
+    """
+    rank = R.shape[1]
+    return G.shape != (rank, rank) and R.order >= count_finite_zeros(G) + most_left_indices(G, rank)
 
 
 def shifts_zeros(G: Realization, R: Realization, X: Realization, chosen: Chosen) -> bool:

@@ -226,3 +226,36 @@ def test_close_poles_of_a_cascade_stay_apart():
     G = cd.vstack([cells(row) for row in speeds])._realization
     poles = next(Orthogonal(G, ENTRYWISE).minimal_graphs()).poles().finite
     assert_allclose(poles, np.sort(-speeds.ravel()), rtol=1e-12)
+
+
+def behind_lines(lines, poles, B, C):
+    delays = ct.append(*(cells(2 / np.array(line.split(), float)).to_ss() for line in lines))
+    return cd.dss(ct.ss(np.diag(poles), B, C, 0) * delays)
+
+
+def test_shared_cells_at_the_ends_of_the_lines_are_zeros_although_the_plant_rounds_them():
+    lines = (
+        "3.37 4.23 2.25 1.03 6.91 0.616 4.11 0.672 1.9 2.41 1.11 0.608 0.608 2.17",
+        "3.41 1.86 4.23 0.608 1.58 6.05 6.25 2.04 5.83 1.57 3.25 2.74 2.41 3.37",
+        "8.7 3.37 0.965 0.583 6.0 1.34 1.76 1.4 2.64 6.83 1.18 4.32 8.59 2.41",
+    )
+    B = [[2.83, 0.6, -1.17], [0.92, -0.36, -0.4], [-0.12, 1.79, 0.05], [-0.93, -1.57, -0.8]]
+    G = behind_lines(lines, [-0.348, -0.171, -0.361, -0.082], B, [[-0.22, -0.56, 0.03, -0.57]])
+    assert_allclose(G.structure().zeros, [2 / 3.37, 2 / 2.41], rtol=1e-9)
+
+
+def test_an_outer_factor_behind_long_lines_is_not_suspected_of_more_zeros_than_there_are():
+    lines = (
+        "0.91 0.653 3.54 1.98 9.64 6.41 6.14 0.585 2.64 3.09 0.582 2.09 1.34 0.958 5.45 1.77 9.64 "
+        "1.51 7.75 1.61",
+        "0.878 0.612 2.32 3.7 1.72 6.35 0.958 5.45 2.72 2.94 1.72 0.696 9.64 6.55 4.39 1.76 0.65 "
+        "0.874 2.61 3.6",
+        "0.958 8.43 4.26 4.36 9.65 3.21 2.19 0.981 3.9 4.07 8.68 8.21 2.18 9.64 8.82 1.74 3.08 "
+        "2.96 2.11 2.04",
+    )
+    B = [[0.74, 0.84, 0.59], [-0.3, 0.42, 0.3], [-1.11, 0.75, 0.58], [0.37, -0.56, -2.63]]
+    C = [[1.47, -0.07, -2.18, 0.65], [-0.7, 0.69, -0.1, 1.13]]
+    inner = behind_lines(lines, [-0.117, -0.0997, -0.0487, -0.38], B, C).innerouter().inner
+    # Two outputs lose one rank at a cell that two lines share, and both at one that all have.
+    wanted = -2 / np.array([0.958, 0.958, 5.45, 9.64, 9.64])
+    assert_allclose(np.sort(inner.poles().real), wanted, rtol=1e-6)

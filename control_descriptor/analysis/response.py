@@ -6,25 +6,28 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..checks.acceptance import GOOD, POOR, unwarned
+from ..checks.acceptance import GOOD, unwarned
 from ..checks.identities import SLACK
 from ..errors import Breakdown
 from ..limits import SMALL
 from ..linalg import dense
-from ..linalg.arrays import EPS, Array, entrywise_condition
+from ..linalg.arrays import EPS, Array
 from ..linalg.clusters import count_at_origin
 from ..model.evaluation import bounded_values_at, exact_values_at, values_at
 from ..model.realization import Realization, remembered
-from ..model.scaling import scale
-from ..model.series import with_signals
+from ..model.scaling import Scaled, scale
+from ..model.series import with_signals, without_disconnected_states
 from .minimal import minimal_realization
-from .roots import finite_poles
+from .roots import finite_poles, is_singular
 from .standard import standard_form
 
 # python-control's value at a pole.
 INFINITE = complex(np.inf, np.nan)
 
-_scaled = remembered(scale)
+
+@remembered
+def _scaled(sys: Realization) -> Scaled:
+    return scale(sys).derived_from(sys.source) if sys.source else scale(sys)
 
 
 def evaluate(given: Realization, points: Array) -> Array:
@@ -41,18 +44,16 @@ def evaluate(given: Realization, points: Array) -> Array:
     if infinite.any():
         for i, j in np.ndindex(sys.shape):
             values[infinite, i, j] = _limit(sys, i, j, np.inf)
-    poles, small = np.isinf(values), (np.abs(values) < POOR).any(axis=(1, 2))
-    with np.errstate(invalid="ignore"):
+    poles = np.isinf(values)
+    with np.errstate(all="ignore"):
         values /= scaled.outputs[:, None] * scaled.inputs
-    values[poles] = INFINITE
-    if small.any():
+        values[poles] = INFINITE
         # At zero frequency a value may be the limit at a hidden integrator.
-        small &= finite & (points != sys.discrete) & ~poles.any(axis=(1, 2))
-        values[small] = _without_cancellation(given, points[small], values[small])
+        plain = finite & (points != sys.discrete) & ~poles.any(axis=(1, 2))
+        values[plain] = _without_cancellation(given, points[plain], values[plain])
     return values
 
 
-@np.errstate(all="ignore")
 def _without_cancellation(sys: Realization, points: Array, values: Array) -> Array:
     """Mend the values that are small differences of large terms, as in a stop band with E = I.
 
@@ -61,7 +62,7 @@ def _without_cancellation(sys: Realization, points: Array, values: Array) -> Arr
     if (deep := (np.abs(values) < GOOD * np.abs(sys.D)).any(axis=(1, 2))).any():
         better = exact_values_at(sys, points[deep])
         values[deep] = np.where(np.isfinite(better), better, values[deep])
-    if (equations := with_signals(sys.source or sys, 1)).order > sys.order:
+    if points.size and (equations := with_signals(sys.source or sys, 1)).order > sys.order:
         # Bounds take an LU factorization a point, so they are left to the points that need them.
         misses = np.abs(values_at(equations, points, careful=True) - values)
         if (apart := (misses > GOOD * np.abs(values)).any(axis=(1, 2))).any():
@@ -77,11 +78,11 @@ def _limits_at(sys: Realization, points: Array) -> Array:
         return values
     doubtful = ~np.isfinite(values)
     # Integrators are common, and in general coordinates rounding hides them from LU.
-    steady = 1.0 if sys.discrete else 0.0
-    if steady in points and is_singular(steady * sys.E, sys.A):
+    steady, given = float(sys.discrete), sys.source or sys
+    if steady in points and is_singular(given, steady, 100 * EPS):
         # No bound holds there: the speed of a free shaft is 0 times a huge angle, without error.
         # A large system, whose limits are dear, trusts the entries that look sound.
-        bounds = bounded_values_at(sys, np.array([steady]))[1]
+        bounds = bounded_values_at(given, np.array([steady]))[1]
         sound = (np.abs(values) > 1e3 * bounds) & (np.abs(values) > 1e-6)
         here = points == steady
         doubtful[here] |= ~sound[here] | (sys.order <= SMALL)
@@ -97,11 +98,6 @@ def _limits_at(sys: Realization, points: Array) -> Array:
                 if not np.isfinite(values[here, i, j]).all():
                     raise
     return values
-
-
-def is_singular(first: Array, second: Array) -> bool:
-    """Whether rounding errors in the entries could make first − second singular."""
-    return entrywise_condition(first - second, np.abs(first) + np.abs(second)) > 0.01 / EPS
 
 
 def _without_steady(sys: Realization) -> Realization | None:
@@ -120,7 +116,10 @@ def _has_pole(sys: Realization, minimal: Realization, point: complex) -> bool:
 
 def _limit(sys: Realization, i: int, j: int, point: complex) -> complex:
     """Return the limit of one entry, from a minimal realization of that entry."""
-    entry = minimal_realization(sys.select([i], [j]), None).value
+    # In the coefficients of a transfer matrix, an entry has few states, and they are apart.
+    entry = sys.select([i], [j])
+    entry = without_disconnected_states(entry.source).trusted() if entry.source else entry
+    entry = minimal_realization(entry, None).value
     if np.isinf(point):
         standard = standard_form(entry)
         return INFINITE if standard is None else standard.D.item()

@@ -78,10 +78,14 @@ def _has_moved_integrator(sys: Realization, poles: Array) -> bool:
     share = 1e-2 if offsets.all() else 1e-5
     if offsets[offsets > 0].min(initial=np.inf) >= share * np.abs(sys.A - origin).max(initial=0.0):
         return False
+    return is_singular(sys, float(sys.discrete), NOISE)
+
+
+def is_singular(sys: Realization, point: float, noise: float) -> bool:
+    """Whether relative errors of `noise` in the entries could make λE − A singular at a point."""
+    M, sizes = point * sys.E - sys.A, np.abs(point * sys.E) + np.abs(sys.A)
     # Rounding can give a harmless inverse to a matrix that is singular by its pattern.
-    if matched_rows(sys.A - origin) is None:
-        return True
-    return entrywise_condition(sys.A - origin, np.abs(sys.A) + origin) * NOISE > 1
+    return matched_rows(M) is None or entrywise_condition(M, sizes) * noise > 1
 
 
 def finite_zeros(sys: Realization) -> Array:

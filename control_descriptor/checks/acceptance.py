@@ -142,7 +142,7 @@ def checked(
                 if (
                     (total <= POOR and _is_open(best))
                     or error <= good < least
-                    or error < least / (10 if least < 1e-2 else 1.5)
+                    or error < least / (10 if least <= POOR else 1.5)
                 ):
                     best, least = Checked(result, Accuracy(total, route.name)), error
                 # An error that more care does not change comes from the route's decisions.

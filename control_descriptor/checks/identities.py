@@ -11,6 +11,7 @@ from ..linalg import dense
 from ..linalg.arrays import EPS, Array, is_identity, size
 from ..model.evaluation import careful_values_at, exact_values_at, norms, values_of_all
 from ..model.realization import Realization
+from ..model.series import with_signals
 from .acceptance import GOOD, POOR, Measurement, good_error
 from .given import reference, round_off
 from .magnitudes import resonant_points
@@ -90,7 +91,7 @@ def _largest_error(
 
 
 def _make_exact(sys: Realization, points: Array, values: Array, k: int) -> None:
-    if np.isfinite(exact := exact_values_at(sys, points[[k]])).all():
+    if np.isfinite(exact := exact_values_at(with_signals(sys, 1), points[[k]])).all():
         values[k] = exact[0]
 
 

@@ -31,6 +31,9 @@ from .matrix import (
     product,
 )
 
+# Roots that lie within this share of their size may be joined at no great harm.
+_NARROW = 1e-6
+
 
 class PreciseSpectrum:
     """The eigenvalues of a square precise matrix.
@@ -46,7 +49,7 @@ class PreciseSpectrum:
         self.polynomials = [part.apply(_characteristic) for part in blocks]
         found = [*map(_roots, blocks, self.polynomials, repeat(discrete))]
         self._values = _joined(np.concatenate([np.zeros(0, complex), *(x for x, _ in found)]))
-        # The largest relative change of a simple value in the perturbed copies.
+        # The largest relative change of a simple value if the data are rounded.
         self.scatter = max((share for _, share in found), default=0.0)
         self._owners = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
         # Blocks that no chain of entries joins, as those of a transfer matrix, stay apart.
@@ -369,10 +372,12 @@ def _foreseen(polynomial: Precise, roots: Array) -> Iterator[tuple[Array, comple
         # Newton's method, on the derivative of which a multiple root is a simple one.
         start, k = centre, len(group)
         for _ in range(8):
-            centre -= (step := _taylor(polynomial.copies[0], np.array([centre]), k)[-1, 0] / k)
+            terms = _taylor(polynomial.copies[0], np.array([centre]), k)[:, 0]
+            centre -= (step := terms[-1] / k)
             if not radius > abs(centre - start) or abs(step) <= EPS * abs(centre):
                 break
-        near = abs(centre - start) < radius
+        # Among sensitive roots, the errors would also explain two that merely pass each other.
+        near = max(abs(centre - start), 10 * abs(terms[0]) ** (1 / k)) < radius
         return centre if near and _moves_if_multiple(polynomial, centre, k) is not None else None
 
     return ((group, centre) for group, centre in _grouped(roots, place) if centre is not None)
@@ -383,21 +388,25 @@ def _multiples(
 ) -> Iterator[tuple[Array, complex, float]]:
     """Yield the groups of roots that the data cannot tell from one root, each with its place.
 
-    A single root also has its move under the errors, relative to its size or to the room about it.
+    A single root also has its move under rounding, relative to its size or to the room about it.
     """
 
-    def place(group: Array, centre: complex, _: float, room: float) -> complex | None:
-        moves = _moves_if_multiple(polynomial, centre, len(group))
+    def place(group: Array, centre: complex, radius: float, room: float) -> complex | None:
+        # To join distinct roots that lie well apart would be a gross error, so that takes more.
+        wide = radius > _NARROW * max(abs(centre - discrete), room)
+        moves = _moves_if_multiple(polynomial, centre, len(group), 1 / 30 if wide else 1.0)
         return None if moves is None else _settled(centre, moves, room, discrete)
 
     groups = list(_grouped(roots, place))
     yield from ((group, centre, 0.0) for group, centre in groups if centre is not None)
     single = [group[0] for group, centre in groups if centre is None]
-    steps = _expansions(polynomial, roots[single], 1)[:, 0]
+    # Newton's steps level off under errors that are large for a root, so take those of rounding.
+    exact = Precise(polynomial.copies[[0] * len(polynomial.copies)], polynomial.digits)
+    steps = _expansions(exact + (polynomial - exact) * (EPS / NOISE), roots[single], 1)[:, 0]
     for k, moves in zip(single, (steps[1:] - steps[0]).T, strict=True):
         room = np.abs(np.delete(roots, k) - roots[k]).min(initial=np.inf)
         share = np.abs(moves).max() / max(abs(roots[k] - discrete), room)
-        yield np.array([k]), _settled(roots[k], moves, room, discrete), share
+        yield np.array([k]), _settled(roots[k], moves * NOISE / EPS, room, discrete), share
 
 
 def _grouped(
@@ -427,13 +436,15 @@ def _expansions(polynomial: Precise, centres: Array, count: int) -> Array:
         return np.array([_taylor(copy, centres, count) for copy in polynomial.copies])
 
 
-def _moves_if_multiple(polynomial: Precise, centre: complex, count: int) -> Array | None:
-    """Return how the errors move a root, if they explain the low terms that would part it."""
+def _moves_if_multiple(
+    polynomial: Precise, centre: complex, count: int, share: float = 1.0
+) -> Array | None:
+    """Return how the errors move a root, if a `share` of them explains the terms that part it."""
     exact, *copies = _expansions(polynomial, np.array([centre]), count)[:, :, 0]
     moves = np.array(copies) - exact
     # The centre is rounded too. The last term only shifts it.
     rounding = (100 * count * EPS * abs(centre)) ** np.arange(count, 1, -1)
-    explained = np.abs(exact[:-1]) <= np.abs(moves[:, :-1]).max(axis=0) + rounding
+    explained = np.abs(exact[:-1]) <= share * np.abs(moves[:, :-1]).max(axis=0) + rounding
     return moves[:, -1] / count if explained.all() else None
 
 

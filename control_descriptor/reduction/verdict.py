@@ -46,7 +46,7 @@ def verdict(G: Realization, given: Realization, policy: Policy, kind: Kind) -> V
     # Rounding may have parted a zero that cascades or copies of a block share, where no sample
     # shows it. In a small model it costs little to ask.
     copies = without_copies(given) is not given
-    unseen = kind == "matrix" and given.order <= SMALL and found.left + found.right
+    unseen = given.order <= SMALL and found.left + found.right
     unseen = unseen and (copies or is_sensitive_cascade(given))
     if not unseen and _is_upper_bound(found, given, kind):
         return Verdict.CONFIRMED

@@ -168,3 +168,16 @@ def test_the_tustin_image_of_a_cascade_keeps_its_roll_off():
     G = cd.dss(ct.series(*(ct.ss(-a, 1, a, 0) for a in speeds))).sample(0.05, "tustin")
     wanted = np.prod(speeds / (40 * (z - 1)[:, None] / (z + 1)[:, None] + speeds), axis=1)
     assert_allclose(G(z), wanted, rtol=1e-9)
+
+
+def test_washouts_before_integrators_keep_their_gain_at_low_frequencies():
+    washouts = [ct.ss(-a, 1, -a, 1) for a in (0.37, 1.3, 2.9)]
+    G, x = cd.dss(ct.series(*washouts, *[ct.ss(0, 1, 1, 0)] * 3)), 1e-4j
+    assert_allclose(G(x), 1 / ((x + 0.37) * (x + 1.3) * (x + 2.9)), rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_integrator_between_lags_makes_the_dc_gain_infinite(seed):
+    a = np.random.default_rng(seed).uniform(0.1, 3, 8).round(2)
+    A = [[-a[0], 0, 0, 0], [0, -a[1], 0, 0], [a[2], a[3], 0, 0], [a[4], a[5], a[6], -a[7]]]
+    assert np.isinf(cd.dss(A, [[1], [1], [0], [0]], [[0, 0, 0, 1]], 0).dcgain())

@@ -117,3 +117,43 @@ def test_loops_around_one_delay_only_nearly_share_its_zeros():
     G = cd.dss(np.kron(np.eye(3), np.ones((1, 2))) * entries * np.tile(np.eye(2), (3, 1)))
     found = G.structure()
     assert (found.mcmillan_degree, len(found.zeros), found.left_indices) == (42, 0, [42])
+
+
+def smith_loop(delays, lags, gain, reset, lags_first=False):
+    """Return the closed loop, and its poles: those of the delay, and of the loop without it."""
+    delay = cd.dss(blocks(*(([-T / 2, 1], [T / 2, 1]) for T in delays)))
+    den, num = np.polymul([lags[0], 1], [lags[1], 1]), [gain * reset, gain]
+    plant, law = cd.dss(blocks(([1], den))), cd.dss(blocks((num, [reset, 0])))
+    if lags_first:
+        loop = delay * plant * law.feedback((1 - delay) * plant)
+    else:
+        loop = plant * delay * law.feedback(plant * (1 - delay))
+    own = np.roots(np.polyadd(np.polymul(den, [reset, 0]), num))
+    return loop.feedback(1), np.sort(np.append(own, -2 / np.array(delays)))
+
+
+@pytest.mark.parametrize(
+    ("delays", "rest"),
+    [
+        ("892 139 888 205 265 673 257 354 107 567 345 214", ((15.2, 0.201), 0.284, 4.31)),
+        ("194 401 599 520 823 725 828 106 274 305 116 101", ((17.6, 0.962), 0.609, 6.54)),
+        (
+            "100 165 233 100 156 979 612 132 168 585 826 226 611 140 348 395",
+            ((15.3, 0.19), 0.259, 7.52),
+        ),
+    ],
+)
+def test_a_smith_predictor_leaves_the_roots_of_its_delay_alone(delays, rest):
+    delays = np.array(delays.split(), float) / 1000
+    G, poles = smith_loop(delays, *rest)
+    found = G.structure()
+    assert_allclose(found.zeros, np.sort(np.append(2 / delays, -1 / rest[2])), rtol=1e-6)
+    assert_allclose(found.poles, poles, rtol=1e-6)
+
+
+def test_poles_that_rounding_has_spread_on_a_ring_are_warned_of():
+    G = smith_loop([0.199] * 20, (16.6, 0.124), 0.398, 16.9, lags_first=True)[0]
+    with pytest.warns(cd.AccuracyWarning, match="can move some roots"):
+        poles = G.poles()
+    # The other twenty copies are exact for the rounded entries.
+    assert np.count_nonzero(np.isclose(poles, -2 / 0.199, rtol=1e-9)) >= 20

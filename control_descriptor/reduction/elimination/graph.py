@@ -13,7 +13,6 @@ from ...extended.algebra import echelon, others
 from ...extended.matrix import NOISE, Precise, Precision, block
 from ...extended.roots import PreciseSpectrum
 from ...extended.singular import with_exact_integrators, with_exact_links, with_exact_rank
-from ...linalg.arrays import EPS
 from ...model.realization import Realization, remembered
 from ...progress import step as announce
 from ..backend import Invariants
@@ -74,7 +73,7 @@ def invariants(sys: Tableau, discrete: bool, careful: bool = True) -> Invariants
     regular = uncontrollable(nulled.system, careful)[0]
     spectrum = PreciseSpectrum(regular.system.A, discrete)
     lists = nulled.infinite_zeros, regular.left_indices, nulled.left_indices
-    return Invariants(nulled.rank, spectrum.values, *lists, 0.0, spectrum.scatter * EPS / NOISE)
+    return Invariants(nulled.rank, spectrum.values, *lists, 0.0, spectrum.scatter)
 
 
 @remembered

@@ -24,6 +24,8 @@ from ...model.realization import remembered
 
 # A pivot that is chosen for its place stands out from its errors by this much.
 _SURE = 1e9
+# If all pivots stand out by this much, rounding the data has cost a staircase less than 1e-10.
+_STEADY = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,8 @@ class Nulled(NamedTuple):
 
     The lists hold the orders of those outputs' infinite zeros, and their left minimal indices.
     `depth` is the last stair at which an output was idle only within its errors. `whole` is the
-    given system, changed within its errors so that these motions keep them exactly at zero.
+    given system, changed within its errors so that these motions keep them exactly at zero. It is
+    `steady` if the errors of its pivots have hardly grown.
     """
 
     system: Tableau
@@ -101,6 +104,7 @@ class Nulled(NamedTuple):
     left_indices: list[int]
     depth: int | None
     whole: Tableau
+    steady: bool = False
 
 
 def nulling_staircase(sys: Tableau, count: int) -> Nulled:
@@ -112,7 +116,7 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
     S, n, variables = sys.S, sys.order, list(range(sys.S.shape[1]))
     solved: list[int] = []
     idle: list[int] = []
-    stair, depth = 0, None
+    stair, depth, steady = 0, None, True
     while count:
         while pivot := S[n : n + count, n:].pivot():
             S = _solved(S, n + pivot[0], n + pivot[1])
@@ -121,6 +125,7 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
         S, derived = S.with_zeros(np.s_[n : n + count, n:]), 0
         while pivot := _state_to_solve(S, n, count):
             (i, j), end = (n + pivot[0], pivot[1]), n + count
+            steady = steady and bool(S[i, j].significant(_STEADY))
             S = block([[S[others(end, [j])]], [S[i : i + 1, :n] @ S[:n]], [S[end:]]])
             S = _solved(S, i - 1, j)
             del variables[j]
@@ -128,7 +133,8 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
         depth = depth if S[n : n + count].is_round_off() else stair
         S = S[others(len(S), range(n, n + count))]
         idle, count, stair = idle + [stair] * count, derived, stair + 1
-    return Nulled(Tableau(S, n), variables, len(solved), [k for k in solved if k], idle, depth, sys)
+    orders = [k for k in solved if k]
+    return Nulled(Tableau(S, n), variables, len(solved), orders, idle, depth, sys, steady)
 
 
 def _state_to_solve(S: Precise, n: int, count: int) -> tuple[int, int] | None:
@@ -158,16 +164,25 @@ def output_nulling(sys: Tableau, careful: bool = True) -> tuple[Nulled, Subspace
     p, variables = sys.shape[0], np.eye(sys.S.shape[1])
     nulled = nulling_staircase(sys.with_outputs(sys.outputs, variables), p)
     depth = nulled.depth if careful and nulled.system.order else None
+    plain = nulled._replace(whole=sys), Subspace(nulled.system.outputs, nulled.variables)
     if depth is None or _grows_little(sys.A, depth):
-        return nulled._replace(whole=sys), Subspace(nulled.system.outputs, nulled.variables)
+        return plain
     rows = span(_sample(sys) if nulled.infinite_zeros else sys.matrices[3], nulled.rank).pivots
     wider = nulling_staircase(
         sys.with_outputs(sys.outputs[rows + others(p, rows)], variables), nulled.rank
     )
     n, free, spare = wider.system.order, wider.system.shape[1], p - nulled.rank
-    hidden, change = _unobservable(wider.system.A, wider.system.outputs[:spare, :n])
+    A, C = wider.system.A, wider.system.outputs[:spare, :n]
+    kept, basis, defects = _unobservable(A, C)
+    if (count := basis.shape[1]) == nulled.system.order and nulled.steady:
+        # The staircase cancels a pole with its zero. The change below drops its partial fraction,
+        # which behind a delay is far larger.
+        return plain
+    # It stays within the groups, since what is dropped of a fast mode would swamp a slow one.
+    dual = solve(block([[basis, kept]]).T, np.eye(n, count)).T if count else basis.T
+    hidden, change = span(basis, count), defects @ dual
     unseen, whole = padded(hidden, free, True), _changed(wider.system, change, range(n + spare))
-    S, count = whole.S @ unseen.basis, len(hidden.pivots)
+    S = whole.S @ unseen.basis
     if n == sys.order:
         sys = _changed(sys, change, [*range(n), *(n + row for row in others(p, rows))])
     system = Tableau(block([[S[unseen.pivots[:count]]], [S[n + spare :]]]), count)
@@ -253,11 +268,10 @@ def _solved(S: Precise, i: int, j: int) -> Precise:
     return eliminate(S, i, j)[np.ix_(others(len(S), [i]), others(S.shape[1], [j]))]
 
 
-def _unobservable(A: Precise, C: Precise) -> tuple[Subspace, Precise]:
-    """Return the unobservable subspace, and the change of [A; C] that makes it exactly so.
+def _unobservable(A: Precise, C: Precise) -> tuple[Precise, Precise, Precise]:
+    """Return the other states, the unobservable ones, and what [A; C] lacks to hide them exactly.
 
-    Short staircases find it within groups of close eigenvalues. The change stays within those
-    groups, since what is dropped of a fast mode would swamp a slow one.
+    Short staircases part them within groups of close eigenvalues.
     """
     if extended_seconds(len(A), A.digits) > BEARABLE:
         raise Breakdown("hidden modes: the order is too high for extended precision")
@@ -272,10 +286,7 @@ def _unobservable(A: Precise, C: Precise) -> tuple[Subspace, Precise]:
         kept.append(V[:, others(len(pivots), nulled.variables)])
         hidden.append(U)
         defects.append(block([[U @ nulled.system.A], [np.zeros((len(C), U.shape[1]))]]) - whole @ U)
-    basis = block([hidden])
-    count = basis.shape[1]
-    dual = solve(block([[basis, *kept]]).T, np.eye(len(A), count)).T if count else basis.T
-    return span(basis, count), block([defects]) @ dual
+    return block([kept]), block([hidden]), block([defects])
 
 
 def _changed(sys: Tableau, change: Precise, rows: Sequence[int]) -> Tableau:

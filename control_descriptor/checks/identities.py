@@ -91,7 +91,11 @@ def _largest_error(
 
 
 def _make_exact(sys: Realization, points: Array, values: Array, k: int) -> None:
-    if np.isfinite(exact := exact_values_at(with_signals(sys, 1), points[[k]])).all():
+    exact = exact_values_at(sys, points[[k]])
+    if POOR * norms(exact)[0] < SLACK * EPS**2 * size(sys.D):
+        # Below what 32 digits resolve, the signals between sections still tell the gain.
+        exact = exact_values_at(with_signals(sys, 1), points[[k]])
+    if np.isfinite(exact).all():
         values[k] = exact[0]
 
 

@@ -24,8 +24,6 @@ from ...model.realization import remembered
 
 # A pivot that is chosen for its place stands out from its errors by this much.
 _SURE = 1e9
-# If all pivots stand out by this much, rounding the data has cost a staircase less than 1e-10.
-_STEADY = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +91,8 @@ class Nulled(NamedTuple):
 
     The lists hold the orders of those outputs' infinite zeros, and their left minimal indices.
     `depth` is the last stair at which an output was idle only within its errors. `whole` is the
-    given system, changed within its errors so that these motions keep them exactly at zero. It is
-    `steady` if the errors of its pivots have hardly grown.
+    given system, changed within its errors so that these motions keep them exactly at zero.
+    `error` is the largest relative error of a pivot in the states.
     """
 
     system: Tableau
@@ -104,7 +102,7 @@ class Nulled(NamedTuple):
     left_indices: list[int]
     depth: int | None
     whole: Tableau
-    steady: bool = False
+    error: float = 0.0
 
 
 def nulling_staircase(sys: Tableau, count: int) -> Nulled:
@@ -116,7 +114,7 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
     S, n, variables = sys.S, sys.order, list(range(sys.S.shape[1]))
     solved: list[int] = []
     idle: list[int] = []
-    stair, depth, steady = 0, None, True
+    stair, depth, error = 0, None, 0.0
     while count:
         while pivot := S[n : n + count, n:].pivot():
             S = _solved(S, n + pivot[0], n + pivot[1])
@@ -125,7 +123,7 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
         S, derived = S.with_zeros(np.s_[n : n + count, n:]), 0
         while pivot := _state_to_solve(S, n, count):
             (i, j), end = (n + pivot[0], pivot[1]), n + count
-            steady = steady and bool(S[i, j].significant(_STEADY))
+            error = max(error, _relative_error(S[[i]][:, [j]]))
             S = block([[S[others(end, [j])]], [S[i : i + 1, :n] @ S[:n]], [S[end:]]])
             S = _solved(S, i - 1, j)
             del variables[j]
@@ -134,7 +132,7 @@ def nulling_staircase(sys: Tableau, count: int) -> Nulled:
         S = S[others(len(S), range(n, n + count))]
         idle, count, stair = idle + [stair] * count, derived, stair + 1
     orders = [k for k in solved if k]
-    return Nulled(Tableau(S, n), variables, len(solved), orders, idle, depth, sys, steady)
+    return Nulled(Tableau(S, n), variables, len(solved), orders, idle, depth, sys, error)
 
 
 def _state_to_solve(S: Precise, n: int, count: int) -> tuple[int, int] | None:
@@ -173,14 +171,11 @@ def output_nulling(sys: Tableau, careful: bool = True) -> tuple[Nulled, Subspace
     )
     n, free, spare = wider.system.order, wider.system.shape[1], p - nulled.rank
     A, C = wider.system.A, wider.system.outputs[:spare, :n]
-    kept, basis, defects = _unobservable(A, C)
-    if (count := basis.shape[1]) == nulled.system.order and nulled.steady:
-        # The staircase cancels a pole with its zero. The change below drops its partial fraction,
-        # which behind a delay is far larger.
-        return plain
-    # It stays within the groups, since what is dropped of a fast mode would swamp a slow one.
-    dual = solve(block([[basis, kept]]).T, np.eye(n, count)).T if count else basis.T
-    hidden, change = span(basis, count), defects @ dual
+    hidden, change = _unobservable(A, C)
+    # The change drops partial fractions, which behind a delay are large; a staircase does not.
+    if (count := len(hidden.pivots)) == nulled.system.order:
+        if 100 * nulled.error < _relative_error(block([[A], [C]]) + change):
+            return plain
     unseen, whole = padded(hidden, free, True), _changed(wider.system, change, range(n + spare))
     S = whole.S @ unseen.basis
     if n == sys.order:
@@ -263,15 +258,22 @@ def _grows_little(A: Precise, stairs: int) -> bool:
     return bool(stairs * np.log10(ratio) <= 4)
 
 
+def _relative_error(M: Precise) -> float:
+    """Return the largest error of a row, relative to its size."""
+    errors, sizes = (np.abs(X.astype(float)).max(axis=1) for X in (M.spread(), M.copies[0]))
+    return float((errors / np.where(sizes, sizes, np.inf)).max())
+
+
 def _solved(S: Precise, i: int, j: int) -> Precise:
     """Solve the equation in row i for the variable j, and drop both."""
     return eliminate(S, i, j)[np.ix_(others(len(S), [i]), others(S.shape[1], [j]))]
 
 
-def _unobservable(A: Precise, C: Precise) -> tuple[Precise, Precise, Precise]:
-    """Return the other states, the unobservable ones, and what [A; C] lacks to hide them exactly.
+def _unobservable(A: Precise, C: Precise) -> tuple[Subspace, Precise]:
+    """Return the unobservable subspace, and the change of [A; C] that makes it exactly so.
 
-    Short staircases part them within groups of close eigenvalues.
+    Short staircases find it within groups of close eigenvalues. The change stays within those
+    groups, since what is dropped of a fast mode would swamp a slow one.
     """
     if extended_seconds(len(A), A.digits) > BEARABLE:
         raise Breakdown("hidden modes: the order is too high for extended precision")
@@ -286,7 +288,10 @@ def _unobservable(A: Precise, C: Precise) -> tuple[Precise, Precise, Precise]:
         kept.append(V[:, others(len(pivots), nulled.variables)])
         hidden.append(U)
         defects.append(block([[U @ nulled.system.A], [np.zeros((len(C), U.shape[1]))]]) - whole @ U)
-    return block([kept]), block([hidden]), block([defects])
+    basis = block([hidden])
+    count = basis.shape[1]
+    dual = solve(block([[basis, *kept]]).T, np.eye(len(A), count)).T if count else basis.T
+    return span(basis, count), block([defects]) @ dual
 
 
 def _changed(sys: Tableau, change: Precise, rows: Sequence[int]) -> Tableau:

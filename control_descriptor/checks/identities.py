@@ -78,8 +78,9 @@ def _largest_error(
             excused = _unavoidable(identity(values, 0 * noise)[0], gains, allowed[0], noise[0])
             unavoidable = max(unavoidable, excused)
             errors = _unexcused(*identity(values, allowed))
-            # The solves themselves may be to blame, as deep in the stop band of a high-pass.
-            uncertain = SLACK * noise > GOOD * np.array([norms(x) for x in values])
+            # The solves themselves may be to blame, as deep in the stop band of a high-pass. But a
+            # small error of theirs that the identity magnifies is one that the user would meet too.
+            uncertain = SLACK * noise > POOR * np.array([norms(x) for x in values])
             uncertain[0] = False
             while errors[worst := errors.argmax()] > GOOD and uncertain[:, worst].any():
                 for k in np.flatnonzero(uncertain[:, worst]).tolist():

@@ -31,8 +31,9 @@ from .matrix import (
     product,
 )
 
-# Roots that lie within this share of their size may be joined at no great harm.
-_NARROW = 1e-6
+# To join distinct roots is a gross error if they lie apart by more than the first share of their
+# size. Then the second share of the errors, some 30 roundings, must explain it; that is a guess.
+_NARROW, _LIKELY = 1e-6, 1 / 30
 
 
 class PreciseSpectrum:
@@ -392,9 +393,8 @@ def _multiples(
     """
 
     def place(group: Array, centre: complex, radius: float, room: float) -> complex | None:
-        # To join distinct roots that lie well apart would be a gross error, so that takes more.
         wide = radius > _NARROW * max(abs(centre - discrete), room)
-        moves = _moves_if_multiple(polynomial, centre, len(group), 1 / 30 if wide else 1.0)
+        moves = _moves_if_multiple(polynomial, centre, len(group), _LIKELY if wide else 1.0)
         return None if moves is None else _settled(centre, moves, room, discrete)
 
     groups = list(_grouped(roots, place))

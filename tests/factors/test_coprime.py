@@ -100,3 +100,8 @@ def test_split_gives_the_partial_fractions(poles, chosen):
     parts = cd.split(G, poles)
     for x in boundary(0):
         assert_allclose([part(x) for part in parts], [chosen(x), G(x) - chosen(x)], rtol=BOUND)
+
+
+def test_factors_of_an_improper_matrix_give_it_back_in_double_precision():
+    case, G = known("exact:30067")
+    assert checks_for(case)["rcf"](case, G) < 1e-6

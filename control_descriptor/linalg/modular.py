@@ -33,7 +33,7 @@ def product(A: Array, B: Array) -> Array:
     total = np.zeros((len(A), B.shape[1]), np.int64)
     for shift in reversed(range(0, 31, bits)):
         part = A @ (B >> shift & (1 << bits) - 1).astype(float)
-        total = ((total << bits) + part.astype(np.int64)) % PRIME
+        total = _remainder((total << bits) + part.astype(np.int64))
     return total
 
 
@@ -48,7 +48,7 @@ def solve(M: Array, B: Array) -> Array | None:
     # A random mix of the equations needs no pivoting.
     mix = np.random.default_rng(0).integers(PRIME, size=M.shape)
     reduced, count = _eliminated(product(mix, np.hstack([M, B])))
-    return reduced[:, len(M) :] if count == len(M) else None
+    return reduced if count == len(M) else None
 
 
 def rank(M: Array) -> int:
@@ -57,17 +57,38 @@ def rank(M: Array) -> int:
 
 
 def _eliminated(M: Array) -> tuple[Array, int]:
-    """Run Gauss and Jordan's method by panels, until a pivot vanishes; count the pivots."""
-    M, count = M.copy(), min(M.shape)
+    """Run Gauss and Jordan's method by panels, until a pivot vanishes; count the pivots.
+
+    What is returned are the columns beyond the pivots.
+    """
+    count = min(M.shape)
     for start in range(0, count, PANEL):
-        end = min(start + PANEL, count)
-        rows = M[start:end, start:].copy()
-        for k in range(end - start):
-            if not (pivot := int(rows[k, k])):
-                return M, start + k
-            row = rows[k] * pow(pivot, -1, PRIME) % PRIME
-            rows = (rows - rows[:, k, None] * row) % PRIME
-            rows[k] = row
-        M[:, start:] = (M[:, start:] - product(M[:, start:end], rows)) % PRIME
-        M[start:end, start:] = rows
+        width = min(PANEL, count - start)
+        panel = slice(start, start + width)
+        inverse, pivots = _inverse(M[panel, :width])
+        if pivots < width:
+            return M, start + pivots
+        rows = product(inverse, M[panel, width:])
+        M = _remainder(M[:, width:] - product(M[:, :width], rows))
+        M[panel] = rows
     return M, count
+
+
+def _inverse(M: Array) -> tuple[Array, int]:
+    """Invert a small matrix by exchange steps, until a pivot vanishes; count the pivots."""
+    M = M.copy()
+    for k in range(len(M)):
+        if not (pivot := int(M[k, k])):
+            return M, k
+        column = M[:, k, None].copy()
+        M[:, k], M[k, k] = 0, 1
+        row = M[k] * pow(pivot, -1, PRIME) % PRIME
+        M -= column * row
+        M %= PRIME
+        M[k] = row
+    return M, len(M)
+
+
+def _remainder(M: Array) -> Array:
+    # On a large array, NumPy divides by a constant several times as fast as it takes `%`.
+    return M - M // PRIME * PRIME

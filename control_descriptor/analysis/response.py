@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..checks.acceptance import GOOD, unwarned
+from ..checks.acceptance import GOOD, POOR, unwarned
 from ..checks.identities import SLACK
 from ..errors import Breakdown
 from ..limits import SMALL
@@ -111,7 +111,15 @@ def _without_steady(sys: Realization) -> Realization | None:
 
 def _has_pole(sys: Realization, minimal: Realization, point: complex) -> bool:
     size = max(float(np.linalg.norm(sys.A, 1)), abs(point), EPS)
-    return bool(count_at_origin(finite_poles(minimal) - point, 100 * EPS, size))
+    offsets = finite_poles(minimal) - point
+    if count_at_origin(offsets, 100 * EPS, size):
+        return True
+    # A reduction moves poles by more than rounding does, so a close one is known by its origin.
+    close = offsets[np.abs(offsets) < POOR * size]
+    if not (close.size and (given := finite_poles(sys) - point).size):
+        return False
+    origins = given[np.abs(close[:, None] - given).argmin(axis=1)]
+    return bool(count_at_origin(origins, 100 * EPS, size))
 
 
 def _limit(sys: Realization, i: int, j: int, point: complex) -> complex:

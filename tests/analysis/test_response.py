@@ -181,3 +181,21 @@ def test_an_integrator_between_lags_makes_the_dc_gain_infinite(seed):
     a = np.random.default_rng(seed).uniform(0.1, 3, 8).round(2)
     A = [[-a[0], 0, 0, 0], [0, -a[1], 0, 0], [a[2], a[3], 0, 0], [a[4], a[5], a[6], -a[7]]]
     assert np.isinf(cd.dss(A, [[1], [1], [0], [0]], [[0, 0, 0, 1]], 0).dcgain())
+
+
+def test_integrators_in_general_coordinates_make_the_dc_gain_infinite():
+    # A minimal realization of one entry moves its integrator by more than rounding does.
+    numerators = [
+        [[1.9, 0.046], [0.93, 0.12], [2.6, 0.093]],
+        [[5.2, 0.44, 0.012], [3.1, 1.3], [0.014, 3.3, 0.049]],
+        [[0.94, 0.3, 5], [3, 3.7, 5.5], [0.23, 0.52, 1.4]],
+    ]
+    lags = [[0.58, 3.1, 0], [0, 9, 80], [0.13, 0.22, 0.48]]
+    K = ct.tf(numerators, [[[lag, 1, 0] for lag in row] for row in lags])
+    for seed in range(10):
+        assert np.isinf(rotated(*cd.dss(K).descriptor[:5], seed=seed).dcgain()).all()
+
+
+def test_a_slow_pole_beside_a_hidden_integrator_keeps_its_dc_gain():
+    G = cd.dss(np.diag([0, -1e-9, -1]), [[0], [1e-9], [1]], [[1, 1, 1]], 0)
+    assert_allclose(G.dcgain(), 2)
